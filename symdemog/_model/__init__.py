@@ -1,0 +1,1 @@
+"""Models: formulas, parameters, stages and matrices."""

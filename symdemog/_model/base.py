@@ -1,0 +1,101 @@
+"""What every kind of model has: stages, parameters, and the means to change their values."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+import pandas as pd
+
+from symdemog._errors import warn
+from symdemog._model.parameters import Parameters
+
+
+class BaseModel:
+    """An immutable model. Subclasses add the matrices, and check them in ``_doubts``."""
+
+    name: str
+    source: str
+    description: str
+    stages: tuple[str, ...]
+    _parameters: Parameters
+    _warned: tuple[str, ...]
+    # Work that a later question about this same model can reuse.
+    _cache: dict[Any, Any]
+
+    def _settle(self, **fields: Any) -> None:
+        """Set the fields, then refuse what is wrong and warn once about what is doubtful."""
+        self.__dict__.update(fields, _cache={})
+        doubts = tuple(self._doubts())
+        if doubts and doubts != self.__dict__.get("_warned"):
+            origin = self._parameters.origin
+            warn((f"{origin}: " if origin else "") + " ".join(doubts))
+        self.__dict__["_warned"] = doubts
+
+    def _doubts(self) -> list[str]:
+        """Raise for an inadmissible model; return a sentence for each doubt."""
+        return []
+
+    @property
+    def parameters(self) -> Mapping[str, float | None]:
+        """Each parameter's value, or None if it has none."""
+        numbers = self._parameters.numbers
+        return MappingProxyType(
+            {
+                name: float(numbers[name]) if name in numbers else None
+                for name in self._parameters.values
+            }
+        )
+
+    @property
+    def definitions(self) -> Mapping[str, str]:
+        """The named sub-formulas, as text."""
+        return MappingProxyType({name: str(f) for name, f in self._parameters.definitions.items()})
+
+    def at(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
+        """The same life cycle with other values, or with rates re-expressed as formulas.
+
+        A parameter given a number stays a parameter. One given a formula becomes a definition,
+        and the names in the formula become parameters. None takes a value away.
+
+        >>> model = sd.example("recruitment")
+        >>> model.at(a_2=0.9).parameters["a_2"]
+        0.9
+        >>> list(model.at(S_a="logistic(b0 + b1*x)", b0=1, b1=0.2, x=2).parameters)
+        ['S_o', 'a_1', 'a_2', 'B_1', 'B_2', 'b0', 'b1', 'x']
+        """
+        return self._with(self._parameters.at(merged(values, more)))
+
+    def fix(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
+        """The same life cycle with some parameters made constants, so that forms omit them.
+
+        >>> print(sd.derive(sd.net_reproductive_rate, sd.example("recruitment").fix(a_1=0, a_2=1)))
+        B_2*S_a*S_o/(1 - S_a)
+        valid while
+          S_a < 1
+        """
+        return self._with(self._parameters.at(merged(values, more), fix=True))
+
+    def _with(self, parameters: Parameters) -> Self:
+        other = copy.copy(self)
+        other._settle(_parameters=parameters)
+        return other
+
+    @property
+    def _stage_index(self) -> pd.Index:
+        if "stages" not in self._cache:
+            self._cache["stages"] = pd.Index(self.stages)
+        return self._cache["stages"]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A model is immutable. Use model.at(...) for other values.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_cache": {}}
+
+
+def merged(values: Any, more: Mapping[str, Any]) -> dict[Any, Any]:
+    """Values given as a mapping (or a Series), and as keywords."""
+    return {**({} if values is None else dict(values)), **more}

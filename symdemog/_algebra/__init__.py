@@ -1,0 +1,1 @@
+"""The algebra in which quantities are written, and its derivative rules."""

@@ -1,0 +1,167 @@
+"""The primitives beyond array arithmetic. Each has one rule in ``rules``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array, as_array, place, take
+
+
+class Root(NamedTuple):
+    """How to speak of a dominant eigenvalue: its symbol in closed forms, and in messages."""
+
+    stages: tuple[str, ...]
+    symbol: str = "lambda"
+    phrase: str = "grow at"
+
+
+def solve(z: Any, matrix: Array, b: Any) -> Array:
+    """``(zI - M)^-1 b`` for a non-negative ``M``, as the series ``sum M^t b / z^(t+1)``.
+
+    ``b`` is a vector or a matrix. Infinite where the series diverges, and only there.
+    """
+    b = as_array(b)
+    if b.op == "zeros":
+        return b
+    flipped = matrix.op == "transpose"  # so that M and M.T share one factorisation
+    return Array("solve", (as_array(z), matrix.T if flipped else matrix, b), b.shape, flipped)
+
+
+def perron_root(matrix: Array, root: Root) -> Array:
+    """The dominant eigenvalue of a non-negative matrix."""
+    return Array("perron_root", (matrix,), (), root)
+
+
+def perron_vector(matrix: Array, root: Root, left: bool = False) -> Array:
+    """The right (or left) dominant eigenvector, summing to 1."""
+    return Array("perron_vector", (matrix,), matrix.shape[:1], (root, left))
+
+
+def perron_gradient(matrix: Array, root: Root) -> Array:
+    """``v w' / (v' w)``: the derivative of the dominant eigenvalue in each entry."""
+    return Array("perron_gradient", (matrix,), matrix.shape, root)
+
+
+def deflate(matrix: Array, b: Array, root: Root, left: bool = False) -> Array:
+    """``G b`` (or ``G' b``) for a vector ``b``, where ``G`` is the group inverse of ``λI - A``."""
+    return b if b.op == "zeros" else Array("deflate", (matrix, b), b.shape, (root, left))
+
+
+def spectrum(matrix: Array) -> Array:
+    """All eigenvalues, by falling modulus. Values only: no derivative and no closed form."""
+    return Array("spectrum", (matrix,), matrix.shape[:1])
+
+
+def function(name: str, x: Any, order: int = 0) -> Array:
+    """The elementwise function ``name``. Only ``exprel`` has an ``order``."""
+    x = as_array(x)
+    return Array("function", (x,), x.shape, (name, order))
+
+
+def exp(x: Any) -> Array:
+    return function("exp", x)
+
+
+def log(x: Any) -> Array:
+    return function("log", x)
+
+
+def sqrt(x: Any) -> Array:
+    return function("sqrt", x)
+
+
+def logistic(x: Any) -> Array:
+    return function("logistic", x)
+
+
+def logit(x: Any) -> Array:
+    return log(x / (1 - x))
+
+
+def xlogx(x: Any) -> Array:
+    """``x log x``, which is 0 at 0."""
+    return function("xlogx", x)
+
+
+def exprel(x: Any) -> Array:
+    """``(exp(x) - 1) / x``, which is 1 at 0 and has all its derivatives there."""
+    return function("exprel", x)
+
+
+def nonzero(x: Any) -> Array:
+    """1 where ``x`` is not zero, and 0 where it is. The way to select without branching."""
+    return function("nonzero", x)
+
+
+def undefined(x: Any) -> Array:
+    """0 where ``x`` is finite, and NaN elsewhere. Added to a result that needs ``x``."""
+    return function("undefined", x)
+
+
+FORMULA_FUNCTIONS: dict[str, Callable[..., Array]] = {
+    "exp": exp,
+    "log": log,
+    "sqrt": sqrt,
+    "logistic": logistic,
+    "logit": logit,
+    "power": pow,
+}
+
+
+def rates(x: Array, places: Sequence[str]) -> Array:
+    """A vector of rates, refused if one is negative or undefined. ``places`` names each."""
+    return Array("rates", (x,), x.shape, tuple(places))
+
+
+def require(x: Array, positive: Array, message: str) -> Array:
+    """``x``, refused with ``message`` unless every element of ``positive`` is above zero."""
+    return Array("require", (x, positive), x.shape, message)
+
+
+def either(stable: Array, readable: Array) -> Array:
+    """One value written twice: ``readable`` for closed forms, ``stable`` for all else."""
+    return Array("either", (stable, readable), stable.shape)
+
+
+def labelled(x: Array, *axes: Any) -> Array:
+    """``x`` with a label for each position of each axis, for presenting it."""
+    indexes = tuple(axis if isinstance(axis, pd.Index) else pd.Index(axis) for axis in axes)
+    if tuple(map(len, indexes)) != x.shape:
+        raise ValueError(f"labels do not fit the shape {x.shape}")
+    return Array("label", (x,), x.shape, indexes)
+
+
+def axes_of(x: Array) -> tuple[pd.Index, ...]:
+    return x.attr if x.op == "label" else tuple(pd.RangeIndex(length) for length in x.shape)
+
+
+def identity(size: int) -> Array:
+    return as_array(np.eye(size))
+
+
+def unit(size: int, position: int) -> Array:
+    return place((size,), [(position, as_array(1))])
+
+
+def outer(a: Array, b: Array) -> Array:
+    return a.reshape(a.size, 1) * b.reshape(1, b.size)
+
+
+def diagonal(matrix: Array) -> Array:
+    return take(matrix, np.arange(matrix.shape[0]) * (matrix.shape[0] + 1))
+
+
+def diagonal_matrix(vector: Array) -> Array:
+    size = vector.size
+    return place((size, size), [(np.arange(size) * (size + 1), vector)])
+
+
+def first_nonzero(vector: Array) -> Array:
+    """The first element of ``vector`` that is not zero."""
+    present = nonzero(vector)
+    earlier = nonzero(np.tri(vector.size, k=-1) @ present)
+    return (present * (1 - earlier)) @ vector

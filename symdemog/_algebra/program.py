@@ -1,0 +1,88 @@
+"""A graph as a flat list of steps, in which equal work appears once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symdemog._algebra.array import Array, Shape
+
+
+class Step(NamedTuple):
+    op: str
+    args: tuple[int, ...]
+    shape: Shape
+    attr: Any
+
+
+class Program(NamedTuple):
+    """Plain data, so it pickles. ``args`` and ``outputs`` are positions in ``steps``."""
+
+    steps: list[Step]
+    outputs: list[int]
+
+    @property
+    def parameters(self) -> list[str]:
+        return [step.attr for step in self.steps if step.op == "parameter"]
+
+    def upto(self, *outputs: int) -> Program:
+        """The program for some of the steps only."""
+        needed = set(outputs)
+        for index in range(max(outputs), -1, -1):
+            if index in needed:
+                needed.update(self.steps[index].args)
+        position = {old: new for new, old in enumerate(sorted(needed))}
+        steps = [
+            self.steps[old]._replace(args=tuple(position[arg] for arg in self.steps[old].args))
+            for old in position
+        ]
+        return Program(steps, [position[output] for output in outputs])
+
+
+def in_order(outputs: Iterable[Any], below: Callable[[Any], Iterable[Any]]) -> list[Any]:
+    """Every node under ``outputs``, each after those it needs. Iterative: graphs can be deep."""
+    order: list[Any] = []
+    seen = set()
+    stack = [(None, iter(outputs))]
+    while stack:
+        node, pending = stack[-1]
+        for child in pending:
+            if child not in seen:
+                seen.add(child)
+                stack.append((child, iter(below(child))))
+                break
+        else:
+            order.append(node)
+            stack.pop()
+    return order[:-1]
+
+
+def schedule(outputs: Sequence[Array], *, readable: bool = False) -> Program:
+    """The program for ``outputs``. ``readable`` takes the branch of ``either`` for closed forms."""
+
+    def below(node: Array) -> tuple[Array, ...]:
+        if node.op == "either":
+            return (node.args[readable],)
+        return node.args[:1] if node.op == "shift" else node.args
+
+    steps: list[Step] = []
+    position: dict[Array, int] = {}
+    known: dict[Hashable, int] = {}
+    for node in in_order(outputs, below):
+        if node.op in ("either", "shift", "label"):
+            position[node] = position[below(node)[0]]
+            continue
+        args = tuple([position[arg] for arg in node.args])
+        key = (node.op, args, node.shape, _key(node.attr))
+        position[node] = known.setdefault(key, len(steps))
+        if position[node] == len(steps):
+            steps.append(Step(node.op, args, node.shape, node.attr))
+    return Program(steps, [position[output] for output in outputs])
+
+
+def _key(attr: Any) -> Hashable:
+    if isinstance(attr, np.ndarray):
+        return attr.tobytes() if attr.size <= 10_000 else id(attr)
+    return tuple(map(_key, attr)) if type(attr) is tuple else attr

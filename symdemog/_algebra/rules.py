@@ -1,0 +1,180 @@
+"""One derivative rule for each primitive, written in the algebra itself.
+
+A rule takes a node, the derivative ``g`` of the final result with respect to that node, and the
+position of an argument. It returns the derivative with respect to that argument. The rules of
+``solve`` and the dominant eigenvalue are proved in ``derivations/derivative-rules``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from symdemog._algebra.array import Array, broadcast, place, take
+from symdemog._algebra.primitives import (
+    deflate,
+    function,
+    log,
+    logistic,
+    outer,
+    perron_gradient,
+    perron_vector,
+    solve,
+)
+from symdemog._errors import NoAnswerError
+
+Rule = Callable[[Array, Array, int], Array]
+
+
+def differentiable_args(node: Array) -> tuple[Array, ...]:
+    """The leading arguments through which a change can pass."""
+    if node.op == "function" and node.attr[0] in ("nonzero", "undefined"):
+        return ()
+    return node.args[:1] if node.op in ("require", "either") else node.args
+
+
+def _same(node: Array, g: Array, index: int) -> Array:
+    """Pass ``g`` on, summed over any axes that broadcasting added."""
+    shape = node.args[index].shape
+    if not shape:
+        return g.sum()
+    while g.ndim > len(shape):
+        g = g.sum(0)
+    for axis, length in enumerate(shape):
+        if length != g.shape[axis]:
+            g = g.sum(axis).reshape(*g.shape[:axis], 1, *g.shape[axis + 1 :])
+    return g
+
+
+def _over(g: Array, x: Array) -> Array:
+    # As a product, so that a cell nobody asked for (g = 0) cannot spoil the rest with 0/0.
+    return g * (1 / x) if g.shape else g / x
+
+
+def _multiply(node: Array, g: Array, index: int) -> Array:
+    return _same(node, g * node.args[1 - index], index)
+
+
+def _divide(node: Array, g: Array, index: int) -> Array:
+    share = _over(g, node.args[1])
+    return _same(node, share if index == 0 else -(share * node), index)
+
+
+def _power(node: Array, g: Array, index: int) -> Array:
+    base, exponent = node.args
+    slope = exponent * base ** (exponent - 1) if index == 0 else node * log(base)
+    return _same(node, g * slope, index)
+
+
+def _function(node: Array, g: Array, index: int) -> Array:
+    (x,), (name, order) = node.args, node.attr
+    match name:
+        case "exp":
+            return g * node
+        case "log":
+            return g * x**-1
+        case "sqrt":
+            return g * (node**-1 / 2)
+        case "logistic":
+            return g * (node * logistic(-x))  # 1 - logistic(x) would cancel for large x
+        case "xlogx":
+            return g * (log(x) + 1)
+        case "exprel":
+            return g * function("exprel", x, order + 1)
+        case "abs":
+            return g * (x / node)
+    return _values_only(node, g, index)
+
+
+def _matmul(node: Array, g: Array, index: int) -> Array:
+    a, b = node.args
+    if a.ndim == b.ndim == 1:
+        return g * node.args[1 - index]
+    if index == 0:
+        return outer(g, b) if b.ndim == 1 else g @ b.T
+    return outer(a, g) if a.ndim == 1 else a.T @ g
+
+
+def _sum(node: Array, g: Array, index: int) -> Array:
+    shape, axis = node.args[0].shape, node.attr
+    if axis is not None:
+        g = g.reshape(*shape[:axis], 1, *shape[axis + 1 :])
+    return broadcast(g, shape)
+
+
+def _solve(node: Array, g: Array, index: int) -> Array:
+    z, matrix, _ = node.args
+    y = solve(z, matrix if node.attr else matrix.T, g)
+    if index == 0:
+        return -(y * node).sum()
+    if index == 2:
+        return y
+    first, second = (node, y) if node.attr else (y, node)
+    return outer(first, second) if node.ndim == 1 else first @ second.T
+
+
+def _perron_root(node: Array, g: Array, index: int) -> Array:
+    return g * perron_gradient(node.args[0], node.attr)
+
+
+def _perron_vector(node: Array, g: Array, index: int) -> Array:
+    root, left = node.attr
+    y = deflate(node.args[0], g - g @ node, root, not left)
+    return outer(node, y) if left else outer(y, node)
+
+
+def _perron_gradient(node: Array, g: Array, index: int) -> Array:
+    (matrix,), root = node.args, node.attr
+    w, v = perron_vector(matrix, root), perron_vector(matrix, root, left=True)
+    v = v / (v @ w)
+    return outer(deflate(matrix, v @ g, root, left=True), w) + outer(
+        v, deflate(matrix, g @ w, root)
+    )
+
+
+def _deflate(node: Array, g: Array, index: int) -> Array:
+    (matrix, b), (root, left) = node.args, node.attr
+    y = deflate(matrix, g, root, not left)
+    if index == 1:
+        return y
+    gradient = perron_gradient(matrix, root)
+    gradient = gradient.T if left else gradient
+    result = (
+        outer(y, node)
+        - (y @ node) * gradient
+        - outer(gradient @ g, deflate(matrix, node, root, left))
+        - outer(deflate(matrix, y, root, not left), b @ gradient)
+    )
+    return result.T if left else result
+
+
+class ValuesOnlyError(NoAnswerError):
+    """The quantity has a value, but no derivative or closed form here."""
+
+
+def _values_only(node: Array, g: Array, index: int) -> Array:
+    raise ValuesOnlyError(
+        "The damping ratio and the subdominant eigenvalues have values only: they are not smooth "
+        "where two eigenvalues share a modulus. For the dominant one, use growth_rate."
+    )
+
+
+RULES: dict[str, Rule] = {
+    **dict.fromkeys(("add", "broadcast", "shift", "label", "rates", "require", "either"), _same),
+    "negate": lambda node, g, index: -g,
+    "transpose": lambda node, g, index: g.T,
+    "reshape": lambda node, g, index: g.reshape(*node.args[0].shape),
+    "take": lambda node, g, index: place(node.args[0].shape, [(node.attr, g)]),
+    "place": lambda node, g, index: take(g, node.attr[index]),
+    "multiply": _multiply,
+    "divide": _divide,
+    "power": _power,
+    "function": _function,
+    "matmul": _matmul,
+    "sum": _sum,
+    "solve": _solve,
+    "perron_root": _perron_root,
+    "perron_vector": _perron_vector,
+    "perron_gradient": _perron_gradient,
+    "deflate": _deflate,
+    "spectrum": _values_only,
+}

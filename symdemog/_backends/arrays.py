@@ -1,0 +1,94 @@
+"""What all back ends do alike: walk a program, and move elements about."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symdemog._algebra.program import Program, Step
+
+
+class Evaluator:
+    """Calls the method named after each step's ``op``, with the step and its arguments."""
+
+    def zeros(self, step: Step) -> Any:
+        return np.zeros(step.shape, dtype=object)
+
+    def array(self, x: Any) -> np.ndarray:
+        """A step's result as an array, of no dimensions if it is a scalar."""
+        return np.asarray(x, dtype=object)
+
+    def finish(self, step: Step, result: Any) -> Any:
+        """Called on every step's result."""
+        return result[()] if isinstance(result, np.ndarray) and not step.shape else result
+
+    def run(self, program: Program) -> list[np.ndarray]:
+        last_use = {arg: index for index, step in enumerate(program.steps) for arg in step.args}
+        last_use.update(dict.fromkeys(program.outputs, -1))
+        values: dict[int, Any] = {}
+        for index, step in enumerate(program.steps):
+            result = getattr(self, step.op)(step, *[values[arg] for arg in step.args])
+            values[index] = self.finish(step, result)
+            for arg in step.args:
+                if last_use[arg] == index:
+                    values.pop(arg, None)
+        return [self.array(values[output]) for output in program.outputs]
+
+    def negate(self, step: Step, x: Any) -> Any:
+        return -x
+
+    def transpose(self, step: Step, x: np.ndarray) -> np.ndarray:
+        return x.T
+
+    def reshape(self, step: Step, x: Any) -> np.ndarray:
+        return self.array(x).reshape(step.shape)
+
+    def broadcast(self, step: Step, x: Any) -> np.ndarray:
+        return np.broadcast_to(self.array(x), step.shape)
+
+    def sum(self, step: Step, x: np.ndarray) -> Any:
+        return x.sum(step.attr)
+
+    def take(self, step: Step, x: Any) -> Any:
+        return self.array(x).flat[step.attr]
+
+    def place(self, step: Step, *pieces: Any) -> np.ndarray:
+        result = np.array(self.zeros(step)).reshape(-1)
+        for positions, piece in zip(step.attr, pieces):
+            if isinstance(positions, np.ndarray):
+                np.add.at(result, positions, piece)
+            else:
+                result[positions] = result[positions] + self.array(piece)[()]
+        return result.reshape(step.shape)
+
+
+def sparse_matmul(a: np.ndarray, b: np.ndarray, total: Callable[[list[Any]], Any]) -> Any:
+    """The product of arrays of objects, in which an element that is zero takes no part."""
+    left, right = a.reshape(-1, b.shape[0]), b.reshape(b.shape[0], -1)
+    rows = [[(j, row[j]) for j in np.flatnonzero(row != 0).tolist()] for row in right]
+    terms: dict[tuple[int, int], list[Any]] = {}
+    for i, k in np.argwhere(left != 0).tolist():
+        for j, entry in rows[k]:
+            terms.setdefault((i, j), []).append(left[i, k] * entry)
+    result = np.zeros((left.shape[0], right.shape[1]), dtype=object)
+    for cell, products in terms.items():
+        result[cell] = total(products)
+    return result.reshape(a.shape[:-1] + b.shape[1:])[()]
+
+
+def group_inverse(
+    w: np.ndarray,
+    v: np.ndarray,
+    reduced: Callable[[np.ndarray], np.ndarray],
+    b: np.ndarray,
+    dot: Callable[[np.ndarray, np.ndarray], Any],
+) -> np.ndarray:
+    """``G b = (I - P) R (I - P) b``, where ``P`` projects on ``w`` along ``v``.
+
+    ``reduced`` applies ``R``: the inverse of ``λI - A`` without one stage of the dominant group.
+    """
+    scale = dot(v, w)
+    x = reduced(b - w * (dot(v, b) / scale))
+    return x - w * (dot(v, x) / scale)

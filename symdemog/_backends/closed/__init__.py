@@ -1,0 +1,1 @@
+"""The closed-form back end: rational functions that stay factored and nested."""

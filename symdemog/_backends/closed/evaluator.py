@@ -1,0 +1,218 @@
+"""A program as cells whose closed forms are worked out only when they are asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from symdemog._algebra.primitives import Root
+from symdemog._algebra.program import Program, Step
+from symdemog._algebra.rules import ValuesOnlyError
+from symdemog._backends.arrays import group_inverse
+from symdemog._backends.closed.derivation import Bound, Derivation, NotFiniteError
+from symdemog._backends.closed.eigen import Eigen, block_of, minors_of
+from symdemog._backends.closed.products import ONE, ZERO, Product, too_large
+from symdemog._backends.numeric.floats import Floats
+from symdemog._backends.numeric.nominal import Nominal
+from symdemog._backends.numeric.radius import group_radius
+from symdemog._backends.tape import Cell, Tape, TapeEvaluator, each, vector_of
+from symdemog._errors import NoAnswerError
+from symdemog._model.formula import GROWTH_RATE, exact
+from symdemog._model.graph import Graph
+from symdemog._model.model import ROUNDING
+from symdemog._model.parameters import Parameters
+
+_MOST_CELLS = 300_000
+
+
+class _BoundedTape(Tape):
+    def emit(self, op: str, *args: Any, attr: Any = None) -> Cell:
+        if len(self.cells) > _MOST_CELLS:
+            raise too_large()
+        return super().emit(op, *args, attr=attr)
+
+
+class ClosedEvaluator(TapeEvaluator):
+    """``own`` is the step of the model's projection matrix: only its root is called lambda."""
+
+    def __init__(self, program: Program, parameters: Parameters, own: int | None) -> None:
+        super().__init__(_BoundedTape())
+        self.parameters, self.own = parameters, own
+        self.nominal = Nominal(program, parameters)
+        names = dict.fromkeys([*parameters.values, *program.parameters])
+        names.pop(GROWTH_RATE, None)
+        atoms = sum(
+            min(math.prod(step.shape), 100) * (2 if step.op == "function" else 1)
+            for step in program.steps
+            if step.op in ("power", "perron_root", "perron_vector")
+            or (step.op == "function" and step.attr[0] not in ("undefined", "nonzero"))
+        )
+        self.derivation = Derivation(names, len(names) + min(atoms, 400) + 4)
+        self.taken = {*names, *parameters.definitions, GROWTH_RATE}
+        self.eigens: dict[int, Eigen] = {}
+        self.inverses: dict[Any, _Inverse] = {}
+
+    def later(self, compute: Callable[..., Product], *args: Any) -> Cell:
+        return self.tape.emit("later", attr=partial(compute, *args))
+
+    def total(self, terms: list[Any]) -> Any:
+        cells = [term for term in terms if isinstance(term, Cell)]
+        if len(cells) < 3:
+            return super().total(terms)
+        return self.tape.emit("add", *cells, sum(t for t in terms if not isinstance(t, Cell)))
+
+    def constant(self, step: Step) -> np.ndarray:
+        present = step.attr != 0
+        self.derivation.products.spend(40 * int(present.sum()))
+        result = np.zeros(step.shape, dtype=object)
+        result[present] = [exact(x) if math.isfinite(x) else x for x in step.attr[present].tolist()]
+        return result
+
+    def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
+        return x
+
+    def require(self, step: Step, x: Any, positive: Any) -> Any:
+        at_values = self.nominal.value(step.args[1])
+        never = any(not isinstance(c, Cell) and not c > 0 for c in self.array(positive).flat)
+        if never or (at_values is not None and not (at_values > 0).all()):
+            raise NoAnswerError(step.attr)
+        return x
+
+    def function(self, step: Step, x: Any) -> Any:
+        if step.attr[0] != "nonzero":
+            return super().function(step, x)
+
+        def indicator(cell: Cell, position: int) -> Product:
+            value, at_values = self.derivation.value(cell), self.nominal.value(step.args[0])
+            if value.coefficient and at_values is not None and at_values.flat[position] == 0:
+                self.derivation.zeros[value] = None
+                return ZERO
+            return ONE if value.coefficient else ZERO
+
+        positions = np.arange(math.prod(step.shape)).reshape(step.shape)
+        return each(
+            lambda c, k: self.later(indicator, c, k) if isinstance(c, Cell) else int(c != 0),
+            x,
+            positions,
+        )
+
+    def apply(self, step: Step, x: Any) -> Any:
+        if step.attr[0] != "undefined":
+            return super().apply(step, x)
+        return self.tape.emit("multiply", x, 0)  # zero, unless x has no formula
+
+    def differentiate(self, step: Step, x: Any) -> np.ndarray:
+        def one(cell: Any, name: str) -> Product:
+            return self.derivation.differentiate(self.derivation.value(cell), name)
+
+        cells = [self.later(one, cell, name) for cell in self.array(x).flat for name in step.attr]
+        return vector_of(cells).reshape(step.shape)
+
+    def spectrum(self, step: Step, matrix: np.ndarray) -> Any:
+        raise ValuesOnlyError(
+            "The damping ratio and the subdominant eigenvalues have values only. They are the "
+            "roots of characteristic_polynomial(model), which has a closed form."
+        )
+
+    def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
+        key = step.args[:2]
+        if key not in self.inverses:
+            self.inverses[key] = _Inverse(self, z, matrix, assumed=True)
+        return self.inverses[key].solve(b, step.attr)
+
+    def eigen(self, step: Step, matrix: np.ndarray, about: Root) -> Eigen:
+        position = step.args[0]
+        if position not in self.eigens:
+            symbol, count = about.symbol, 0
+            while position != self.own and symbol in self.taken:
+                count += 1
+                symbol = f"{about.symbol}_{count}"
+            self.taken.add(symbol)
+            at_values = partial(self.nominal.dominant, position)
+            self.eigens[position] = Eigen(
+                self.derivation, matrix, about, symbol, at_values, self.parameters
+            )
+        return self.eigens[position]
+
+    def perron_root(self, step: Step, matrix: np.ndarray) -> Cell:
+        eigen = self.eigen(step, matrix, step.attr)
+        return self.later(lambda: eigen.value)
+
+    def direction(self, eigen: Eigen, left: bool) -> np.ndarray:
+        stages, graph = range(len(eigen.matrix)), eigen.minors.graph
+        support = graph.ancestors(eigen.stages) if left else graph.descendants(eigen.stages)
+        return vector_of(
+            self.later(eigen.component, k, left) if k in support else 0 for k in stages
+        )
+
+    def perron_vector(self, step: Step, matrix: np.ndarray) -> np.ndarray:
+        x = self.direction(self.eigen(step, matrix, step.attr[0]), left=step.attr[1])
+        return x * (1 / self.total(list(x)))
+
+    def perron_gradient(self, step: Step, matrix: np.ndarray) -> np.ndarray:
+        eigen = self.eigen(step, matrix, step.attr)
+        cells = (self.later(eigen.gradient, i, j) for i, j in np.ndindex(*step.shape))
+        return vector_of(cells).reshape(step.shape)
+
+    def deflate(self, step: Step, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
+        about, left = step.attr
+        eigen = self.eigen(step, matrix, about)
+        eigen.require_unique()
+        rest, keep = matrix.copy(), np.ones(len(matrix), dtype=object)
+        rest[eigen.pivot, :] = rest[:, eigen.pivot] = keep[eigen.pivot] = 0
+        inverse = _Inverse(self, self.later(lambda: eigen.value), rest, assumed=False)
+        w, v = self.direction(eigen, left), self.direction(eigen, not left)
+        return group_inverse(w, v, lambda x: inverse.solve(x * keep, left), b, self.dot)
+
+
+class _Inverse:
+    """``(zI - M)^-1``, group by group: Cramer's rule within a group, substitution between them.
+
+    With ``assumed``, the convergence of each group that is used is recorded as a condition.
+    """
+
+    def __init__(self, owner: ClosedEvaluator, z: Any, matrix: np.ndarray, assumed: bool) -> None:
+        self.owner, self.matrix, self.assumed = owner, matrix, assumed
+        self.groups = [tuple(group) for group in Graph(matrix != 0).groups()]
+        derivation = owner.derivation
+        self.minors = cache(lambda: minors_of(derivation, derivation.value(z), matrix))
+        self.determinant = cache(self._determinant)
+        self.cell = cache(partial(owner.later, self._entry))
+
+    def _determinant(self, group: tuple[int, ...]) -> Product:
+        derivation, minors = self.owner.derivation, self.minors()
+        block = block_of(derivation, self.matrix, group)
+        entries = [entry for row in block for entry in row]
+        if not any(x.powers for x in (minors.z, *entries)):
+            numbers = np.array([[float(x.coefficient) for x in row] for row in block])
+            with np.errstate(all="ignore"):
+                radius = group_radius(Floats(), numbers, list(range(len(group)))).value
+            if not radius < minors.z.coefficient * (1 - ROUNDING):
+                raise NotFiniteError
+        if not (determinant := derivation.tidy(minors.determinant(group))).coefficient:
+            raise NotFiniteError
+        if self.assumed and any(x.coefficient for x in entries):
+            derivation.bounds[Bound(block, minors.z)] = None
+        return determinant
+
+    def _entry(self, group: tuple[int, ...], i: int, j: int) -> Product:
+        derivation, determinant = self.owner.derivation, self.determinant(group)
+        cofactor = derivation.tidy(self.minors().adjugate(group, i, j))
+        return derivation.products.divide(cofactor, determinant)
+
+    def solve(self, b: np.ndarray, transposed: bool) -> np.ndarray:
+        if b.ndim == 2:
+            return np.stack([self.solve(column, transposed) for column in b.T], axis=1)
+        owner, matrix = self.owner, self.matrix.T if transposed else self.matrix
+        x = np.zeros(len(b), dtype=object)
+        for group in reversed(self.groups) if transposed else self.groups:
+            inflow = b[list(group)] + owner.dot(matrix[list(group)], x)
+            sources = [(j, flow) for j, flow in zip(group, inflow) if flow != 0]
+            for i in group:
+                ends = [((j, i) if transposed else (i, j), flow) for j, flow in sources]
+                x[i] = owner.total([self.cell(group, *cell) * flow for cell, flow in ends])
+        return x

@@ -1,0 +1,203 @@
+"""Rational functions as products of powers of factors, where a factor may be a sum of products.
+
+Nothing is ever multiplied out here. A sum only takes out what its terms have in common, so the
+factors ``λ - s(1 - g)`` of a life cycle survive, and equal parts are stored once.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from symdemog._errors import TooLargeError
+from symdemog._model.formula import is_huge
+
+# A few seconds of work, counted in factors handled so that the limit is the same everywhere.
+MOST_WORK = 2_500_000
+
+Powers = tuple[tuple[int, int], ...]
+
+
+class Product(NamedTuple):
+    """``coefficient`` times factors (by number, ascending) to whole powers."""
+
+    coefficient: int | Fraction
+    powers: Powers = ()
+
+
+ZERO, ONE = Product(0), Product(1)
+
+
+class Factor(NamedTuple):
+    """A "symbol", a "root" (both with a ``name``), a "function" of ``args`` or a "sum" of them.
+
+    ``symbols`` has a bit set for each symbol and root inside. ``size`` counts the names and
+    numbers in print. ``lead`` ranks terms: degree in the roots, then minus the lowest degree.
+    """
+
+    kind: str
+    name: str
+    args: tuple[Product, ...]
+    symbols: int
+    size: int
+    lead: tuple[int, int]
+
+
+def too_large() -> TooLargeError:
+    return TooLargeError(
+        "The closed form is too large to be of use. Use compile for a fast function of the "
+        "parameters, or fix some of them with model.fix(...)."
+    )
+
+
+class Products:
+    """The factors of one derivation, and arithmetic on products of them."""
+
+    def __init__(self) -> None:
+        self.factors: list[Factor] = []
+        self._numbers: dict[Any, int] = {}
+        self.work = 0
+
+    def spend(self, work: int) -> None:
+        self.work += work
+        if self.work > MOST_WORK:
+            raise too_large()
+
+    def _intern(self, kind: str, name: str, args: tuple[Product, ...]) -> Product:
+        key = (kind, name, args)
+        if (number := self._numbers.get(key)) is None:
+            number = self._numbers[key] = len(self.factors)
+            symbols = 0 if args else 1 << number
+            for arg in args:
+                symbols |= self.symbols(arg)
+            size = sum(map(self.size, args)) + (kind != "sum")
+            lead = self.lead(args[0]) if kind == "sum" else (1, 0) if kind == "root" else (0, -1)
+            self.factors.append(Factor(kind, name, args, symbols, size, lead))
+        return Product(1, ((number, 1),))
+
+    def symbol(self, name: str, kind: str = "symbol") -> Product:
+        return self._intern(kind, name, ())
+
+    def function(self, name: str, *args: Product) -> Product:
+        return self._intern("function", name, args)
+
+    def as_written(self, terms: Sequence[Product]) -> Product:
+        """A sum left term by term, for display: its terms may have denominators."""
+        terms = [term for term in terms if term.coefficient]
+        return self._intern("sum", "", tuple(terms)) if len(terms) > 1 else (*terms, ZERO)[0]
+
+    def symbols(self, x: Product) -> int:
+        bits = 0
+        for number, _ in x.powers:
+            bits |= self.factors[number].symbols
+        return bits
+
+    def size(self, x: Product) -> int:
+        written = abs(x.coefficient) != 1 or not x.powers
+        return written + sum(self.factors[number].size for number, _ in x.powers)
+
+    def lead(self, x: Product) -> tuple[int, int]:
+        degree = low = 0
+        for number, exponent in x.powers:
+            lead = self.factors[number].lead
+            degree, low = degree + exponent * lead[0], low + exponent * lead[1]
+        return degree, low
+
+    def multiply(self, *operands: Product) -> Product:
+        coefficient: int | Fraction = 1
+        powers: dict[int, int] = {}
+        for x in operands:
+            if x.coefficient != 1:
+                coefficient *= x.coefficient
+            for number, exponent in x.powers:
+                powers[number] = powers.get(number, 0) + exponent
+        self.spend(len(powers) + 4)
+        if not coefficient:
+            return ZERO
+        return Product(_plain(coefficient), tuple(sorted(p for p in powers.items() if p[1])))
+
+    def power(self, x: Product, exponent: int) -> Product:
+        """Raises ``ZeroDivisionError`` for a negative power of zero."""
+        if exponent in (0, 1):
+            return x if exponent else ONE
+        if x.coefficient != 1 and is_huge(Fraction(x.coefficient), exponent // 4):
+            raise too_large()
+        coefficient = 1 if x.coefficient == 1 else _plain(Fraction(x.coefficient) ** exponent)
+        return Product(coefficient, tuple((number, e * exponent) for number, e in x.powers))
+
+    def divide(self, x: Product, y: Product) -> Product:
+        return self.multiply(x, self.power(y, -1))
+
+    def subtract(self, x: Product, y: Product) -> Product:
+        return self.add([x, negative(y)])
+
+    def add(self, operands: Iterable[Product]) -> Product:
+        terms = _collected(operands)
+        if len(terms) < 2:
+            return terms[0] if terms else ZERO
+        self.spend(sum(len(term.powers) + 8 for term in terms))
+        common = _common(terms)
+        if common.powers:
+            inverse = self.power(common, -1)
+            terms = [self.multiply(term, inverse) for term in terms]
+        if any(map(self._is_sum, terms)):
+            opened = [
+                Product(inner.coefficient * term.coefficient, inner.powers)
+                for term in terms
+                for inner in (
+                    self._terms(term) if self._is_sum(term) else [Product(1, term.powers)]
+                )
+            ]
+            return self.multiply(common, self.add(opened))
+        terms.sort(key=lambda term: (tuple(-rank for rank in self.lead(term)), term.powers))
+        scale = terms[0].coefficient
+        if all(term.coefficient.denominator == 1 for term in terms):
+            scale = math.gcd(*(int(term.coefficient) for term in terms)) * (1 if scale > 0 else -1)
+        if scale != 1:
+            terms = [Product(_ratio(term.coefficient, scale), term.powers) for term in terms]
+        return self.multiply(Product(scale, common.powers), self._intern("sum", "", tuple(terms)))
+
+    def _is_sum(self, x: Product) -> bool:
+        single = len(x.powers) == 1 and x.powers[0][1] == 1
+        return single and self.factors[x.powers[0][0]].kind == "sum"
+
+    def _terms(self, x: Product) -> tuple[Product, ...]:
+        return self.factors[x.powers[0][0]].args
+
+
+def negative(x: Product) -> Product:
+    return Product(-x.coefficient, x.powers)
+
+
+def single(number: int) -> Product:
+    """One factor, as a product."""
+    return Product(1, ((number, 1),))
+
+
+def _plain(value: int | Fraction) -> int | Fraction:
+    return value.numerator if value.denominator == 1 else value
+
+
+def _ratio(a: int | Fraction, b: int | Fraction) -> int | Fraction:
+    return -a if b == -1 else _plain(Fraction(a) / b)
+
+
+def _collected(operands: Iterable[Product]) -> list[Product]:
+    like: dict[Powers, int | Fraction] = {}
+    for x in operands:
+        like[x.powers] = like.get(x.powers, 0) + x.coefficient
+    return [Product(_plain(total), powers) for powers, total in like.items() if total]
+
+
+def _common(terms: list[Product]) -> Product:
+    """Each factor to its lowest power among the terms: this includes the common denominator."""
+    lowest: dict[int, int] = {}
+    count: dict[int, int] = {}
+    for term in terms:
+        for number, exponent in term.powers:
+            lowest[number] = min(lowest.get(number, exponent), exponent)
+            count[number] = count.get(number, 0) + 1
+    shared = (pair for pair in lowest.items() if pair[1] < 0 or count[pair[0]] == len(terms))
+    return Product(1, tuple(sorted(shared)))

@@ -1,0 +1,1 @@
+"""The compiled back end: straight-line code, run on blocks of draws."""

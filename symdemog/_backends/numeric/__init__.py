@@ -1,0 +1,1 @@
+"""The numeric and the precise back end: one evaluator over two kinds of number."""

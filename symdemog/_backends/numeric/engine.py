@@ -1,0 +1,143 @@
+"""Running a program so that the digits returned are right.
+
+Floats are tried first. If they show a loss of accuracy, the same program runs in mpmath, at
+rising precision until two runs agree.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symdemog._algebra.program import Program
+from symdemog._backends.numeric.evaluator import JITTER, NumberEvaluator
+from symdemog._backends.numeric.floats import Floats
+from symdemog._errors import NoAnswerError, warn
+from symdemog._model.parameters import Parameters
+
+Values = Mapping[str, Fraction]
+
+# Floats are trusted while rounding errors grow by less than this: about 11 digits remain.
+MOST_MAGNIFICATION = 1e5
+# mpmath is tried unasked only for programs of up to this many elementary operations.
+_MOST_WORK = 3e6
+_MOST_EXTRA_DIGITS = 1500
+
+
+def in_floats(
+    program: Program,
+    parameters: Parameters,
+    values: Values | None = None,
+    cache: dict[Any, Any] | None = None,
+) -> list[np.ndarray]:
+    """The outputs, at the values of ``parameters`` except where ``values`` gives others."""
+    evaluator = NumberEvaluator(Floats(), parameters, values or {}, cache)
+    affordable = is_small(program)
+    with np.errstate(all="ignore"):
+        results = evaluator.run(program)
+        magnification = evaluator.field.magnification
+        if affordable and magnification <= MOST_MAGNIFICATION:
+            for result, size in zip(results, _term_sizes(evaluator, program, results, 1)):
+                if (size > MOST_MAGNIFICATION * np.abs(result)).any():
+                    magnification = math.inf
+        if magnification > MOST_MAGNIFICATION and affordable:
+            precise = in_digits(program, parameters, 17, values)
+            return [p.astype(r.dtype) for p, r in zip(precise, results)]
+    if magnification > 100 * MOST_MAGNIFICATION:
+        warn(
+            "The matrix is ill-conditioned, and too large to redo in more digits unasked. Some "
+            f"results may have only {max(0, 15 - math.log10(magnification)):.0f} correct digits; "
+            "use evaluate(..., digits=15) to be sure of them."
+        )
+    _refuse_if_undefined(results, evaluator)
+    return [result + 0.0 for result in results]
+
+
+def term_sizes(program: Program, parameters: Parameters, values: Values) -> list[np.ndarray]:
+    """For each output, about the size of the terms that cancel to give it."""
+    evaluator = NumberEvaluator(Floats(), parameters, values)
+    with np.errstate(all="ignore"):
+        return _term_sizes(evaluator, program, evaluator.run(program), 3)
+
+
+def _term_sizes(
+    evaluator: NumberEvaluator, program: Program, results: list[np.ndarray], tries: int
+) -> list[np.ndarray]:
+    sizes = [np.zeros(result.shape) for result in results]
+    for seed in range(tries):
+        evaluator.shake(seed)
+        try:
+            shaken = evaluator.run(program)
+        except NoAnswerError:
+            return [size + np.inf for size in sizes]
+        for k, (result, moved) in enumerate(zip(results, shaken)):
+            flipped = np.isfinite(result) != np.isfinite(moved)
+            sizes[k] = np.fmax(sizes[k], np.where(flipped, np.inf, abs(moved - result) / JITTER))
+    return sizes
+
+
+def in_digits(
+    program: Program, parameters: Parameters, digits: int, values: Values | None = None
+) -> list[np.ndarray]:
+    """The outputs as arrays of mpmath numbers, each right to ``digits`` significant digits."""
+    from symdemog._backends.numeric.digits import Digits
+
+    extra, earlier = 15, None
+    while extra <= _MOST_EXTRA_DIGITS:
+        field = Digits(digits + extra)
+        evaluator = NumberEvaluator(field, parameters, values or {})
+        with np.errstate(all="ignore"):
+            results = evaluator.run(program)
+            if earlier is not None and field.magnification * field.epsilon < 1e-20:
+                settled = [settle(field, a, b, digits, extra) for a, b in zip(earlier, results)]
+                if all(result is not None for result in settled):
+                    _refuse_if_undefined(settled, evaluator)
+                    return settled
+        extra, earlier = 2 * extra + 15, results
+    raise NoAnswerError(
+        f"The result does not settle even with {_MOST_EXTRA_DIGITS} extra digits. "
+        "The model is at or next to a singular point; move a parameter slightly."
+    )
+
+
+def settle(field: Any, earlier: np.ndarray, later: np.ndarray, digits: int, extra: int) -> Any:
+    """``later`` if ``earlier`` confirms it. What shrinks as the precision rises is zero."""
+    ctx, result = field.ctx, field.zeros(later.shape)
+    close, shrunk = ctx.mpf(10) ** -(digits + 1), ctx.mpf(10) ** -(extra // 3)
+    for position, pair in enumerate(zip(earlier.flat, later.flat)):
+        a, b = map(ctx.convert, pair)
+        if ctx.isfinite(a) != ctx.isfinite(b):
+            return None
+        if ctx.isfinite(b) and abs(a - b) > close * abs(b):
+            if abs(b) > shrunk * abs(a):
+                return None
+            b = ctx.zero
+        result.flat[position] = b
+    return result
+
+
+def _refuse_if_undefined(results: list[np.ndarray], evaluator: NumberEvaluator) -> None:
+    """NaN may mark cells of a table, but it is never the whole answer."""
+    first = results[0]
+    if first.size and (first != first).all():
+        cause = evaluator.cause or "a logarithm, root or power has no finite real value"
+        raise NoAnswerError(f"The result is undefined at these values: {cause}.")
+
+
+def is_small(program: Program, times: float = 1) -> bool:
+    """Whether mpmath can run it in seconds, by a rough count of operations."""
+    work = 0.0
+    for step in program.steps:
+        size = math.prod(step.shape)
+        if step.op == "constant" and len(step.shape) == 2:
+            size += int(np.count_nonzero(step.attr)) * step.shape[0]
+        elif step.op in ("solve", "matmul"):
+            size *= program.steps[step.args[1]].shape[0]
+        elif step.op == "spectrum":
+            size = size**4
+        work += size + 2
+    return work <= times * _MOST_WORK

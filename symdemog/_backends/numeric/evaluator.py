@@ -1,0 +1,217 @@
+"""Evaluating a program at one set of values, in floats or in many digits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from symdemog._algebra.primitives import Root
+from symdemog._algebra.program import Step
+from symdemog._backends.arrays import Evaluator, group_inverse
+from symdemog._backends.numeric.dominant import Dominant
+from symdemog._backends.numeric.floats import Floats
+from symdemog._backends.numeric.resolvent import Resolvent
+from symdemog._errors import InputError, NoAnswerError
+from symdemog._model.formula import is_huge
+from symdemog._model.model import ROUNDING
+from symdemog._model.parameters import Parameters
+
+JITTER = 1e-13
+_JITTERED = {"function", "power", "divide", "matmul", "sum", "solve", "deflate"}
+
+
+class NumberEvaluator(Evaluator):
+    """Scalars stay exact fractions while they can, so ``1 - a - b`` is 0 when it should be.
+
+    A second ``run`` after ``shake`` disturbs intermediate results at random, in proportion to
+    ``JITTER``. How far the outputs move shows how many of their digits rounding has spared.
+    """
+
+    def __init__(
+        self,
+        field: Floats,
+        parameters: Parameters,
+        values: Mapping[str, Fraction],
+        cache: dict[Any, Any] | None = None,
+        allowance: float = ROUNDING,
+    ) -> None:
+        self.field, self.parameters, self.values = field, parameters, values
+        self.cache, self.allowance = cache, allowance
+        self.analyses: dict[Any, Any] = {}
+        self.random: np.random.Generator | None = None
+        # Why the first infinity or NaN arose.
+        self.cause = ""
+
+    def shake(self, seed: int) -> None:
+        self.random = np.random.Generator(np.random.PCG64(seed))
+
+    def jitter(self, x: Any) -> Any:
+        if self.random is None:
+            return x
+        return x * (1 + JITTER * self.random.uniform(-1, 1, np.shape(x)))
+
+    def finish(self, step: Step, result: Any) -> Any:
+        if self.random is not None and step.op in _JITTERED and type(result) is not Fraction:
+            # Counts and indicators are exact, and must stay so.
+            result = np.where(result == np.round(result), result, self.jitter(result))
+        return super().finish(step, result)
+
+    def inexact(self, x: Any) -> Any:
+        return self.field.number(x) if type(x) is Fraction else x
+
+    def array(self, x: Any) -> np.ndarray:
+        return np.asarray(self.inexact(x), dtype=None if type(self.field) is Floats else object)
+
+    def zeros(self, step: Step) -> Any:
+        return self.field.zeros(step.shape) if step.shape else Fraction(0)
+
+    def number(self, step: Step) -> Fraction:
+        return step.attr
+
+    def constant(self, step: Step) -> np.ndarray:
+        return self.field.array(step.attr)
+
+    def parameter(self, step: Step) -> Any:
+        if step.attr in self.values:
+            return self.values[step.attr]
+        return constant_value(self.field, self.parameters, step.attr)
+
+    def place(self, step: Step, *pieces: Any) -> np.ndarray:
+        result = super().place(step._replace(shape=step.shape or (1,)), *pieces)
+        return result.reshape(step.shape)
+
+    def add(self, step: Step, a: Any, b: Any) -> Any:
+        if type(a) is type(b) is Fraction and not is_huge(a):
+            return a + b
+        return self.field.add(self.inexact(a), self.inexact(b))
+
+    def multiply(self, step: Step, a: Any, b: Any) -> Any:
+        if type(a) is type(b) is Fraction and not is_huge(a) and not is_huge(b):
+            return a * b
+        a, b = self.inexact(a), self.inexact(b)
+        return self.field.multiply(a, b) if step.shape else a * b
+
+    def divide(self, step: Step, a: Any, b: Any) -> Any:
+        if not np.all(b != 0):
+            self.cause = self.cause or "it divides by zero"
+        elif type(a) is type(b) is Fraction and not is_huge(a) and not is_huge(b):
+            return a / b
+        return self.field.divide(self.inexact(a), self.inexact(b))
+
+    def power(self, step: Step, a: Any, b: Any) -> Any:
+        if type(a) is type(b) is Fraction and a and b.denominator == 1 and not is_huge(a, int(b)):
+            return a**b
+        return self.field.power(self.inexact(a), self.inexact(b))
+
+    def function(self, step: Step, x: Any) -> Any:
+        return self.field.function(step.attr[0], step.attr[1], self.inexact(x))
+
+    def matmul(self, step: Step, a: np.ndarray, b: np.ndarray) -> Any:
+        return self.field.matmul(a, b)
+
+    def sum(self, step: Step, x: np.ndarray) -> Any:
+        if step.attr is None:
+            x = x.reshape(-1)
+        x = np.moveaxis(x, step.attr or 0, -1)
+        return self.field.matmul(x, self.field.array(np.ones(x.shape[-1])))
+
+    def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
+        for position in np.flatnonzero(~self.field.finite(x) | (x < -self.allowance)):
+            raise InputError(
+                f"{step.attr[position]}: a rate must be finite and not negative, "
+                f"but this one is {float(x[position]):.6g}."
+            )
+        return np.where(x < 0, 0, x)
+
+    def require(self, step: Step, x: Any, positive: Any) -> Any:
+        if not np.all(positive > 0):
+            raise NoAnswerError(step.attr)
+        return x
+
+    def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
+        field, key, typed = self.field, step.args[:2], type(z) is Fraction
+        z = self.inexact(z)
+        if not 0 < z < field.infinity:
+            raise NoAnswerError(
+                f"This discounts by a growth rate of {float(z):g}, so it is undefined. "
+                "Check that the life cycle has a complete loop."
+            )
+        if key not in self.analyses:
+            tolerance = ROUNDING if typed else 2**20 * field.epsilon
+            self.analyses[key] = Resolvent(field, z, matrix, tolerance)
+        resolvent = self.analyses[key]
+        field.note(resolvent.magnification)
+        if resolvent.borderline and not typed and type(field) is Floats:
+            field.note(field.infinity)
+        if resolvent.endless.any():
+            self.cause = self.cause or "some individuals never die, so a sum over ages is infinite"
+        return resolvent.solve(b, transposed=step.attr)
+
+    def dominant(self, step: Step, matrix: np.ndarray, unique: Root | None = None) -> Dominant:
+        """The analysis of a matrix, shared by all steps on it and, through ``cache``, by calls."""
+        if step.args[0] not in self.analyses:
+            self.analyses[step.args[0]] = self._recalled(matrix)
+        analysis = self.analyses[step.args[0]]
+        if unique is not None:
+            analysis.require_unique(unique)
+            self.field.note(analysis.magnification)
+        return analysis
+
+    def _recalled(self, matrix: np.ndarray) -> Dominant:
+        if self.cache is None:
+            return Dominant(self.field, matrix)
+        recent = self.cache.get("dominant", [])
+        for analysis in recent:
+            if np.array_equal(analysis.matrix, matrix):
+                return analysis
+        analysis = Dominant(self.field, matrix)
+        self.cache["dominant"] = [analysis, *recent[:2]]
+        return analysis
+
+    def perron_root(self, step: Step, matrix: np.ndarray) -> Any:
+        return self.jitter(self.dominant(step, matrix).value)
+
+    def perron_vector(self, step: Step, matrix: np.ndarray) -> np.ndarray:
+        root, left = step.attr
+        x = self.dominant(step, matrix, root).vector(left)
+        return self.jitter(self.field.divide(x, x.sum()))
+
+    def perron_gradient(self, step: Step, matrix: np.ndarray) -> np.ndarray:
+        field, analysis = self.field, self.dominant(step, matrix, step.attr)
+        v, w = analysis.vector(left=True), analysis.vector(left=False)
+        return self.jitter(field.multiply(field.divide(v, field.matmul(v, w))[:, None], w))
+
+    def deflate(self, step: Step, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
+        root, left = step.attr
+        analysis = self.dominant(step, matrix, root)
+        return group_inverse(
+            self.jitter(analysis.vector(left)),
+            self.jitter(analysis.vector(not left)),
+            lambda x: self.jitter(analysis.reduced(x, left)),
+            b,
+            self.field.matmul,
+        )
+
+    def spectrum(self, step: Step, matrix: np.ndarray) -> np.ndarray:
+        key = ("spectrum", step.args[0])
+        if key not in self.analyses:
+            self.analyses[key] = Dominant(self.field, matrix).eigenvalues()
+        return self.analyses[key]
+
+
+def constant_value(field: Floats, parameters: Parameters, name: str) -> Any:
+    """A parameter's value: a fraction, or to the field's precision if it is like ``log(2)``."""
+    value = parameters.number(name)
+    if isinstance(value, Fraction):
+        return value
+    formula = parameters.values[name]
+    assert formula is not None
+    functions: dict[str, Callable[..., Any]] = {
+        each: partial(field.function, each, 0) for each in ("exp", "log", "sqrt", "logistic")
+    }
+    functions.update(power=field.power, logit=lambda x: functions["log"](x / (1 - x)))
+    return formula.fold(field.number, float, functions)

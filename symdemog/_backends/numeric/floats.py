@@ -1,0 +1,151 @@
+"""Double-precision arithmetic, through NumPy and SciPy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+from scipy.linalg import blas, lapack
+
+
+def exprel(x: Any, order: int = 0) -> Any:
+    """The derivative of ``(exp(x) - 1)/x`` of the given order."""
+    if not order:
+        return special.exprel(x)
+    # SciPy's series does not end for huge arguments, where the value is plain anyway.
+    inside = np.clip(x, -1e5, 800)
+    return special.hyp1f1(order + 1, order + 2, inside) / (order + 1) * (x > -np.inf)
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "logistic": special.expit,
+    "xlogx": lambda x: special.xlogy(x, x),
+    "exprel": exprel,
+    "nonzero": lambda x: np.not_equal(x, 0) * 1.0,
+    "undefined": lambda x: np.where(np.isfinite(x), 0.0, np.nan),
+    "abs": np.abs,
+    "real": np.real,
+    "imag": np.imag,
+}
+
+
+class DenseFactors:
+    """``zI - M = LU`` without row exchanges, which keeps small components accurate."""
+
+    def __init__(self, lu: np.ndarray) -> None:
+        self.lu = lu
+        self.rows = np.arange(len(lu), dtype=np.int32)
+
+    def solve(self, b: np.ndarray, transposed: bool = False) -> np.ndarray:
+        return lapack.dgetrs(self.lu, self.rows, b, trans=int(transposed))[0]
+
+
+class Floats:
+    """The arithmetic of the numeric back end. ``Digits`` has the same methods."""
+
+    epsilon: Any = 2.0**-52
+    infinity: Any = math.inf
+    nan: Any = math.nan
+
+    def __init__(self) -> None:
+        # The largest factor by which a solve may have magnified rounding errors.
+        self.magnification: Any = 1.0
+
+    def note(self, magnification: Any) -> None:
+        if not magnification <= self.magnification:
+            self.magnification = magnification if magnification > 0 else self.infinity
+
+    def number(self, value: Fraction) -> Any:
+        try:
+            return np.float64(value)
+        except OverflowError:
+            return np.float64(math.inf if value > 0 else -math.inf)
+
+    def array(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def zeros(self, shape: Any) -> np.ndarray:
+        return np.zeros(shape)
+
+    def finite(self, x: Any) -> Any:
+        return np.isfinite(x)
+
+    def add(self, a: Any, b: Any) -> Any:
+        return a + b
+
+    def multiply(self, a: Any, b: Any) -> Any:
+        """Elementwise, with zero times anything zero."""
+        product = a * b
+        return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product
+
+    def divide(self, a: Any, b: Any) -> Any:
+        return a / b if np.all(b) else np.where(b == 0, np.nan, a / b)
+
+    def power(self, a: Any, b: Any) -> Any:
+        return np.power(a + 0.0, b)  # adding 0.0 turns -0.0 into 0.0
+
+    def function(self, name: str, order: int, x: Any) -> Any:
+        return exprel(x, order) if order else FUNCTIONS[name](x)
+
+    def matmul(self, a: np.ndarray, b: np.ndarray) -> Any:
+        if np.isfinite(a).all() and np.isfinite(b).all():
+            return a @ b
+        result = np.where(np.isfinite(a), a, 0) @ np.where(np.isfinite(b), b, 0)
+        for sign in (1, -1):
+            hits = sum(
+                (side * a == np.inf) * 1.0 @ (sign * side * b > 0)
+                + (side * a > 0) * 1.0 @ (sign * side * b == np.inf)
+                for side in (1, -1)
+            )
+            result = result + np.where(hits, sign * np.inf, 0)
+        spoiled = np.isnan(a) * 1.0 @ (b != 0) + (a != 0) * 1.0 @ np.isnan(b)
+        return np.where(spoiled, np.nan, result)
+
+    def factor(self, z: Any, matrix: np.ndarray) -> Any:
+        """Factors of ``zI - M``, or None unless ``z`` is above the dominant eigenvalue."""
+        lu = np.negative(matrix, order="F")
+        lu.flat[:: len(lu) + 1] += z
+        return DenseFactors(lu) if _eliminate(lu) else None
+
+    def rayleigh(self, v: np.ndarray, matrix: np.ndarray, w: np.ndarray) -> Any:
+        """``v'Aw / v'w``, with extra bits where the processor has them: 2 then comes out as 2."""
+        wide = w.astype(np.longdouble)
+        return np.float64(v @ (matrix @ wide) / (v @ wide))
+
+    def eigenvalues(self, matrix: np.ndarray) -> list[Any]:
+        balanced = linalg.matrix_balance(matrix)[0]
+        values, left, right = linalg.eig(balanced, left=True)
+        overlap = np.abs((left.conj() * right).sum(0))
+        self.note(np.max(np.linalg.norm(balanced, 1) / (overlap * np.abs(values))))
+        return list(values)
+
+    def complex_array(self, values: list[Any]) -> np.ndarray:
+        return np.array(values, dtype=complex)
+
+
+def _eliminate(lu: np.ndarray) -> bool:
+    """Factor in place, by halves. False at the first pivot that is not positive."""
+    size = len(lu)
+    if size <= 24:
+        for k in range(size):
+            if not lu[k, k] > 0:
+                return False
+            if k + 1 < size:
+                column = lu[k + 1 :, k]
+                column /= lu[k, k]
+                lu[k + 1 :, k + 1 :] -= column[:, None] * lu[k, k + 1 :]
+        return True
+    h = size // 2
+    if not _eliminate(corner := lu[:h, :h]):
+        return False
+    lu[:h, h:] = blas.dtrsm(1.0, corner, lu[:h, h:], lower=1, diag=1)
+    lu[h:, :h] = blas.dtrsm(1.0, corner, lu[h:, :h], side=1)
+    lu[h:, h:] = blas.dgemm(-1.0, lu[h:, :h], lu[:h, h:], 1.0, lu[h:, h:])
+    return _eliminate(lu[h:, h:])

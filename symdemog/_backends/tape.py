@@ -1,0 +1,186 @@
+"""A program lowered to scalars, for the two back ends that work entry by entry.
+
+A matrix becomes an array of ``Cell`` objects and plain constants. Arithmetic on constants is done
+at once, so a zero in the life cycle costs nothing from there on.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from symdemog._algebra.program import Step
+from symdemog._backends.arrays import Evaluator, sparse_matmul
+from symdemog._model.formula import is_huge
+
+
+class Cell:
+    """The scalar ``op(*args)``; each argument is a cell or a constant."""
+
+    __slots__ = ("args", "attr", "op", "tape")
+
+    def __init__(self, tape: Tape, op: str, args: tuple[Any, ...], attr: Any) -> None:
+        self.tape, self.op, self.args, self.attr = tape, op, args, attr
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        if isinstance(other, Cell) and other.op == "negate":
+            return self.tape.emit("subtract", self, other.args[0])
+        if self.op == "negate":
+            return other - self.args[0]
+        if other != other:
+            return other
+        return self if other == 0 else self.tape.emit("add", self, other)
+
+    def __sub__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        if other is self or other == 0:
+            return 0 if other is self else self
+        return self.tape.emit("subtract", self, other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self if other == 0 else self.tape.emit("subtract", other, self)
+
+    def __neg__(self) -> Cell:
+        return self.args[0] if self.op == "negate" else self.tape.emit("negate", self)
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        if isinstance(other, Cell):
+            if self.op == "negate":
+                return -(self.args[0] * other)
+            if other.op == "negate":
+                return -(self * other.args[0])
+            swapped = self.tape.cells.get(("multiply", (other, self), None))
+            return swapped or self.tape.emit("multiply", self, other)
+        if other in (0, 1, -1):
+            return 0 if other == 0 else self if other == 1 else -self
+        return self.tape.emit("multiply", self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __truediv__(self, other: Any) -> Any:
+        if other in (0, 1):
+            return self if other == 1 else math.nan
+        return self.tape.emit("divide", self, other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return other if other == 0 or other != other else self.tape.emit("divide", other, self)
+
+
+class Tape:
+    """Makes cells, each only once."""
+
+    def __init__(self) -> None:
+        self.cells: dict[Any, Cell] = {}
+
+    def emit(self, op: str, *args: Any, attr: Any = None) -> Cell:
+        key = (op, args, attr)
+        if (cell := self.cells.get(key)) is None:
+            cell = self.cells[key] = Cell(self, op, args, attr)
+        return cell
+
+
+def inputs_of(cell: Cell) -> list[Cell]:
+    return [arg for arg in cell.args if isinstance(arg, Cell)]
+
+
+def each(function: Any, *arrays: Any) -> Any:
+    return np.frompyfunc(function, len(arrays), 1)(*arrays)
+
+
+def vector_of(items: Iterable[Any]) -> np.ndarray:
+    return np.fromiter(items, dtype=object)
+
+
+class TapeEvaluator(Evaluator):
+    """Arithmetic on cells. A subclass adds ``solve`` and the dominant eigenvalue."""
+
+    def __init__(self, tape: Tape) -> None:
+        self.tape = tape
+
+    def total(self, terms: list[Any]) -> Any:
+        return reduce(operator.add, terms, 0)
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> Any:
+        return sparse_matmul(a, b, self.total)
+
+    def number(self, step: Step) -> Any:
+        return step.attr
+
+    def parameter(self, step: Step) -> Cell:
+        return self.tape.emit("input", attr=step.attr)
+
+    def add(self, step: Step, a: Any, b: Any) -> Any:
+        return a + b
+
+    def multiply(self, step: Step, a: Any, b: Any) -> Any:
+        return each(lambda x, y: 0 if x == 0 or y == 0 else x * y, a, b) if step.shape else a * b
+
+    def divide(self, step: Step, a: Any, b: Any) -> Any:
+        return each(lambda x, y: math.nan if y == 0 else _rational(x) / y, a, b)
+
+    def power(self, step: Step, a: Any, b: Any) -> Any:
+        def one(x: Any, y: Any) -> Any:
+            whole = isinstance(y, int | Fraction) and y.denominator == 1
+            if whole and x != 0 and isinstance(x, int | Fraction):
+                small = not is_huge(Fraction(x), int(y))
+                return Fraction(x) ** int(y) if small else self.tape.emit("power", x, y)
+            if whole and isinstance(x, Cell) and y in (-1, 1, 2):
+                return 1 / x if y == -1 else x if y == 1 else x * x
+            return self.tape.emit("power", x, y)
+
+        return each(one, a, b)
+
+    def matmul(self, step: Step, a: np.ndarray, b: np.ndarray) -> Any:
+        return self.dot(a, b)
+
+    def sum(self, step: Step, x: np.ndarray) -> Any:
+        x = np.moveaxis(x.reshape(-1) if step.attr is None else x, step.attr or 0, -1)
+        return self.dot(x, np.ones(x.shape[-1], dtype=object))
+
+    def function(self, step: Step, x: Any) -> Any:
+        name = step.attr[0]
+
+        def one(y: Any) -> Any:
+            if isinstance(y, Cell):
+                return self.apply(step, y)
+            if name == "nonzero":
+                return int(y != 0)
+            if name == "undefined":
+                return 0 if math.isfinite(y) else math.nan
+            if (name, y) in _PLAIN_VALUES and step.attr[1] == 0:
+                return _PLAIN_VALUES[name, y]
+            return self.apply(step, y)
+
+        return each(one, x)
+
+    def apply(self, step: Step, x: Any) -> Any:
+        """A function of one cell or constant."""
+        return self.tape.emit("function", x, attr=step.attr)
+
+
+_PLAIN_VALUES = {
+    ("exp", 0): 1,
+    ("log", 0): -math.inf,
+    ("log", 1): 0,
+    ("sqrt", 0): 0,
+    ("sqrt", 1): 1,
+    ("logistic", 0): Fraction(1, 2),
+    ("xlogx", 0): 0,
+    ("xlogx", 1): 0,
+    ("exprel", 0): 1,
+}
+
+
+def _rational(x: Any) -> Any:
+    return Fraction(x) if isinstance(x, int) else x

@@ -1,0 +1,1 @@
+"""The quantities: one file a topic, and nothing but the mathematics."""

@@ -1,0 +1,115 @@
+"""Long-run growth: the eigenvalues and eigenvectors of the projection matrix."""
+
+from __future__ import annotations
+
+from symdemog._algebra.array import Array
+from symdemog._algebra.primitives import (
+    Root,
+    first_nonzero,
+    function,
+    labelled,
+    perron_root,
+    perron_vector,
+    require,
+    solve,
+    spectrum,
+)
+from symdemog._algebra.quantity import quantity
+from symdemog._algebra.view import View
+from symdemog._errors import NoAnswerError
+
+
+@quantity
+def growth_rate(model: View) -> Array:
+    """The factor λ by which the population grows in each time step, in the long run.
+
+    The dominant eigenvalue of the projection matrix. Defined for every model; its sensitivities
+    are refused when separate groups of stages tie for it. Caswell (2001), chapter 4.
+
+    >>> round(sd.growth_rate(sd.example("recruitment")), 6)
+    1.164003
+    """
+    return perron_root(model.projection, model.growth)
+
+
+def positive_growth_rate(model: View) -> Array:
+    """λ, for formulas that divide by it."""
+    rate = growth_rate(model)
+    return require(
+        rate,
+        rate,
+        "Nothing persists: λ is 0, because no loop of the life cycle is complete, and this "
+        "quantity divides by λ. Check for a missing rate.",
+    )
+
+
+@quantity
+def stable_stage(model: View) -> Array:
+    """The share of the population in each stage, in the long run.
+
+    The right eigenvector ``w`` with ``A w = λ w``, summing to 1. A periodic life cycle
+    oscillates about it. Refused when separate groups of stages tie for λ.
+
+    >>> sd.stable_stage(sd.Model([[1, 2], [0.25, 0.5]])).tolist()
+    [0.8, 0.2]
+    """
+    return model.by_stage(perron_vector(model.projection, model.growth))
+
+
+@quantity
+def reproductive_value(model: View) -> Array:
+    """What an individual in each stage contributes to the population in the long run.
+
+    The left eigenvector ``v`` with ``v' A = λ v'``, scaled to 1 in the first stage where it is
+    not zero. Refused when separate groups of stages tie for λ.
+
+    >>> sd.reproductive_value(sd.Model([[1, 2], [0.25, 0.5]])).tolist()
+    [1.0, 2.0]
+    """
+    v = perron_vector(model.projection, model.growth, left=True)
+    return model.by_stage(v / first_nonzero(v))
+
+
+@quantity
+def eigenvalues(model: View) -> Array:
+    """All eigenvalues of the projection matrix, as complex numbers ranked from 1.
+
+    By falling modulus, then real part, then imaginary part, so λ comes first. Values only:
+    there are no sensitivities or closed forms.
+
+    >>> sd.eigenvalues(sd.Model([[0, 8], [0.5, 0]])).tolist()
+    [(2+0j), (-2+0j)]
+    """
+    return labelled(spectrum(model.projection), range(1, model.size + 1))
+
+
+@quantity
+def damping_ratio(model: View) -> Array:
+    """How fast the population approaches its stable stage distribution.
+
+    ``λ / |λ_2|``: 1 for a periodic life cycle or tied groups, and infinite if all other
+    eigenvalues are 0. Values only. Caswell (2001), chapter 4.
+
+    >>> sd.damping_ratio(sd.Model([[1, 4], [0.5, 0]]))
+    2.0
+    """
+    if model.size == 1:
+        raise NoAnswerError("A model with one stage has no second eigenvalue to damp.")
+    return (function("abs", eigenvalues(model)[1]) / positive_growth_rate(model)) ** -1
+
+
+@quantity
+def net_reproductive_rate(model: View) -> Array:
+    """The factor R0 by which the population grows in each generation.
+
+    The dominant eigenvalue of the next-generation matrix ``(F + C)(I - U)^-1``. With one type
+    of newborn, it is the mean number of offspring in a lifetime. Infinite if newborns can reach
+    a breeding stage where no one dies. Cushing and Zhou (1994).
+
+    >>> sd.net_reproductive_rate(sd.Model(survival=[[0.5]], fertility=[[1]]))
+    2.0
+    """
+    next_generation = solve(1, model.survival.T, model.offspring.T).T
+    return perron_root(
+        next_generation, Root(model.stages, "R_0", "have a net reproductive rate of")
+    )

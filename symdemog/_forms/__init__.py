@@ -1,0 +1,1 @@
+"""Closed forms as objects: SymPy expressions, print, and code in other languages."""

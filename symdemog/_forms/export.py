@@ -1,0 +1,240 @@
+"""Closed forms as self-contained functions in Python, R, MATLAB and C.
+
+Each function finds its own implicit roots, and returns NaN where the form does not hold.
+"""
+
+from __future__ import annotations
+
+import json
+from fractions import Fraction
+
+from symdemog._backends.closed.derivation import Block
+from symdemog._backends.closed.products import Product, negative
+from symdemog._forms.identifiers import identifiers
+from symdemog._forms.printing import Printer
+from symdemog._forms.sheet import Sheet
+
+
+class _Language(Printer):
+    by_matrix = True
+    language = comment = ""
+    statement = "{} = {}"
+    helper = ""
+
+    def __init__(self, sheet: Sheet) -> None:
+        super().__init__(sheet)
+        self.order = sheet.order(by_matrix=True)
+        atoms = [self.factors[n].name for n in self.order if not self.factors[n].args]
+        self.spelling = identifiers([*atoms, *self.names.values()], self.language)
+        self.title = identifiers([sheet.title], self.language, self.spelling.values())[sheet.title]
+        self.arguments = [self.name(self.factors[n].name) for n in sheet.variables()]
+        self.needs_helper = False
+
+    def name(self, name: str) -> str:
+        return self.spelling[name]
+
+    def number(self, value: int | Fraction) -> str:
+        text = super().number(value)
+        return text if len(text) < 16 else f"{float(value)!r}" if value < 1e308 else self.infinity
+
+    def call(self, function: str, argument: Product) -> str:
+        if function == "logistic":
+            return f"({self.number(1)}/({self.number(1)} + {self.call('exp', negative(argument))}))"
+        return super().call(function, argument)
+
+    def radius(self, block: Block) -> str:
+        if len(block) == 1:
+            return self(block[0][0])
+        self.needs_helper = True
+        return f"dominant_eigenvalue({self.matrix(block)})"
+
+    def header(self) -> list[str]:
+        """Comments. Text from the user is quoted as ASCII, so it cannot end one."""
+        lines = [f"{json.dumps(self.sheet.title)}, derived by symdemog."]
+        lines += [
+            f"{new} is {json.dumps(old)}." for old, new in self.spelling.items() if old != new
+        ]
+        for k, axis in enumerate(self.sheet.axes):
+            kind = ("Rows", "Columns")[k] if len(self.sheet.axes) == 2 else "Entries"
+            lines.append(f"{kind}: {json.dumps([str(label) for label in axis])}.")
+        return [f"{self.comment} {line}" for line in lines]
+
+    def assignments(self) -> list[str]:
+        lines = []
+        for number in self.order:
+            if number in self.names:
+                lines.append(self.statement.format(self.atom(number), self.body(number)))
+            elif root := self.sheet.known_roots.get(number):
+                lines.append(self.statement.format(self.atom(number), self.radius(root.matrix)))
+        return lines
+
+    def violations(self) -> list[str]:
+        """Tests, each of which is true where the form does not hold."""
+        tests = [f"{self.radius(matrix)} >= {self(limit)}" for matrix, limit in self.bounds()]
+        return tests + [f"{self.call('abs', zero)} > 0" for zero in self.sheet.zeros]
+
+    def rows(self) -> list[list[str]]:
+        texts, width = list(map(self, self.sheet.entries)), (*self.sheet.shape, 1, 1)[1]
+        return [texts[k : k + width] for k in range(0, len(texts), width)]
+
+    def source(self) -> str:
+        raise NotImplementedError
+
+
+def _indented(lines: list[str], by: int = 4) -> list[str]:
+    return [" " * by + part for line in lines for part in line.split("\n")]
+
+
+class _Python(_Language):
+    language, comment, infinity, nan = "python", "#", "np.inf", "np.nan"
+    helper = "def dominant_eigenvalue(a):\n    return np.linalg.eigvals(a).real.max()\n\n"
+
+    def power(self, base: str, exponent: str) -> str:
+        return f"{base}**{exponent}"
+
+    def call(self, function: str, argument: Product) -> str:
+        return ("" if function == "logistic" else "np.") + super().call(function, argument)
+
+    def matrix(self, block: Block) -> str:
+        return "[\n" + "".join(f"    [{', '.join(map(self, row))}],\n" for row in block) + "]"
+
+    def source(self) -> str:
+        shape, rows = self.sheet.shape, self.rows()
+        body, missing = self.assignments(), f"np.full({shape}, np.nan)" if shape else "np.nan"
+        body += [f"if {test}:\n    return {missing}" for test in self.violations()]
+        items = "".join(f"    [{', '.join(r)}],\n" if shape[1:] else f"    {r[0]},\n" for r in rows)
+        body.append(f"return np.array([\n{items}])" if shape else f"return {rows[0][0]}")
+        return "\n".join(
+            [
+                *self.header(),
+                "import numpy as np\n\n",
+                *[self.helper] * self.needs_helper,
+                f"def {self.title}({', '.join(self.arguments)}):",
+                *_indented(body),
+            ]
+        )
+
+
+class _R(_Language):
+    language, comment, infinity, nan = "r", "#", "Inf", "NaN"
+    statement = "{} <- {}"
+    helper = (
+        "dominant_eigenvalue <- function(a) {\n"
+        "  max(Re(eigen(a, symmetric = FALSE, only.values = TRUE)$values))\n}\n"
+    )
+
+    def _table(self, rows: list[list[str]]) -> str:
+        cells = ",\n".join("  " + ", ".join(row) for row in rows)
+        return f"matrix(c(\n{cells}\n), nrow = {len(rows)}, byrow = TRUE)"
+
+    def matrix(self, block: Block) -> str:
+        return self._table([list(map(self, row)) for row in block])
+
+    def source(self) -> str:
+        shape, rows = self.sheet.shape, self.rows()
+        body = self.assignments()
+        missing = f"matrix(NaN, {shape[0]}, {shape[1]})" if shape[1:] else "NaN"
+        missing = f"c(matrix(NaN, {shape[0]}))" if len(shape) == 1 else missing
+        body += [f"if ({test}) return({missing})" for test in self.violations()]
+        vector = "c(\n" + ",\n".join(f"  {row[0]}" for row in rows) + "\n)"
+        body.append(self._table(rows) if shape[1:] else vector if shape else rows[0][0])
+        return "\n".join(
+            [
+                *self.header(),
+                *[self.helper] * self.needs_helper,
+                f"{self.title} <- function({', '.join(self.arguments)}) {{",
+                *_indented(body, 2),
+                "}",
+            ]
+        )
+
+
+class _Matlab(_Language):
+    language, comment, infinity, nan = "matlab", "%", "Inf", "NaN"
+    statement = "{} = {};"
+
+    def _table(self, rows: list[list[str]]) -> str:
+        return "[\n" + "".join(f"    {', '.join(row)}\n" for row in rows) + "]"
+
+    def radius(self, block: Block) -> str:
+        rows = [list(map(self, row)) for row in block]
+        return rows[0][0] if len(block) == 1 else f"max(real(eig({self._table(rows)})))"
+
+    def source(self) -> str:
+        rows = self.rows()
+        body = self.assignments()
+        body.append(f"result = {self._table(rows) if self.sheet.shape else rows[0][0]};")
+        body += [f"if {test}\n    result(:) = NaN;\nend" for test in self.violations()]
+        first = f"function result = {self.title}({', '.join(self.arguments)})"
+        return "\n".join([first, *_indented(self.header() + body), "end"])
+
+
+class _C(_Language):
+    language, comment, infinity, nan = "c", "//", "INFINITY", "NAN"
+    statement = "const double {} = {};"
+    helper = """\
+#ifndef SYMDEMOG_DOMINANT_EIGENVALUE
+#define SYMDEMOG_DOMINANT_EIGENVALUE
+// By bisection: z is above it just when elimination on zI - A meets only positive pivots.
+static double dominant_eigenvalue(int n, const double *a)
+{
+    double low = 0, high = 0, m[n * n];
+    for (int k = 0; k < n * n; k++) high += a[k];
+    for (double z = high / 2; low < z && z < high; z = low + (high - low) / 2) {
+        int k;
+        for (k = 0; k < n * n; k++) m[k] = (k % (n + 1) ? 0 : z) - a[k];
+        for (k = 0; k < n && m[k * n + k] > 0; k++)
+            for (int i = k + 1; i < n; i++)
+                for (int j = k + 1; j < n; j++)
+                    m[i * n + j] -= m[i * n + k] / m[k * n + k] * m[k * n + j];
+        if (k == n) high = z; else low = z;
+    }
+    return high;
+}
+#endif
+"""
+
+    def number(self, value: int | Fraction) -> str:
+        text = super().number(value)
+        return text + ".0" if text.isdigit() else text
+
+    def power(self, base: str, exponent: str) -> str:
+        return f"pow({base}, {exponent})"
+
+    def call(self, function: str, argument: Product) -> str:
+        return super().call("fabs" if function == "abs" else function, argument)
+
+    def matrix(self, block: Block) -> str:
+        rows = "".join(f"    {', '.join(map(self, row))},\n" for row in block)
+        return f"{len(block)}, (const double[]){{\n{rows}}}"
+
+    def source(self) -> str:
+        texts, body = list(map(self, self.sheet.entries)), self.assignments()
+        arguments = [f"double {argument}" for argument in self.arguments]
+        tests = " || ".join(self.violations())
+        if self.sheet.shape:
+            arguments.append(f"double result[{len(texts)}]")
+            body += [f"result[{k}] = {text};" for k, text in enumerate(texts)]
+            body += [
+                f"if ({tests})\n    for (int k = 0; k < {len(texts)}; k++) result[k] = NAN;"
+            ] * bool(tests)
+        else:
+            body += [f"if ({tests}) return NAN;"] * bool(tests) + [f"return {texts[0]};"]
+        kind = "void" if self.sheet.shape else "double"
+        return "\n".join(
+            [
+                *self.header(),
+                "#include <math.h>\n",
+                *[self.helper] * self.needs_helper,
+                f"{kind} {self.title}({', '.join(arguments) or 'void'})\n{{",
+                *_indented(body),
+                "}",
+            ]
+        )
+
+
+LANGUAGES: dict[str, type[_Language]] = {"python": _Python, "r": _R, "matlab": _Matlab, "c": _C}
+
+
+def as_code(sheet: Sheet, language: str) -> str:
+    return LANGUAGES[language](sheet).source() + "\n"

@@ -1,0 +1,118 @@
+"""Everything that a closed form says, and the names given to its long parts."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import pandas as pd
+
+from symdemog._algebra.program import in_order
+from symdemog._backends.closed.derivation import Bound, ImplicitRoot
+from symdemog._backends.closed.products import Product, Products, single
+from symdemog._model.parameters import Parameters
+
+# Sizes count the names and numbers in print.
+_SHORT_FORM = 60
+_LONG_PART = 7
+_LONG_LINE = 90
+_MOST_DEPTH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """``entries`` are in row order; a float among them is infinite or NaN."""
+
+    products: Products
+    entries: tuple[Product | float, ...]
+    axes: tuple[pd.Index, ...]
+    title: str
+    parameters: Parameters
+    known_roots: Mapping[int, ImplicitRoot] = field(default_factory=dict)
+    bounds: tuple[Bound, ...] = ()
+    zeros: tuple[Product, ...] = ()
+    # The model's own definitions, by the factor that each equals.
+    defined: Mapping[int, str] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def formulas(self) -> list[Product]:
+        return [entry for entry in self.entries if isinstance(entry, Product)]
+
+    def conditions(self) -> Iterator[Product]:
+        for matrix, limit in self.bounds:
+            yield from (*(entry for row in matrix for entry in row), limit)
+        yield from self.zeros
+
+    def order(self, by_matrix: bool) -> list[int]:
+        """The factors in use, each after its parts.
+
+        With ``by_matrix``, a root's parts are the entries of its matrix. Otherwise it has none,
+        and the factors of its polynomial are included as well.
+        """
+
+        def below(number: int) -> list[int]:
+            return [inner for part in self.parts(number, by_matrix) for inner, _ in part.powers]
+
+        tops = [*self.formulas, *self.conditions()]
+        while True:
+            order = in_order([number for x in tops for number, _ in x.powers], below)
+            roots = (
+                [] if by_matrix else [self.known_roots[n] for n in order if n in self.known_roots]
+            )
+            if not (more := [root.polynomial for root in roots if root.polynomial not in tops]):
+                return order
+            tops += more
+
+    def parts(self, number: int, by_matrix: bool) -> tuple[Product, ...]:
+        if by_matrix and (root := self.known_roots.get(number)):
+            return tuple(x for row in root.matrix for x in row)
+        return self.products.factors[number].args
+
+    @cached_property
+    def roots(self) -> dict[int, ImplicitRoot]:
+        used = self.order(by_matrix=False)
+        return {number: self.known_roots[number] for number in used if number in self.known_roots}
+
+    def variables(self, by_matrix: bool = True) -> list[int]:
+        """The symbols that need a value, in the model's order."""
+        factors = self.products.factors
+        free = (n for n in self.order(by_matrix) if n not in self.known_roots)
+        return sorted(number for number in free if not factors[number].args)
+
+    def names(self, by_matrix: bool) -> dict[int, str]:
+        """A name for each part that is long and repeated, very long, or deeply nested."""
+        p, order = self.products, self.order(by_matrix)
+        tops = [*self.formulas, *self.conditions()]
+        inner = [part for number in order for part in self.parts(number, by_matrix)]
+        shown = tops if by_matrix else [*tops, *(root.polynomial for root in self.roots.values())]
+        uses = Counter(number for x in (*shown, *inner) for number, _ in x.powers)
+        is_long = max(map(p.size, shown), default=0) > _SHORT_FORM
+        whole = {
+            x.powers[0][0] for x in shown if len(x.powers) == 1 and x == single(x.powers[0][0])
+        }
+        taken = {factor.name for factor in p.factors} | set(self.parameters.definitions)
+        fresh = (name for k in range(1, 10**9) if (name := f"c_{k}") not in taken)
+        names: dict[int, str] = {}
+        size: dict[int, int] = {}
+        depth: dict[int, int] = {}
+        for number in order:
+            parts = [[n for n, _ in arg.powers] for arg in p.factors[number].args]
+            size[number] = sum(sum(size[n] for n in part) or 1 for part in parts) or 1
+            depth[number] = 1 + max((depth[n] for part in parts for n in part), default=0)
+            repeated = uses[number] > 1 and size[number] >= (
+                _LONG_PART if is_long else 2 * _LONG_PART
+            )
+            unwieldy = size[number] > _LONG_LINE or depth[number] > _MOST_DEPTH
+            if number in self.defined and p.factors[number].size >= 4 and number not in whole:
+                names[number] = self.defined[number]
+            elif parts and (repeated or (unwieldy and number not in whole)):
+                names[number] = next(fresh)
+            if number in names:
+                size[number] = depth[number] = 1
+        return names

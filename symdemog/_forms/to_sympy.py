@@ -1,0 +1,51 @@
+"""Products as SymPy expressions, in plain symbols with the parameters' names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from symdemog._backends.closed.derivation import Block
+from symdemog._backends.closed.products import Product, Products
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.sqrt,
+    "abs": sympy.Abs,
+    "power": sympy.Pow,
+    "logistic": lambda x: 1 / (1 + sympy.exp(-x)),
+}
+
+
+class Converter:
+    """A factor in ``names`` becomes a symbol of that name."""
+
+    def __init__(self, products: Products, names: Mapping[int, str] | None = None) -> None:
+        self.factors = products.factors
+        self.known = {number: sympy.Symbol(name) for number, name in (names or {}).items()}
+
+    def __call__(self, x: Product | float) -> Any:
+        if not isinstance(x, Product):
+            return sympy.Float(x)
+        parts = [self.factor(n) if e == 1 else sympy.Pow(self.factor(n), e) for n, e in x.powers]
+        if x.coefficient != 1:
+            parts.append(sympy.Rational(x.coefficient.numerator, x.coefficient.denominator))
+        return sympy.Mul(*parts)
+
+    def factor(self, number: int) -> Any:
+        if number not in self.known:
+            self.known[number] = self.body(number)
+        return self.known[number]
+
+    def body(self, number: int) -> Any:
+        factor = self.factors[number]
+        if not factor.args:
+            return sympy.Symbol(factor.name)
+        combine = sympy.Add if factor.kind == "sum" else _FUNCTIONS[factor.name]
+        return combine(*map(self, factor.args))
+
+    def matrix(self, block: Block) -> Any:
+        return sympy.ImmutableMatrix([[self(x) for x in row] for row in block])

@@ -1,0 +1,117 @@
+"""A closed form as numbers, worked out from the formula alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from symdemog._backends.closed.calculus import Valuation
+from symdemog._backends.closed.derivation import Block, ImplicitRoot
+from symdemog._backends.closed.products import Product
+from symdemog._backends.numeric.digits import Digits
+from symdemog._backends.numeric.engine import Values, settle
+from symdemog._backends.numeric.evaluator import constant_value
+from symdemog._errors import NoAnswerError
+from symdemog._forms.printing import Printer
+from symdemog._forms.sheet import Sheet
+from symdemog._model.formula import GROWTH_RATE
+from symdemog._model.parameters import Parameters
+
+
+def sheet_values(sheet: Sheet, parameters: Parameters, values: Values, digits: int) -> np.ndarray:
+    """The entries, each right to ``digits`` digits. ``values`` override ``parameters``."""
+    extra, earlier = 15, None
+    while extra < 1000:
+        field = Digits(digits + extra)
+        results = _at_precision(sheet, field, parameters, values)
+        if (
+            earlier is not None
+            and (agreed := settle(field, earlier, results, digits, extra)) is not None
+        ):
+            if (agreed != agreed).all():
+                break
+            return agreed.reshape(sheet.shape)
+        extra, earlier = 2 * extra + 15, results
+    raise NoAnswerError("The closed form is undefined at these values: it divides by zero.")
+
+
+def _at_precision(
+    sheet: Sheet, field: Digits, parameters: Parameters, values: Values
+) -> np.ndarray:
+    ctx, factors = field.ctx, sheet.products.factors
+
+    def lookup(number: int) -> Any:
+        name = factors[number].name
+        if number in sheet.known_roots:
+            return _largest_root(valuation, number, sheet.known_roots[number])
+        if name == GROWTH_RATE and name not in values:
+            raise NoAnswerError("λ is a free variable here. Give it a value, as {'lambda': 1.1}.")
+        value = values[name] if name in values else constant_value(field, parameters, name)
+        return ctx.convert(value) if hasattr(value, "_mpf_") else field.number(value)
+
+    valuation = Valuation(sheet.products, ctx, lookup)
+
+    def value(x: Product | float) -> Any:
+        try:
+            result = valuation(x) if isinstance(x, Product) else ctx.mpf(x)
+        except ZeroDivisionError:
+            return ctx.nan
+        return ctx.nan if result.imag else result.real
+
+    def block(matrix: Block) -> np.ndarray:
+        return np.array([[value(x) for x in row] for row in matrix], dtype=object)
+
+    for matrix, limit in sheet.bounds:
+        if field.factor(value(limit), block(matrix)) is None:
+            show = Printer(sheet)
+            raise NoAnswerError(
+                "The closed form does not hold at these values: it needs the dominant eigenvalue "
+                f"of {show.matrix(matrix)} to be below {show(limit)}."
+            )
+    for zero in sheet.zeros:
+        if value(zero):
+            raise NoAnswerError(f"The closed form holds only while {Printer(sheet)(zero)} is 0.")
+    return np.array([value(x) for x in sheet.entries], dtype=object)
+
+
+def _largest_root(valuation: Valuation, number: int, root: ImplicitRoot) -> Any:
+    """By the secant method from above, where the polynomial is convex: no root can be passed."""
+    ctx = valuation.ctx
+    entries = [[valuation(x) for x in row] for row in root.matrix]
+    valuation.known.update(_fixed_parts(valuation, root.polynomial, number))
+
+    def polynomial(z: Any) -> Any:
+        return valuation.with_value(number, z)(root.polynomial)
+
+    z = _upper_bound(ctx, entries) * (1 + ctx.mpf(2) ** -20)
+    before = z * (1 + ctx.mpf(2) ** -20)
+    value, value_before = polynomial(z), polynomial(before)
+    for _ in range(20_000):
+        if not value or value == value_before:
+            break
+        step = value * (z - before) / (value - value_before)
+        if not step > z * ctx.eps:
+            break
+        before, value_before, z = z, value, z - step
+        value = polynomial(z)
+    return z
+
+
+def _fixed_parts(valuation: Valuation, polynomial: Product, number: int) -> Mapping[int, Any]:
+    """The factors that do not hold the root, so that they are worked out only once."""
+    trial, factors = valuation.with_value(number, valuation.ctx.one), valuation.products.factors
+    trial(polynomial)
+    return {n: x for n, x in trial.known.items() if not factors[n].symbols >> number & 1}
+
+
+def _upper_bound(ctx: Any, entries: list[list[Any]]) -> Any:
+    """The least, over some positive vectors x, of the greatest ``(Ax)_i / x_i``."""
+    rows = [[(j, entry) for j, entry in enumerate(row) if entry] for row in entries]
+    x, bound = [ctx.one] * len(rows), ctx.inf
+    for _ in range(10 + len(rows)):
+        y = [ctx.fsum(entry * x[j] for j, entry in row) for row in rows]
+        bound = min(bound, max(a / b for a, b in zip(y, x)))
+        x = [ctx.sqrt(a * b) if a > 0 else b for a, b in zip(y, x)]
+    return bound

@@ -1,0 +1,146 @@
+"""A sensitivity as a sum over matrix entries, as in Cooch, Cam and Caswell (2010)."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array, stack, take
+from symdemog._algebra.primitives import labelled
+from symdemog._algebra.program import in_order
+from symdemog._algebra.quantity import Quantity, name_of, peek, trace
+from symdemog._algebra.quantity import quantity as as_quantity
+from symdemog._algebra.view import View, view_of
+from symdemog._backends.closed.products import ZERO
+from symdemog._errors import InputError, MissingValueError
+from symdemog._forms.form import Form
+from symdemog._forms.latex import as_latex, escaped, symbol
+from symdemog._forms.printing import as_text
+from symdemog._model.entries import arc
+from symdemog._model.model import SPLIT
+from symdemog._verbs.derive import Workings, closed_form, within_limits
+from symdemog._verbs.sensitivity import derivative
+
+_COLUMNS = ["sensitivity to entry", "entry to parameter", "product"]
+_LETTERS = {"projection": "A", "survival": "U", "fertility": "F", "clonal": "C"}
+
+
+@dataclass(frozen=True, eq=False)
+class ChainRule:
+    """One term for each entry that holds the parameter.
+
+    ``form`` has the terms as formulas, and ``table`` as numbers (None if values are missing).
+    Both have the columns "sensitivity to entry", "entry to parameter" and "product".
+    """
+
+    form: Form
+    table: pd.DataFrame | None
+    _quantity: str
+    _wrt: str
+    _entries: tuple[str, ...]
+
+    def _factors(self, derivative: str, outer: str, wrt: str, entry: Any) -> tuple[Any, list[str]]:
+        sheet, heads = self.form._sheet, []
+        for name in map(entry, self._entries):
+            heads += [derivative.format(outer, name), derivative.format(name, wrt)]
+        entries = tuple(x for k, x in enumerate(sheet.entries) if k % 3 < 2)
+        return replace(sheet, entries=entries, axes=(pd.RangeIndex(len(entries)),)), heads
+
+    def _numbers(self, times: str) -> str:
+        assert self.table is not None
+        terms = [
+            f"{a:.6g} {times} {f'({b:.6g})' if b < 0 else f'{b:.6g}'}"
+            for a, b, _ in self.table.to_numpy()
+        ]
+        return f"{' + '.join(terms)} = {self.table['product'].sum():.6g}"
+
+    def __repr__(self) -> str:
+        outer = "λ" if self._quantity == "growth_rate" else self._quantity
+        sheet, heads = self._factors("∂{}/∂{}", outer, self._wrt, str)
+        total = " + ".join(f"{a} · {b}" for a, b in zip(heads[::2], heads[1::2]))
+        lines = [f"∂{outer}/∂{self._wrt} = {total}"]
+        lines += [] if self.table is None else [f"  = {self._numbers('·')}"]
+        return "\n".join([*lines, as_text(sheet, [f"{head} = " for head in heads])])
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.latex()}$"
+
+    def latex(self) -> str:
+        """The sum and its factors, as LaTeX mathematics."""
+        outer = r"\lambda" if self._quantity == "growth_rate" else escaped(self._quantity)
+        pattern, wrt = r"\frac{{\partial {}}}{{\partial {}}}", symbol(self._wrt)
+        sheet, heads = self._factors(pattern, outer, wrt, lambda e: f"{e[0]}_{{{e[2:-1]}}}")
+        total = " + ".join(f"{a} {b}" for a, b in zip(heads[::2], heads[1::2]))
+        lines = [f"{pattern.format(outer, wrt)} = {{}} & {total}"]
+        lines += [] if self.table is None else ["= {} & " + self._numbers(r"\times")]
+        body = as_latex(sheet, [f"{head} = {{}} " for head in heads])
+        opening = "\\begin{aligned}\n"
+        first = "".join(f"{line} \\\\\n" for line in lines)
+        return opening + first + body.removeprefix(opening)
+
+
+def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
+    """The sensitivity of a scalar quantity to one parameter, term by term.
+
+    Each term is the sensitivity to a matrix entry, times that entry's derivative in ``wrt``.
+
+    >>> sd.chain_rule(sd.growth_rate, sd.example("recruitment"), "a_2").table.round(4)
+                              sensitivity to entry  entry to parameter  product
+    prebreeder -> newborn                   0.0578                0.72   0.0416
+    prebreeder -> breeder                   0.1143                0.80   0.0914
+    prebreeder -> prebreeder                0.1143               -0.80  -0.0914
+    """
+    view = view_of(model)
+    if not isinstance(wrt, str):
+        raise InputError("wrt: the chain rule is shown for one parameter. Give its name.")
+    total = derivative(quantity, view, [wrt])
+    if total.size != 1:
+        raise InputError("The chain rule is shown for one number. Pick it, as with start=...")
+    _refuse_direct_use(quantity, view, wrt)
+    try:
+        outers = {"projection": derivative(quantity, view, "projection matrix")}
+    except InputError:
+        outers = {}
+        for part in SPLIT:
+            with suppress(InputError):
+                outers[part] = derivative(quantity, view, f"{part} matrix")
+    rows, labels, entries = [], [], []
+    for part, outer in outers.items():
+        inner = derivative(_matrix(part), view, [wrt])
+        with within_limits():
+            slopes = Workings(view, [inner]).entries(0)
+        for position in np.flatnonzero([x != ZERO for x in slopes]).tolist():
+            a, b, cell = take(outer, position), take(inner, position), divmod(position, view.size)
+            rows.append(stack([a, b, a * b]))
+            labels.append(("" if part == "projection" else f"{part}, ") + arc(view.stages, cell))
+            entries.append(f"{_LETTERS[part]}[{cell[0] + 1},{cell[1] + 1}]")
+    if not rows:
+        raise InputError(f"No entry that this quantity uses holds {wrt!r}: its sensitivity is 0.")
+    terms = labelled(stack(rows), labels, _COLUMNS)
+    try:
+        table = pd.DataFrame(peek(view, terms), labels, _COLUMNS)
+    except MissingValueError:
+        table = None
+    form = closed_form(terms, view, "chain_rule")
+    return ChainRule(form, table, name_of(quantity), wrt, tuple(entries))
+
+
+def _matrix(part: str) -> Quantity:
+    return as_quantity(lambda view: view.matrix(part))
+
+
+def _refuse_direct_use(quantity: Quantity, view: View, wrt: str) -> None:
+    """The terms add up to the sensitivity only if ``wrt`` acts through the matrices alone."""
+    probed, (change,) = view.probing([wrt])
+    value = trace(quantity, probed)
+    matrices: set[Array] = set(probed._matrices.values())
+    nodes = in_order([value], lambda node: () if node in matrices else node.args)
+    if change in set(nodes):
+        raise InputError(
+            f"This quantity uses {wrt!r} other than through the model's matrices, so its "
+            "sensitivity is not a sum over their entries. Use derive."
+        )

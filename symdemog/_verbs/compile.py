@@ -1,0 +1,205 @@
+"""Fast functions of the parameters, for many draws at once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.primitives import axes_of
+from symdemog._algebra.program import schedule
+from symdemog._algebra.quantity import Quantity, name_of, trace
+from symdemog._algebra.rules import ValuesOnlyError
+from symdemog._algebra.view import view_of
+from symdemog._backends.compiled.batch import Batch, Draws, Outcome
+from symdemog._errors import InputError, listing, unknown, warn
+from symdemog._model.values import check_name
+from symdemog._verbs.sensitivity import Wrt, derivative
+
+
+def compile(quantity: Quantity, model: Any, wrt: Wrt = None) -> CompiledFunction:
+    """A fast function that gives a quantity and its sensitivities for arrays of parameters.
+
+    ``wrt`` lists the parameters whose sensitivities are wanted: all by default, and none for
+    ``[]``. The damping ratio has none.
+
+    >>> fast = sd.compile(sd.growth_rate, sd.Model([[0, "f"], [0.5, 0]]))
+    >>> result = fast(f=[2, 8, 18])
+    >>> result.value.round(12).tolist(), result.sensitivity["f"].round(4).tolist()
+    ([1.0, 2.0, 3.0], [0.25, 0.125, 0.0833])
+    """
+    return CompiledFunction(quantity, model, wrt)
+
+
+class _ByParameter(Mapping[str, np.ndarray]):
+    def __init__(self, arrays: dict[str, np.ndarray]) -> None:
+        self._arrays = arrays
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._arrays:
+            raise unknown("sensitivity", name, self._arrays)
+        return self._arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __repr__(self) -> str:
+        return f"<arrays for {listing(self._arrays) or 'no parameters'}>"
+
+
+@dataclass(frozen=True, eq=False)
+class BatchResult:
+    """Arrays with the shape of the draws, followed by the quantity's own axes (see ``labels``).
+
+    ``ok`` is False for a draw that is invalid or has no finite answer.
+    """
+
+    value: np.ndarray
+    sensitivity: Mapping[str, np.ndarray]
+    ok: np.ndarray
+    labels: tuple[pd.Index, ...]
+    _name: str
+    _index: pd.Index | None
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each draw, with the index of the DataFrame that the draws came from."""
+        cells = [", ".join(map(str, labels)) for labels in product(*self.labels)]
+        names = [f"{self._name}[{cell}]" if self.labels else self._name for cell in cells]
+        columns = dict(zip(names, self.value.reshape(self.ok.size, len(names)).T))
+        for parameter, array in self.sensitivity.items():
+            slopes = array.reshape(self.ok.size, len(names)).T
+            columns |= {f"d {name} / d {parameter}": x for name, x in zip(names, slopes)}
+        return pd.DataFrame(columns | {"ok": self.ok.reshape(-1)}, index=self._index)
+
+
+class CompiledFunction:
+    """Call it with a DataFrame or mapping of draws, with keywords, or with both.
+
+    Arrays broadcast against each other, and a parameter that is not given keeps the model's
+    value. The function pickles, even if the quantity was a ``lambda``.
+    """
+
+    def __init__(self, quantity: Quantity, model: Any, wrt: Wrt = None) -> None:
+        view = view_of(model)
+        self._parameters = view.model._parameters
+        value = trace(quantity, view)
+        names = list(
+            view.parameters.values if wrt is None else [wrt] if isinstance(wrt, str) else wrt
+        )
+        if isinstance(wrt, str) and wrt in view.parts and wrt not in view.parameters.values:
+            raise InputError(
+                "wrt: a compiled function gives sensitivities to parameters. For the entries, "
+                f"compile lambda m: sd.sensitivity(quantity, m, wrt={wrt!r}) with wrt=[]."
+            )
+        outputs = [value]
+        try:
+            outputs += [derivative(quantity, view, names)] if names else []
+        except ValuesOnlyError:
+            if wrt is not None:
+                raise
+            names = []
+        program = schedule(outputs)
+        # Rates that the quantity does not use still make a draw invalid, where they can be known.
+        available = {*program.parameters, *self._parameters.numbers}
+        rates = [r for r in view.entry_rates() if available.issuperset(schedule([r]).parameters)]
+        self._name, self._labels = name_of(quantity), axes_of(value)
+        self._wrt = [check_name(name) for name in names]
+        self._batch = Batch(schedule([*outputs, *rates]), len(outputs), self._parameters)
+        self._inputs = self._batch.program.parameters
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that the function accepts."""
+        return tuple(self._parameters.values)
+
+    def __call__(self, draws: Any = None, /, **more: Any) -> BatchResult:
+        columns, shape, index = self._read(draws, more)
+        outcome = self._batch.run(columns, math.prod(shape))
+        if outcome.failures:
+            reasons = "; ".join(f"{count:,} {why}" for why, count in outcome.failures.items())
+            warn(
+                f"{outcome.failures.total():,} of {outcome.ok.size:,} draws failed, and have "
+                f"ok = False: {reasons}. The first is at position {int(np.argmin(outcome.ok))}."
+            )
+        return self._result(outcome, shape, index)
+
+    def _read(self, draws: Any, more: dict[str, Any]) -> tuple[Draws, tuple[int, ...], Any]:
+        """Each input's draws, their common shape, and their pandas index if they have one."""
+        if draws is not None and not hasattr(draws, "items"):
+            raise InputError("Give draws by name, as in fast(S_a=draws), or as a DataFrame.")
+        given: dict[str, np.ndarray] = {}
+        index = draws.index if isinstance(draws, pd.DataFrame) else None
+        for key, values in (*(() if draws is None else draws.items()), *more.items()):
+            if (name := check_name(key)) in self._parameters.definitions:
+                raise InputError(f"{name!r} is defined by a formula. Give draws of its parameters.")
+            if name not in self._parameters.values:
+                raise unknown("parameter", name, self._parameters.values)
+            if name in given:
+                raise InputError(f"{name!r} is given twice.")
+            if isinstance(values, pd.Series):
+                if index is not None and not values.index.equals(index):
+                    raise InputError(
+                        f"The draws of {name!r} have another index than the others. "
+                        "Align them, or pass .to_numpy() to go by position."
+                    )
+                index = values.index
+            given[name] = _numbers(name, values)
+        try:
+            shapes = [x.shape for x in given.values()] + ([] if index is None else [(len(index),)])
+            shape = np.broadcast_shapes(*shapes)
+        except ValueError:
+            sizes = listing(f"{name} {x.shape}" for name, x in given.items() if x.shape)
+            raise InputError(f"The draws have shapes that do not broadcast: {sizes}.") from None
+        columns: dict[str, np.ndarray | float] = {}
+        for name in dict.fromkeys([*self._inputs, *given]):
+            if name not in given:
+                columns[name] = float(self._parameters.number(name))
+            else:
+                x = given[name]
+                columns[name] = np.broadcast_to(x, shape) if x.shape else float(x)
+        return columns, shape, index if index is not None and shape == (len(index),) else None
+
+    def _result(self, outcome: Outcome, shape: tuple[int, ...], index: Any) -> BatchResult:
+        own = tuple(map(len, self._labels))
+        size = math.prod(own)
+
+        def arranged(rows: np.ndarray) -> np.ndarray:
+            return rows.T.reshape(shape + own)
+
+        slopes = outcome.numbers[size:]
+        count = len(self._wrt)
+        sensitivity = {name: arranged(slopes[k::count]) for k, name in enumerate(self._wrt)}
+        return BatchResult(
+            arranged(outcome.numbers[:size]),
+            _ByParameter(sensitivity),
+            outcome.ok.reshape(shape),
+            self._labels,
+            self._name,
+            index,
+        )
+
+    def __repr__(self) -> str:
+        return f"<compiled {self._name}({listing(self.parameters)})>"
+
+
+def _numbers(name: str, values: Any) -> np.ndarray:
+    """Real numbers, not copied if they already are an array of them."""
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
+        elif isinstance(values, pd.Series) and not isinstance(values.dtype, np.dtype):
+            values = values.to_numpy(float, na_value=np.nan)
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        return array.astype(float) if array.dtype == object else array
+    except (TypeError, ValueError):
+        raise InputError(f"The draws of {name!r} must be real numbers.") from None

@@ -1,0 +1,181 @@
+"""Closed forms of any quantity and of its derivatives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array
+from symdemog._algebra.primitives import axes_of
+from symdemog._algebra.program import Step, schedule
+from symdemog._algebra.quantity import Quantity, name_of, trace
+from symdemog._algebra.view import View, view_of
+from symdemog._backends.closed.derivation import NotFiniteError
+from symdemog._backends.closed.eigen import Eigen
+from symdemog._backends.closed.evaluator import ClosedEvaluator
+from symdemog._backends.closed.products import Product, negative, single, too_large
+from symdemog._backends.numeric.engine import in_floats
+from symdemog._errors import InputError, MissingValueError, NoAnswerError, TieError
+from symdemog._forms.form import Form
+from symdemog._forms.sheet import Sheet
+from symdemog._verbs.sensitivity import Wrt, derivative
+
+# Names and numbers in one formula, with every named part written out.
+MOST_SIZE = 100_000
+
+
+def derive(quantity: Quantity, model: Any, wrt: Wrt = None, *, along: Any = None) -> Form:
+    """The closed form of a quantity or, given ``wrt`` or ``along``, of its sensitivity.
+
+    Every parameter stays a symbol; ``model.fix`` makes constants of some. The model's values
+    serve only to tell which group of stages grows fastest. Raises ``TooLargeError`` within
+    seconds if the form would be of no use.
+
+    >>> model = sd.Model([[0, "f"], ["s_0", "s"]])
+    >>> sd.derive(sd.growth_rate, model, wrt="f")
+    s_0/(2*λ - s)
+    where
+      λ is the largest real root of λ*(λ - s) - f*s_0
+    """
+    view, title = view_of(model), name_of(quantity)
+    if wrt is None and along is None:
+        return closed_form(trace(quantity, view), view, title)
+    array = derivative(quantity, view, wrt, along)
+    return closed_form(array, view, f"d_{title}" + (f"_d_{wrt}" if isinstance(wrt, str) else ""))
+
+
+def closed_form(array: Array, view: View, title: str) -> Form:
+    """The closed form of any graph on ``view``."""
+    with within_limits():
+        work = Workings(view, [array])
+        entries = work.entries(0)
+        if not array.shape and isinstance(entries[0], Product):
+            entries[0] = work.in_radicals(entries[0])
+        return Form(work.sheet(entries, axes_of(array), title))
+
+
+@contextmanager
+def within_limits() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise too_large() from None
+
+
+class Workings:
+    """One derivation for several graphs, so that their forms share symbols and parts."""
+
+    def __init__(self, view: View, arrays: Sequence[Array]) -> None:
+        self.arrays, self.parameters = arrays, view.model._parameters
+        extras = [view.named(name) for name in view.parameters.definitions]
+        with suppress(InputError, KeyError):
+            extras.append(view.projection)
+        program = schedule([*arrays, *extras], readable=True)
+        own = program.outputs[-1] if len(extras) > len(view.parameters.definitions) else None
+        evaluator = ClosedEvaluator(program, self.parameters, own)
+        self.derivation = evaluator.derivation
+        self.cells = evaluator.run(program)
+        self.defined: dict[int, str] = {}
+        for name, cell in zip(view.parameters.definitions, self.cells[len(arrays) :]):
+            with suppress(NotFiniteError):
+                x = self.derivation.value(cell.item())
+                if len(x.powers) == 1 and x == single(number := x.powers[0][0]):
+                    self.defined.setdefault(number, name)
+        self._evaluator, self._first = evaluator, program.outputs[0]
+
+    def eigen_of_projection(self, view: View) -> Eigen:
+        """The analysis of the first graph, which is the projection matrix."""
+        step = Step("perron_root", (self._first,), (), view.growth)
+        return self._evaluator.eigen(step, self.cells[0], view.growth)
+
+    def entries(self, which: int) -> list[Product | float]:
+        """The formulas of one graph. A float marks an entry that is infinite or undefined."""
+        derivation = self.derivation
+        entries: list[Product | None] = []
+        for cell in self.cells[which].flat:
+            try:
+                entries.append(derivation.shortened(derivation.value(cell)))
+            except (NotFiniteError, ZeroDivisionError):
+                entries.append(None)
+        ambiguous = any(len(eigen.groups) > 1 for eigen in self._evaluator.eigens.values())
+        if None not in entries and not ambiguous:
+            return [entry for entry in entries if entry is not None]
+        numbers = self._numbers(which, needed=None in entries)
+        return [float(numbers.flat[k]) if x is None else x for k, x in enumerate(entries)]
+
+    def _numbers(self, which: int, needed: bool) -> np.ndarray:
+        """The numeric engine's word on ties, and on entries that have no formula."""
+        program = schedule([self.arrays[which]])
+        # What has no formula is infinite or undefined at any values, so stand-ins will do.
+        known = self.parameters.numbers
+        stand_ins = {name: Fraction(1, 8) for name in program.parameters if name not in known}
+        try:
+            if needed or not stand_ins:
+                return in_floats(program, self.parameters, stand_ins)[0]
+        except TieError:
+            raise
+        except NoAnswerError:
+            if needed:
+                raise
+        except InputError:
+            if needed:
+                raise MissingValueError(
+                    "Part of this result is infinite or undefined. Give the parameters values, "
+                    "so that it can be told which."
+                ) from None
+        return np.array([])
+
+    def sheet(
+        self, entries: Sequence[Product | float], axes: tuple[pd.Index, ...], title: str
+    ) -> Sheet:
+        derivation = self.derivation
+        if any(isinstance(x, float) and math.isfinite(x) for x in entries):
+            raise NoAnswerError(
+                "This has a value but no closed form: a step on the way to it is infinite or "
+                "undefined. Ask for the parts that are finite, or use compile."
+            )
+        sheet = Sheet(
+            derivation.products,
+            tuple(entries),
+            axes,
+            title,
+            self.parameters,
+            dict(derivation.roots),
+            tuple(derivation.bounds),
+            tuple(derivation.zeros),
+            self.defined,
+        )
+        formulas = [*sheet.formulas, *(root.polynomial for root in sheet.roots.values())]
+        if max(map(derivation.products.size, formulas), default=0) > MOST_SIZE:
+            raise too_large()
+        return sheet
+
+    def in_radicals(self, x: Product) -> Product:
+        """A bare root as a square root, or as an n-th root, if its polynomial is that simple."""
+        derivation, p = self.derivation, self.derivation.products
+        number = x.powers[0][0] if x.powers else -1
+        if x != single(number) or number not in derivation.roots:
+            return x
+        polynomial, matrix = derivation.roots[number]
+        if p.lead(polynomial)[0] > 2 and len(p.factors[polynomial.powers[0][0]].args) > 2:
+            return x
+        if p.lead(polynomial)[0] > 2 and derivation.tidy.self_loops[number]:
+            return x
+        *lower, lead = derivation.calculus.coefficients(polynomial, number)
+        constant, *middle = (derivation.tidy(negative(p.divide(c, lead))) for c in lower)
+        if not any(c.coefficient for c in middle):
+            return derivation.power(constant, Product(Fraction(1, len(lower))))
+        if len(lower) > 2:
+            return x
+        terms = [p.power(middle[0], 2), p.multiply(Product(4), constant)]
+        if len(matrix) == 2:  # the same discriminant, but visibly not negative
+            (a, b), (c, d) = matrix
+            terms = [p.power(derivation.tidy(p.subtract(a, d)), 2), p.multiply(Product(4), b, c)]
+        radical = derivation.function("sqrt", 0, p.add(terms))
+        return p.multiply(Product(Fraction(1, 2)), p.add([middle[0], radical]))

@@ -1,0 +1,1 @@
+"""Speed and memory, measured against plain NumPy and SymPy. Run with ``python -m benchmarks``."""

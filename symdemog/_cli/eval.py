@@ -1,0 +1,37 @@
+"""``symdemog eval``: the values of quantities."""
+
+from __future__ import annotations
+
+import argparse
+
+from symdemog._cli.shared import (
+    QUANTITY_HELP,
+    add_model,
+    indented,
+    model_of,
+    print_json,
+    value_text,
+)
+from symdemog._files.quantities import parse_quantity
+from symdemog._verbs.evaluate import evaluate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    parser.add_argument("quantities", metavar="QUANTITY", nargs="+", help=QUANTITY_HELP)
+    parser.add_argument("--digits", type=int, help="significant digits, found in high precision")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    model = model_of(arguments)
+    values = {
+        text: evaluate(parse_quantity(text), model, digits=arguments.digits)
+        for text in arguments.quantities
+    }
+    if arguments.json:
+        print_json(values)
+        return 0
+    for text, value in values.items():
+        shown = value_text(value, digits=10)
+        print(f"{text}\n{indented(shown)}" if hasattr(value, "axes") else f"{text} = {shown}")
+    return 0

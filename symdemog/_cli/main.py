@@ -1,0 +1,84 @@
+"""The list of commands, and what happens to errors and warnings.
+
+Nothing heavy is imported until a command runs, so ``--help`` answers at once.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import io
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from symdemog import __version__
+from symdemog._errors import SymdemogError
+
+BAD_INPUT = 2
+
+COMMANDS = {
+    "report": "analyse a model: growth, sensitivities, closed forms and their validation",
+    "eval": "print the values of quantities",
+    "derive": "print the closed form of a quantity or of its sensitivity",
+    "validate": "check a quantity and its sensitivities by independent routes",
+    "examples": "list the example models, or print the file of one",
+}
+_PLANNED = {
+    "diagnose": "say in plain words what is unusual about a model",
+    "table": "compute quantities for every model of a database",
+    "sweep": "compute a quantity and its sensitivities for a table of draws",
+    "check": "give a verdict on each printed formula and number in a claims file",
+}
+COMMANDS |= {k: v for k, v in _PLANNED.items() if importlib.util.find_spec(f"symdemog._cli.{k}")}
+
+
+def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+    """The parser, with the arguments of the ``chosen`` command only."""
+    parser = argparse.ArgumentParser(
+        prog="symdemog",
+        description="Matrix population models with exact sensitivities.",
+        epilog="Start with: symdemog report recruitment",
+    )
+    parser.add_argument("--version", action="version", version=f"symdemog {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"symdemog._cli.{name}")
+            module.add_arguments(sub)
+            sub.add_argument("--json", action="store_true", help="print JSON")
+            sub.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0, 1 for a failed check, or 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding="utf-8")
+    words = sys.argv[1:] if argv is None else list(argv)
+    arguments = build_parser(words[0] if words else None).parse_args(words)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            status = arguments.run(arguments)
+            sys.stdout.flush()
+        except SymdemogError as error:
+            print(f"error: {error}", file=sys.stderr)
+            if arguments.json:
+                print(json.dumps({"error": str(error)}))
+            return BAD_INPUT
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except KeyboardInterrupt:
+            return 130
+    return status
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,99 @@
+"""What the commands have in common: reading the model, and printing results."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._errors import InputError
+from symdemog._files.loading import file_or_example
+
+QUANTITY_HELP = (
+    "a formula over the quantity names, such as growth_rate, "
+    "'life_expectancy(start=\"newborn\")' or 'sensitivity(growth_rate, a_2)'"
+)
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a model file or an example's name")
+    add_assignments(parser, "--set", "give a parameter another value or a formula")
+
+
+def add_assignments(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
+    text = f"{meaning}; may be repeated"
+    parser.add_argument(flag, action="append", default=[], metavar="NAME=VALUE", help=text)
+
+
+def model_of(arguments: argparse.Namespace) -> Any:
+    model = file_or_example(arguments.model)
+    return model.at(assignments(arguments.set, "--set")) if arguments.set else model
+
+
+def assignments(texts: list[str], flag: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, sign, value = text.partition("=")
+        if not (sign and name.strip() and value.strip()):
+            raise InputError(f"{flag} {text}: expected NAME=VALUE, as in {flag} a_2=0.9.")
+        pairs[name.strip().strip("`")] = value
+    return pairs
+
+
+def plain(value: Any) -> Any:
+    """For JSON. Tables are by row; NaN is null; infinities and long numbers are strings."""
+    if isinstance(value, pd.DataFrame):
+        return {_label(label): plain(row) for label, row in value.iterrows()}
+    if isinstance(value, pd.Series | Mapping):
+        return {_label(label): plain(x) for label, x in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(x) for x in value]
+    if hasattr(value, "_mpc_"):
+        from symdemog._backends.numeric.shown import shown
+
+        return {
+            "real": str(shown(value.real, value.digits)),
+            "imag": str(shown(value.imag, value.digits)),
+        }
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, complex):
+        return {"real": plain(value.real), "imag": plain(value.imag)}
+    if hasattr(value, "_mpf_"):
+        return (
+            plain(float(value)) if value != value or value in (math.inf, -math.inf) else str(value)
+        )
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(plain(document), indent=2, allow_nan=False))
+
+
+def number_text(x: Any, digits: int = 7) -> str:
+    if isinstance(x, complex | np.complexfloating):
+        imaginary = f" {'-' if x.imag < 0 else '+'} {abs(x.imag):.{digits}g}i" if x.imag else ""
+        return f"{x.real:.{digits}g}{imaginary}"
+    return f"{x:.{digits}g}" if isinstance(x, float | np.floating) else str(x)
+
+
+def value_text(value: Any, digits: int = 7) -> str:
+    """A number, vector or table in full, however long."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        with pd.option_context("display.max_colwidth", None):
+            return value.map(lambda x: number_text(x, digits)).to_string()
+    return number_text(value, digits)
+
+
+def indented(text: str) -> str:
+    return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
+
+
+def _label(label: Any) -> str:
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 from decimal import Decimal
 from typing import Any
 
+from symdemog._model.estimates import Estimate
 from symdemog._model.formula import Formula
 from symdemog._model.parameters import Parameters
 
@@ -13,10 +15,22 @@ from symdemog._model.parameters import Parameters
 def parameter_tables(named: Parameters) -> dict[str, Any]:
     sections = {"definitions": named.definitions, "parameters": named.values}
     return {
-        section: {name: stored(formula) for name, formula in formulas.items()}
+        section: {name: _entry(f, named.estimates.get(name)) for name, f in formulas.items()}
         for section, formulas in sections.items()
         if formulas
     }
+
+
+def _entry(value: Formula | None, estimate: Estimate | None) -> Any:
+    if not estimate:
+        return stored(value)
+    table = {"value": stored(value)}
+    if estimate.se:
+        table["se"] = stored(estimate.se)
+    if estimate.lower or estimate.upper:
+        ends = (estimate.lower, -math.inf), (estimate.upper, math.inf)
+        table["bounds"] = [stored(end) if end else far for end, far in ends]
+    return table
 
 
 def stored(formula: Formula | None) -> Any:

@@ -50,6 +50,26 @@ class BaseModel:
         )
 
     @property
+    def standard_errors(self) -> Mapping[str, float]:
+        """The standard error of each parameter that has one.
+
+        >>> dict(sd.Model([["s"]], parameters={"s": {"value": 0.8, "se": 0.02}}).standard_errors)
+        {'s': 0.02}
+        """
+        estimates = self._parameters.estimates.items()
+        return MappingProxyType({k: float(e.se.value_at(float)) for k, e in estimates if e.se})
+
+    @property
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        """The least and the greatest value of each parameter that has bounds.
+
+        >>> dict(sd.Model([["f"]], parameters={"f": {"value": 2, "bounds": [0, None]}}).bounds)
+        {'f': (0.0, inf)}
+        """
+        bounded = {k: e.bounds for k, e in self._parameters.estimates.items() if e.lower or e.upper}
+        return MappingProxyType({k: (float(a), float(b)) for k, (a, b) in bounded.items()})
+
+    @property
     def definitions(self) -> Mapping[str, str]:
         """The named sub-formulas, as text."""
         return MappingProxyType({name: str(f) for name, f in self._parameters.definitions.items()})
@@ -58,7 +78,8 @@ class BaseModel:
         """The same life cycle with other values, or with rates re-expressed as formulas.
 
         A parameter given a number stays a parameter. One given a formula becomes a definition,
-        and the names in the formula become parameters. None takes a value away.
+        and the names in the formula become parameters. None takes a value away. A parameter keeps
+        its standard error and bounds, unless they are given anew, as in ``S_a={"se": 0.02}``.
 
         >>> model = sd.example("recruitment")
         >>> model.at(a_2=0.9).parameters["a_2"]
@@ -66,7 +87,7 @@ class BaseModel:
         >>> list(model.at(S_a="logistic(b0 + b1*x)", b0=1, b1=0.2, x=2).parameters)
         ['S_o', 'a_1', 'a_2', 'B_1', 'B_2', 'b0', 'b1', 'x']
         """
-        return self._with(self._parameters.at(merged(values, more)))
+        return self._with(self._parameters.at(merged(values, more)).within_bounds())
 
     def fix(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """The same life cycle with some parameters made constants, so that forms omit them.
@@ -76,7 +97,10 @@ class BaseModel:
         valid while
           S_a < 1
         """
-        return self._with(self._parameters.at(merged(values, more), fix=True))
+        changes = merged(values, more)
+        if self._parameters.estimates:
+            self._parameters.at(changes).within_bounds()
+        return self._with(self._parameters.at(changes, fix=True))
 
     def _with(self, parameters: Parameters) -> Self:
         other = copy.copy(self)

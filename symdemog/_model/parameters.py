@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -11,6 +11,7 @@ from math import isfinite, nan
 from typing import Any
 
 from symdemog._errors import InputError, MissingValueError, closest, located, unknown
+from symdemog._model.estimates import Estimate
 from symdemog._model.formula import GROWTH_RATE, Formula
 from symdemog._model.values import check_name, to_formula
 
@@ -20,13 +21,15 @@ class Parameters:
     """``values`` maps each parameter to a constant formula, or to None if it has no value.
 
     ``definitions`` are ordered so that each comes after those it uses. ``places`` says where
-    each name is first used, and ``origin`` in which file, for messages.
+    each name is first used, and ``origin`` in which file, for messages. ``estimates`` holds the
+    standard errors and bounds of the parameters that have any.
     """
 
     values: Mapping[str, Formula | None]
     definitions: Mapping[str, Formula]
     places: Mapping[str, str]
     origin: str = ""
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -38,6 +41,7 @@ class Parameters:
     ) -> Parameters:
         """From what the user gave, and the names that the matrices use."""
         blank = cls({}, {}, places, origin)
+        parameters, estimates = blank._split(parameters, "parameters")
         values = blank._formulas(parameters, "parameters")
         defined = blank._formulas(definitions, "definitions")
         for name, formula in defined.items():
@@ -45,7 +49,7 @@ class Parameters:
                 raise InputError(f"{blank.place(name)} is both a parameter and a definition.")
             if formula is None:
                 raise InputError(f"{blank.place('definitions', name)}: the formula is missing.")
-        result = blank._changed(values | defined, fixed=defined)
+        result = blank._changed(values | defined, fixed=defined)._estimated(estimates)
         used = set(result.places)
         unused = [name for name in (*values, *defined) if name not in used]
         for name in result.values:
@@ -55,13 +59,17 @@ class Parameters:
                     f"{match!r}, which is never used? If not, list {name!r} as a parameter, "
                     'with the value "NA" if it has none.'
                 )
-        return result
+        return result.within_bounds()
 
     def place(self, *parts: str) -> str:
         return ", ".join(part for part in (self.origin, *parts) if part)
 
     def at(self, changes: Mapping[Any, Any], *, fix: bool = False) -> Parameters:
-        """With new values or formulas. A fixed value becomes a definition: it no longer varies."""
+        """With new values or formulas. A fixed value becomes a definition: it no longer varies.
+
+        Bounds are not enforced here, since a derivative may step over one: see ``within_bounds``.
+        """
+        changes, estimates = self._split(changes, "")
         formulas = self._formulas(changes, "")
         known = dict.fromkeys((*self.values, *self.definitions))
         for formula in formulas.values():
@@ -72,7 +80,49 @@ class Parameters:
                     raise unknown("parameter", name, known)
             if fix and formula is None:
                 raise InputError(f"{name!r} cannot be fixed at a missing value.")
-        return self._changed(formulas, fixed=formulas if fix else ())
+        return self._changed(formulas, fixed=formulas if fix else ())._estimated(estimates)
+
+    def bounds(self, name: str) -> tuple[Fraction | float, Fraction | float]:
+        """The least and the greatest value declared for a parameter; infinite by default."""
+        return self.estimates.get(name, Estimate()).bounds
+
+    def within_bounds(self) -> Parameters:
+        """These parameters, refused if a value is outside its bounds."""
+        for name, estimate in self.estimates.items():
+            lower, upper = map(float, estimate.bounds)
+            if name in self.numbers and not lower <= float(self.numbers[name]) <= upper:
+                raise InputError(
+                    f"{self.place(name)}: {self.values[name]} is outside its bounds, "
+                    f"{estimate.bounds_text}. Change the value, or widen the bounds."
+                )
+        return self
+
+    def _split(self, given: Any, section: str) -> tuple[Any, dict[str, Estimate]]:
+        """Plain values, and what tables such as ``{"value": 0.8, "se": 0.02}`` add to them."""
+        if not hasattr(given, "items"):
+            return given, {}
+        values, estimates = {}, {}
+        for key, value in given.items():
+            if isinstance(value, Mapping):
+                with located(self.place(section, str(key))):
+                    name = check_name(key)
+                    estimates[name] = self.estimates.get(name, Estimate()).updated(value)
+                value = value.get("value", self.values.get(name, self.definitions.get(name)))
+            values[key] = value
+        return values, estimates
+
+    def _estimated(self, estimates: Mapping[str, Estimate]) -> Parameters:
+        """With further estimates. A parameter that has become a definition loses its own."""
+        if not estimates and not self.estimates:
+            return self
+        for name in estimates:
+            if name in self.definitions:
+                raise InputError(
+                    f"{self.place(name)} is a formula or a constant, so it cannot have a standard "
+                    "error or bounds of its own. Give them to parameters."
+                )
+        every = {**self.estimates, **estimates}
+        return replace(self, estimates={k: every[k] for k in self.values if every.get(k)})
 
     def _formulas(self, given: Any, section: str) -> dict[str, Formula | None]:
         if given is None:
@@ -105,7 +155,9 @@ class Parameters:
                 f"{self.place(places.get(GROWTH_RATE, 'parameters'))}: lambda is the growth rate, "
                 "so a model cannot use it. Choose another name."
             )
-        result = Parameters(values, self._in_order(definitions), places, self.origin)
+        result = Parameters(
+            values, self._in_order(definitions), places, self.origin, self.estimates
+        )
         for name, value in result.numbers.items():
             if not isfinite(value):
                 given = values.get(name) or definitions[name]

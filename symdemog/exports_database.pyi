@@ -1,0 +1,1 @@
+from ._verbs.diagnose import diagnose as diagnose

@@ -32,6 +32,7 @@ _PLANNED = {
     "table": "compute quantities for every model of a database",
     "sweep": "compute a quantity and its sensitivities for a table of draws",
     "check": "give a verdict on each printed formula and number in a claims file",
+    "compare": "say whether two models share their eigenvalues and sensitivities",
 }
 COMMANDS |= {k: v for k, v in _PLANNED.items() if importlib.util.find_spec(f"symdemog._cli.{k}")}
 

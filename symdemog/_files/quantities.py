@@ -23,7 +23,7 @@ from symdemog._errors import InputError, located, unknown
 from symdemog._model.formula import FUNCTIONS, GROWTH_RATE, Formula
 from symdemog._model.parser import Parser, Token
 
-_VERBS = ("sensitivity", "elasticity", "second_derivatives")
+_VERBS = ("sensitivity", "elasticity", "second_derivatives", "integrated_sensitivity")
 _WORDS = {"true": True, "false": False, "none": None}
 
 

@@ -219,14 +219,18 @@ class Model(BaseModel):
 
     def _contents(self) -> tuple[Any, ...]:
         matrices = tuple((part, tuple(e.cells())) for part, e in self._entries.items())
+        return self.stages, matrices, self._named_contents()
+
+    def _named_contents(self) -> tuple[frozenset[Any], ...]:
         named = self._parameters
-        return self.stages, matrices, dict(named.values), dict(named.definitions)
+        tables = named.values, named.definitions, named.estimates
+        return tuple(frozenset(table.items()) for table in tables)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._contents() == other._contents()
 
     def __hash__(self) -> int:
-        return hash(self.stages)
+        return hash((self.stages, self._named_contents()))  # the matrices may be large
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""

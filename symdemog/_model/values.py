@@ -19,7 +19,17 @@ from symdemog._model.parser import (
     parse,
 )
 
-_MISSING_TEXT = ("NA", "N/A", "NaN", "nan", "#N/A")
+_MISSING_TEXT = {"NA", "N/A", "n/a", "n.a.", "NaN", "nan", "NAN", "<NA>", "NA_real_", "#N/A", "#NV"}
+DASHES = "-‐‑‒–—―−"
+
+
+def is_missing(text: str) -> bool:
+    return text.strip() in _MISSING_TEXT
+
+
+def is_dash(text: str) -> bool:
+    """Whether a cell holds only what printed tables put where there is nothing."""
+    return text in (".", "·") or (0 < len(text) <= 3 and not text.strip(DASHES))
 
 
 def to_formula(value: object) -> Formula | None:
@@ -29,7 +39,7 @@ def to_formula(value: object) -> Formula | None:
     if value is None or type(value).__name__ == "NAType":
         return None
     if isinstance(value, str):
-        return None if value.strip() in _MISSING_TEXT else parse(value)
+        return None if is_missing(value) else parse(value)
     if "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Expr):
         return _from_sympy(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):

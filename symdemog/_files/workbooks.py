@@ -1,0 +1,106 @@
+"""The sheets of an xlsx workbook, as rows of text."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from symdemog._errors import InputError, SymdemogError
+from symdemog._extras import optional
+from symdemog._files.numerals import Stored
+from symdemog._files.rows import Row
+from symdemog._files.text import PathLike, read_bytes
+
+MOST_UNPACKED = 500_000_000
+_MOST_EMPTY_ROWS = 10_000
+
+
+class Date(str):
+    """A cell that a spreadsheet holds as a date, as it does with a typed ``1/2``."""
+
+
+def is_workbook(path: PathLike) -> bool:
+    """By its first bytes, since exports often carry the wrong extension."""
+    try:
+        if not (file := Path(path).expanduser()).is_file():
+            return False
+        with file.open("rb") as opened:
+            return opened.read(4) == b"PK\x03\x04"
+    except (OSError, TypeError, ValueError, RuntimeError):
+        return False
+
+
+def sheets(path: PathLike) -> dict[str, Iterator[Row]]:
+    """The rows of each visible sheet, by name. A sheet is read only when its rows are asked for."""
+    openpyxl, data = optional("openpyxl", "excel"), read_bytes(path)
+    with _readable(path), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        if (
+            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).filelist)
+            > MOST_UNPACKED
+        ):
+            raise InputError(
+                f"{path}: unpacked, the workbook is above the limit of "
+                f"{MOST_UNPACKED // 10**6} MB. Save the table as CSV."
+            )
+        values, typed = (
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
+            for only in (True, False)
+        )
+        return {
+            sheet.title: _rows(sheet, typed[sheet.title], path)
+            for sheet in values.worksheets
+            if sheet.sheet_state == "visible"
+        }
+
+
+@contextmanager
+def _readable(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except SymdemogError:
+        raise
+    except Exception as error:  # openpyxl raises whatever its zip and XML readers do
+        raise InputError(
+            f"{path}: not an xlsx workbook, or a damaged one ({error}). "
+            "Open it in a spreadsheet and save it as .xlsx or as CSV."
+        ) from None
+
+
+def _rows(values: Any, typed: Any, path: PathLike) -> Iterator[Row]:
+    with _readable(path):
+        values.reset_dimensions()  # some programs record the wrong ones
+        typed.reset_dimensions()
+        formulas, last = enumerate(typed.iter_rows(values_only=True), 1), 0
+        for line, cells in enumerate(values.iter_rows(), 1):
+            # A formula that was never calculated looks empty, and must not pass for zero.
+            if any(cell.value is None and cell.data_type != "str" for cell in cells):
+                written = next(row for number, row in formulas if number == line)
+                for cell, formula in zip(cells, written):
+                    if cell.value is None and formula and cell.data_type != "str":
+                        raise InputError(
+                            f"{path}, sheet {values.title!r}, cell {cell.coordinate}: the formula "
+                            "has no stored result. Open the workbook in a spreadsheet and save "
+                            "it; or, for a formula in parameters, leave out the '='."
+                        )
+            texts = [_text(cell.value) for cell in cells]
+            if any(texts):
+                last = line
+            if line - last < _MOST_EMPTY_ROWS:
+                yield Row(line, texts)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return Stored(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        return Date(str(value).removesuffix(" 00:00:00"))
+    return "" if value is None else str(value)

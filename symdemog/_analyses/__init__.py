@@ -1,0 +1,1 @@
+"""Questions asked of any quantity: its uncertainty, comparisons, targets and grids."""

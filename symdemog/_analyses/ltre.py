@@ -1,0 +1,225 @@
+"""Life table response experiments: which parameters account for a difference or a variance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.program import Program, schedule
+from symdemog._algebra.quantity import Quantity, name_of, trace
+from symdemog._algebra.view import View, view_of
+from symdemog._analyses.delta import variance_terms
+from symdemog._analyses.shared import Cells, parameter_names, quietly, real_numbers, table_text
+from symdemog._analyses.treatments import as_model, common_life_cycle, differing
+from symdemog._analyses.trials import Trials, counts_text
+from symdemog._backends.numeric.engine import in_floats
+from symdemog._errors import InputError, NoAnswerError, located, warn
+from symdemog._model.parameters import Parameters
+from symdemog._verbs.sensitivity import derivative
+
+# The integrated contributions must sum to the difference within this part of their sizes.
+_CLOSURE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class LtreResult:
+    """``difference`` has the quantity's shape. The contributions, ``first_order`` and
+    ``integrated``, are laid out like its sensitivities."""
+
+    difference: Any
+    first_order: Any
+    integrated: Any
+    _text: str
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def ltre(quantity: Quantity, reference: Any, treatment: Any) -> LtreResult:
+    """What each parameter contributes to the quantity in ``treatment`` minus that in ``reference``.
+
+    ``treatment`` is a model with the same life cycle, or a mapping of the values that differ.
+    A first-order contribution is a parameter's change times its sensitivity midway between the
+    two (Caswell 2001, chapter 10). An integrated one takes the mean sensitivity along the straight
+    path between them, so these sum to the difference; it is refused if the quantity jumps or is
+    infinite on the way.
+
+    >>> model = sd.Model([["a*b*c"]], parameters={"a": 1, "b": 1, "c": 1})
+    >>> sd.ltre(sd.growth_rate, model, {"a": 2, "b": 3, "c": 4})
+    growth_rate goes from 1 to 24, a difference of 23
+           reference  treatment  first_order  integrated
+    a              1          2            5         5.5
+    b              1          3          7.5           8
+    c              1          4            9         9.5
+    total                               21.5          23
+    """
+    with located("treatment"):
+        treatment = as_model(reference, treatment)
+    model, sets = common_life_cycle([reference, treatment])
+    view, names = view_of(model), differing(sets)
+    array, path = trace(quantity, view), _Path(quantity, view, names, *sets)
+    before, after = (in_floats(schedule([array]), each)[0].reshape(-1) for each in sets)
+    defined = np.isfinite(before) & np.isfinite(after)
+    if not defined.any():
+        raise NoAnswerError("The quantity is infinite in one of the two, so it has no difference.")
+    difference = np.where(defined, after, np.nan) - before
+    first_order = np.where(defined[:, None], path.slopes(0.5), np.nan)
+    integrated = np.full(first_order.shape, np.nan)
+    for cell in np.flatnonzero(defined):
+        integrated[cell] = path.integral(cell, before[cell], after[cell])
+    cells = Cells(array)
+    tables = [cells.by_parameter(x, names) for x in (first_order, integrated)]
+    if cells.axes:
+        totals = pd.DataFrame(np.c_[integrated, difference], cells.index, [*names, "difference"])
+        text = f"Integrated contributions to {name_of(quantity)}\n{table_text(totals)}"
+    else:
+        rows = np.c_[np.array([path.start, path.end], dtype=float).T, first_order.T, integrated.T]
+        texts = [[f"{x:.6g}" for x in row] for row in (*rows, rows.sum(axis=0))]
+        texts[-1][:2] = "", ""
+        headings = ["reference", "treatment", "first_order", "integrated"]
+        text = (
+            f"{name_of(quantity)} goes from {before[0]:.6g} to {after[0]:.6g}, a difference of "
+            f"{difference[0]:.6g}\n{pd.DataFrame(texts, [*names, 'total'], headings).to_string()}"
+        )
+    return LtreResult(cells.shaped(difference), tables[0], tables[1], text)
+
+
+class _Path:
+    """The straight line from one set of values (at 0) to another (at 1)."""
+
+    def __init__(
+        self, quantity: Quantity, view: View, names: list[str], start: Parameters, end: Parameters
+    ) -> None:
+        self.names, self.parameters, self.size = names, start, trace(quantity, view).size
+        self.start, self.end = ([Fraction(x.number(k)) for k in names] for x in (start, end))
+        self.program: Program = schedule([derivative(quantity, view, names)])
+        self.slopes = cache(self._slopes)
+
+    def _slopes(self, t: float) -> np.ndarray:
+        """Each parameter's whole change times the sensitivity at ``t``; NaN where there is none."""
+        changes = [b - a for a, b in zip(self.start, self.end)]
+        values = {k: a + Fraction(t) * d for k, a, d in zip(self.names, self.start, changes)}
+        try:
+            slopes = in_floats(self.program, self.parameters, values)[0]
+        except NoAnswerError:
+            return np.full((self.size, len(changes)), np.nan)
+        except InputError as error:
+            raise NoAnswerError(
+                f"The model is not valid {t:.0%} of the way from the reference to the treatment. "
+                f"{error} Express the rates in parameters that may vary freely."
+            ) from None
+        return slopes.reshape(self.size, -1) * np.array(changes, dtype=float) + 0.0
+
+    def integral(self, cell: int, before: float, after: float) -> np.ndarray:
+        """By QUADPACK, whose extrapolation copes with a slope that is infinite at an end."""
+        from scipy.integrate import quad
+
+        def slope(t: float, k: int) -> float:
+            # A single point with no slope, such as a tie, adds nothing. A stretch fails below.
+            return x if math.isfinite(x := self.slopes(t)[cell, k]) else 0.0
+
+        rounding = 1e-14 * max(abs(before), abs(after))
+        parts, errors = np.zeros(len(self.names)), 0.0
+        for k in range(len(parts)):
+            parts[k], error, _, *trouble = quad(
+                slope, 0, 1, (k,), full_output=True, epsabs=rounding / 10, epsrel=1e-12, limit=100
+            )
+            errors += math.inf if "divergent" in "".join(trouble) else error
+        allowed = _CLOSURE * np.abs(parts).sum() + 100 * rounding
+        if not (abs(parts.sum() - (after - before)) <= allowed and errors <= 100 * allowed):
+            raise NoAnswerError(
+                "The difference cannot be shared out: on the way from the reference to the "
+                "treatment the quantity jumps, is infinite or has no sensitivities. Check whether "
+                "groups of stages tie or change places, or a denominator passes through zero."
+            )
+        return parts
+
+
+@dataclass(frozen=True, eq=False)
+class RandomLtreResult:
+    """``pairs`` holds each ``g_i C_ij g_j``, and ``contributions`` its row sums. Both sum to
+    ``variance``, the first-order estimate of ``observed_variance``."""
+
+    variance: float
+    observed_variance: float
+    contributions: pd.Series
+    shares: pd.Series
+    pairs: pd.DataFrame
+
+    def __repr__(self) -> str:
+        table = pd.DataFrame({"contribution": self.contributions, "share": self.shares.round(4)})
+        return (
+            f"Variance {self.variance:.6g} to first order, and {self.observed_variance:.6g} "
+            f"among the sets\n{table_text(table)}"
+        )
+
+
+def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreResult:
+    """What each parameter contributes to the variance of a single number among sites or years.
+
+    ``sets`` is a DataFrame with a row for each set and a column for each parameter that varies.
+    Or leave it out, and give a list of models as ``model``. The variance is about ``g' C g``,
+    for the sample covariances ``C`` (with divisor n - 1) and the sensitivities ``g`` at the mean
+    of the sets. Caswell (2001), chapter 10.
+
+    >>> years = {"s": [0.4, 0.5, 0.6], "f": [2.2, 2.0, 1.8]}
+    >>> result = sd.random_ltre(sd.growth_rate, sd.Model([["s*f"]]), years)
+    >>> round(result.variance, 6), result.contributions.round(6).to_dict()
+    (0.01, {'s': 0.02, 'f': -0.01})
+    """
+    model, table = _as_table(model) if sets is None else (model, _read_sets(view_of(model), sets))
+    if trace(quantity, view_of(model)).shape:
+        raise InputError(
+            "The random design is for a single number. Pick one entry of the quantity."
+        )
+    if len(table) < 2:
+        raise InputError(f"A variance needs at least 2 sets of values, and there are {len(table)}.")
+    names = list(table.columns)
+    outcomes = Trials(quantity, model, names, [])({k: x.to_numpy() for k, x in table.items()})
+    if not outcomes.ok.all():
+        raise NoAnswerError(
+            f"Not every set gives a finite result ({counts_text(outcomes.counts)}). The first is "
+            f"{table.index.tolist()[np.argmin(outcomes.ok)]!r}. Mend those sets or leave them out."
+        )
+    if outcomes.counts and sets is not None:
+        warn(f"Some sets are doubtful, but were used ({counts_text(outcomes.counts)}).")
+    offsets = table - table.iloc[0]  # so that a constant column has no variance at all
+    with quietly(), located("at the mean of the sets"):
+        mean = model._with(model._parameters.at(table.iloc[0] + offsets.mean()))
+    pairs = pd.DataFrame(variance_terms(quantity, view_of(mean), offsets.cov())[0], names, names)
+    contributions = pairs.sum(axis=1)
+    variance = max(float(contributions.sum()), 0.0)
+    observed = float(outcomes.table.iloc[:, 0].var())
+    shares = contributions / (variance or math.nan)
+    return RandomLtreResult(variance, observed, contributions, shares, pairs)
+
+
+def _read_sets(view: View, sets: Any) -> pd.DataFrame:
+    with located("sets"):
+        try:
+            table = pd.DataFrame(sets)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"expected a table with a row for each set ({error}).") from None
+        if not (names := parameter_names(view, table.columns)):
+            raise InputError("expected a column for each parameter that varies.")
+        columns = {k: real_numbers(k, x) for k, (_, x) in zip(names, table.items())}
+    return pd.DataFrame(columns, table.index)
+
+
+def _as_table(models: Any) -> tuple[Any, pd.DataFrame]:
+    if not hasattr(models, "__len__") or isinstance(models, str) or len(models) < 2:
+        raise InputError("Give a model and a table of sets, or a list of at least 2 models.")
+    labelled = models if isinstance(models, Mapping) else dict(enumerate(models))
+    model, sets = common_life_cycle([view_of(each).model for each in labelled.values()])
+    columns = {name: [float(each.number(name)) for each in sets] for name in differing(sets)}
+    # Each model has kept to its own bounds, which need not be the first one's.
+    with quietly():
+        model = model._with(model._parameters.at({name: {"bounds": None} for name in columns}))
+    return model, pd.DataFrame(columns, list(labelled))

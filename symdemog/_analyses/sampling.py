@@ -1,0 +1,104 @@
+"""Draws of parameters: from a table, from SciPy distributions, or from standard errors."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.view import View
+from symdemog._analyses.shared import parameter_names, real_numbers
+from symdemog._errors import InputError, listing, located
+
+USUAL_SIZE = 10_000
+
+
+def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
+    """One row for each draw, and one column for each parameter that varies."""
+    if size is not None and not (isinstance(size, numbers.Real) and size >= 2 and size % 1 == 0):
+        raise InputError(f"size must be a whole number of at least 2, not {size!r}.")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number that is not negative, not {seed!r}.")
+    if given is None:
+        given = {name: _matched(view, name, se) for name, se in view.model.standard_errors.items()}
+    if not isinstance(given, Mapping | pd.DataFrame) or not len(given.keys()):
+        raise InputError(
+            "There is nothing to draw. Give a DataFrame of draws, or SciPy distributions as "
+            "{'S_a': scipy.stats.beta(80, 20)}, or standard errors in the model."
+        )
+    groups = [(key if isinstance(key, tuple) else (key,), x) for key, x in given.items()]
+    parameter_names(view, [key for keys, _ in groups for key in keys if key is not None])
+    tables = {keys: real_numbers(listing(keys), x) for keys, x in groups if not _is_random(x)}
+    lengths = {len(x) for x in tables.values() if x.ndim} | ({int(size)} if size else set())
+    if len(lengths) > 1:
+        raise InputError(
+            f"The numbers of draws differ: {listing(sorted(lengths))}. A table is used whole, so "
+            "its columns need one length, and it needs no size."
+        )
+    if (count := lengths.pop() if lengths else USUAL_SIZE) < 2:
+        raise InputError(f"An interval needs at least 2 draws, and there are {count}.")
+    indexes = [x.index for _, x in groups if isinstance(x, pd.Series | pd.DataFrame)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise InputError("The draws have different indexes. Align them, or pass .to_numpy().")
+    columns = {}
+    for keys, source in groups:
+        names = [None if key is None else parameter_names(view, [key])[0] for key in keys]
+        with located(listing(names)):
+            table = tables[keys] if keys in tables else _sample(source, names, count, int(seed))
+            table = np.full(count, table) if not table.ndim else table
+            if table.size != count * len(keys) or table.ndim > 2:
+                raise InputError(
+                    f"expected {len(keys)} number(s) in each draw, not {table.size // count}. "
+                    "Name a joint distribution by a tuple, with None for a part that is not used."
+                )
+        columns |= {k: x for k, x in zip(names, table.reshape(count, -1).T) if k is not None}
+    return pd.DataFrame(columns, index=indexes[0] if indexes else None)
+
+
+def _is_random(source: Any) -> bool:
+    """SciPy's frozen distributions have ``rvs``; its newer random variables have ``icdf``."""
+    return not isinstance(source, pd.Series | pd.DataFrame) and (
+        hasattr(source, "rvs") or hasattr(source, "icdf")
+    )
+
+
+def _sample(distribution: Any, names: list[str | None], count: int, seed: int) -> np.ndarray:
+    # A stream for each name: adding or reordering parameters leaves the others' draws alone.
+    key = tuple("`".join(name or "" for name in names).encode())
+    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    if callable(distribution):
+        raise InputError("give the distribution its parameters, as in scipy.stats.beta(80, 20).")
+    try:
+        if hasattr(distribution, "rvs"):
+            return np.asarray(distribution.rvs(size=count, random_state=random), dtype=float)
+        return np.asarray(distribution.sample(count, rng=random), dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the distribution cannot be sampled: {error}") from None
+
+
+def _matched(view: View, name: str, se: float) -> Any:
+    """The distribution within the bounds whose mean is the value, and whose deviation is ``se``."""
+    from scipy import stats
+
+    mean = float(view.parameters.number(name))
+    lower, upper = map(float, view.parameters.bounds(name))
+    below, above = mean - lower, upper - mean
+    if se == 0:
+        return mean
+    if not se * se < (below * above if below and above else 0):
+        raise InputError(
+            f"{view.parameters.place(name)}: no distribution within [{lower:g}, {upper:g}] has "
+            f"mean {mean:g} and standard error {se:g}. Give its draws or its distribution."
+        )
+    if math.isinf(below) and math.isinf(above):
+        return stats.norm(mean, se)
+    if math.isinf(below) or math.isinf(above):
+        # Pearson's type III is the gamma distribution, mirrored when its skewness is negative.
+        return stats.pearson3(2 * se / (below if below < above else -above), mean, se)
+    width = upper - lower
+    weight = (below * above / se**2 - 1) / width
+    return stats.beta(below * weight, above * weight, lower, width)

@@ -1,0 +1,102 @@
+"""What the analyses have in common: reading their arguments, and labelling their results."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array
+from symdemog._algebra.primitives import axes_of
+from symdemog._algebra.view import View
+from symdemog._errors import InputError, SymdemogWarning, unknown
+from symdemog._model.values import check_name, to_formula
+
+
+def parameter_names(view: View, keys: Iterable[Any]) -> list[str]:
+    """``keys`` as names of parameters, each given once."""
+    names: list[str] = []
+    for name in map(check_name, keys):
+        if name in view.parameters.definitions:
+            raise InputError(f"{name!r} is defined by a formula, or fixed. Name a parameter.")
+        if name not in view.parameters.values:
+            raise unknown("parameter", name, view.parameters.values)
+        if name in names:
+            raise InputError(f"{name!r} is given twice.")
+        names.append(name)
+    return names
+
+
+def one_number(value: Any) -> float:
+    formula = to_formula(value)
+    if formula is None or formula.names or not math.isfinite(x := formula.value_at(float)):
+        raise InputError(f"expected a number, not {value!r}.")
+    return float(x)
+
+
+def real_numbers(name: str, values: Any) -> np.ndarray:
+    """Floats, with NaN for what is missing or masked."""
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            return np.ma.filled(values.astype(float), np.nan)
+        if np.asarray(values).dtype.kind not in "biufO":
+            raise TypeError
+        if isinstance(values, pd.Series):
+            return values.to_numpy(float, na_value=np.nan)
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"The values of {name!r} must be real numbers.") from None
+
+
+def require_real(values: np.ndarray) -> np.ndarray:
+    if np.iscomplexobj(values):
+        raise InputError("The quantity is complex. Ask for its modulus, real or imaginary part.")
+    return values
+
+
+def tail_of(level: Any) -> float:
+    """The probability on each side of a central interval."""
+    if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
+        raise InputError(f"level must lie between 0 and 1, as in 0.95, not {level!r}.")
+    return (1 - float(level)) / 2
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For steps whose doubts the analysis reports itself, once."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SymdemogWarning)
+        yield
+
+
+class Cells:
+    """The entries of a quantity in row order, and the way back to its own shape."""
+
+    def __init__(self, array: Array) -> None:
+        self.axes, self.size = axes_of(array), array.size
+
+    @property
+    def index(self) -> pd.Index:
+        if len(self.axes) < 2:
+            return self.axes[0] if self.axes else pd.RangeIndex(1)
+        return pd.MultiIndex.from_product([axis.to_flat_index() for axis in self.axes])
+
+    def shaped(self, flat: np.ndarray) -> Any:
+        """One number for each entry, as a float, a Series or a DataFrame."""
+        if len(self.axes) < 2:
+            return pd.Series(flat, self.index) if self.axes else flat.item()
+        return pd.DataFrame(flat.reshape(tuple(map(len, self.axes))), *self.axes)
+
+    def by_parameter(self, table: np.ndarray, names: list[str]) -> Any:
+        """A row for each entry and a column for each parameter; a Series for a single number."""
+        return pd.DataFrame(table, self.index, names) if self.axes else pd.Series(table[0], names)
+
+
+def table_text(table: pd.DataFrame | pd.Series) -> str:
+    return table.to_string(float_format="{:.6g}".format)

@@ -1,0 +1,110 @@
+"""Several models or sets of values, as one life cycle with a table of its parameters."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.program import schedule
+from symdemog._algebra.view import view_of
+from symdemog._analyses.shared import parameter_names
+from symdemog._errors import InputError
+from symdemog._model.base import BaseModel
+from symdemog._model.entries import Entries, arc
+from symdemog._model.formula import Formula, name
+from symdemog._model.model import Model
+from symdemog._model.parameters import Parameters
+from symdemog._model.values import to_formula
+
+_REMEDY = "Write one life cycle, and give each treatment its own values of the parameters."
+
+
+def as_model(reference: Any, treatment: Any) -> BaseModel:
+    """A model as it is, or ``reference`` with the values of a mapping."""
+    if isinstance(treatment, BaseModel):
+        return treatment
+    if not isinstance(treatment, Mapping | pd.Series):
+        raise InputError(
+            f"expected a model or parameters with their values, not {type(treatment).__name__}."
+        )
+    parameter_names(view_of(reference), treatment.keys())
+    return reference.at(treatment)
+
+
+def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters]]:
+    """One model, and the values that make it each of ``models``.
+
+    An entry that is a different plain number in different models becomes a parameter, so
+    matrices without any can be compared too.
+    """
+    first = view_of(models[0]).model
+    for other in models:
+        if other.stages != first.stages:
+            raise InputError(f"The models have different stages, or another order. {_REMEDY}")
+        if other._parameters.definitions != first._parameters.definitions:
+            raise InputError(f"The models differ in a definition or a fixed value. {_REMEDY}")
+    if not all(isinstance(model, Model) for model in models):
+        if any(_structure(model) != _structure(first) for model in models[1:]):
+            raise InputError(f"The models differ in more than their parameters. {_REMEDY}")
+        return first, [model._parameters for model in models]
+    if any(set(model._entries) != set(models[0]._entries) for model in models):
+        raise InputError("The models must give the same matrices: the same parts, or the whole.")
+    values = [dict(model._parameters.values) for model in models]
+    entries = {part: _merged(models, part, values) for part in models[0]._entries}
+    sets = [replace(model._parameters, values=own) for model, own in zip(models, values)]
+    joint = copy.copy(first)
+    joint._settle(_entries=entries, _parameters=sets[0])
+    return joint, sets
+
+
+def _merged(models: Sequence[Model], part: str, values: list[dict[str, Formula | None]]) -> Entries:
+    """One matrix for all models. The entries that differ are added to ``values``."""
+    matrices = [model._entries[part] for model in models]
+    numbers, formulas = matrices[0].numbers.copy(), dict(matrices[0].formulas)
+    for column, row in np.argwhere(np.any([m.pattern for m in matrices], axis=0).T).tolist():
+        cell = row, column
+        rates = [m.formulas.get(cell) or to_formula(float(m.numbers[cell])) for m in matrices]
+        if all(rate == rates[0] for rate in rates):
+            continue
+        if any(rate is None or rate.names for rate in rates):
+            raise InputError(
+                f"{models[0]._place(part, cell)}: the models have different formulas here, or the "
+                f"rate is missing in one. {_REMEDY}"
+            )
+        label = f"{part}: {arc(models[0].stages, cell)}"
+        numbers[cell], formulas[cell] = 0, name(label)
+        for own, rate in zip(values, rates):
+            own[label] = rate
+    return Entries(numbers, formulas)
+
+
+def _structure(model: Any) -> list[Any]:
+    """How the matrices follow from the parameters, without the places named in messages."""
+    view, matrices = view_of(model), []
+    for part in view.parts:
+        with suppress(InputError):
+            matrices.append(view.matrix(part))
+    return [
+        (step.op, step.args, step.shape, None if step.op == "rates" else _plain(step.attr))
+        for step in schedule(matrices).steps
+    ]
+
+
+def _plain(attr: Any) -> Any:
+    if isinstance(attr, np.ndarray):
+        return attr.tobytes()
+    return [_plain(part) for part in attr] if isinstance(attr, tuple) else attr
+
+
+def differing(sets: Sequence[Parameters]) -> list[str]:
+    """The parameters that do not have the same value in all ``sets``."""
+    names = [k for k in sets[0].values if len({each.numbers.get(k) for each in sets}) > 1]
+    if not names:
+        raise InputError("No parameter differs between the sets, so there is nothing to explain.")
+    return names

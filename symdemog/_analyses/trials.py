@@ -1,0 +1,164 @@
+"""A quantity at many sets of values, with a verdict on each set."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array, stack, take, zeros
+from symdemog._algebra.derived import DerivedView
+from symdemog._algebra.program import schedule
+from symdemog._algebra.quantity import Quantity, trace
+from symdemog._algebra.quantity import quantity as as_quantity
+from symdemog._algebra.view import View, view_of
+from symdemog._analyses.shared import Cells, quietly, require_real
+from symdemog._errors import InputError
+from symdemog._verbs.compile import compile
+from symdemog._verbs.sensitivity import Wrt
+
+# As for a model: survival may pass 1 by rounding.
+MOST_SURVIVAL = 1 + 1e-12
+
+Columns = Mapping[str, np.ndarray]
+
+
+class Problem(IntEnum):
+    """From ``INFINITE`` on a set is not ok, and from ``NO_ANSWER`` on it has no value."""
+
+    NONE = 0
+    SURVIVAL = 1
+    INFINITE = 2
+    NO_SENSITIVITY = 3
+    NO_ANSWER = 4
+    INVALID_RATE = 5
+    OUT_OF_BOUNDS = 6
+    MISSING = 7
+
+
+REASONS = {
+    Problem.NONE: "",
+    Problem.SURVIVAL: "survival above 1",
+    Problem.INFINITE: "infinite result",
+    Problem.NO_SENSITIVITY: "no sensitivities",
+    Problem.NO_ANSWER: "no answer",
+    Problem.INVALID_RATE: "negative or undefined rate",
+    Problem.OUT_OF_BOUNDS: "outside the bounds",
+    Problem.MISSING: "missing or infinite input",
+}
+
+
+class Outcomes(NamedTuple):
+    """``table`` has the quantity's entries, then the same for each sensitivity in turn."""
+
+    table: pd.DataFrame
+    problem: np.ndarray
+
+    @property
+    def ok(self) -> np.ndarray:
+        return self.problem < Problem.INFINITE
+
+    @property
+    def counts(self) -> Counter[str]:
+        found = np.bincount(self.problem, minlength=len(Problem)).tolist()
+        return Counter({REASONS[p]: found[p] for p in reversed(Problem) if p and found[p]})
+
+    def to_frame(self) -> pd.DataFrame:
+        reasons = np.array([REASONS[problem] for problem in Problem], dtype=object)
+        return self.table.assign(ok=self.ok, problem=reasons[self.problem])
+
+
+def counts_text(counts: Mapping[str, int]) -> str:
+    return "; ".join(f"{reason}: {count:,}" for reason, count in counts.items())
+
+
+class Screen:
+    """Tells which values of the parameters ``names`` make a sound model."""
+
+    def __init__(self, model: Any, names: list[str]) -> None:
+        self.parameters = view_of(model).parameters
+        self.known = {*names, *self.parameters.numbers}
+        self._totals = compile(as_quantity(self._graph), model, [])
+
+    def _graph(self, view: View) -> Array:
+        """The sum of all rates, which makes each count; then the survival out of each stage."""
+        rates = [x.sum() for x in view.entry_rates() if self._has_values(x)]
+        totals = []
+        for each in (view, *_bases(view)):
+            with suppress(InputError):
+                if self._has_values(total := each.survival.sum(axis=0)):
+                    totals += [take(total, k) for k in range(total.size)]
+        return stack([sum(rates, zeros(())), *totals])
+
+    def _has_values(self, array: Array) -> bool:
+        return self.known.issuperset(schedule([array]).parameters)
+
+    def survival(self, columns: Columns) -> np.ndarray:
+        """A row of totals for each set of values."""
+        with quietly():
+            return self._totals(columns).value[..., 1:]
+
+    def __call__(self, columns: Columns, most_survival: Any = MOST_SURVIVAL) -> np.ndarray:
+        with quietly():
+            result = self._totals(columns)
+        problem = np.zeros(len(result.ok), dtype=np.int8)
+        problem[(result.value[:, 1:] > most_survival).any(axis=1)] = Problem.SURVIVAL
+        problem[~result.ok] = Problem.INVALID_RATE
+        for name, values in columns.items():
+            lower, upper = map(float, self.parameters.bounds(name))
+            problem[(values < lower) | (values > upper)] = Problem.OUT_OF_BOUNDS
+        for values in columns.values():
+            problem[~np.isfinite(values)] = Problem.MISSING
+        return problem
+
+
+def _bases(view: View) -> list[View]:
+    return [view.base, *_bases(view.base)] if isinstance(view, DerivedView) else []
+
+
+class Trials:
+    """Compiled once, then called with one array of floats for each of ``names``."""
+
+    def __init__(self, quantity: Quantity, model: Any, names: list[str], wrt: Wrt) -> None:
+        self.quantity, self.model = quantity, model
+        self.cells = Cells(trace(quantity, view_of(model)))
+        self.screen = Screen(model, names)
+        self._function = compile(quantity, model, wrt)
+        # No draws at all: this refuses what would fail for every draw, and names the columns.
+        empty = self._function({name: np.empty(0) for name in names})
+        require_real(empty.value)
+        self.wrt = list(empty.sensitivity)
+        self.columns = list(empty.to_frame().columns[:-1])
+
+    @cached_property
+    def _value_only(self) -> Any:
+        return compile(self.quantity, self.model, [])
+
+    def __call__(self, columns: Columns) -> Outcomes:
+        problem, size = self.screen(columns), self.cells.size
+        sound = problem <= Problem.SURVIVAL
+        if not sound.all():
+            columns = {name: np.where(sound, x, np.nan) for name, x in columns.items()}
+        with quietly():
+            result = self._function(columns)
+        parts = [result.value, *result.sensitivity.values()]
+        numbers = np.concatenate([part.reshape(len(problem), size).T for part in parts]).T
+        if (failed := np.flatnonzero(sound & ~result.ok)).size:
+            # Tied groups have a growth rate, although it has no sensitivities.
+            if self.wrt:
+                with quietly():
+                    again = self._value_only({name: x[failed] for name, x in columns.items()})
+                numbers[failed, :size] = again.value.reshape(len(failed), size)
+            values = numbers[failed, :size]
+            problem[failed] = np.select(
+                [np.isinf(values).any(axis=1), np.isnan(values).all(axis=1)],
+                [Problem.INFINITE, Problem.NO_ANSWER],
+                Problem.NO_SENSITIVITY,
+            )
+        return Outcomes(pd.DataFrame(numbers, columns=self.columns, copy=False), problem)

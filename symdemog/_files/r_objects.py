@@ -1,0 +1,165 @@
+"""The objects in an RData or RDS file, as plain data. Nothing in the file is run.
+
+``rdata`` parses the file. Its conversion to pandas and xarray objects takes several times as long
+as that and fails as a whole for one odd object, so the few types that are needed are read here.
+"""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from symdemog._errors import InputError
+from symdemog._extras import optional
+
+# Unpacked. COMPADRE 5 takes 29 MB.
+MOST_BYTES = 250_000_000
+
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_HEADER = re.compile(rb"(RD[XAB][23]\r?\n)?([XAB])\r?\n")
+_LATIN1 = 4
+
+
+class RValue:
+    """One R object. A part that is absent is R's ``NULL``, which has no parts."""
+
+    def __init__(self, node: Any = None) -> None:
+        self.node = node.referenced_object or node if node is not None else None
+        self.kind = "NILVALUE" if node is None else self.node.info.type.name
+
+    def __bool__(self) -> bool:
+        return self.kind != "NILVALUE"
+
+    def attributes(self) -> dict[str, RValue]:
+        """The attributes, which for an S4 object are its slots."""
+        return RValue(self.node.attributes).named() if self else {}
+
+    def items(self) -> list[RValue]:
+        return [RValue(item) for item in self.node.value] if self.kind == "VEC" else []
+
+    def named(self) -> dict[str, RValue]:
+        """The elements of a list, the columns of a data frame or the slots of an S4 object."""
+        if self.kind == "S4":
+            return self.attributes()
+        if self.kind == "VEC":
+            names = self.attributes().get("names", RValue()).values() or []
+            return dict(zip(map(str, names), self.items()))
+        found, pair = {}, self
+        while pair.kind == "LIST":
+            if tag := RValue(pair.node.tag):
+                found[str(_text(tag.node.value))] = RValue(pair.node.value[0])
+            pair = RValue(pair.node.value[1])
+        return found
+
+    def values(self) -> list[Any] | None:
+        """A vector of text, numbers or truth values, with None for NA. A factor is its text."""
+        if self.kind == "STR":
+            return [_text(item) for item in self.node.value]
+        if self.kind not in ("REAL", "INT", "LGL"):
+            return None
+        values = [None if x != x else x for x in self.node.value.tolist()]
+        if self.kind == "INT" and (levels := self.attributes().get("levels")):
+            labels = dict(enumerate(levels.values() or [], start=1))
+            return [labels.get(code) for code in values]
+        return values
+
+    def matrix(self) -> np.ndarray | None:
+        """A matrix of numbers with NaN for NA, or None if this is something else."""
+        if self.kind not in ("REAL", "INT", "LGL"):
+            return None
+        numbers = np.ma.filled(self.node.value.astype(float), np.nan)
+        shape = self.attributes().get("dim", RValue()).values() or [1, 1]
+        whole = len(shape) == 2 and all(type(length) is int and length > 0 for length in shape)
+        if not whole or shape[0] * shape[1] != numbers.size:
+            return None
+        return numbers.reshape(shape, order="F")
+
+
+def read_r_objects(packed: bytes, progress: bool | None) -> list[RValue]:
+    """Each object in a file, given the file's bytes."""
+    parser = optional("rdata.parser", "compadre")
+    try:
+        data = _unpacked(packed)
+        if not (header := _HEADER.match(data)):
+            raise InputError("not an R data file. Expected one written by save() or saveRDS().")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            parsed = _parse_showing_progress(data[header.end() :], progress, header[2])
+            root = RValue((parsed or parser.parse_data(data)).object)
+        return list(root.named().values()) if header[1] else [root]
+    except InputError:
+        raise
+    except Exception as error:  # rdata meets a damaged file with any error, assertions included
+        cause = str(error)[:100] or type(error).__name__
+        raise InputError(
+            f"cannot be read as R data ({cause}). It may be cut short: download it again."
+        ) from None
+
+
+def _unpacked(data: bytes) -> bytes:
+    for mark, opener in _OPENERS.items():
+        if data.startswith(mark):
+            with opener(io.BytesIO(data)) as file:
+                data = file.read(MOST_BYTES + 1)
+            break
+    if len(data) > MOST_BYTES:
+        raise InputError(f"unpacked, the file is above the limit of {MOST_BYTES // 10**6} MB.")
+    return data
+
+
+def _parse_showing_progress(body: bytes, progress: bool | None, form: bytes) -> Any:
+    """None if only rdata's public function will do, which tells nothing until it is done."""
+    try:
+        from rdata.parser import DEFAULT_ALTREP_MAP
+        from rdata.parser._xdr import ParserXDR
+    except ImportError:
+        return None
+    if form != b"X":
+        return None
+
+    class Parser(ParserXDR):
+        due = 0
+
+        def parse_int(self) -> int:
+            if (position := self.file.tell()) > self.due:
+                bar.update(position - bar.n)
+                self.due = position + 100_000
+            if len(word := self.file.read(4)) < 4:
+                raise EOFError("it ends too soon")
+            return int.from_bytes(word, "big", signed=True)
+
+    parser = Parser(body, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
+    with progress_bar(progress, "Reading", total=len(body), unit="B", unit_scale=True) as bar:
+        return parser.parse_all()
+
+
+def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
+    """A bar on standard error. Unless it is asked for, it appears only once the wait is long."""
+    delay = 2 if progress is None else 0
+    return tqdm(
+        desc=label, disable=progress is False, delay=delay, mininterval=0.5, leave=False, **options
+    )
+
+
+def _text(node: Any) -> str | None:
+    if node.value is None:
+        return None
+    if not node.info.gp & _LATIN1:
+        try:
+            return node.value.decode("utf-8")
+        except UnicodeDecodeError:
+            pass
+    return node.value.decode("cp1252", errors="replace")

@@ -65,7 +65,9 @@ def test_equation_7_sensitivity_matrix_and_chain_rule():
 
 
 def test_equations_9_and_10():
-    assert sd.sensitivity(sd.growth_rate, sd.example("recruitment-by-age"))["a_2"] == digits(0.133037)
+    assert sd.sensitivity(sd.growth_rate, sd.example("recruitment-by-age"))["a_2"] == digits(
+        0.133037
+    )
     assert sd.sensitivity(sd.growth_rate, by_age(3, EARLY))["a_2"] == digits(0.041603)
 
 
@@ -73,7 +75,9 @@ def test_partial_recruitment():
     model = sd.example("recruitment").at(a_2=0.9)
     assert sd.growth_rate(model) == digits(1.159557)
     assert sd.sensitivity(sd.growth_rate, model, "a_2") == digits(0.047515)
-    found = [sd.sensitivity(sd.growth_rate, by_age(n, EARLY).at(a_2=0.9), "a_2") for n in range(2, 7)]
+    found = [
+        sd.sensitivity(sd.growth_rate, by_age(n, EARLY).at(a_2=0.9), "a_2") for n in range(2, 7)
+    ]
     assert found == digits([0.135733, 0.059591, 0.048769, 0.047630, 0.047525])
 
 

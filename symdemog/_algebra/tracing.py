@@ -80,7 +80,9 @@ class Traced:
             return NotImplemented
         if method == "__call__" and len(inputs) == 1 and hasattr(Traced, ufunc.__name__):
             return getattr(self, ufunc.__name__)()
-        return getattr(ufunc, method)(*(np.asarray(x, dtype=object) for x in inputs), **options)
+        # A NumPy scalar inside an object array would hand the operation back to this method.
+        plain = (x.item() if isinstance(x, np.generic) else x for x in inputs)
+        return getattr(ufunc, method)(*(np.asarray(x, dtype=object) for x in plain), **options)
 
     def __float__(self) -> float:
         _refuse("turns a result into a plain number")

@@ -16,6 +16,7 @@ from symdemog._model.parameters import Parameters
 
 # Sizes count the names and numbers in print.
 _SHORT_FORM = 60
+_SHORT_PART = 4
 _LONG_PART = 7
 _LONG_LINE = 90
 _MOST_DEPTH = 8
@@ -105,9 +106,8 @@ class Sheet:
             parts = [[n for n, _ in arg.powers] for arg in p.factors[number].args]
             size[number] = sum(sum(size[n] for n in part) or 1 for part in parts) or 1
             depth[number] = 1 + max((depth[n] for part in parts for n in part), default=0)
-            repeated = uses[number] > 1 and size[number] >= (
-                _LONG_PART if is_long else 2 * _LONG_PART
-            )
+            repeated = uses[number] > 1 and size[number] >= _LONG_PART * (1 if is_long else 2)
+            repeated |= is_long and uses[number] > 2 and size[number] >= _SHORT_PART
             unwieldy = size[number] > _LONG_LINE or depth[number] > _MOST_DEPTH
             if number in self.defined and p.factors[number].size >= 4 and number not in whole:
                 names[number] = self.defined[number]

@@ -20,7 +20,13 @@ def run(capsys):
 
 def test_report(run):
     text = run("report", "recruitment")
-    for expected in ("S_a*(1 - a_2)", "λ = 1.164003", "dλ/da_2 =", "0.0416029", "compiled function"):
+    for expected in (
+        "S_a*(1 - a_2)",
+        "λ = 1.164003",
+        "dλ/da_2 =",
+        "0.0416029",
+        "compiled function",
+    ):
         assert expected in text
     data = run("report", "recruitment", "--json")
     assert data["sensitivity"]["a_2"] == pytest.approx(0.041603, abs=5e-7)
@@ -50,7 +56,11 @@ def test_report_goes_on_past_what_has_no_answer(run, tmp_path, body, expected):
         ("life_expectancy(start={newborn: 1, breeder: 3})", 4.625),
         ("sensitivity(growth_rate, a_2)", 0.041603),
         ("sensitivity(growth_rate, along={a_2: -2})", -0.083206),
-        ("sensitivity(growth_rate, projection)[breeder, newborn]", 0.532187),
+        (  # v_breeder / v_newborn = S_a B_2 / (λ - S_a)
+            "sensitivity(growth_rate, projection)[breeder, newborn] * (λ - S_a)"
+            " / sensitivity(growth_rate, projection)[newborn, newborn]",
+            0.72,
+        ),
         ("elasticity(log(lambda), wrt=[S_a, S_o])[S_o] * log(λ)", 0.269033),
         ('reproductive_value["breeder"] * (lambda - S_a)', 0.72),
         ("sum(stable_stage / 4)", 0.25),
@@ -75,7 +85,9 @@ def test_derive(run):
     assert run(*words).startswith("1/(1 - S_a)^2\n")
     assert run(*words, "--json")["formula"] == "1/(1 - S_a)^2"
     assert "<- function(S_a" in run(*words, "--format", "R")
-    assert "∂A[1,3]/∂a_2 = B_2*S_a" in run("derive", "recruitment", "lambda", "--wrt=a_2", "--terms")
+    assert "∂A[1,3]/∂a_2 = B_2*S_a" in run(
+        "derive", "recruitment", "lambda", "--wrt=a_2", "--terms"
+    )
     polynomial = run("derive", "recruitment", "characteristic_polynomial", "--fix", "a_2=1")
     assert polynomial.startswith("λ*(")
 

@@ -89,7 +89,9 @@ def test_subdominant_eigenvalues_of_a_slow_tree():
     with mpmath.workdps(60):
         rows = [[mpmath.mpf(f"{x:.6f}") for x in row] for row in model.projection.to_numpy()]
         moduli = sorted(map(abs, mpmath.eig(mpmath.matrix(rows), right=False)), reverse=True)
-    assert sd.eigenvalues(model).abs().tolist() == pytest.approx(list(map(float, moduli)), rel=1e-10)
+    assert sd.eigenvalues(model).abs().tolist() == pytest.approx(
+        list(map(float, moduli)), rel=1e-10
+    )
     assert sd.damping_ratio(model) == pytest.approx(float(moduli[0] / moduli[1]), rel=1e-10)
 
 

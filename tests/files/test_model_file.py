@@ -61,7 +61,11 @@ x, y = sympy.Symbol("x y"), sympy.Symbol("exp")
 def test_what_is_saved_loads_again(model, path):
     sd.save(model, path)
     again = sd.load(path)
-    assert (again.name, again.stages, again.parameters) == (model.name, model.stages, model.parameters)
+    assert (again.name, again.stages, again.parameters) == (
+        model.name,
+        model.stages,
+        model.parameters,
+    )
     assert again.definitions == model.definitions
     assert again.formulas().equals(model.formulas())
 
@@ -69,7 +73,7 @@ def test_what_is_saved_loads_again(model, path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("S_o*a_1\"\n", "S_o*a_1)\"\n", r'birds.toml, survival, "newborn -> breeder": unexpected'),
+        ('S_o*a_1"\n', 'S_o*a_1)"\n', r'birds.toml, survival, "newborn -> breeder": unexpected'),
         ("[survival]", "[survivl]", "Did you mean 'survival'"),
         ("0.8", "0,8", "line 19"),
         ("name =", "format = 2\nname =", "Upgrade"),

@@ -99,7 +99,7 @@ def test_exported_code_gives_the_right_numbers(quantity, model, used, language, 
 
 @pytest.mark.parametrize("language", RUNNERS)
 def test_exported_code_gives_nan_where_the_form_does_not_hold(language, tmp_path):
-    found = exported(sd.life_expectancy, BIRDS, [0.5, 1.2, 0.5, 0.9][: 4], language, tmp_path)
+    found = exported(sd.life_expectancy, BIRDS, [0.5, 1.2, 0.9], language, tmp_path)
     assert len(found) == 3 and np.isnan(found).all()
 
 
@@ -112,7 +112,9 @@ def test_latex_compiles_whatever_the_names(tmp_path):
     texts = [sd.derive(quantity, model).code("latex") for quantity, model, _ in CASES]
     texts.append(sd.chain_rule(sd.growth_rate, ODD, "*/ 50% & \\").latex())
     body = "\n".join(f"\\[{text}\\]" for text in texts)
-    document = rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    document = (
+        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    )
     (tmp_path / "forms.tex").write_text(document, encoding="utf-8")
     assert r"50\%\ \&\ up\_\backslash" in body
     run("pdflatex", "-halt-on-error", "-no-shell-escape", "forms.tex", folder=tmp_path)

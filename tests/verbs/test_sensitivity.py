@@ -37,7 +37,10 @@ QUANTITIES = [
     (lambda m: sd.reproductive_value(m).iloc[1], WORTH),
     (lambda m: sd.fundamental_matrix(m).loc["adult", "young"], VISITS),
     (functools.partial(sd.life_expectancy, start="young"), 1 / (1 - stay) + VISITS),
-    (lambda m: np.log(sd.net_reproductive_rate(m)) / np.log(sd.growth_rate(m)), sympy.log(births * VISITS) / sympy.log(RATE)),
+    (
+        lambda m: np.log(sd.net_reproductive_rate(m)) / np.log(sd.growth_rate(m)),
+        sympy.log(births * VISITS) / sympy.log(RATE),
+    ),
     (lambda m: sd.stable_stage(m) @ sd.reproductive_value(m), YOUNG + (1 - YOUNG) * WORTH),
     (lambda m: np.sqrt(sd.reproductive_value(m)).mean(), (1 + sympy.sqrt(WORTH)) / 2),
     (lambda m: (sd.stable_stage(m) * pd.Series({"adult": 3, "young": 0})).sum(), 3 * (1 - YOUNG)),

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from symdemog._backends.closed.expansion import Expansion, rational
+from symdemog._backends.closed.factoring import factored
 from symdemog._backends.closed.products import ZERO, Product, Products, single
 
 # From this degree in λ, an expanded polynomial can lose most of its digits in floats.
@@ -53,14 +54,16 @@ class Tidier:
             return ZERO
         p = self.products
         p.spend(len(polynomial) + 20)
-        content, factors = polynomial.factor()
+        content, factors = factored(polynomial)
         scale = Product(rational(content))
         if built_as is not None and len(factors) == 1 and factors[0][1] == 1:
             irreducible = factors[0][0]
             if self._recall(irreducible) is None:
                 best = p.divide(single(built_as), scale)
                 if self._may_shorten(irreducible, built_as):
-                    best = min(best, self._arranged(irreducible), key=self._length)
+                    # The sum as built follows the life cycle, so a rival must be much shorter.
+                    rival = self._arranged(irreducible)
+                    best = rival if self._length(rival) <= 0.7 * self._length(best) else best
                 self._remember(irreducible, best)
         return p.multiply(scale, *(p.power(self._irreducible(f), int(e)) for f, e in factors))
 
@@ -167,7 +170,7 @@ class Tidier:
         size = 0
         for pair in split:
             self.products.spend(len(pair[1]) + 20)
-            parts = [factor for part in pair for factor, _ in part.factor()[1]]
+            parts = [factor for part in pair for factor, _ in factored(part)[1]]
             known = [(self._recall(part) if len(part) > 2 else None, part) for part in parts]
             size += sum(self._length(x) if x else _printed_size(part) for x, part in known) or 1
         return size

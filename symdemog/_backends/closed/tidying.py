@@ -63,7 +63,7 @@ class Tidier:
                 if self._may_shorten(irreducible, built_as):
                     # The sum as built follows the life cycle, so a rival must be much shorter.
                     rival = self._arranged(irreducible)
-                    best = rival if self._length(rival) <= 0.7 * self._length(best) else best
+                    best = rival if self._length(rival) <= 0.8 * self._length(best) else best
                 self._remember(irreducible, best)
         return p.multiply(scale, *(p.power(self._irreducible(f), int(e)) for f, e in factors))
 

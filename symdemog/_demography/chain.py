@@ -1,0 +1,155 @@
+"""The Markov chain of a life cycle: the stages along a lineage, or along a very long life."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array, stack
+from symdemog._algebra.derived import Matrices, transformation
+from symdemog._algebra.primitives import (
+    Root,
+    deflate,
+    diagonal,
+    labelled,
+    perron_gradient,
+    perron_root,
+    perron_vector,
+    require,
+    undefined,
+    unit,
+)
+from symdemog._algebra.quantity import peek, quantity
+from symdemog._algebra.view import View
+from symdemog._backends.pattern import pattern_of
+from symdemog._demography.growth import positive_growth_rate
+from symdemog._errors import unknown
+from symdemog._model.graph import Graph
+
+
+def dominant(model: View, matrix: str) -> tuple[Array, Array, Root]:
+    """The projection or survival matrix, its positive dominant eigenvalue, and that one's name."""
+    if matrix == "projection":
+        return model.projection, positive_growth_rate(model), model.growth
+    if matrix != "survival":
+        raise unknown("matrix", matrix, ["projection", "survival"])
+    root = Root(model.stages, "rho", "keep their survivors at a rate of")
+    rate = perron_root(model.survival, root)
+    message = (
+        "No one lives indefinitely: a survivor never returns to a stage, so there is no long run "
+        "among survivors. For a life table that ends, see keyfitz_entropy."
+    )
+    return model.survival, require(rate, rate, message), root
+
+
+def chain_stages(model: View, matrix: str) -> np.ndarray:
+    """The positions of the stages from which the life cycle leads to the dominant group."""
+    rates, rate, root = dominant(model, matrix)
+    pattern = pattern_of(rates)
+    loops = [group for group in Graph(pattern).groups() if pattern[np.ix_(group, group)].any()]
+    if len(loops) == 1:
+        reaching = np.isin(np.arange(model.size), loops[0])
+    else:
+        reaching = peek(model, rate * diagonal(perron_gradient(rates, root))) > 0
+    while (wider := reaching | pattern[reaching].any(0)).sum() > reaching.sum():
+        reaching = wider
+    return np.flatnonzero(reaching)
+
+
+def _values(model: View, matrix: str, kept: np.ndarray) -> Array:
+    """The left eigenvector in the chain's stages, where the chain divides by it."""
+    rates, _, root = dominant(model, matrix)
+    v = perron_vector(rates, root, left=True)
+    if len(kept) < model.size:
+        # A draw may make another group dominant, and that one has another chain.
+        outside = np.setdiff1d(np.arange(model.size), kept)
+        share = diagonal(perron_gradient(rates, root))[outside].sum()
+        v = require(v, 1 - 2 * share, "Another group of stages is dominant at these values.")
+    return require(
+        v[kept],
+        v[kept],
+        "A rate that is 0 cuts a stage off from the dominant group, so the chain has no column "
+        "for that stage. Make the rate a constant, as in model.fix(rate=0), to leave it out.",
+    )
+
+
+@transformation
+def markov_chain(model: View, *, matrix: str = "projection") -> Matrices:
+    """The chain of the stages along a lineage that persists, as a model with the same parameters.
+
+    Its projection matrix is ``V A V^-1 / λ``, with the reproductive values on the diagonal of
+    ``V``, and each column sums to 1. With ``matrix="survival"`` it is the chain of an individual
+    who stays alive. Stages that do not lead to the dominant group have no reproductive value,
+    and are left out. Steiner and Tuljapurkar (2017), eq. 15 and Table 2.
+
+    >>> sd.markov_chain(sd.Model([[1, 4], [0.5, 0]])).projection
+         1    2
+    1  0.5  1.0
+    2  0.5  0.0
+    """
+    kept = chain_stages(model, matrix)
+
+    def chain() -> Array:
+        rates, rate, _ = dominant(model, matrix)
+        v = _values(model, matrix, kept)
+        return v.reshape(v.size, 1) * rates[np.ix_(kept, kept)] / (rate * v)
+
+    return Matrices(tuple(model.stages[k] for k in kept), {"projection": chain})
+
+
+@quantity
+def stationary_distribution(model: View, *, matrix: str = "projection") -> Array:
+    """The share of its time that the model's Markov chain spends in each stage.
+
+    ``v_i w_i / v'w``, which is zero outside the dominant group. The same for a model and for its
+    ``markov_chain``. With ``matrix="survival"``, the share of a very long life that is spent in
+    each stage. Steiner and Tuljapurkar (2017), before eq. 16.
+
+    >>> sd.stationary_distribution(sd.Model([[1, 4], [0.5, 0]])).round(4).tolist()
+    [0.6667, 0.3333]
+    """
+    rates, rate, root = dominant(model, matrix)
+    return model.by_stage(_given(rate, diagonal(perron_gradient(rates, root))))
+
+
+@quantity
+def quasi_stationary_distribution(model: View) -> Array:
+    """The stages of the survivors of a very old cohort.
+
+    The right dominant eigenvector of the survival matrix, summing to 1. For the stages that
+    those survivors have passed through, see ``stationary_distribution(matrix="survival")``.
+    Refused if every life ends by a fixed age.
+
+    >>> sd.quasi_stationary_distribution(sd.Model(survival=[[0.5, 0], [0.25, 0.25]])).tolist()
+    [0.5, 0.5]
+    """
+    rates, rate, root = dominant(model, "survival")
+    return model.by_stage(_given(rate, perron_vector(rates, root)))
+
+
+@quantity
+def chain_fundamental_matrix(model: View, *, matrix: str = "projection") -> Array:
+    """The fundamental matrix Z of the model's Markov chain.
+
+    ``Z = (I - P + π e')^-1``, where ``π`` is the stationary distribution. ``Z_ij - π_i`` is how
+    many more visits the chain pays to stage ``i`` if it starts in ``j`` than if it starts in
+    ``π``. The same for a model and for its chain. Steiner and Tuljapurkar (2017), eq. 3.
+
+    >>> sd.chain_fundamental_matrix(sd.Model([[0.75, 0.25], [0.25, 0.75]]))
+         1    2
+    1  1.5 -0.5
+    2 -0.5  1.5
+    """
+    rates, rate, root = dominant(model, matrix)
+    kept = chain_stages(model, matrix)
+    v = _values(model, matrix, kept)
+    # I - P is similar to (λI - A)/λ, and so are their group inverses.
+    inverse = stack([deflate(rates, unit(model.size, int(k)), root)[kept] for k in kept]).T
+    shares = diagonal(perron_gradient(rates, root))[kept].reshape(v.size, 1)
+    stages = pd.Index([model.stages[k] for k in kept])
+    return labelled(rate * v.reshape(v.size, 1) * inverse / v + shares, stages, stages)
+
+
+def _given(rate: Array, result: Array) -> Array:
+    """``result``, but with the refusal of a ``rate`` of zero coming before any other."""
+    return undefined(rate) + result

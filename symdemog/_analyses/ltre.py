@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -21,6 +22,7 @@ from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._backends.numeric.engine import in_floats
 from symdemog._errors import InputError, NoAnswerError, located, warn
+from symdemog._files.draws import read_draws
 from symdemog._model.parameters import Parameters
 from symdemog._verbs.sensitivity import derivative
 
@@ -164,7 +166,7 @@ class RandomLtreResult:
 def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreResult:
     """What each parameter contributes to the variance of a single number among sites or years.
 
-    ``sets`` is a DataFrame with a row for each set and a column for each parameter that varies.
+    ``sets`` is a DataFrame or a file, with a row for each set and a column for each parameter.
     Or leave it out, and give a list of models as ``model``. The variance is about ``g' C g``,
     for the sample covariances ``C`` (with divisor n - 1) and the sensitivities ``g`` at the mean
     of the sets. Caswell (2001), chapter 10.
@@ -202,6 +204,8 @@ def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreR
 
 
 def _read_sets(view: View, sets: Any) -> pd.DataFrame:
+    if isinstance(sets, str | os.PathLike):
+        return read_draws(sets, view.parameters)
     with located("sets"):
         try:
             table = pd.DataFrame(sets)

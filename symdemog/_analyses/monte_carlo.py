@@ -58,7 +58,7 @@ def monte_carlo(
 ) -> MonteCarloResult:
     """Percentile intervals for a quantity and for its sensitivities.
 
-    ``draws`` is a DataFrame with a column for each parameter that varies, or a mapping of
+    ``draws`` is a DataFrame or a file with a column for each parameter, or a mapping of
     parameters to arrays or SciPy distributions; a tuple of parameters takes a joint one. Without
     it, each parameter that has a standard error is drawn independently: from a beta distribution
     between two bounds, a gamma beside one, and otherwise a normal. Distributions give ``size``

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from symdemog._algebra.view import View
 from symdemog._analyses.shared import parameter_names, real_numbers
 from symdemog._errors import InputError, listing, located
+from symdemog._files.draws import read_draws
 
 USUAL_SIZE = 10_000
 
@@ -23,7 +25,9 @@ def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
         raise InputError(f"size must be a whole number of at least 2, not {size!r}.")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number that is not negative, not {seed!r}.")
-    if given is None:
+    if isinstance(given, str | os.PathLike):
+        given = read_draws(given, view.parameters)
+    elif given is None:
         given = {name: _matched(view, name, se) for name, se in view.model.standard_errors.items()}
     if not isinstance(given, Mapping | pd.DataFrame) or not len(given.keys()):
         raise InputError(

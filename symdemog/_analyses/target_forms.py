@@ -3,30 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
-
-import numpy as np
 
 from symdemog._algebra.quantity import Quantity, name_of, peek, trace
 from symdemog._algebra.view import view_of
+from symdemog._analyses.equations import Solver
 from symdemog._analyses.shared import parameter_names, quietly
 from symdemog._analyses.targets import target
-from symdemog._backends.closed.derivation import Block, Bound, Derivation, NotFiniteError
-from symdemog._backends.closed.products import ONE, ZERO, Product, negative, single
-from symdemog._errors import InputError, MissingValueError, NoAnswerError, located
+from symdemog._backends.closed.derivation import NotFiniteError
+from symdemog._backends.closed.products import ZERO, Product
+from symdemog._errors import InputError, MissingValueError, NoAnswerError, SymdemogError, located
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._model.formula import GROWTH_RATE
-from symdemog._model.graph import Graph
 from symdemog._model.values import to_formula
 from symdemog._verbs.derive import Workings, within_limits
-
-# A formula for the unknown, and the values that it takes some implicit roots to have.
-Solution = tuple[Product, dict[int, Product]]
 
 
 def derive_target(
@@ -73,15 +66,22 @@ def derive_target(
             if any(factor.name == wanted.value for factor in derivation.products.factors):
                 raise InputError(f"goal: {goal!r} already has a meaning. Choose another name.")
             height = derivation.products.symbol(wanted.value)
-        solver = _Solver(derivation, derivation.symbols[name])
+
+        def is_negative(x: Product) -> bool:
+            with suppress(SymdemogError):
+                return Form(formula_sheet(x)).evaluate() < 0
+            return False
+
+        def formula_sheet(x: Product) -> Sheet:
+            sheet = work.sheet([x], (), f"target_{name}")
+            return replace(sheet, parameters=replace(sheet.parameters, values=values))
+
+        solver = Solver(derivation, derivation.symbols[name], is_negative)
         sheets = []
         for solution in solver.solutions(derivation.products.subtract(value, height)):
             with suppress(ZeroDivisionError, NotFiniteError):
-                sheet = work.sheet([derivation.tidy(solution[0])], (), f"target_{name}")
-                parameters = replace(sheet.parameters, values=values)
-                sheets.append(
-                    replace(solver.with_conditions(sheet, solution), parameters=parameters)
-                )
+                sheet = formula_sheet(derivation.tidy(solution[0]))
+                sheets.append(solver.with_conditions(sheet, solution))
         right = [Form(sheet) for sheet in sheets if known is None or _gives(sheet, known)]
         if len(right) == 1 or (right and known is not None):
             return right[0]
@@ -103,176 +103,3 @@ def _gives(sheet: Sheet, value: float) -> bool:
         return math.isclose(Form(sheet).evaluate(), value, rel_tol=1e-7, abs_tol=1e-10)
     except NoAnswerError:
         return False
-
-
-class _Solver:
-    """Peels an equation from the outside in, until the symbol ``unknown`` stands alone."""
-
-    def __init__(self, derivation: Derivation, unknown: int) -> None:
-        self.derivation, self.products, self.unknown = derivation, derivation.products, unknown
-        self.unsolved: Product | None = None
-        # The unknown and the implicit roots that move with it, as bits.
-        self.moving = 1 << unknown
-        for number, root in derivation.roots.items():
-            if self.products.symbols(root.polynomial) & self.moving:
-                self.moving |= 1 << number
-
-    def solutions(self, equation: Product) -> Iterator[Solution]:
-        """Candidates for ``equation = 0``. Squaring may have added false ones."""
-        for factor in self._factors(equation, self.moving):
-            atoms = self._atoms(factor, self.moving)
-            if atoms == {self.unknown}:
-                yield from ((x, {}) for x in self._isolated(factor, self.unknown))
-            elif len(atoms) == 1:
-                (atom,) = atoms
-                for value in self._polynomial_roots(factor, atom):
-                    yield from self._through(atom, value)
-            elif len(roots := atoms & set(self.derivation.roots)) == 1:
-                yield from self._eliminated(factor, roots.pop())
-            else:
-                self.unsolved = factor
-
-    def _through(self, atom: int, value: Product) -> Iterator[Solution]:
-        """Solutions at which a root or a function takes ``value``."""
-        if root := self.derivation.roots.get(atom):
-            equation = self.derivation.calculus.substitute(root.polynomial, atom, value)
-            yield from ((x, roots | {atom: value}) for x, roots in self.solutions(equation))
-        elif (inner := self._undone(atom, value, self.moving)) is not None:
-            yield from self.solutions(inner)
-
-    def _eliminated(self, equation: Product, root: int) -> Iterator[Solution]:
-        """With both the unknown and a root in it: find the unknown from the root's polynomial."""
-        substitute = self.derivation.calculus.substitute
-        if self.moving == 1 << root | 1 << self.unknown:
-            for x in self._isolated(self.derivation.roots[root].polynomial, self.unknown):
-                for value in self._isolated(substitute(equation, self.unknown, x), root):
-                    with suppress(ZeroDivisionError):
-                        yield substitute(x, root, value), {root: value}
-        self.unsolved = equation
-
-    def _isolated(self, equation: Product, variable: int) -> Iterator[Product]:
-        """Solutions for one symbol, with everything else held fixed."""
-        for factor in self._factors(equation, 1 << variable):
-            atom, *others = self._atoms(factor, 1 << variable)
-            if others:
-                self.unsolved = factor
-                continue
-            for value in self._polynomial_roots(factor, atom):
-                if atom == variable:
-                    yield value
-                elif (inner := self._undone(atom, value, 1 << variable)) is not None:
-                    yield from self._isolated(inner, variable)
-
-    def _factors(self, equation: Product, bits: int) -> list[Product]:
-        """Those that can make it zero. One that is a bare symbol does so only by vanishing."""
-        factors = self.products.factors
-        powers = self.derivation.tidy(equation).powers
-        found = [n for n, e in powers if e > 0 and factors[n].symbols & bits]
-        return [single(n) for n in [n for n in found if factors[n].args] or found]
-
-    def _atoms(self, x: Product, bits: int) -> set[int]:
-        """The symbols and functions, holding one of ``bits``, in which ``x`` is a polynomial."""
-        factors, seen, waiting = self.products.factors, set(), [x]
-        while waiting:
-            for number, _ in waiting.pop().powers:
-                if factors[number].symbols & bits and number not in seen:
-                    seen.add(number)
-                    waiting += factors[number].args if factors[number].kind == "sum" else ()
-        return {number for number in seen if factors[number].kind != "sum"}
-
-    def _polynomial_roots(self, x: Product, atom: int) -> list[Product]:
-        derivation, p = self.derivation, self.products
-        stand_in = p.symbol(f"`{atom}`")
-        plain = self._with_stand_in(x, atom, stand_in, {})
-        coefficients = derivation.calculus.coefficients(plain, stand_in.powers[0][0])
-        if len(coefficients) < 2:
-            return []
-        constant, *middle, lead = map(derivation.tidy, coefficients)
-        if not any(c.coefficient for c in middle):
-            degree = len(middle) + 1
-            ratio = negative(p.divide(constant, lead))
-            root = derivation.power(ratio, Product(Fraction(1, degree)))
-            return [root, negative(root)] if degree % 2 == 0 else [root]
-        if len(middle) > 1:
-            self.unsolved = x
-            return []
-        square = p.add([p.power(middle[0], 2), p.multiply(Product(-4), lead, constant)])
-        radical = derivation.function("sqrt", 0, derivation.tidy(square))
-        tops = (p.subtract(side, middle[0]) for side in (radical, negative(radical)))
-        return [p.divide(top, p.multiply(Product(2), lead)) for top in tops]
-
-    def _with_stand_in(
-        self, x: Product, atom: int, symbol: Product, done: dict[int, Product]
-    ) -> Product:
-        p = self.products
-        for number, _ in x.powers:
-            if number not in done:
-                factor = p.factors[number]
-                if factor.kind == "sum" and factor.symbols & self.moving:
-                    terms = [self._with_stand_in(t, atom, symbol, done) for t in factor.args]
-                    done[number] = p.add(terms)
-                else:
-                    done[number] = symbol if number == atom else single(number)
-        return p.multiply(Product(x.coefficient), *(p.power(done[n], e) for n, e in x.powers))
-
-    def _undone(self, atom: int, value: Product, bits: int) -> Product | None:
-        """The equation for the argument of a function that takes ``value``."""
-        p, factor = self.products, self.products.factors[atom]
-        function, argument = self.derivation.function, factor.args[0]
-        with suppress(ZeroDivisionError, NotFiniteError):
-            match factor.name:
-                case "exp" | "log":
-                    inverse = "log" if factor.name == "exp" else "exp"
-                    return p.subtract(argument, function(inverse, 0, value))
-                case "sqrt":
-                    return p.subtract(argument, p.power(value, 2))
-                case "abs":
-                    return p.multiply(p.subtract(argument, value), p.add([argument, value]))
-                case "logistic":
-                    odds = self.derivation.tidy(p.divide(value, p.subtract(ONE, value)))
-                    return p.subtract(argument, function("log", 0, odds))
-                case "power" if not p.symbols(factor.args[1]) & bits:
-                    inverse_power = p.power(factor.args[1], -1)
-                    return p.subtract(argument, self.derivation.power(value, inverse_power))
-                case "power" if not p.symbols(argument) & bits:
-                    ratio = p.divide(function("log", 0, value), function("log", 0, argument))
-                    return p.subtract(factor.args[1], ratio)
-        return None
-
-    def with_conditions(self, sheet: Sheet, solution: Solution) -> Sheet:
-        """``sheet`` with what it assumes put in terms of the other parameters.
-
-        A root of the characteristic polynomial is the dominant one only if it is above the
-        dominant eigenvalue of what is left of the matrix without one stage.
-        """
-        derivation, (formula, roots) = self.derivation, solution
-
-        def solved(x: Product) -> Product:
-            for variable, value in (*roots.items(), (self.unknown, formula)):
-                x = derivation.calculus.substitute(x, variable, value)
-            return derivation.tidy(x)
-
-        bounds = list(sheet.bounds)
-        for number, value in roots.items():
-            bounds += [Bound(part, value) for part in self._rest(derivation.roots[number].matrix)]
-        kept = [
-            Bound(tuple(tuple(map(solved, row)) for row in matrix), solved(limit))
-            for matrix, limit in bounds
-        ]
-        zeros = [zero for zero in map(solved, sheet.zeros) if zero.coefficient]
-        return replace(sheet, bounds=tuple(dict.fromkeys(kept)), zeros=tuple(zeros))
-
-    def _rest(self, matrix: Block) -> list[Block]:
-        """The groups of stages with loops, once the stage that leaves the least is taken out."""
-        pattern = np.array([[bool(x.coefficient) for x in row] for row in matrix])
-
-        def without(stage: int) -> list[Block]:
-            rest = pattern.copy()
-            rest[stage, :] = rest[:, stage] = False
-            groups = [g for g in Graph(rest).groups() if rest[np.ix_(g, g)].any()]
-            return [tuple(tuple(matrix[i][j] for j in g) for i in g) for g in groups]
-
-        def length(blocks: list[Block]) -> int:
-            return sum(self.products.size(x) for block in blocks for row in block for x in row)
-
-        return min(map(without, range(len(matrix))), key=length)

@@ -1,0 +1,121 @@
+"""``symdemog sweep``: a table of draws in, a table of results out, one block of rows at a time."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections import Counter
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+from tqdm import tqdm
+
+from symdemog._algebra.view import view_of
+from symdemog._analyses.trials import Trials, counts_text
+from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
+from symdemog._errors import InputError, listing, warn
+from symdemog._files.draws import DrawColumns
+from symdemog._files.quantities import parse_quantity
+from symdemog._files.table_output import table_writer
+from symdemog._files.tables import iter_table
+from symdemog._files.workbooks import is_workbook
+
+ROWS = 4096
+# A matrix with all its sensitivities makes a wide table, which is written in shorter blocks.
+_MOST_CELLS = 250_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    add = parser.add_argument
+    add("quantity", metavar="QUANTITY", help=QUANTITY_HELP)
+    add("--draws", metavar="FILE", required=True, help="a table with a column for each parameter")
+    add("--out", metavar="FILE", help="a .csv, .tsv or .xlsx file; by default CSV is printed")
+    which = parser.add_mutually_exclusive_group().add_argument
+    which(
+        "--wrt",
+        action="append",
+        metavar="NAME",
+        help="give the sensitivity to this parameter, not to all; may be repeated",
+    )
+    which("--values-only", action="store_true", help="give no sensitivities")
+    add(
+        "--keep",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="copy this column to the results, and do not take it for a parameter; may be repeated",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    source, out = arguments.draws, None if arguments.out == "-" else arguments.out
+    if arguments.json and out is None:
+        raise InputError("--json prints a summary, so the results need a file. Add --out FILE.")
+    for given in (source, arguments.model):
+        if out is not None and _is_same(given, out):
+            raise InputError(f"--out {out} would replace an input. Choose another name.")
+    model, quantity = model_of(arguments), parse_quantity(arguments.quantity)
+    quantity.__name__ = " ".join(arguments.quantity.split())
+    draws, ok, first_problem = 0, 0, None
+    problems: Counter[str] = Counter()
+    with table_writer(out) as write:
+        blocks = iter_table(source, ROWS)
+        first = next(blocks)
+        columns = DrawColumns(view_of(model).parameters, list(first), arguments.keep, source)
+        _refuse_overruled(arguments.set, columns.names)
+        wrt = [] if arguments.values_only else arguments.wrt
+        trials = Trials(quantity, model, columns.names, wrt)
+        for name in set(first).intersection([*trials.columns, "ok", "problem"]):
+            raise InputError(f"{source}: the results have a column {name!r} too. Rename this one.")
+        step = max(1, _MOST_CELLS // len(trials.columns))
+        with _progress(source, out) as bar:
+            for block in chain([first], blocks):
+                for rows in (block.iloc[k : k + step] for k in range(0, len(block), step)):
+                    outcomes = trials(columns.numbers(rows))
+                    write(rows.join(outcomes.to_frame().set_axis(rows.index)))
+                    draws, ok = draws + len(rows), ok + int(outcomes.ok.sum())
+                    problems += outcomes.counts
+                    if problems and first_problem is None:
+                        first_problem = rows.index[outcomes.problem > 0][0]
+                    bar.update(len(rows))
+    if problems:
+        warn(
+            f"{problems.total():,} of {draws:,} draws have a problem ({counts_text(problems)}). "
+            f"The first is on line {first_problem} of {source}. See the columns ok and problem."
+        )
+    if arguments.json:
+        summary = {"out": out, "draws": draws, "ok": ok, "problems": problems}
+        print_json(summary | {"parameters": columns.names, "copied": columns.copied})
+    elif out is not None:
+        print(f"Wrote {out}: {draws:,} draws of {listing(columns.names)}, of which {ok:,} are ok.")
+    return 0
+
+
+def _is_same(first: str, second: str) -> bool:
+    with suppress(OSError, ValueError):
+        paths = [os.path.expanduser(path) for path in (first, second)]
+        return os.path.isfile(paths[0]) and os.path.samefile(*paths)
+    return False
+
+
+def _refuse_overruled(assignments: list[str], drawn: list[str]) -> None:
+    for text in assignments:
+        if (name := text.partition("=")[0].strip().strip("`")) in drawn:
+            raise InputError(
+                f"--set {text}: the draws have a column for {name} too. "
+                f"Leave out --set to use the column, or add --keep {name} to set it aside."
+            )
+
+
+def _progress(source: str, out: str | None) -> Any:
+    """A bar on a terminal, unless the results are printed there too."""
+    shown = sys.stderr.isatty() and not (out is None and sys.stdout.isatty())
+    total, path = None, os.path.expanduser(source)
+    if shown and os.path.isfile(path) and not is_workbook(path):
+        with open(path, "rb") as file:
+            lines = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+        total = max(lines - 1, 0) or None
+    return tqdm(total=total, unit=" draws", unit_scale=True, leave=False, disable=not shown)

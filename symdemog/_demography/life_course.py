@@ -1,0 +1,183 @@
+"""The matrices T(a) of any model, and the recursions over age that use them.
+
+An ordinary model is one whose only matrix repeats. No recursion builds the age-by-stage block
+matrix, so all cost is linear in the number of ages.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.age_stage import AgeStageView
+from symdemog._algebra.array import Array, ones, stack, take, zeros
+from symdemog._algebra.primitives import identity, labelled, solve
+from symdemog._algebra.view import View
+from symdemog._errors import InputError, NoAnswerError
+
+# One age; a list or a range; or text: "4-9" (both included), "4+" or "all".
+Ages = int | str | Iterable[int]
+
+_MOST_AGE = 100_000
+
+
+class Span(NamedTuple):
+    """Some ``ages`` and, unless it is None, every age from ``onward``."""
+
+    ages: list[int]
+    onward: int | None = None
+
+
+class LifeCourse:
+    """``count`` matrices, after which they "repeat", all "die", or (None) a given N follows."""
+
+    def __init__(self, view: View) -> None:
+        self.view, self.size = view, view.size
+        self.count, self.last_age = 1, "repeat"  # type: int, str | None
+        if isinstance(view, AgeStageView):
+            self.count, self.last_age = view.model.ages, view.model.last_age
+        # The greatest age that differs from those before it.
+        self.oldest = self.count - (self.last_age == "repeat")
+        self._layers: dict[tuple[str, int], Array] = {}
+
+    def transitions(self, age: int) -> Array:
+        """T(a)."""
+        if self.last_age == "die" and age >= self.count:
+            return zeros((self.size, self.size))
+        return self.layer("transitions", age) if self._by_age else self.view.survival
+
+    def survival(self, age: int) -> Array:
+        """p(a, j) for each stage."""
+        if self._by_age:
+            return self.layer("survival", age).reshape(self.size)
+        return self.view.survival.sum(0)
+
+    def switching(self, age: int) -> Array:
+        """q(a, i, j). NaN in a column that has to be found from a survival of 0."""
+        if self._by_age:
+            return self.layer("switching", age)
+        return self.view.survival / self.survival(age)
+
+    @property
+    def _by_age(self) -> bool:
+        return isinstance(self.view, AgeStageView)
+
+    def layer(self, part: str, age: int) -> Array:
+        """The rows of one age, in a part of an age-stage model."""
+        age = min(age, self.oldest) if self.last_age == "repeat" else age
+        if (part, age) not in self._layers:
+            whole, rows = self.view.matrix(part), 1 if part == "survival" else self.size
+            if (age + 1) * rows > whole.shape[0]:
+                raise self._too_old(f"There are no rates for age {age}")
+            spots = np.arange(age * rows * self.size, (age + 1) * rows * self.size)
+            self._layers[part, age] = take(whole, spots.reshape(rows, self.size))
+        return self._layers[part, age]
+
+    def remaining(self, total: bool) -> Callable[[int], Array]:
+        """N(a) as a function of age or, with ``total``, its column sums.
+
+        ``N(a) = I + N(a + 1) T(a)``, backwards from the last age: Steiner et al. (2012), eq. 6.
+        """
+        now = ones(self.size) if total else identity(self.size)
+        if self.last_age == "repeat":
+            last = self.transitions(self.oldest)
+            found = [solve(1, last.T if total else last, now)]
+        elif isinstance(self.view, AgeStageView) and self.last_age is None:
+            found = [now @ self.view.final_durations()]
+        else:
+            found = [now]
+
+        def at(age: int) -> Array:
+            if age > self.oldest and self.last_age != "repeat":
+                raise self._too_old(f"There is no remaining life at age {age}")
+            while len(found) <= self.oldest - age:
+                found.append(now + found[-1] @ self.transitions(self.oldest - len(found)))
+            return found[max(self.oldest - age, 0)]
+
+        return at
+
+    def reaching(self, cohort: Array, since: int = 0) -> Callable[[int], Array]:
+        """``L(a | since)`` times ``cohort``, as a function of age: eq. 4."""
+        if since > self.oldest and self.last_age != "repeat":
+            raise self._too_old(f"No cohort can be followed from age {since}")
+        found = [cohort]
+
+        def at(age: int) -> Array:
+            if age < since:
+                raise InputError(f"age {age} comes before the cohort starts, at age {since}.")
+            while len(found) <= age - since:
+                found.append(self.transitions(since + len(found) - 1) @ found[-1])
+            return found[age - since]
+
+        return at
+
+    def span(self, ages: Ages) -> Span:
+        """The ages at which rates change. A range without end is summed in closed form."""
+        span = read_span(ages, "ages")
+        if span.onward is None:
+            if self.last_age != "repeat" and max(span.ages) >= self.count:
+                raise self._too_old(f"There are no rates to change at age {max(span.ages)}")
+            return span
+        if self.last_age == "repeat":
+            return Span(list(range(span.onward, self.oldest)), max(span.onward, self.oldest))
+        if self.last_age is None or span.onward >= self.count:
+            raise self._too_old(f"A change at all ages from {span.onward} cannot be followed")
+        return Span(list(range(span.onward, self.count)))
+
+    def over(self, age: Ages, result: Callable[[int], Array], last: int | None = None) -> Array:
+        """A result by stage at one age, or a table of them. "all" runs to the age ``last``."""
+        if is_one_age(age):
+            one = result(read_age(age, "age"))
+            return self.view.by_stage(one) if one.shape else one
+        span = read_span(age, "age")
+        last = self.oldest if last is None else last
+        ages = span.ages if span.onward is None else range(span.onward, max(last, span.onward) + 1)
+        table, index = stack([result(a) for a in ages]), pd.Index(ages, name="age")
+        stages = self.view.stage_index
+        if table.ndim < 3:
+            return labelled(table, *(index, stages)[: table.ndim])
+        rows = pd.MultiIndex.from_product([index, stages], names=["age", None])
+        return labelled(table.reshape(len(rows), self.size), rows, stages)
+
+    def _too_old(self, problem: str) -> NoAnswerError:
+        if self.last_age == "die":
+            return NoAnswerError(f"{problem}: in this model, all who reach age {self.count} die.")
+        return NoAnswerError(
+            f"{problem}: the model has rates for ages 0 to {self.count - 1}, and only "
+            f"final_durations for what follows age {self.count}. Keep to those ages."
+        )
+
+
+def is_one_age(age: Any) -> bool:
+    return age.strip().isdecimal() if isinstance(age, str) else not np.iterable(age)
+
+
+def read_age(age: Any, word: str) -> int:
+    if isinstance(age, str) and re.fullmatch(r"\s*[0-9]{1,9}\s*", age):
+        age = int(age)
+    whole = isinstance(age, int | np.integer) or (isinstance(age, float) and age.is_integer())
+    if type(age) is bool or not whole or not 0 <= age <= _MOST_AGE:
+        raise InputError(f"{word}: an age is a whole number from 0 to {_MOST_AGE:,}, not {age!r}.")
+    return int(age)
+
+
+def read_span(ages: Any, word: str) -> Span:
+    if is_one_age(ages):
+        return Span([read_age(ages, word)])
+    if isinstance(ages, str):
+        text = "0+" if ages.strip() == "all" else ages
+        if not (match := re.fullmatch(r"([0-9 ]+)(?:\+ *|-([0-9 ]+))", text)):
+            raise InputError(
+                f'{word}: expected an age, a list, "4-9", "4+" or "all", not {ages!r}.'
+            )
+        if match[2] is None:
+            return Span([], read_age(match[1], word))
+        ages = range(read_age(match[1], word), read_age(match[2], word) + 1)
+    listed = [read_age(age, word) for age in ages]
+    if not listed or len(set(listed)) < len(listed):
+        raise InputError(f"{word}: list at least one age, and each only once.")
+    return Span(listed)

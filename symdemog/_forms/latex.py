@@ -11,13 +11,8 @@ from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product
 from symdemog._forms.printing import Printer, conditions, definitions
 from symdemog._forms.sheet import Sheet
+from symdemog._model.mathml import GREEK, name_parts
 
-_LOWER = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega"
-)
-_UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-_GREEK = {*_LOWER.split(), *_UPPER.split()}
 _SPECIAL = {
     **{character: "\\" + character for character in "_%&#${} "},
     "\\": r"\backslash{}",
@@ -36,7 +31,7 @@ def spelled(character: str) -> str | None:
     if words[:1] != ["GREEK"]:
         return None
     name = words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
-    return name if name in _GREEK else None
+    return name if name in GREEK else None
 
 
 def escaped(text: str) -> str:
@@ -54,16 +49,13 @@ def symbol(name: str) -> str:
     """A parameter's name with its subscript: ``S_o``, ``beta_2``, ``b0``, ``p(0,1)``."""
 
     def word(text: str) -> str:
-        if text in _GREEK or (len(text) == 1 and (text := spelled(text) or text) in _GREEK):
+        if text in GREEK or (len(text) == 1 and (text := spelled(text) or text) in GREEK):
             return "\\" + text
         return text if re.fullmatch(r"[A-Za-z]|[0-9]+", text) else escaped(text)
 
-    if indexed := re.fullmatch(r"([pq])\(([\w,]+)\)", name):
-        return f"{indexed[1]}({','.join(map(word, indexed[2].split(',')))})"
-    if parts := re.fullmatch(r"([^\W_]+)_([^\W_]+(?:_[^\W_]+)*)|([^\W\d_]+)([0-9]+)", name):
-        base, subscript = parts[1] or parts[3], parts[2] or parts[4]
-        return f"{word(base)}_{{{','.join(map(word, subscript.split('_')))}}}"
-    return word(name)
+    base, indices, bracketed = name_parts(name)
+    listed = ",".join(map(word, indices))
+    return word(base) + (f"({listed})" if bracketed else f"_{{{listed}}}" if indices else "")
 
 
 class LatexPrinter(Printer):

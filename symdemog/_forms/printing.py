@@ -19,7 +19,7 @@ class Printer:
     """Subclasses change the notation by overriding the small methods."""
 
     by_matrix = False
-    infinity, nan = "inf", "nan"
+    infinity, nan, minus = "inf", "nan", "-"
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.factors = sheet, sheet.products.factors
@@ -33,6 +33,9 @@ class Printer:
 
     def words(self, text: str) -> str:
         return text
+
+    def infix(self, sign: str) -> str:
+        return f" {sign} "
 
     def group(self, text: str) -> str:
         return f"({text})"
@@ -55,12 +58,12 @@ class Printer:
 
     def __call__(self, x: Product | float) -> str:
         if not isinstance(x, Product):
-            return self.nan if math.isnan(x) else ("-" if x < 0 else "") + self.infinity
+            return self.nan if math.isnan(x) else (self.minus if x < 0 else "") + self.infinity
         if x.coefficient == 1 and len(x.powers) == 1 and x.powers[0][1] == 1:
             number = x.powers[0][0]
             return self.name(self.names[number]) if number in self.names else self.body(number)
         if x.coefficient < 0:
-            return "-" + self.magnitude(negative(x))
+            return self.minus + self.magnitude(negative(x))
         return self.magnitude(x)
 
     def magnitude(self, x: Product) -> str:
@@ -107,9 +110,9 @@ class Printer:
         if factor.kind == "sum":
             first, *rest = factor.args
             signed = (
-                f" - {self.magnitude(negative(t))}"
+                self.infix("-") + self.magnitude(negative(t))
                 if t.coefficient < 0
-                else f" + {self.magnitude(t)}"
+                else self.infix("+") + self.magnitude(t)
                 for t in rest
             )
             return self(first) + "".join(signed)
@@ -141,17 +144,17 @@ class Printer:
 def definitions(show: Printer) -> list[str]:
     """What each name and each implicit root stands for."""
     phrase = show.words(" is the largest real root of ")
-    lines = [f"{show.name(name)} = {show.body(number)}" for number, name in show.names.items()]
+    lines = [show.name(name) + show.infix("=") + show.body(n) for n, name in show.names.items()]
     return lines + [show.body(n) + phrase + show(r.polynomial) for n, r in show.sheet.roots.items()]
 
 
 def conditions(show: Printer) -> list[str]:
     radius = show.words("the dominant eigenvalue of ")
     bounds = [
-        f"{show(m[0][0]) if len(m) == 1 else radius + show.matrix(m)} < {show(limit)}"
+        (show(m[0][0]) if len(m) == 1 else radius + show.matrix(m)) + show.infix("<") + show(limit)
         for m, limit in show.bounds()
     ]
-    return bounds + [f"{show(zero)} = 0" for zero in show.sheet.zeros]
+    return bounds + [show(zero) + show.infix("=") + show.number(0) for zero in show.sheet.zeros]
 
 
 def as_text(sheet: Sheet, heads: list[str] | None = None) -> str:

@@ -1,0 +1,151 @@
+"""The life-cycle graph as a plot."""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+from typing import Any
+
+from symdemog._errors import TooLargeError
+from symdemog._extras import optional
+from symdemog._forms.latex import symbol
+from symdemog._model.arcs import COLOURS, arcs_of
+from symdemog._model.formula import FUNCTIONS, Formula
+from symdemog._plots.canvas import literal
+from symdemog._plots.layout import LINE, Layout, Point, lay_out
+
+MOST_STAGES, MOST_ARCS = 100, 500
+_SIZE = 9
+_LEGEND = 24
+_DASHES = {"fertility": (0, (4, 1.5)), "clonal": (0, (1, 1.5))}
+
+
+def plot_life_cycle(model: Any, *, labels: str = "both", ax: Any = None) -> Any:
+    """Draw the stages and the rates between them, and return the Matplotlib axes.
+
+    ``labels`` is "formulas", "values" or "both". Arcs that go back are on the left, and those that
+    skip ahead on the right. Each has its label where it leaves its stage; arcs into one stage then
+    merge. A new figure is sized to the graph; in a given ``ax``, the graph is scaled to fit.
+
+    >>> ax = sd.plot_life_cycle(sd.example("recruitment"))
+    """
+    drawing = Drawing(model, labels)
+    if ax is None:
+        ax = (
+            optional("matplotlib.pyplot", "plot")
+            .figure(figsize=drawing.inches)
+            .add_axes((0, 0, 1, 1))
+        )
+    drawing.draw(ax)
+    return ax
+
+
+class Drawing:
+    def __init__(self, model: Any, labels: str) -> None:
+        self.arcs = arcs_of(model, labels)
+        if len(model.stages) > MOST_STAGES or len(self.arcs) > MOST_ARCS:
+            raise TooLargeError(
+                f"A graph of {len(model.stages)} stages and {len(self.arcs):,} arcs cannot be read; "
+                f"the limits are {MOST_STAGES} and {MOST_ARCS}. Export it as DOT."
+            )
+        self.names = [
+            literal(textwrap.fill(s, 20, max_lines=4, placeholder="…")) for s in model.stages
+        ]
+        self.labels = [arc.label(labels, _typeset) for arc in self.arcs]
+        sizes = [(max(map(_width, n.split("\n"))), 11.0 * len(n.split("\n"))) for n in self.names]
+        self.layout: Layout = lay_out(sizes, self.arcs, list(map(_width, self.labels)))
+        self.parts = list(dict.fromkeys(arc.part for arc in self.arcs if arc.part != "projection"))
+        left, right, top, bottom = self.layout.limits
+        spare = max(0, 85 * len(self.parts) - (right - left)) / 2 + 4
+        self.limits = left - spare, right + spare, top - 4, bottom + (_LEGEND if self.parts else 4)
+
+    @property
+    def inches(self) -> Point:
+        left, right, top, bottom = self.limits
+        return (right - left) / 72, (bottom - top) / 72
+
+    def draw(self, ax: Any) -> None:
+        patches = optional("matplotlib.patches", "plot")
+        room = ax.get_position().size * ax.figure.get_size_inches()
+        scale = min(room[0] / self.inches[0], room[1] / self.inches[1])
+        left, right, top, bottom = self.limits
+        ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+        ax.set_axis_off()
+        width = self.layout.width
+        for name, (y, end) in zip(self.names, self.layout.boxes):
+            style = {"fc": "#eef2f6", "ec": "#55606b", "lw": scale}
+            shape = "round,pad=0,rounding_size=6"
+            ax.add_patch(patches.FancyBboxPatch((-width / 2, y), width, end - y, shape, **style))
+            ax.text(0, (y + end) / 2, name, ha="center", va="center", size=_SIZE * scale)
+        self._draw_arcs(ax, scale)
+        if self.parts:
+            line = optional("matplotlib.lines", "plot").Line2D
+            keys = [
+                line([], [], color=COLOURS[p], ls=_DASHES.get(p, "-"), lw=scale) for p in self.parts
+            ]
+            options = {"loc": "lower center", "frameon": False, "borderaxespad": 0}
+            ax.legend(keys, self.parts, ncols=3, fontsize=_SIZE * scale, **options)
+
+    def _draw_arcs(self, ax: Any, scale: float) -> None:
+        patches, path = (
+            optional("matplotlib.patches", "plot"),
+            optional("matplotlib.path", "plot").Path,
+        )
+        for arc, text, (corners, anchor, (ha, va)) in zip(
+            self.arcs, self.labels, self.layout.routes
+        ):
+            colour = COLOURS[arc.part]
+            # Dashes count from the arrow's tip, so they stay in step where arcs share a lane.
+            line = path(*_rounded(corners[::-1], path))
+            style = {"ec": colour, "ls": _DASHES.get(arc.part, "-"), "lw": scale}
+            ax.add_patch(patches.PathPatch(line, fill=False, **style))
+            ax.add_patch(patches.Polygon(_arrow(*corners[-2:]), fc=colour, lw=0))
+            blank = {"fc": "white", "lw": 0, "boxstyle": "square,pad=0.22"}
+            ax.text(*anchor, text, ha=ha, va=va, size=_SIZE * scale, color=colour, bbox=blank)
+
+
+def _towards(start: Point, end: Point, distance: float) -> Point:
+    share = min(0.5, distance / math.dist(start, end))
+    return start[0] + share * (end[0] - start[0]), start[1] + share * (end[1] - start[1])
+
+
+def _rounded(corners: list[Point], path: Any) -> tuple[list[Point], list[int]]:
+    points, codes = [corners[0]], [path.MOVETO]
+    for before, corner, after in zip(corners, corners[1:], corners[2:]):
+        points += [_towards(corner, before, LINE / 2), corner, _towards(corner, after, LINE / 2)]
+        codes += [path.LINETO, path.CURVE3, path.CURVE3]
+    return [*points, corners[-1]], [*codes, path.LINETO]
+
+
+def _arrow(start: Point, tip: Point) -> list[Point]:
+    x, y = _towards(tip, start, 7)
+    across = (0.4 * (y - tip[1]), 0.4 * (tip[0] - x))
+    return [tip, (x + across[0], y + across[1]), (x - across[0], y - across[1])]
+
+
+def _width(text: str) -> float:
+    font = optional("matplotlib.font_manager", "plot").FontProperties(size=_SIZE)
+    measure = optional("matplotlib.textpath", "plot").text_to_path.get_text_width_height_descent
+    if not text.startswith("$"):
+        return measure(text.replace(r"\$", "$"), font, False)[0]
+    return measure(text, font, True)[0]
+
+
+def _typeset(formula: Formula) -> str:
+    """With subscripts if it is plain enough for Matplotlib's mathematics, and otherwise as typed."""
+    text = " ".join(str(formula).split())
+    distinct = len(set(map(symbol, formula.names))) == len(formula.names)
+    if (
+        len(text) > 60
+        or not distinct
+        or re.search(r"[^\w ()*/+.,-]|\*\*|\d[eE]|__|_\b|\b_", text, re.A)
+    ):
+        return literal(text if len(text) <= 60 else text[:59] + "…")
+
+    def piece(match: re.Match[str]) -> str:
+        if match[0][0] == "*":
+            return r"\cdot " if match[1] else r"\,"
+        return rf"\mathrm{{{match[0]}}}" if match[0] in FUNCTIONS else f"{{{symbol(match[0])}}}"
+
+    return "$" + re.sub(r"\*(?= *([\d.]))?|[A-Za-z]\w*", piece, text) + "$"

@@ -1,0 +1,112 @@
+"""Tables over age: their labels, their length, and the powers of a matrix that fill them."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array, place
+from symdemog._algebra.primitives import identity, labelled, solve
+from symdemog._algebra.quantity import peek
+from symdemog._algebra.view import View
+from symdemog._backends.pattern import pattern_of
+from symdemog._errors import InputError, MissingValueError, NoAnswerError, TooLargeError
+from symdemog._model.graph import Graph
+
+NEGLIGIBLE = 1e-9
+MOST_ROWS = 2**17
+
+
+def whole(value: Any, name: str, least: int = 0) -> int:
+    """An argument that counts time steps."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and value >= least and value % 1 == 0):
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def offset(first_age: Any) -> int:
+    return whole(first_age, "first_age")
+
+
+def powers(matrix: Array, b: Array, count: int) -> Array:
+    """The rows ``b, M b, M² b, ...``. The table doubles at each step, so its graph stays small."""
+    if count > MOST_ROWS:
+        raise TooLargeError(f"A table of {count:,} rows is too long; the most is {MOST_ROWS:,}.")
+    size = b.size
+    table, step = b.reshape(1, size), matrix.T
+    while (done := table.shape[0]) < count:
+        more = (table if 2 * done <= count else table[: count - done]) @ step
+        cells = np.arange(table.size + more.size).reshape(-1, size)
+        table, step = place(cells.shape, [(cells[:done], table), (cells[done:], more)]), step @ step
+    return table
+
+
+def over_age(model: View, table: Array, first: int, mix: Array | None, name: str = "age") -> Array:
+    """A table of ages by stages with its labels; or, with ``mix``, its stages pooled."""
+    return with_ages(model, table if mix is None else table @ mix, first, name)
+
+
+def with_ages(model: View, x: Array, first: int, name: str = "age") -> Array:
+    ages = pd.RangeIndex(first, first + x.shape[0], name=name)
+    return labelled(x, ages, *[model.stage_index] * (x.ndim - 1))
+
+
+def row_count(
+    model: View,
+    matrix: Array,
+    mix: Array | None,
+    first: int,
+    max_age: int | None,
+    ending: Array | None = None,
+) -> int:
+    """The length of a table for a cohort that starts as ``mix`` (or in any stage).
+
+    It runs to ``max_age``, or else until only a ``NEGLIGIBLE`` share of the time that the cohort
+    spends in each stage is still to come. A bound on survivorship alone would cut off the adults
+    of a species with a million seeds. With ``ending``, only stages that lead there matter.
+    """
+    if max_age is not None:
+        return whole(max_age, "max_age", first) - first + 1
+    pattern = pattern_of(matrix)
+    alive = np.ones(model.size, dtype=bool) if mix is None else pattern_of(mix)
+    for age in range(1, model.size + 1):
+        if not (alive := pattern[:, alive].any(1)).any():
+            return age
+    try:
+        step = peek(model, matrix)
+        to_come = peek(model, solve(1, matrix, identity(model.size) if mix is None else mix))
+        if ending is not None:
+            kept = Graph(step != 0).ancestors(np.flatnonzero(peek(model, ending)))
+            step, to_come = step[np.ix_(kept, kept)], to_come[kept]
+    except MissingValueError as error:
+        raise MissingValueError(
+            f"{error} A table over age needs values to choose its length, or else max_age."
+        ) from None
+    if not np.isfinite(to_come).all():
+        raise NoAnswerError(
+            "The cohort never dies out, so a table over age has no end. Give max_age."
+        )
+    return _steps_until_negligible(step, to_come)
+
+
+def _steps_until_negligible(step: np.ndarray, to_come: np.ndarray) -> int:
+    # A stage that the cohort cannot reach may grow without bound, and overflow the squares.
+    visited = to_come.reshape(len(step), -1).any(1) if to_come.size else np.zeros(0, dtype=bool)
+    squares, to_come = [step[np.ix_(visited, visited)]], to_come[visited]
+    bound = NEGLIGIBLE * to_come
+    while (squares[-1] @ to_come > bound).any():
+        if 2 ** len(squares) > MOST_ROWS:
+            raise TooLargeError(
+                f"Some individuals are still alive after {MOST_ROWS:,} time steps, so a table over "
+                "age would be too long. Give max_age."
+            )
+        squares.append(squares[-1] @ squares[-1])
+    count = 1
+    for power in reversed(range(len(squares) - 1)):
+        if ((later := squares[power] @ to_come) > bound).any():
+            to_come, count = later, count + 2**power
+    return count

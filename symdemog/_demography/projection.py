@@ -1,0 +1,128 @@
+"""A population followed through time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array, as_array, place, stack
+from symdemog._algebra.primitives import nonzero, rates, require, unit
+from symdemog._algebra.quantity import quantity
+from symdemog._algebra.view import View
+from symdemog._demography.age_axis import offset, powers, whole, with_ages
+from symdemog._errors import InputError, listing, located, unknown
+from symdemog._model.values import to_formula
+
+
+@quantity
+def project(model: View, population: Any, steps: int) -> Array:
+    """The number in each stage (columns) at the times 0 to ``steps`` (rows).
+
+    ``n(t) = A^t n(0)``. ``population`` is a list with a number for each stage, a mapping of stages
+    to numbers, or a stage name for one individual. A number may be a formula in the parameters.
+
+    >>> sd.project(sd.example("three-stages"), [20, 20, 20], 2)
+          young  middle   old
+    time
+    0      20.0    20.0  20.0
+    1      34.0    12.0  18.0
+    2      27.8    20.4  14.4
+    """
+    start = numbers_by_stage(model, population)
+    return with_ages(model, powers(model.projection, start, whole(steps, "steps") + 1), 0, "time")
+
+
+@quantity
+def population_size(model: View, population: Any, steps: int) -> Array:
+    """The total number after ``steps`` time steps, from a ``population`` as in ``project``.
+
+    ``1' A^t n(0)``. Its sensitivity is the transient one of Caswell (2007).
+
+    >>> model = sd.Model([["r"]], parameters={"r": 2})
+    >>> sd.sensitivity(lambda m: sd.population_size(m, [10], 3), model, "r")
+    120.0
+    """
+    numbers, step = numbers_by_stage(model, population), model.projection
+    left = whole(steps, "steps")
+    # Squaring fills a sparse matrix in, and pays only over many steps.
+    while left > max(32, model.size):
+        numbers, step, left = step @ numbers if left % 2 else numbers, step @ step, left // 2
+    for _ in range(left):
+        numbers = step @ numbers
+    return numbers.sum()
+
+
+@quantity
+def project_mean_age(
+    model: View, population: Any, steps: int, *, mean_ages: Any = None, first_age: int = 0
+) -> Array:
+    """The mean age in each stage (columns) at the times 0 to ``steps`` (rows).
+
+    ``mean_ages`` are those at time 0, given like ``population``; without them, all are newborn.
+    NaN while a stage is empty. It tends to ``mean_age_in_stage``. Cochran and Ellner (1992),
+    eq. 25.
+
+    >>> model = sd.Model(survival=[[0.5]], fertility=[[0.5]])
+    >>> sd.project_mean_age(model, [10], 2, mean_ages=[5])["1"].tolist()
+    [5.0, 3.0, 2.0]
+    """
+    first, size = offset(first_age), model.size
+    numbers = numbers_by_stage(model, population)
+    years = numbers * first
+    if mean_ages is not None:
+        if hasattr(mean_ages, "items"):
+            given = numbers_by_stage(model, dict.fromkeys(dict(mean_ages), 1), "mean_ages")
+            message = "mean_ages: give an age for every stage that the population occupies."
+            numbers = require(numbers, 1 - nonzero(numbers @ (1 - given)), message)
+        years = numbers * numbers_by_stage(model, mean_ages, "mean_ages")
+    # The numbers and their summed ages together follow one linear recursion.
+    cells = np.arange(4 * size**2).reshape(2 * size, 2 * size)
+    blocks = [
+        (cells[:size, :size], model.survival + model.offspring),
+        (cells[size:, :size], model.survival + first * model.offspring),
+        (cells[size:, size:], model.survival),
+    ]
+    both = stack([numbers, years]).reshape(2 * size)
+    table = powers(place(cells.shape, blocks), both, whole(steps, "steps") + 1)
+    return with_ages(model, table[:, size:] / table[:, :size], 0, "time")
+
+
+def numbers_by_stage(model: View, given: Any, name: str = "population") -> Array:
+    """A list, a mapping of stages to numbers, a stage name or a quantity, as a vector."""
+    with located(name):
+        given = given(model) if callable(given) else given
+        if isinstance(given, Array) and given.shape == (model.size,):
+            return given
+        if isinstance(given, str):
+            return unit(model.size, model.position(given))
+        if isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(model.size)):
+            given = given.tolist()
+        if hasattr(given, "items"):
+            cells = [(model.position(stage), value) for stage, value in given.items()]
+        elif hasattr(given, "__len__") and len(given) == model.size:
+            cells = list(enumerate(given))
+        else:
+            raise InputError(
+                f"expected {model.size} numbers, one for each stage ({listing(model.stages)}), "
+                "or a mapping of stages to numbers."
+            )
+    values = [_number(model, x, f"{name}, stage {model.stages[k]!r}") for k, x in cells]
+    places = [f"{name}, stage {model.stages[k]!r}" for k, _ in cells]
+    positions = np.array([k for k, _ in cells], dtype=int)
+    return place((model.size,), [(positions, rates(stack(values), places))] if cells else [])
+
+
+def _number(model: View, value: Any, where: str) -> Array:
+    if isinstance(getattr(value, "_array", value), Array):
+        return as_array(value)
+    with located(where):
+        if (formula := to_formula(value)) is None:
+            raise InputError("the number is missing. Write 0 for none.")
+        known = [*model.parameters.values, *model.parameters.definitions]
+        for name in set(formula.names).difference(known):
+            raise unknown("parameter", name, known)
+        if not formula.names and not formula.value_at(float) >= 0:
+            raise InputError(f"expected a number that is not negative, not {formula}.")
+    return model.formula(formula)

@@ -1,0 +1,34 @@
+"""Choosing between formulas by the structure of a life cycle."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symdemog._algebra.array import Array
+from symdemog._algebra.program import in_order
+from symdemog._algebra.quantity import peek
+from symdemog._algebra.view import View
+from symdemog._backends.pattern import pattern_of
+from symdemog._errors import MissingValueError, NoAnswerError
+
+
+def only_newborn_stage(model: View) -> int | None:
+    """The one stage into which all offspring are born, if there is just one.
+
+    None also within a derivative in the entries of a matrix: any entry may then turn positive.
+    """
+    offspring = model.offspring
+    if any(node.op == "probe" and node.shape for node in in_order([offspring], lambda n: n.args)):
+        return None
+    rows = np.flatnonzero(pattern_of(offspring).any(1))
+    return int(rows[0]) if len(rows) == 1 else None
+
+
+def at_values(model: View, x: Array) -> np.ndarray | None:
+    """``x`` at the model's own values: NaN if it is refused, and None if values are missing."""
+    try:
+        return peek(model, x)
+    except MissingValueError:
+        return None
+    except NoAnswerError:
+        return np.full(x.shape, np.nan)

@@ -1,0 +1,40 @@
+from ._demography.age_in_stage import age_in_stage_distribution as age_in_stage_distribution
+from ._demography.age_in_stage import age_in_stage_variance as age_in_stage_variance
+from ._demography.age_in_stage import age_of_residence_variance as age_of_residence_variance
+from ._demography.age_in_stage import mean_age_in_stage as mean_age_in_stage
+from ._demography.age_in_stage import mean_age_of_residence as mean_age_of_residence
+from ._demography.age_in_stage import stable_age as stable_age
+from ._demography.cohort import lifespan_distribution as lifespan_distribution
+from ._demography.cohort import lifespan_variance as lifespan_variance
+from ._demography.cohort import lifetime_offspring as lifetime_offspring
+from ._demography.cohort import maternity as maternity
+from ._demography.cohort import survivorship as survivorship
+from ._demography.cohort import weighted_lifetime_offspring as weighted_lifetime_offspring
+from ._demography.cohort import weighted_maternity as weighted_maternity
+from ._demography.fission import genet_view as genet_view
+from ._demography.generations import age_at_reproduction as age_at_reproduction
+from ._demography.generations import age_at_reproduction_variance as age_at_reproduction_variance
+from ._demography.generations import approximate_intrinsic_rate as approximate_intrinsic_rate
+from ._demography.generations import generation_time_cohort as generation_time_cohort
+from ._demography.generations import generation_time_growth as generation_time_growth
+from ._demography.generations import generation_time_parents as generation_time_parents
+from ._demography.generations import intrinsic_rate as intrinsic_rate
+from ._demography.newborns import newborn_distribution as newborn_distribution
+from ._demography.newborns import (
+    newborn_distribution_by_generation as newborn_distribution_by_generation,
+)
+from ._demography.passage import age_at_maturity as age_at_maturity
+from ._demography.passage import age_at_maturity_distribution as age_at_maturity_distribution
+from ._demography.passage import age_at_maturity_variance as age_at_maturity_variance
+from ._demography.passage import conditional_lifespan as conditional_lifespan
+from ._demography.passage import conditional_lifespan_variance as conditional_lifespan_variance
+from ._demography.passage import earliest_age_at_maturity as earliest_age_at_maturity
+from ._demography.passage import first_passage_probability as first_passage_probability
+from ._demography.passage import first_passage_time as first_passage_time
+from ._demography.passage import first_passage_time_distribution as first_passage_time_distribution
+from ._demography.passage import first_passage_time_variance as first_passage_time_variance
+from ._demography.passage import maturity_probability as maturity_probability
+from ._demography.projection import population_size as population_size
+from ._demography.projection import project as project
+from ._demography.projection import project_mean_age as project_mean_age
+from ._demography.value_by_age import reproductive_value_by_age as reproductive_value_by_age

@@ -1,0 +1,227 @@
+"""The entropies of a life table: how spread out deaths and births are over ages.
+
+In a stage-classified model these are sums over all ages with no closed form. They are summed
+until the remainder is far below rounding, and refused at any values where it is not.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symdemog._algebra.array import Array, as_array, ones, stack, zeros
+from symdemog._algebra.primitives import (
+    either,
+    log,
+    nonzero,
+    perron_vector,
+    require,
+    solve,
+    unit,
+    xlogx,
+)
+from symdemog._algebra.quantity import peek, quantity
+from symdemog._algebra.view import Start, View
+from symdemog._backends.pattern import pattern_of
+from symdemog._demography.growth import positive_growth_rate
+from symdemog._errors import MissingValueError, TooLargeError
+
+# The share of a sum that is left out: at the model's own values, and at most at any others.
+_REMAINDER, _MOST_REMAINDER = 1e-55, 1e-15
+# Added at old ages, so that a term that underflows is not taken for a true zero.
+_FLOOR = 1e-150
+_MOST_AGES = 500_000
+
+
+@quantity
+def keyfitz_entropy(model: View, start: Start | None = None) -> Array:
+    """Keyfitz's entropy of the life table: life lost to a death, over life expectancy.
+
+    ``Σ_x d_x e_x / e_0`` over all ages, where ``d_x`` is the share of the cohort that dies after
+    age ``x``, and ``e_x`` the life expectancy at that age. In this discrete form it is exactly 1
+    for constant mortality, and below 1 if mortality rises with age. Keyfitz (1977); de Vries,
+    Bernard and Salguero-Gómez (2023).
+
+    >>> round(sd.keyfitz_entropy(sd.Model(survival=[[0.3]]), start="1"), 12)
+    1.0
+    """
+    if start is not None:
+        return _keyfitz(model, model.weights(start))
+    return model.by_stage(stack([_keyfitz(model, unit(model.size, k)) for k in range(model.size)]))
+
+
+@quantity
+def keyfitz_entropy_given_stage(model: View, start: Start | None = None) -> Array:
+    """Keyfitz's entropy, with the life lost to a death reckoned from the stage and not the age.
+
+    ``e' N M N b / e' N b``, with the death rates on the diagonal of ``M`` and the cohort ``b``.
+    Equal to ``keyfitz_entropy`` if age determines the stage. Unlike it, this always has a
+    closed form.
+
+    >>> sd.keyfitz_entropy_given_stage(sd.Model(survival=[[0, 0], [1, 0]]), start="1")
+    0.5
+    """
+    expectancy, deaths = _fates(model)
+    lost = solve(1, model.survival.T, expectancy * deaths)
+    if start is None:
+        return model.by_stage(lost / expectancy)
+    cohort = model.weights(start)
+    return cohort @ lost / _mortal(cohort @ expectancy)
+
+
+@quantity
+def demetrius_entropy(model: View, *, discounted: bool = True) -> Array:
+    """Demetrius's entropy: the uncertainty in the age of a newborn's parent, in nats.
+
+    ``-Σ_x p_x log p_x`` over all ages, with ``p_x`` in proportion to ``λ^-x l_x m_x``, or to
+    ``l_x m_x`` if not ``discounted``. Several types of newborn are mixed as in the stable
+    population. It is 0 if all breed at one age. In a Leslie model it is ``population_entropy``
+    times the mean age of parents. Demetrius (1978).
+
+    >>> round(sd.demetrius_entropy(sd.Model(survival=[[0.5]], fertility=[[0.5]])), 6)  # log 4
+    1.386294
+    """
+    newborns = _newborns(model)
+    z = positive_growth_rate(model) if discounted else as_array(1)
+    step, births = model.survival / z, model.offspring.sum(0) / z
+    future = solve(z, model.survival.T, model.offspring.sum(0))
+    total = newborns @ future
+    total = require(total, total, "No newborn ever breeds, so parents have no ages.")
+    total = require(total, 1 / total, "Some breeders never die, so their births have no total.")
+    ages = _Ages(model, step, newborns, future)
+    shares = ages.table(births) / total
+    late = np.arange(shares.size) >= 2 * model.size
+    shares = shares + _FLOOR * nonzero(late @ shares) * late if ages.endless else shares
+    series = ages.complete(-xlogx(shares).sum())
+    if not _classified_by_age(model, newborns):
+        return either(series, _no_closed_form("population_entropy")) if ages.endless else series
+    # Each age has one path, so log p_x is a sum along it, and visits count the terms.
+    visits = z * solve(z, model.survival, newborns)
+    logs = future @ xlogx(step) @ visits + xlogx(births) @ visits
+    return either(series, log(total) - logs / total)
+
+
+def _newborns(model: View) -> Array:
+    types = np.flatnonzero(pattern_of(model.offspring).any(1))
+    born = model.offspring @ perron_vector(model.projection, model.growth)
+    message = "The stable population has no births, so parents have no ages."
+    mixed = born / require(born.sum(), born.sum(), message)
+    return either(mixed, unit(model.size, int(types[0]))) if len(types) == 1 else mixed
+
+
+def _fates(model: View) -> tuple[Array, Array]:
+    """The life expectancy and the death rate of each stage."""
+    return solve(1, model.survival.T, ones(model.size)), 1 - model.survival.sum(0)
+
+
+def _mortal(expectancy: Array) -> Array:
+    message = "Some individuals never die, so life expectancy is infinite and has no entropy."
+    return require(expectancy, 1 / expectancy, message)
+
+
+def _keyfitz(model: View, cohort: Array) -> Array:
+    expectancy, deaths = _fates(model)
+    total = _mortal(cohort @ expectancy)
+    ages = _Ages(model, model.survival, cohort, expectancy)
+    alive = ages.table(ones(model.size))
+    if ages.endless:
+        alive = alive + _FLOOR * nonzero(alive[model.size])
+    # At an age that no one reaches, the death rate is 0/0 and the life left is 0. The product is
+    # then 0, and has no derivative in a rate that would let someone get there.
+    lost = ages.table(expectancy) * (ages.table(deaths) / alive)
+    series = ages.complete(lost.sum() / total)
+    if _classified_by_age(model, cohort):
+        return either(series, cohort @ solve(1, model.survival.T, expectancy * deaths) / total)
+    if ages.endless:
+        return either(series, _no_closed_form("keyfitz_entropy_given_stage"))
+    return either(series, lost[np.flatnonzero(pattern_of(alive))].sum() / total)
+
+
+def _classified_by_age(model: View, cohort: Array) -> bool:
+    """Whether the cohort is in one stage at each age."""
+    pattern, stages = pattern_of(model.survival), _possible(cohort)
+    for _ in range(model.size + 1):
+        if stages.sum() > 1:
+            return False
+        stages = pattern @ stages
+    return True
+
+
+def _possible(cohort: Array) -> np.ndarray:
+    return pattern_of(cohort.args[1] if cohort.op == "either" else cohort)
+
+
+def _no_closed_form(instead: str) -> Array:
+    message = (
+        "This entropy has no closed form: it is an endless sum over ages at which individuals "
+        f"are in several stages. It has values and sensitivities; {instead} has a closed form."
+    )
+    return require(zeros(()), zeros(()), message)
+
+
+class _Ages:
+    """A cohort at each age, for as long as ``future``, a value for each stage, has any weight."""
+
+    def __init__(self, model: View, step: Array, cohort: Array, future: Array) -> None:
+        pattern, stages = pattern_of(step), _possible(cohort)
+        for _ in range(model.size):
+            stages = pattern @ stages
+        self.endless = bool(stages.any())
+        # Twice the stages, because a derivative in a zero entry lengthens the longest life.
+        count = 2 * model.size
+        if self.endless:
+            count = max(count + 1, _ages_needed(model, step, cohort, future))
+        # Age a + stride*b is (x' U^(stride*b)) (U^a cohort): the graph grows as √count.
+        doublings = math.ceil(math.log2(count) / 2)
+        young, self.leap = [cohort], step
+        for _ in range(2**doublings - 1):
+            young.append(step @ young[-1])
+        for _ in range(doublings):
+            self.leap = self.leap @ self.leap
+        self.young, self.leaps = stack(young).T, math.ceil(count / 2**doublings)
+        self.remainder = self._rows(future)[-1] @ cohort / (future @ cohort)
+
+    def _rows(self, x: Array) -> list[Array]:
+        rows = [x]
+        for _ in range(self.leaps):
+            rows.append(rows[-1] @ self.leap)
+        return rows
+
+    def table(self, x: Array) -> Array:
+        """The sum of ``x`` over the cohort, at each age."""
+        table = stack(self._rows(x)[:-1]) @ self.young
+        return table.reshape(table.size)
+
+    def complete(self, total: Array) -> Array:
+        if not self.endless:
+            return total
+        message = (
+            "Lives are much longer at these values than at the model's own, so the sum over ages "
+            "stops too soon. Give the model values like these, with model.at(...)."
+        )
+        return require(total, _MOST_REMAINDER - self.remainder, message)
+
+
+def _ages_needed(model: View, step: Array, cohort: Array, future: Array) -> int:
+    try:
+        matrix, x, weights = (peek(model, array) for array in (step, cohort, future))
+    except MissingValueError:
+        return 1024
+    # An infinite weight is refused later, unless the cohort never meets it.
+    finite = np.isfinite(weights)
+    if x[~finite].any():
+        return 0
+    weights = np.where(finite, weights, 0)
+    matrix = matrix * np.outer(weights > 0, weights > 0)
+    least, count, stride = _REMAINDER * (weights @ x), 0, 1
+    while weights @ x > least:
+        if count >= _MOST_AGES:
+            raise TooLargeError(
+                f"The sum over ages has not converged after {_MOST_AGES:,} time steps. "
+                "Check for a stage where almost no one dies."
+            )
+        if count >= 16 * stride:
+            matrix, stride = matrix @ matrix, 2 * stride
+        x, count = matrix @ x, count + stride
+    return count

@@ -29,6 +29,8 @@ class Elimination:
                 i, j = stages[a], stages[b]
                 rows[i][j], columns[j][i] = matrix[i, j], None
         self.pivots: list[Any] = []
+        # Whether the stages hold no loop but self-loops. The pivots are then the eigenvalues.
+        self.is_triangular = True
         self.steps: list[tuple[int, Any, dict[int, Any], dict[int, Any]]] = []
         while rows:
             # The stage that joins the fewest pairs of others (Markowitz), and the last of those.
@@ -41,6 +43,7 @@ class Elimination:
                 del columns[j][k]
                 for i, multiplier in below.items():
                     if i == j:
+                        self.is_triangular = False
                         diagonal[i] = diagonal[i] + multiplier * entry
                     else:
                         rows[i][j] = rows[i].get(j, 0) + multiplier * entry

@@ -90,8 +90,21 @@ class Tape:
         return cell
 
 
+def cells_among(values: Iterable[Any]) -> list[Cell]:
+    return [value for value in values if isinstance(value, Cell)]
+
+
 def inputs_of(cell: Cell) -> list[Cell]:
-    return [arg for arg in cell.args if isinstance(arg, Cell)]
+    return cells_among(cell.args)
+
+
+def extreme(tape: Tape, op: str, values: Iterable[Any]) -> Any:
+    """The "minimum" or "maximum" of cells and constants: NaN if any is, and 1 of none."""
+    values = list(dict.fromkeys(values))
+    terms: list[Any] = cells_among(values)
+    if constants := [float(value) for value in values if not isinstance(value, Cell)]:
+        terms.append(float(getattr(np, op).reduce(constants)))
+    return reduce(lambda a, b: tape.emit(op, a, b), terms) if terms else 1
 
 
 def each(function: Any, *arrays: Any) -> Any:

@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from numbers import Integral
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -17,23 +18,38 @@ from symdemog._algebra.quantity import Quantity, name_of, trace
 from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._algebra.view import view_of
 from symdemog._backends.compiled.batch import Batch, Draws, Outcome
+from symdemog._backends.compiled.native import cores
 from symdemog._errors import InputError, listing, unknown, warn
+from symdemog._extras import optional
 from symdemog._model.values import check_name
 from symdemog._verbs.sensitivity import Wrt, derivative
 
+Backend = Literal["auto", "numpy", "numba"]
 
-def compile(quantity: Quantity, model: Any, wrt: Wrt = None) -> CompiledFunction:
+
+def compile(
+    quantity: Quantity,
+    model: Any,
+    wrt: Wrt = None,
+    *,
+    backend: Backend = "auto",
+    threads: int | None = None,
+) -> CompiledFunction:
     """A fast function that gives a quantity and its sensitivities for arrays of parameters.
 
     ``wrt`` lists the parameters whose sensitivities are wanted: all by default, and none for
     ``[]``. The damping ratio has none.
+
+    ``backend="auto"`` uses Numba, if it is installed, once there are enough draws to repay
+    compiling; "numpy" and "numba" force the choice. Numba runs on up to ``threads`` threads: by
+    default, one for each core.
 
     >>> fast = sd.compile(sd.growth_rate, sd.Model([[0, "f"], [0.5, 0]]))
     >>> result = fast(f=[2, 8, 18])
     >>> result.value.round(12).tolist(), result.sensitivity["f"].round(4).tolist()
     ([1.0, 2.0, 3.0], [0.25, 0.125, 0.0833])
     """
-    return CompiledFunction(quantity, model, wrt)
+    return CompiledFunction(quantity, model, wrt, backend=backend, threads=threads)
 
 
 class _ByParameter(Mapping[str, np.ndarray]):
@@ -87,7 +103,22 @@ class CompiledFunction:
     value. The function pickles, even if the quantity was a ``lambda``.
     """
 
-    def __init__(self, quantity: Quantity, model: Any, wrt: Wrt = None) -> None:
+    def __init__(
+        self,
+        quantity: Quantity,
+        model: Any,
+        wrt: Wrt = None,
+        *,
+        backend: Backend = "auto",
+        threads: int | None = None,
+    ) -> None:
+        if backend not in get_args(Backend):
+            raise unknown("backend", backend, get_args(Backend))
+        if backend == "numba":
+            optional("numba", "numba")
+        if threads is not None and not (isinstance(threads, Integral) and threads > 0):
+            raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
+        self._threads = threads
         view = view_of(model)
         self._parameters = view.model._parameters
         value = trace(quantity, view)
@@ -112,7 +143,7 @@ class CompiledFunction:
         rates = [r for r in view.entry_rates() if available.issuperset(schedule([r]).parameters)]
         self._name, self._labels = name_of(quantity), axes_of(value)
         self._wrt = [check_name(name) for name in names]
-        self._batch = Batch(schedule([*outputs, *rates]), len(outputs), self._parameters)
+        self._batch = Batch(schedule([*outputs, *rates]), len(outputs), self._parameters, backend)
         self._inputs = self._batch.program.parameters
 
     @property
@@ -122,7 +153,7 @@ class CompiledFunction:
 
     def __call__(self, draws: Any = None, /, **more: Any) -> BatchResult:
         columns, shape, index = self._read(draws, more)
-        outcome = self._batch.run(columns, math.prod(shape))
+        outcome = self._batch.run(columns, math.prod(shape), self._threads or cores())
         if outcome.failures:
             reasons = "; ".join(f"{count:,} {why}" for why, count in outcome.failures.items())
             warn(

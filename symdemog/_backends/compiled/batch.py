@@ -1,30 +1,36 @@
-"""A program over many draws: straight-line code first, and the numeric engine for what is left."""
+"""A program over many draws: quick code first, then careful code, then the numeric engine."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from symdemog._algebra.program import Program
-from symdemog._backends.compiled.code import Code, generate
-from symdemog._backends.compiled.lowering import NoFastRouteError, Plan, lower, plan_at
-from symdemog._backends.compiled.machine import Machine
+from symdemog._backends.compiled.code import DOUBTFUL, INVALID, TRUSTED, Code, generate
+from symdemog._backends.compiled.lowering import NoFastRouteError, lower
+from symdemog._backends.compiled.machine import Machine, aligned, width_for
+from symdemog._backends.compiled.native import Native, repays
+from symdemog._backends.compiled.roots import Plan, plan_at
 from symdemog._backends.numeric.engine import Values, in_floats
 from symdemog._backends.numeric.nominal import Nominal
 from symdemog._errors import InputError, NoAnswerError, SymdemogError
+from symdemog._extras import MissingExtraError
 from symdemog._model.formula import exact
-from symdemog._model.model import ROUNDING
 from symdemog._model.parameters import Parameters
 
-BLOCK = 4096
-_MOST_REGISTER_BYTES = 48e6
-# Code for another dominant group is generated once this many draws of a block need it.
-_WORTH_NEW_CODE = 24
-_MOST_VARIANTS = 8
+# The draws that the quick code leaves are gathered from stretches of this length.
+_STRETCH = 65536
+_LEAST_FOR_A_THREAD = 8192
+# Careful code is kept for this many choices of pivots.
+_MOST_VARIANTS = 32
+# Looking for other pivots ends after this many draws for which the search brought nothing.
+_MOST_MISSES = 4
 
 # Each parameter's draws, all of one shape, or its one value.
 Draws = Mapping[str, np.ndarray | float]
@@ -37,6 +43,7 @@ class Outcome:
     numbers: np.ndarray
     ok: np.ndarray
     failures: Counter[str] = field(default_factory=Counter)
+    careful_draws: int = 0
     slow_draws: int = 0
 
 
@@ -46,79 +53,118 @@ class Batch:
     Any further results are the model's rates, which decide whether a draw is valid.
     """
 
-    def __init__(self, program: Program, outputs: int, parameters: Parameters) -> None:
+    def __init__(
+        self, program: Program, outputs: int, parameters: Parameters, backend: str = "numpy"
+    ) -> None:
         self.program, self.outputs, self.parameters = program, outputs, parameters
+        self.backend = backend
         self.sizes = [math.prod(program.steps[k].shape) for k in program.outputs[:outputs]]
-        self.variants: dict[tuple[int, ...], Code | None] = {}
         self.why_slow = ""
         self.is_complex = _is_complex(program)
-        self.code = self._code_for(plan_at(Nominal(program, parameters)))
+        self.plan = plan_at(Nominal(program, parameters))
+        self.code = self._generate(self.plan, careful=False)
+        self.variants: dict[tuple[int, ...], Code | None] = {}
+        self.native: Native | None = None
+        self.draws_seen = 0
 
-    def _code_for(self, plan: Plan) -> Code | None:
-        key = tuple(choice.pivot for choice in plan.values())
-        if key not in self.variants and len(self.variants) < _MOST_VARIANTS:
-            try:
-                with np.errstate(all="ignore"):
-                    code = generate(lower(self.program, plan, self.outputs))
-                fixed = [x for x in code.outputs[: self.sizes[0]] if isinstance(x, float)]
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"variants": {}, "native": None, "draws_seen": 0}
+
+    def _generate(self, plan: Plan, careful: bool) -> Code | None:
+        try:
+            with np.errstate(all="ignore"):
+                lowered = lower(self.program, plan, self.outputs, careful=careful)
+                fixed = [x for x in lowered.outputs[: self.sizes[0]] if isinstance(x, float)]
                 if any(map(math.isinf, fixed)) or sum(map(math.isnan, fixed)) == self.sizes[0]:
                     raise NoFastRouteError("the value is not finite whatever the parameters")
-                self.variants[key] = code
-            except NoFastRouteError as reason:
-                self.variants[key], self.why_slow = None, str(reason)
-        return self.variants.get(key)
+                return generate(lowered)
+        except NoFastRouteError as reason:
+            self.why_slow = str(reason)
+            return None
 
-    def run(self, draws: Draws, count: int) -> Outcome:
-        numbers = np.empty((sum(self.sizes), count), dtype=complex if self.is_complex else float)
-        outcome = Outcome(numbers, np.ones(count, dtype=bool))
-        registers = self.code.registers if self.code else 1
-        width = max(1, min(count, BLOCK, max(64, int(_MOST_REGISTER_BYTES / 8 / (registers + 1)))))
-        machine = Machine(self.code, width) if self.code else None
+    def run(self, draws: Draws, count: int, threads: int = 1, expected: int = 0) -> Outcome:
+        """``expected`` is the number of draws in the whole job, where this call is a part."""
+        numbers = aligned(sum(self.sizes), count, complex if self.is_complex else float)
+        outcome = Outcome(numbers, np.zeros(count, dtype=bool))
+        status = outcome.ok.view(np.uint8)
+        draws = {name: _flat(column) for name, column in draws.items()}
+        self.draws_seen += count
         with np.errstate(all="ignore"):
-            for start in range(0, count, width):
-                part = slice(start, min(start + width, count))
-                block = {name: _part(column, part) for name, column in draws.items()}
-                self._block(machine, block, outcome.numbers[:, part], outcome.ok[part], outcome)
+            if self.code is not None and count:
+                self._quick(self.code, draws, numbers, status, threads, expected)
+            for start in range(0, count, _STRETCH):
+                self._settle(draws, start, status[start : start + _STRETCH], outcome)
         return outcome
 
-    def _block(
-        self, machine: Machine | None, draws: Draws, out: np.ndarray, ok: np.ndarray, log: Outcome
+    def _quick(
+        self, code: Code, draws: Draws, out: Any, status: Any, threads: int, expected: int
     ) -> None:
-        for column in draws.values():
-            ok &= np.isfinite(column)
-        pending = ok.copy()
-        if machine is not None:
-            trusted, invalid = _fast(machine, draws, out)
-            ok &= ~invalid
-            pending = ok & ~trusted
-        if not ok.all():
-            out[:, ~ok] = np.nan
-            log.failures[_INVALID] += int((~ok).sum())
-        left = np.flatnonzero(pending)
-        for _ in range(_MOST_VARIANTS):
-            if len(left) < _WORTH_NEW_CODE or len(rest := self._retry(draws, out, left)) == len(
-                left
-            ):
-                break
-            left = rest
-        log.slow_draws += len(left)
-        for draw in left.tolist():
-            if problem := self._slow(_values(draws, draw), out[:, draw]):
-                ok[draw] = False
+        count, native = len(status), self._native(code, max(self.draws_seen, expected))
+        machine = native or Machine(code, width_for(code, count))
+        # NumPy's calls are too short to gain from threads.
+        threads = max(1, min(threads, count // _LEAST_FOR_A_THREAD)) if native else 1
+        share = 64 * math.ceil(count / threads / 64)
+
+        def span(first: int) -> None:
+            end = min(first + share, count)
+            for start in range(first, end, machine.width):
+                part = slice(start, min(start + machine.width, end))
+                machine.run(_inputs(code, draws, part), out[:, part], status[part])
+
+        if threads == 1:
+            return span(0)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(span, range(0, count, share)))
+
+    def _native(self, code: Code, draws: int) -> Native | None:
+        wanted = self.backend == "numba" or (self.backend == "auto" and repays(code, draws))
+        if wanted and self.native is None:
+            try:
+                self.native = Native(code)
+            except MissingExtraError:
+                if self.backend == "numba":
+                    raise
+                self.backend = "numpy"
+        return self.native
+
+    def _settle(self, draws: Draws, start: int, status: np.ndarray, log: Outcome) -> None:
+        """Finish a stretch of draws, and leave each status as the byte of True or False."""
+        for name in draws.keys() - set(self.code.inputs if self.code else ()):
+            finite = np.isfinite(_part(draws[name], slice(start, start + len(status))))
+            np.copyto(status, INVALID, where=~finite)
+        if (status == TRUSTED).all():
+            return
+        invalid = start + np.flatnonzero(status == INVALID)
+        left = start + np.flatnonzero(status == DOUBTFUL)
+        log.careful_draws += len(left)
+        status[:] = status != INVALID
+        log.numbers[:, invalid] = np.nan
+        log.failures += {_INVALID: len(invalid)}
+        for draw in self._careful(draws, left, log.numbers).tolist():
+            log.slow_draws += 1
+            if problem := self._slow(_values(draws, draw), log.numbers[:, draw]):
+                log.ok[draw] = False
                 log.failures[problem] += 1
 
-    def _retry(self, draws: Draws, out: np.ndarray, left: np.ndarray) -> np.ndarray:
-        """Run some draws through the code that suits the first of them; return those still left."""
-        code = self._code_for(
-            plan_at(Nominal(self.program, self.parameters, _values(draws, left[0])))
-        )
-        if code is None or code is self.code:
-            return left
-        results = np.empty((len(out), len(left)))
-        some = {name: _part(column, left) for name, column in draws.items()}
-        trusted, _ = _fast(Machine(code, len(left)), some, results)
-        out[:, left] = results
-        return left[~trusted]
+    def _careful(self, draws: Draws, left: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Try careful code with the usual pivots, then with those that suit some of the draws.
+
+        Returns the draws that are still left.
+        """
+        plan, tried, misses = self.plan, set(), 0
+        while len(left) and self.code is not None:
+            before, key = len(left), tuple(choice.pivot for choice in plan.values())
+            if key not in self.variants and len(self.variants) < _MOST_VARIANTS:
+                self.variants[key] = self._generate(plan, careful=True)
+            if key not in tried and (code := self.variants.get(key)) is not None:
+                tried.add(key)
+                left = _gathered(code, draws, left, out)
+            misses += len(left) == before
+            if not (len(left) > 1 and misses < _MOST_MISSES):
+                break
+            sample = left[len(left) * (2 * misses + 1) // (2 * _MOST_MISSES)]
+            plan = plan_at(Nominal(self.program, self.parameters, _values(draws, sample)))
+        return left
 
     def _slow(self, values: Values, out: np.ndarray) -> str:
         """Fill in one draw from the numeric engine. Returns what is wrong with it, if anything."""
@@ -165,33 +211,34 @@ def _is_complex(program: Program) -> bool:
     return flags[program.outputs[0]]
 
 
-def _part(column: np.ndarray | float, which: slice | np.ndarray) -> np.ndarray | float:
-    if not isinstance(column, np.ndarray):
-        return column
-    return column[which] if column.ndim == 1 else column.flat[which]
+def _flat(column: np.ndarray | float) -> np.ndarray:
+    """In one dimension, where that takes no copy."""
+    array = np.asarray(column)
+    return array.reshape(-1) if array.ndim > 1 and array.flags.c_contiguous else array
+
+
+def _part(column: Any, which: slice | np.ndarray) -> np.ndarray:
+    if column.ndim == 0:
+        return column.astype(float, copy=False)
+    part = column[which] if column.ndim == 1 else column.flat[which]
+    return np.ascontiguousarray(part, dtype=float)
+
+
+def _inputs(code: Code, draws: Draws, which: slice | np.ndarray) -> list[np.ndarray]:
+    return [_part(draws[name], which) for name in code.inputs]
 
 
 def _values(draws: Draws, draw: int) -> Values:
-    return {name: exact(x[draw] if isinstance(x, np.ndarray) else x) for name, x in draws.items()}
+    return {name: exact(_part(x, slice(draw, draw + 1)).item()) for name, x in draws.items()}
 
 
-def _fast(machine: Machine, draws: Draws, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fill ``out``. Returns which draws can be trusted, and which are invalid."""
-    code, count = machine.code, out.shape[1]
-    for name, register in code.inputs.items():
-        machine.registers[register][:count] = draws[name]
-        machine.registers[register][count:] = np.nan
-    machine.run()
-
-    def read(operand: int | float) -> np.ndarray:
-        return np.broadcast_to(machine.read(operand), machine.width)[:count]
-
-    least_rate = read(code.least_rate)
-    trusted = (read(code.margin) > 0) & (least_rate >= 0)
-    for row, operand in zip(out, code.outputs):
-        if isinstance(operand, int):
-            row[:] = machine.registers[operand][:count]
-            trusted &= np.isfinite(row)
-        else:
-            row[:] = operand
-    return trusted, ~(least_rate >= -ROUNDING)
+def _gathered(code: Code, draws: Draws, chosen: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Run code on some of the draws. Returns those whose results cannot be trusted."""
+    machine = Machine(code, width_for(code, len(chosen), copies=code.outputs))
+    results, status = aligned(len(out), machine.width), np.empty(len(chosen), np.uint8)
+    for start in range(0, len(chosen), machine.width):
+        part = slice(start, start + machine.width)
+        some = results[:, : len(chosen[part])]
+        machine.run(_inputs(code, draws, chosen[part]), some, status[part])
+        out[:, chosen[part]] = some
+    return chosen[status != TRUSTED]

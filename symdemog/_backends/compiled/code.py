@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from symdemog._algebra.program import in_order
-from symdemog._backends.compiled.lowering import Equation, Lowered
-from symdemog._backends.tape import Cell, inputs_of
+from symdemog._backends.compiled.lowering import Lowered
+from symdemog._backends.compiled.roots import Equation
+from symdemog._backends.tape import Cell, cells_among, inputs_of
 
 # A register's number, or a constant.
 Operand = int | float
+
+# What running the code says of a draw. The first two are the bytes of False and True.
+DOUBTFUL, TRUSTED, INVALID = 0, 1, 2
 
 
 class Instruction(NamedTuple):
@@ -22,83 +25,92 @@ class Instruction(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The ``attr`` of a "root" instruction: code that is repeated with new values in ``z``."""
+    """The ``attr`` of a "quick" or "bracketed" instruction, whose one argument is the start.
+
+    Its code is repeated with new values in that instruction's ``out``. See ``roots.Loops``.
+    """
 
     instructions: list[Instruction]
-    z: int
-    returns: Operand
-    slope: Operand
-    least_pivot: Operand
-    start: float
+    results: tuple[Operand, ...]
 
 
 class Code(NamedTuple):
-    inputs: dict[str, int]
+    """The registers are the inputs, then the outputs, then ``scratch`` more."""
+
+    inputs: list[str]
+    outputs: int
+    scratch: int
     instructions: list[Instruction]
-    outputs: list[Operand]
     least_rate: Operand
     margin: Operand
-    registers: int
+
+    def length(self, rounds: int = 1) -> int:
+        """The number of instructions, with those of each search counted ``rounds`` times."""
+        searches = [i.attr for i in self.instructions if isinstance(i.attr, Search)]
+        return len(self.instructions) + rounds * sum(len(s.instructions) for s in searches)
 
 
 def generate(lowered: Lowered) -> Code:
     """Order the cells that are needed, and reuse each register once its value is dead."""
-    allocator = _Allocator()
     wanted = [lowered.least_rate, lowered.margin, *lowered.outputs]
-    cells = in_order(_cells(wanted), inputs_of)
-    inputs = {cell.attr: allocator.assign(cell) for cell in cells if cell.op == "input"}
+    cells = in_order(cells_among(wanted), inputs_of)
+    inputs = [cell for cell in cells if cell.op == "input"]
+    reserved = len(inputs) + len(lowered.outputs)
+    homes: dict[Cell, int] = {}
+    copies = []
+    for register, value in enumerate([*inputs, *lowered.outputs]):
+        if not isinstance(value, Cell) or homes.setdefault(value, register) != register:
+            copies.append((value, register))
+    allocator = _Allocator(homes, reserved)
     instructions = allocator.run([cell for cell in cells if cell.op != "input"], wanted)
-    least_rate, margin, *outputs = map(allocator.operand, wanted)
-    return Code(inputs, instructions, outputs, least_rate, margin, allocator.count)
-
-
-def _cells(values: Iterable[Any]) -> list[Cell]:
-    return [value for value in values if isinstance(value, Cell)]
+    instructions += [Instruction("copy", (allocator.operand(x),), out) for x, out in copies]
+    return Code(
+        [cell.attr for cell in inputs],
+        len(lowered.outputs),
+        allocator.count - reserved,
+        instructions,
+        allocator.operand(lowered.least_rate),
+        allocator.operand(lowered.margin),
+    )
 
 
 class _Allocator:
-    def __init__(self) -> None:
-        self.register: dict[Cell, int] = {}
+    def __init__(self, homes: dict[Cell, int], count: int) -> None:
+        self.register, self.count = homes, count
         self.free: list[int] = []
-        self.count = 0
 
     def assign(self, cell: Cell) -> int:
-        if not self.free:
-            self.free.append(self.count)
-            self.count += 1
-        self.register[cell] = self.free.pop()
+        if cell not in self.register:
+            if not self.free:
+                self.free.append(self.count)
+                self.count += 1
+            self.register[cell] = self.free.pop()
         return self.register[cell]
 
     def operand(self, value: Any) -> Operand:
         return self.register[value] if isinstance(value, Cell) else float(value)
 
-    def run(self, cells: list[Cell], kept: list[Any]) -> list[Instruction]:
+    def run(self, cells: list[Cell], kept: Any) -> list[Instruction]:
         """Instructions for ``cells``. Only their own registers are freed, and not ``kept``."""
         uses = Counter(arg for cell in cells for arg in inputs_of(cell))
-        temporary = set(cells).difference(_cells(kept))
+        temporary = set(cells).difference(cells_among(kept))
         instructions = []
         for cell in cells:
-            args = tuple(map(self.operand, cell.args))
-            attr = cell.attr
-            if cell.op == "root":  # its arguments are read again in every round
-                self.assign(cell)
-                attr = self.search(cell)
+            args, attr = tuple(map(self.operand, cell.args)), cell.attr
+            if isinstance(attr, Equation):  # its arguments are read again in every round
+                args, attr = args[:1], self.search(cell)
             for arg in inputs_of(cell):
                 uses[arg] -= 1
                 if not uses[arg] and arg in temporary:
                     self.free.append(self.register[arg])
-            out = self.register[cell] if cell.op == "root" else self.assign(cell)
-            instructions.append(Instruction(cell.op, args, out, attr))
+            instructions.append(Instruction(cell.op, args, self.assign(cell), attr))
         return instructions
 
     def search(self, root: Cell) -> Search:
-        equation: Equation = root.attr
-        self.register[equation.z] = self.register[root]
-        known, wanted = {equation.z, *root.args}, list(equation[1:4])
-        cells = in_order(_cells(wanted), lambda cell: () if cell in known else inputs_of(cell))
-        instructions = self.run([cell for cell in cells if cell not in known], wanted)
-        returns, slope, least_pivot = map(self.operand, wanted)
-        self.free += {self.register[cell] for cell in _cells(wanted) if cell not in known}
-        return Search(
-            instructions, self.register[root], returns, slope, least_pivot, equation.start
-        )
+        z, results = root.attr
+        self.register[z] = self.assign(root)
+        known = {z, *root.args}
+        cells = in_order(cells_among(results), lambda c: () if c in known else inputs_of(c))
+        instructions = self.run([cell for cell in cells if cell not in known], results)
+        self.free += {self.register[cell] for cell in cells_among(results) if cell not in known}
+        return Search(instructions, tuple(map(self.operand, results)))

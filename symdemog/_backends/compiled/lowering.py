@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -10,55 +10,25 @@ import numpy as np
 
 from symdemog._algebra.program import Program, Step, in_order
 from symdemog._backends.arrays import group_inverse
+from symdemog._backends.compiled.roots import Choice, Loops, Plan
 from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.engine import MOST_MAGNIFICATION
 from symdemog._backends.numeric.floats import Floats
-from symdemog._backends.numeric.nominal import Nominal
-from symdemog._backends.tape import Cell, Tape, TapeEvaluator, each, inputs_of
+from symdemog._backends.tape import Cell, Tape, TapeEvaluator, cells_among, each, extreme, inputs_of
 from symdemog._model.graph import Graph
 
 # Past this many operations the code would be no faster than the numeric engine, draw by draw.
 MOST_CELLS = 400_000
+# A root is accepted if one more Newton step would move it by less than this share.
+_ROOT_ERROR = 2e-15
 
 
 class NoFastRouteError(Exception):
     """The program cannot be unrolled, so every draw goes to the numeric engine."""
 
 
-class Choice(NamedTuple):
-    """For one matrix: the stage left out of the elimination, and where the search for λ starts."""
-
-    pivot: int
-    start: float
-
-
-Plan = Mapping[int, Choice]
-
-
-def plan_at(nominal: Nominal) -> Plan:
-    """The choices that suit one set of values, by the step that gives each matrix."""
-    matrices = {step.args[0] for step in nominal.program.steps if step.op.startswith("perron")}
-    analyses = {matrix: nominal.dominant(matrix) for matrix in sorted(matrices)}
-    return {
-        matrix: Choice(analysis.pivot, float(analysis.value))
-        for matrix, analysis in analyses.items()
-        if analysis is not None and analysis.value > 0
-    }
-
-
-class Equation(NamedTuple):
-    """``z = returns(z)``, whose root is λ. ``returns`` falls with z at the rate ``slope``, and has
-    a meaning only while ``least_pivot`` is positive."""
-
-    z: Cell
-    returns: Any
-    slope: Any
-    least_pivot: Any
-    start: float
-
-
 class Lowered(NamedTuple):
-    """A draw is invalid if ``least_rate`` is negative, and trusted if ``margin`` is positive."""
+    """A draw is invalid if ``least_rate`` is negative or NaN; else trusted if ``margin`` > 0."""
 
     outputs: list[Any]
     least_rate: Any
@@ -72,42 +42,65 @@ class _BoundedTape(Tape):
         return super().emit(op, *args, attr=attr)
 
 
-def lower(program: Program, plan: Plan, outputs: int) -> Lowered:
-    """The cells of the first ``outputs`` results. The rest are run only for their guards."""
-    lowering = _Lowering(plan)
+def lower(program: Program, plan: Plan, outputs: int, *, careful: bool) -> Lowered:
+    """The cells of the first ``outputs`` results. The rest are run only for their guards.
+
+    Careful code searches for λ within a bracket, and takes a rate that is negative by a rounding
+    error as 0. Quick code does neither, and distrusts the draws that needed it.
+    """
+    lowering = _Lowering(plan, careful)
     try:
         results = lowering.run(program)
     except (ZeroDivisionError, OverflowError):
         raise NoFastRouteError("the model is singular whatever its parameters") from None
-    cells = [cell for result in results[:outputs] for cell in result.flat]
-    return Lowered(cells, lowering.least(lowering.all_rates), lowering.least(lowering.margins))
+    return lowering.finished([cell for result in results[:outputs] for cell in result.flat])
 
 
 class _Lowering(TapeEvaluator):
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, careful: bool) -> None:
         super().__init__(_BoundedTape())
-        self.plan = plan
-        self.all_rates: list[Any] = []
+        self.plan, self.careful = plan, careful
+        self.inputs: list[Cell] = []
+        self.all_rates: list[Cell] = []
+        self.quotients: set[Cell] = set()
         self.margins: list[Any] = []
         self.known: dict[Any, Any] = {}
 
-    def least(self, values: Iterable[Any]) -> Any:
-        return self._extreme("minimum", min, values)
+    def finished(self, outputs: list[Any]) -> Lowered:
+        # Sums and products of finite inputs are finite; other rates may not be.
+        wild: set[Cell] = set()
+        for cell in in_order(self.all_rates, inputs_of):
+            if cell.op in ("divide", "power", "function") or wild.intersection(inputs_of(cell)):
+                wild.add(cell)
+        doubtful = [*self.inputs, *(rate for rate in self.all_rates if rate in wild)]
+        least_rate = self.if_finite(extreme(self.tape, "minimum", self.all_rates), doubtful)
+        if not self.careful:
+            self.guard(least_rate + 1e-300)
+        # A division by zero has no answer, even where a later step would hide the infinity.
+        used = in_order(cells_among(outputs), inputs_of)
+        results = [*outputs, *(cell for cell in used if cell in self.quotients)]
+        margin = self.if_finite(extreme(self.tape, "minimum", self.margins), results)
+        return Lowered(outputs, least_rate, margin)
 
-    def _extreme(self, op: str, pick: Any, values: Iterable[Any]) -> Any:
-        values = list(dict.fromkeys(values))
-        cells: list[Any] = [value for value in values if isinstance(value, Cell)]
-        constants = [value for value in values if not isinstance(value, Cell)]
-        result = pick(constants) if constants else cells.pop() if cells else 1
-        for cell in cells:
-            result = self.tape.emit(op, result, cell)
-        return result
+    def if_finite(self, value: Any, others: Iterable[Any]) -> Any:
+        """``value``, or NaN if one of the cells among ``others`` is not finite."""
+        cells = cells_among(dict.fromkeys(others))
+        return value + self.tape.emit("multiply", self.total(cells), 0.0) if cells else value
 
     def guard(self, margin: Any) -> None:
         if isinstance(margin, Cell):
             self.margins.append(margin)
         elif not margin > 0:
             raise NoFastRouteError("the model is singular whatever its parameters")
+
+    def parameter(self, step: Step) -> Cell:
+        self.inputs.append(super().parameter(step))
+        return self.inputs[-1]
+
+    def divide(self, step: Step, a: Any, b: Any) -> Any:
+        result = super().divide(step, a, b)
+        self.quotients.update(cells_among(self.array(result).flat))
+        return result
 
     def constant(self, step: Step) -> np.ndarray:
         if np.count_nonzero(step.attr) > MOST_CELLS / 10:
@@ -118,13 +111,17 @@ class _Lowering(TapeEvaluator):
         if not isinstance(x, Cell):
             return float(Floats().function(step.attr[0], step.attr[1], np.float64(x)))
         if step.attr[0] == "undefined":
-            self.guard(self.tape.emit("function", x, attr=("finite", 0)))
+            self.guard(self.if_finite(1, [x]))
             return 0
+        if step.attr[0] in ("real", "imag"):
+            return x if step.attr[0] == "real" else 0
         return super().apply(step, x)
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
-        self.all_rates += [rate for rate in x if isinstance(rate, Cell)]
-        return x
+        self.all_rates += cells_among(x)
+        if not self.careful:
+            return x
+        return each(lambda r: self.tape.emit("maximum", r, 0) if isinstance(r, Cell) else r, x)
 
     def require(self, step: Step, x: Any, positive: Any) -> Any:
         for margin in self.array(positive).flat:
@@ -138,12 +135,16 @@ class _Lowering(TapeEvaluator):
         """An elimination, guarded so that it converges and is well conditioned."""
         z = float(z) if isinstance(z, int | Fraction) else z
         factors = Elimination(z, matrix, stages)
-        for pivot in factors.pivots:
-            self.guard(pivot)
-        if any(pivot != z for pivot in factors.pivots):
+        if not factors.pivots:
+            return factors
+        least = extreme(self.tape, "minimum", factors.pivots)
+        self.guard(least)
+        if factors.is_triangular:
+            self.guard(MOST_MAGNIFICATION * least - z)
+        else:
             x = factors.solve([1] * len(matrix))
             y = factors.solve(x)
-            worst = self._extreme("maximum", max, [y[k] / x[k] for k, *_ in factors.steps])
+            worst = extreme(self.tape, "maximum", [y[k] / x[k] for k, *_ in factors.steps])
             self.guard(MOST_MAGNIFICATION - z * worst)
         return factors
 
@@ -161,33 +162,29 @@ class _Lowering(TapeEvaluator):
         if step.args[0] not in self.known:
             groups = Graph(matrix != 0).groups()
             likely = max(groups, key=lambda g: (len(g), matrix[g[0], g[0]] != 0))
-            pivot, start = self.plan.get(step.args[0], Choice(likely[0], 1.0))
+            choice = self.plan.get(step.args[0], Choice(likely[0]))
+            pivot = choice.pivot
             group = next(group for group in groups if pivot in group)
-            rate = self.root(matrix, group, pivot, start)
+            rate = matrix[pivot, pivot]
+            if len(group) > 1:
+                loops = Loops(self.tape, matrix, group, choice)
+                rate = loops.bracketed_root() if self.careful else loops.quick_root()
             others = [stage for stage in range(len(matrix)) if stage != pivot]
             self.known[step.args[0]] = rate, pivot, self.factor(rate, matrix, others)
+            if len(group) > 1 and not self.careful:
+                self.check_root(step, matrix)
         return self.known[step.args[0]]
 
-    def root(self, matrix: np.ndarray, group: list[int], pivot: int, start: float) -> Any:
-        if len(group) == 1:
-            return matrix[pivot, pivot]
-        z = self.tape.emit("unknown", attr=len(self.tape.cells))
-        factors = Elimination(z, matrix, [stage for stage in group if stage != pivot])
-        x = factors.solve(matrix[:, pivot])
-        equation = Equation(
-            z,
-            matrix[pivot, pivot] + self.dot(matrix[pivot], x),
-            self.dot(matrix[pivot], factors.solve(x)),
-            self.least(factors.pivots),
-            start,
+    def check_root(self, step: Step, matrix: np.ndarray) -> None:
+        """Trust the quick search by the residual that it leaves, not by how it ended."""
+        rate, pivot, _ = self.dominant(step, matrix)
+        v, w = self.vector(step, matrix, left=True), self.vector(step, matrix, left=False)
+        row, column = matrix[pivot], matrix[:, pivot]
+        returns = (
+            self.dot(row, w) if (row != 0).sum() < (column != 0).sum() else self.dot(v, column)
         )
-        varying = {z}
-        fixed: dict[Cell, None] = {}
-        for cell in in_order([c for c in equation[1:4] if isinstance(c, Cell)], inputs_of):
-            if any(arg in varying for arg in inputs_of(cell)):
-                varying.add(cell)
-                fixed.update((arg, None) for arg in inputs_of(cell) if arg not in varying)
-        return self.tape.emit("root", *fixed, attr=equation)
+        residual = self.tape.emit("function", returns - rate, attr=("abs", 0))
+        self.guard(_ROOT_ERROR * rate * self.dot(v, w) - residual)
 
     def vector(self, step: Step, matrix: np.ndarray, left: bool) -> np.ndarray:
         _, pivot, factors = self.dominant(step, matrix)

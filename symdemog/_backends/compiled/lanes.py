@@ -1,0 +1,182 @@
+"""Straight-line code as vector instructions for Numba: one draw in each SIMD lane.
+
+Numba would not vectorise a loop whose body holds a search, and is slow to type thousands of
+statements. So an intrinsic writes the body directly. No operation is fused or reordered:
+arithmetic gives the very bits that NumPy gives.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from symdemog._backends.compiled.code import INVALID, Code, Instruction, Operand
+from symdemog._backends.compiled.roots import LAST_MISFIT, MOST_ROUNDS
+from symdemog._model.model import ROUNDING
+
+LANES = 8
+# Each input and output is a stream of its own: too many for the processor to foresee.
+_PREFETCH_BYTES = 256
+
+_BYTE, _INT, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+_VECTOR, _BYTES = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_BYTE, LANES)
+_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+_BUILT_IN = {"exp": "exp", "log": "log", "sqrt": "sqrt", "abs": "fabs"}
+
+
+def build(code: Code) -> Callable[[Any, int], None]:
+    """``kernel(table, groups)``, which runs ``groups`` times ``LANES`` draws without the GIL.
+
+    The table holds the address of each input, of each output and of the statuses; and then, for
+    each input, -1 if it has a value for each draw or 0 if one group of values serves for all.
+    """
+
+    @intrinsic
+    def body(typing: Any, table: Any, groups: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            data = context.make_array(table)(context, builder, args[0]).data
+            with cgutils.for_range(builder, args[1]) as loop:
+                _Writer(code, context, builder, data, loop.index).write()
+            return context.get_dummy_value()
+
+        return numba.void(table, groups), generate
+
+    @numba.njit(numba.void(numba.int64[::1], numba.int64), nogil=True, no_cfunc_wrapper=True)
+    def kernel(table: Any, groups: int) -> None:
+        body(table, groups)
+
+    return kernel
+
+
+class _Writer:
+    """Writes the instructions for one group of draws."""
+
+    def __init__(self, code: Code, context: Any, builder: Any, table: Any, group: Any) -> None:
+        self.code, self.context, self.builder, self.table = code, context, builder, table
+        self.group, self.offset = group, builder.mul(group, _WORD(8 * LANES))
+        self.streams = len(code.inputs) + code.outputs
+        self.values: dict[int, Any] = {}
+
+    def write(self) -> None:
+        code, builder = self.code, self.builder
+        for instruction in code.instructions:
+            value = self.values[instruction.out] = self.result(instruction)
+            if instruction.out < self.streams:
+                builder.store(value, self.pointer(instruction.out, self.offset), align=8)
+        trusted = builder.fcmp_ordered(">", self.read(code.margin), self.read(0.0))
+        valid = builder.fcmp_ordered(">=", self.read(code.least_rate), self.read(-ROUNDING))
+        status = builder.select(valid, builder.zext(trusted, _BYTES), _BYTES([INVALID] * LANES))
+        address = builder.add(self.entry(self.streams), builder.mul(self.group, _WORD(LANES)))
+        builder.store(status, builder.inttoptr(address, _BYTES.as_pointer()), align=1)
+
+    def entry(self, position: int) -> Any:
+        return self.builder.load(self.builder.gep(self.table, [_WORD(position)]))
+
+    def pointer(self, stream: int, offset: Any) -> Any:
+        builder = self.builder
+        address = builder.add(self.entry(stream), offset)
+        ahead = builder.inttoptr(builder.add(address, _WORD(_PREFETCH_BYTES)), _BYTE.as_pointer())
+        self.call("llvm.prefetch.p0", ir.VoidType(), ahead, _INT(0), _INT(3), _INT(1))
+        return builder.inttoptr(address, _VECTOR.as_pointer())
+
+    def read(self, operand: Operand) -> Any:
+        if not isinstance(operand, int):
+            return _VECTOR([operand] * LANES)
+        if operand not in self.values:
+            offset = self.builder.and_(self.offset, self.entry(self.streams + 1 + operand))
+            self.values[operand] = self.builder.load(self.pointer(operand, offset), align=8)
+        return self.values[operand]
+
+    def call(self, name: str, returns: Any, *args: Any) -> Any:
+        kind = ir.FunctionType(returns, [arg.type for arg in args])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, args)
+
+    def built_in(self, name: str, *args: Any) -> Any:
+        return self.call(f"llvm.{name}.v{LANES}f64", _VECTOR, *args)
+
+    def result(self, instruction: Instruction) -> Any:
+        builder, op, args = self.builder, instruction.op, [*map(self.read, instruction.args)]
+        match op:
+            case "copy":
+                return args[0]
+            case "negate":
+                return builder.fneg(*args)
+            case "power":
+                return self.built_in("pow", *args)
+            case "minimum" | "maximum":
+                first = builder.fcmp_ordered("<" if op == "minimum" else ">", *args)
+                missing = builder.fcmp_unordered("uno", args[0], args[0])
+                return builder.select(missing, args[0], builder.select(first, *args))
+            case "function":
+                return self.function(instruction.attr[0], instruction.attr[1], args[0])
+            case "quick":
+                return self.search(instruction, args[0])
+        return getattr(builder, _ARITHMETIC[op])(*args)
+
+    def function(self, name: str, order: int, x: Any) -> Any:
+        builder, zero, one = self.builder, self.read(0.0), self.read(1.0)
+        match name:
+            case "logistic":
+                return builder.fdiv(one, builder.fadd(one, self.built_in("exp", builder.fneg(x))))
+            case "nonzero":
+                return builder.select(builder.fcmp_ordered("==", x, zero), zero, one)
+            case "xlogx":
+                product = builder.fmul(x, self.built_in("log", x))
+                return builder.select(builder.fcmp_ordered("==", x, zero), zero, product)
+            case "exprel":
+                signature = numba.float64(numba.float64, numba.int64)
+                for lane in map(_INT, range(LANES)):
+                    args = [builder.extract_element(x, lane), _WORD(order)]
+                    value = self.context.compile_internal(builder, _exprel, signature, args)
+                    x = builder.insert_element(x, value, lane)
+                return x
+        return self.built_in(_BUILT_IN[name], x)
+
+    def search(self, instruction: Instruction, start: Any) -> Any:
+        """As ``Machine._quick``: each lane stops on its own, and the loop when all have."""
+        builder, (instructions, results) = self.builder, instruction.attr
+        before, outside = builder.block, dict(self.values)
+        loop, after = builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        firsts = start, ir.VectorType(ir.IntType(1), LANES)([1] * LANES), _INT(1)
+        z, active, count = state = [builder.phi(first.type) for first in firsts]
+        self.values[instruction.out] = z
+        for inner in instructions:
+            self.values[inner.out] = self.result(inner)
+        following, misfit = map(self.read, results)
+        far = builder.fcmp_ordered(">", self.built_in("fabs", misfit), self.read(LAST_MISFIT))
+        z, active = builder.select(active, following, z), builder.and_(active, far)
+        for phi, first, later in zip(state, firsts, (z, active, builder.add(count, _INT(1)))):
+            phi.add_incoming(first, before)
+            phi.add_incoming(later, builder.block)
+        mask = builder.bitcast(active, ir.IntType(LANES))
+        again = builder.and_(
+            builder.icmp_unsigned("!=", mask, mask.type(0)),
+            builder.icmp_unsigned("<", count, _INT(MOST_ROUNDS)),
+        )
+        builder.cbranch(again, loop, after)
+        builder.position_at_end(after)
+        self.values = outside
+        return z
+
+
+def _exprel(x: float, order: int) -> float:
+    """The integral of ``t^order exp(x t)`` from 0 to 1: by parts, or by a series of one sign."""
+    if x != 0 and (order == 0 or not abs(x) < order + 1):
+        value = math.expm1(x) / x
+        for k in range(1, order + 1):
+            value = (math.exp(x) - k * value) / x
+        return value
+    total, term = 0.0, 1.0 if x > 0 else math.exp(x) / (order + 1)
+    for k in range(1, 30 + 4 * order):
+        total += term / (order + k) if x > 0 else term
+        term *= x / k if x > 0 else -x / (order + k + 1)
+    return total

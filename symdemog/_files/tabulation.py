@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -84,10 +85,11 @@ def _outcomes(
     record: Record, functions: Mapping[str, Quantity], parameterised: bool
 ) -> Iterator[tuple[Any, str]]:
     """Each quantity's value, or None and the reason."""
-    numbered = tuple(str(number + 1) for number in range(len(record.stages)))
+    numbered, index = _numbered(len(record.stages))
     try:
         model: Model = StoredModel(record._replace(stages=numbered), "")
         model = parameterise(model) if parameterised else model
+        model._cache["stages"] = index
     except SymdemogError as error:
         yield from [(None, str(error))] * len(functions)
         return
@@ -100,6 +102,13 @@ def _outcomes(
             yield None, "The quantity divides by zero."
 
 
+@cache
+def _numbered(size: int) -> tuple[tuple[str, ...], pd.Index]:
+    """Shared by the models of one size, since pandas is slow to build an index."""
+    names = tuple(str(number + 1) for number in range(size))
+    return names, pd.Index(names)
+
+
 class _Column:
     """One quantity. A vector or a matrix spreads over a column for each label that occurs."""
 
@@ -110,9 +119,11 @@ class _Column:
         self.reasons: list[str] = []
 
     def append(self, value: Any, reason: str) -> None:
-        values = np.zeros(0) if value is None else np.asarray(value)
-        axes = [axis.tolist() for axis in value.axes] if hasattr(value, "axes") else None
-        labels = product(*(axes or [range(1, length + 1) for length in values.shape]))
+        if isinstance(value, pd.Series | pd.DataFrame):
+            values, labels = value.to_numpy(), product(*(axis.tolist() for axis in value.axes))
+        else:
+            values = np.zeros(0) if value is None else np.asarray(value)
+            labels = product(*(range(1, length + 1) for length in values.shape))
         spots = [self.positions.setdefault(label, len(self.positions)) for label in labels]
         if values.dtype.kind in "fc" and np.isnan(values).any():
             reason = f"Undefined{' in some cells' * bool(values.ndim)} at these rates."

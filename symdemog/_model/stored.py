@@ -56,9 +56,15 @@ class StoredModel(Model):
         if part in self._record.faults:
             raise InputError(f"{place}: {self._record.faults[part]}")
         for row, column in np.argwhere(_inadmissible(stored)).tolist():
+            value = stored[row, column]
+            remedy = (
+                f"If that is rounding, make a new model with model.{part}.clip(lower=0)."
+                if -1e-5 < value < 0
+                else f"Make a new model from a corrected model.{part}."
+            )
             raise InputError(
                 f"{self._place(part, (row, column))}: a rate cannot be negative or infinite, but "
-                f"{R_NAMES[part]} holds {stored[row, column]:.6g}. Correct it in a copy."
+                f"{R_NAMES[part]} holds {value:.6g}. {remedy}"
             )
         if np.isnan(stored).all():
             raise MissingValueError(f"{place}: {R_NAMES[part]} is missing (NA) throughout.")

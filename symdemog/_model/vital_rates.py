@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
+import pandas as pd
+
 from symdemog._errors import InputError, MissingValueError, SymdemogError, located, warn
+from symdemog._model.base import BaseModel
 from symdemog._model.entries import Cell, arc, read_entries
-from symdemog._model.model import SPLIT, Model
+from symdemog._model.model import PARTS, SPLIT, Model
 
 # A matrix without its zeros. None is a missing rate.
 Rates = dict[Cell, Fraction | None]
@@ -39,7 +43,7 @@ def parameterise(
     >>> dict(model.parameters)
     {'s_1': 0.2, 's_2': 0.5, 'f_2_1': 3.0}
     """
-    model = model if isinstance(model, Model) else Model(model)
+    model = _as_model(model)
     given = {part: _rates(model, part) for part in model._entries}
     if reproduction is not None:
         given = _split(model, given, reproduction)
@@ -76,6 +80,20 @@ def parameterise(
     )
 
 
+def _as_model(given: Any) -> Model:
+    if not isinstance(given, BaseModel):
+        return Model(given)
+    if isinstance(given, Model):
+        return given
+    matrices = {}
+    for part in PARTS:
+        with suppress(InputError, AttributeError):
+            matrices[part] = getattr(given, part)
+    if not matrices or not all(isinstance(x, pd.DataFrame) for x in matrices.values()):
+        raise InputError("this kind of model has no single matrix to write in vital rates.")
+    return Model(**matrices, name=given.name, source=given.source, description=given.description)
+
+
 def _rates(model: Model, part: str) -> Rates:
     rates: Rates = {}
     for cell, formula in model._entries[part].cells():
@@ -100,7 +118,11 @@ def _usable(model: Model, given: dict[str, Rates]) -> dict[str, Rates]:
             for summand in model._summands(part):
                 model._complete(summand)
     except SymdemogError as error:
-        if None in given["projection"].values() and isinstance(error, MissingValueError):
+        gaps = {part: {c for c, x in rates.items() if x is None} for part, rates in given.items()}
+        if isinstance(error, MissingValueError) and gaps.pop("projection") == set().union(
+            *gaps.values()
+        ):
+            # The same rates are missing from the whole and from the parts, so nothing is lost.
             return {part: rates for part, rates in given.items() if part != "projection"}
         warn(f"The split is not usable, so each entry became a parameter, a_from_to. {error}")
         return {"projection": given["projection"]}

@@ -16,8 +16,13 @@ from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._errors import MissingValueError, SymdemogError, listing
 from symdemog._model.entries import arc
-from symdemog._model.graph import Graph, group_name
+from symdemog._model.graph import Graph
 from symdemog._model.model import PARTS, ROUNDING, Model
+
+# A list of stages that would take more characters than this is given by number.
+_LONGEST_LIST = 100
+# Closer than this to a tie or to immortality, the last typed digits decide the results.
+_NEARLY = 1e-5
 
 
 class Finding(NamedTuple):
@@ -81,7 +86,9 @@ def diagnose(model: Any) -> Diagnosis:
         )
     size = f"{view.size} stage{'s' * (view.size > 1)}"
     if findings:
-        return Diagnosis(f"{size}; {len(findings)} finding{'s' * (len(findings) > 1)}.", findings)
+        key = " Long lists give stages by number: #1 is the first." * cycle.used_numbers
+        count = f"{len(findings)} finding{'s' * (len(findings) > 1)}"
+        return Diagnosis(f"{size}; {count}.{key}", findings)
     return Diagnosis(
         f"{size}; nothing unusual. Every stage leads to every other, the population settles to "
         "one stable stage distribution, and everyone dies in the end.",
@@ -135,6 +142,7 @@ class _LifeCycle:
 
     def __init__(self, view: View) -> None:
         self.stages = view.stages
+        self.used_numbers = False
         self.obstacles: list[Finding] = []
         found = {part: self._numbers(view, part) for part in PARTS}
         self.projection, self.survival = found["projection"], found["survival"]
@@ -221,6 +229,8 @@ class _LifeCycle:
                 "or add movement between them.",
                 (stage for group in leading for stage in group),
             )
+        elif dominant and leading:
+            yield from self._nearly_tied(dominant)
         for group in leading:
             if (period := graph.period(group)) > 1:
                 where = f" in {self._groups([group])}" if len(groups) > 1 else ""
@@ -236,6 +246,18 @@ class _LifeCycle:
                 "unreachable",
                 graph.descendants(leading[0]),
                 "The stages that set λ never lead to {}. Check for a missing rate.",
+            )
+
+    def _nearly_tied(self, dominant: Dominant) -> Iterator[Finding]:
+        pairs = zip(dominant.groups, dominant.radii)
+        close = [group for group, x in pairs if x.value > dominant.value * (1 - _NEARLY)]
+        if len(close) > 1:
+            yield self._finding(
+                "nearly_tied",
+                f"The groups {self._groups(close)} grow at almost the same rate, "
+                f"{dominant.value:.5g}. The last digits of the rates decide which one sets λ, and "
+                "with it the sensitivities and the stable stage distribution.",
+                (stage for group in close for stage in group),
             )
 
     def _reducible(
@@ -263,8 +285,8 @@ class _LifeCycle:
         if self.offspring is not None and not self.offspring.any():
             yield Finding(
                 "no_reproduction",
-                "No stage reproduces: every fertility is 0. So R0 is 0, and λ describes only how "
-                "fast the survivors dwindle. Check whether reproduction was measured.",
+                "No stage reproduces: every fertility is 0, so R0 is 0. Check whether reproduction "
+                "was measured; if not, λ is too low.",
             )
         elif self.offspring is not None:
             graph, births = Graph(self.survival != 0), self.offspring != 0
@@ -281,16 +303,28 @@ class _LifeCycle:
             )
         # A missing rate can only lengthen lives, so what is immortal without it is immortal.
         least = Dominant(Floats(), np.nan_to_num(self.survival))
-        pairs = zip(least.groups, least.radii)
-        if endless := [group for group, radius in pairs if radius.value >= 1 - ROUNDING]:
+        pairs = [(group, 1 - radius.value) for group, radius in zip(least.groups, least.radii)]
+        if endless := [group for group, loss in pairs if loss <= ROUNDING]:
             stages = [stage for group in endless for stage in group]
+            cause = (
+                "Their numbers even grow, because survival sums to more than 1."
+                if least.value > 1 + _NEARLY
+                else "A survival of 1 often means only that no death was seen in a small sample."
+            )
             yield self._finding(
                 "immortal",
                 f"Some individuals never die: survival keeps up their numbers for ever in "
                 f"{self._groups(endless)}. Life expectancy is infinite from "
-                f"{self._named(least.graph.ancestors(stages))}. A survival of 1 often means only "
-                "that no death was seen in a small sample.",
+                f"{self._named(least.graph.ancestors(stages))}. {cause}",
                 stages,
+            )
+        if slow := {tuple(group): loss for group, loss in pairs if ROUNDING < loss < _NEARLY}:
+            yield self._finding(
+                "nearly_immortal",
+                f"Almost no one dies in {self._groups(list(slow))}: the share lost in each step is "
+                f"as low as {min(slow.values()):.2g}. Lifespans and R0 then hang on the last "
+                "digits of the rates. Check for a survival of 1 whose parts were rounded.",
+                (stage for group in slow for stage in group),
             )
 
     def _is_split(self) -> bool:
@@ -312,11 +346,23 @@ class _LifeCycle:
     def _named(self, stages: Sequence[int]) -> str:
         if len(stages) == len(self.stages) > 1:
             return "every stage"
-        names = listing((repr(self.stages[index]) for index in stages), most=8)
+        names = ", ".join(repr(self.stages[index]) for index in stages)
+        if len(stages) > 1 and len(names) > _LONGEST_LIST:
+            names = self._numbered(stages)
         return f"stage{'s' * (len(stages) > 1)} {names}"
 
-    def _groups(self, groups: Iterable[Sequence[int]]) -> str:
-        return listing((group_name(group, self.stages) for group in groups), most=6)
+    def _groups(self, groups: Sequence[Sequence[int]]) -> str:
+        shown = [repr(name) if "," in name else name for name in self.stages]
+        texts = [", ".join(shown[index] for index in group) for group in groups]
+        if sum(map(len, texts)) > _LONGEST_LIST:
+            texts = [self._numbered(group) for group in groups]
+        return listing((f"{{{text}}}" for text in texts), most=8)
+
+    def _numbered(self, stages: Sequence[int]) -> str:
+        """Stages by position, as in "#1-14, #25"."""
+        self.used_numbers = True
+        runs = np.split(np.add(stages, 1), np.flatnonzero(np.diff(stages) != 1) + 1)
+        return listing(f"#{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs)
 
 
 def _quoted(arcs: Iterable[str]) -> str:

@@ -1,3 +1,15 @@
 from ._algebra.age_stage import AgeStageModel as AgeStageModel
+from ._demography.age_stage_projection import projection_model as projection_model
 from ._demography.lifespan import stage_durations as stage_durations
 from ._demography.lifespan import stage_survivorship as stage_survivorship
+from ._demography.trading_stages import duration_change as duration_change
+from ._demography.trading_stages import sensitivity_factor as sensitivity_factor
+from ._demography.trading_stages import stasis_elasticity as stasis_elasticity
+from ._demography.trading_stages import stasis_sensitivity as stasis_sensitivity
+from ._demography.trading_stages import survival_elasticity as survival_elasticity
+from ._demography.trading_stages import survival_probabilities as survival_probabilities
+from ._demography.trading_stages import survival_sensitivity as survival_sensitivity
+from ._demography.trading_stages import survivorship_change as survivorship_change
+from ._demography.trading_stages import survivorship_factor as survivorship_factor
+from ._demography.trading_stages import switching_probabilities as switching_probabilities
+from ._demography.trading_stages import switching_sensitivity as switching_sensitivity

@@ -214,8 +214,9 @@ class AgeStageModel(BaseModel):
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""
         return (
-            f"<AgeStageModel{title}: stages {listing(self.stages)}; ages 0 to {self.ages - 1}, then "
-            f"{self.last_age or 'given durations'}; parameters {listing(self.parameters) or 'none'}>"
+            f"<AgeStageModel{title}: stages {listing(self.stages)}; "
+            f"ages 0 to {self.ages - 1}, then {self.last_age or 'given durations'}; "
+            f"parameters {listing(self.parameters) or 'none'}>"
         )
 
 

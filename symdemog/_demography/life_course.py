@@ -117,7 +117,7 @@ class LifeCourse:
 
     def span(self, ages: Ages) -> Span:
         """The ages at which rates change. A range without end is summed in closed form."""
-        span = read_span(ages, "ages")
+        span = read_span(ages, "during")
         if span.onward is None:
             if self.last_age != "repeat" and max(span.ages) >= self.count:
                 raise self._too_old(f"There are no rates to change at age {max(span.ages)}")

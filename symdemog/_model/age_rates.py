@@ -361,9 +361,9 @@ def _check_destination(rates: AgeRates, word: str, formula: Formula) -> None:
     moves = any(each + NEXT in rates.names_in(formula) for each in rates.covariates)
     if word == "survival" and moves:
         raise InputError(f"{formula} uses the next stage, but survival comes before switching.")
-    if word in ("transitions", "fertility", FINAL) and len(rates.stages) > 1:
-        if not moves and formula != number(0):
-            raise InputError(
-                f"{formula} does not say to which stage. Give a matrix, arcs such as "
-                f'{{"from -> to": rate}}, or a formula that uses a covariate as in size{NEXT}.'
-            )
+    has_destination = word in ("transitions", "fertility", FINAL) and len(rates.stages) > 1
+    if has_destination and not moves and formula != number(0):
+        raise InputError(
+            f"{formula} does not say to which stage. Give a matrix, arcs such as "
+            f'{{"from -> to": rate}}, or a formula that uses a covariate as in size{NEXT}.'
+        )

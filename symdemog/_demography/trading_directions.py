@@ -1,0 +1,83 @@
+"""Directions in which transitions or switching probabilities change, read from the user."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symdemog._algebra.array import Array, place, stack
+from symdemog._algebra.primitives import identity, nonzero
+from symdemog._algebra.view import View
+from symdemog._errors import InputError, located, unknown
+from symdemog._model.age_tables import for_each_stage
+from symdemog._model.entries import read_entries
+from symdemog._model.rounded_sums import MOST_GAP, beyond_rounding
+from symdemog._model.values import to_formula
+
+# Stages with their changes, or a change for each stage in order.
+Direction = Mapping[str, Any] | Iterable[Any]
+# "equal", "proportional", a stage, several stages, or stages with their weights.
+Compensation = str | Iterable[str] | Mapping[str, float]
+
+
+def change_matrix(view: View, change: Any) -> Array:
+    """D, from any form of matrix. Its entries may be negative, or formulas in the parameters."""
+    known, pieces = [*view.parameters.values, *view.parameters.definitions], []
+    for (row, column), formula in read_entries(change, view.stages, "change").cells():
+        with located("change"):
+            if formula is None:
+                raise InputError("an entry is missing. Write 0 for no change.")
+            for name in set(formula.names).difference(known):
+                raise unknown("parameter", name, known)
+        pieces.append((row * view.size + column, view.formula(formula)))
+    return place((view.size, view.size), pieces)
+
+
+def zero_sum(view: View, direction: Direction, where: str) -> Array:
+    """z, refused unless it sums to 0. If it misses by rounding, its longer side is rescaled."""
+    with located(f"direction, {where}"):
+        z = _numbers(view, direction)
+        gains, losses = [x for x in z if x > 0], [-x for x in z if x < 0]
+        gap = sum(z)
+        if abs(gap) > MOST_GAP * sum(gains) or beyond_rounding(np.array(z, dtype=float), 0):
+            raise InputError(
+                f"the changes sum to {float(gap):.10g}, not 0. Switching probabilities sum to 1, so "
+                "what one stage gains, others must lose."
+            )
+    if gap and len(gains) > len(losses):
+        z = [x * sum(losses) / sum(gains) if x > 0 else x for x in z]
+    elif gap:
+        z = [x * sum(gains) / sum(losses) if x < 0 else x for x in z]
+    return stack(z)
+
+
+def stasis_shares(view: View, compensation: Compensation, transitions: Array) -> Array:
+    """In each column, the weights of the stages that give way when stasis rises."""
+    others = 1 - identity(view.size)
+    if isinstance(compensation, str) and compensation in ("equal", "proportional"):
+        return others * (nonzero(transitions) if compensation == "equal" else transitions)
+    with located("compensation"):
+        if isinstance(compensation, str) and compensation not in view.stages:
+            raise unknown("rule or stage", compensation, ["equal", "proportional", *view.stages])
+        if not hasattr(compensation, "items"):
+            several = np.iterable(compensation) and not isinstance(compensation, str)
+            compensation = dict.fromkeys(compensation if several else [str(compensation)], 1)
+        weights = _numbers(view, compensation)
+        if min(weights) < 0 or not any(weights):
+            raise InputError("name at least one stage, and give no negative weight.")
+    return others * stack(weights).reshape(view.size, 1)
+
+
+def _numbers(view: View, given: Any) -> list[Any]:
+    if hasattr(given, "items"):
+        given = dict.fromkeys(view.stages, 0) | {str(k).strip(): x for k, x in given.items()}
+    numbers: list[Fraction | float] = []
+    for value in for_each_stage(given, view.stages):
+        formula = to_formula(value)
+        if formula is None or formula.names or not np.isfinite(float(formula.value_at(float))):
+            raise InputError(f"expected a number for each stage, not {value!r}.")
+        numbers.append(formula.value_at(float))
+    return numbers

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 import sys
 from collections import Counter
 from contextlib import suppress
@@ -118,4 +119,7 @@ def _progress(source: str, out: str | None) -> Any:
         with open(path, "rb") as file:
             lines = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
         total = max(lines - 1, 0) or None
-    return tqdm(total=total, unit=" draws", unit_scale=True, leave=False, disable=not shown)
+    # Some terminals give their size as 0, and tqdm would then draw nothing.
+    width, height = shutil.get_terminal_size()
+    style = {"unit": " draws", "unit_scale": True, "ncols": width - 1, "nrows": height}
+    return tqdm(total=total, leave=False, disable=not shown, **style)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from symdemog._files.text import PathLike
 from symdemog._model.stored import R_NAMES, Record
 
 # Part of the cache's name. Raise it whenever ``_contents`` would return something else.
-_FORMAT = 1
+_FORMAT = 2
 _MOST_STAGES = 2000
 
 
@@ -35,6 +36,8 @@ def read_compadre(
     folder ``cache``; False turns that off. ``progress`` shows or hides the progress bar, which
     otherwise appears after two seconds. See ``docs/databases.md``.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a COMPADRE file, not {type(path).__name__}.")
     try:
         with open(path, "rb") as file:
             packed = file.read(MOST_BYTES + 1)
@@ -50,7 +53,13 @@ def read_compadre(
         except (ValueError, LookupError, TypeError, AttributeError):
             pass  # not what was written here: read the file itself
     with located(str(path)):
-        found = _contents(read_r_objects(packed, progress))
+        objects = read_r_objects(packed, progress)
+        try:
+            found = _contents(objects)
+        except InputError:
+            raise
+        except (ValueError, TypeError, AttributeError):
+            raise InputError("the R objects in it are damaged. Download it again.") from None
     if cache:
         keep(kept, *found)
     return _database(*found)

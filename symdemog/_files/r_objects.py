@@ -13,6 +13,7 @@ import lzma
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from symdemog._extras import optional
 
 # Unpacked. COMPADRE 5 takes 29 MB.
 MOST_BYTES = 250_000_000
+_MOST_IN_RANGES = 10_000_000
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -81,6 +83,7 @@ class RValue:
         if self.kind not in ("REAL", "INT", "LGL"):
             return None
         numbers = np.ma.filled(self.node.value.astype(float), np.nan)
+        numbers[np.isnan(numbers)] = np.nan  # R's NA is a signalling NaN, which NumPy warns of
         shape = self.attributes().get("dim", RValue()).values() or [1, 1]
         whole = len(shape) == 2 and all(type(length) is int and length > 0 for length in shape)
         if not whole or shape[0] * shape[1] != numbers.size:
@@ -97,8 +100,9 @@ def read_r_objects(packed: bytes, progress: bool | None) -> list[RValue]:
             raise InputError("not an R data file. Expected one written by save() or saveRDS().")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            parsed = _parse_showing_progress(data[header.end() :], progress, header[2])
-            root = RValue((parsed or parser.parse_data(data)).object)
+            options = {"expand_altrep": True, "altrep_constructor_dict": _bounded(parser)}
+            parsed = header[2] == b"X" and _with_progress(data[header.end() :], progress, options)
+            root = RValue((parsed or parser.parse_data(data, **options)).object)
         return list(root.named().values()) if header[1] else [root]
     except InputError:
         raise
@@ -120,14 +124,30 @@ def _unpacked(data: bytes) -> bytes:
     return data
 
 
-def _parse_showing_progress(body: bytes, progress: bool | None, form: bytes) -> Any:
+def _bounded(parser: Any) -> dict[bytes, Callable[[Any], Any]]:
+    """R saves ``1:1e9`` in a few bytes, and rdata would spell it out."""
+    constructors, left = dict(parser.DEFAULT_ALTREP_MAP), _MOST_IN_RANGES
+
+    def expand(constructor: Callable[[Any], Any], state: Any) -> Any:
+        nonlocal left
+        left -= abs(state.value[0])
+        if not left >= 0:
+            raise InputError(
+                f"its ranges, such as 1:n, are above the limit of {_MOST_IN_RANGES:,} numbers. "
+                "Save the database alone."
+            )
+        return constructor(state)
+
+    for name in (b"compact_intseq", b"compact_realseq"):
+        constructors[name] = partial(expand, constructors[name])
+    return constructors
+
+
+def _with_progress(body: bytes, progress: bool | None, options: dict[str, Any]) -> Any:
     """None if only rdata's public function will do, which tells nothing until it is done."""
     try:
-        from rdata.parser import DEFAULT_ALTREP_MAP
         from rdata.parser._xdr import ParserXDR
     except ImportError:
-        return None
-    if form != b"X":
         return None
 
     class Parser(ParserXDR):
@@ -141,7 +161,7 @@ def _parse_showing_progress(body: bytes, progress: bool | None, form: bytes) -> 
                 raise EOFError("it ends too soon")
             return int.from_bytes(word, "big", signed=True)
 
-    parser = Parser(body, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
+    parser = Parser(body, **options)
     with progress_bar(progress, "Reading", total=len(body), unit="B", unit_scale=True) as bar:
         return parser.parse_all()
 

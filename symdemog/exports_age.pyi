@@ -19,6 +19,7 @@ from ._demography.generations import generation_time_cohort as generation_time_c
 from ._demography.generations import generation_time_growth as generation_time_growth
 from ._demography.generations import generation_time_parents as generation_time_parents
 from ._demography.generations import intrinsic_rate as intrinsic_rate
+from ._demography.life_table import life_table as life_table
 from ._demography.newborns import newborn_distribution as newborn_distribution
 from ._demography.newborns import (
     newborn_distribution_by_generation as newborn_distribution_by_generation,
@@ -38,3 +39,15 @@ from ._demography.projection import population_size as population_size
 from ._demography.projection import project as project
 from ._demography.projection import project_mean_age as project_mean_age
 from ._demography.value_by_age import reproductive_value_by_age as reproductive_value_by_age
+from ._demography.value_by_age import reproductive_value_limit as reproductive_value_limit
+from ._model.builders import lefkovitch as lefkovitch
+from ._model.builders import leslie as leslie
+from ._model.life_table import LifeTable as LifeTable
+from ._plots.life_history import plot_age_in_stage as plot_age_in_stage
+from ._plots.life_history import plot_maternity as plot_maternity
+from ._plots.life_history import plot_projection as plot_projection
+from ._plots.life_history import plot_stable_age as plot_stable_age
+from ._plots.life_history import plot_stable_stage as plot_stable_stage
+from ._plots.life_history import plot_survivorship as plot_survivorship
+from ._plots.sensitivities import plot_sensitivity as plot_sensitivity
+from ._plots.sensitivities import plot_sensitivity_matrix as plot_sensitivity_matrix

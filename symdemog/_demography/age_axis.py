@@ -51,8 +51,11 @@ def over_age(model: View, table: Array, first: int, mix: Array | None, name: str
 
 
 def with_ages(model: View, x: Array, first: int, name: str = "age") -> Array:
-    ages = pd.RangeIndex(first, first + x.shape[0], name=name)
-    return labelled(x, ages, *[model.stage_index] * (x.ndim - 1))
+    return labelled(x, age_index(first, x.shape[0], name), *[model.stage_index] * (x.ndim - 1))
+
+
+def age_index(first: int, count: int, name: str = "age") -> pd.Index:
+    return pd.RangeIndex(first, first + count, name=name)
 
 
 def row_count(

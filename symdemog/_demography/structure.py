@@ -9,7 +9,16 @@ from symdemog._algebra.program import in_order
 from symdemog._algebra.quantity import peek
 from symdemog._algebra.view import View
 from symdemog._backends.pattern import pattern_of
-from symdemog._errors import MissingValueError, NoAnswerError
+from symdemog._errors import InputError, MissingValueError, NoAnswerError
+
+
+def breeds(model: View) -> bool:
+    """Whether the model gives offspring at all, and no rate of them is missing."""
+    try:
+        model.offspring  # noqa: B018
+    except InputError:
+        return False
+    return True
 
 
 def only_newborn_stage(model: View) -> int | None:

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
-from symdemog._algebra.array import Array
+from collections.abc import Iterator
+
+import numpy as np
+
+from symdemog._algebra.array import Array, as_array, zeros
+from symdemog._algebra.primitives import Root, nonzero, perron_vector, require
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
+from symdemog._backends.pattern import pattern_of
 from symdemog._demography.cohort import Cohort
 from symdemog._demography.newborns import value_in_newborns
+from symdemog._demography.structure import at_values
+from symdemog._model.graph import Graph
 
 
 @quantity
@@ -24,3 +32,57 @@ def reproductive_value_by_age(
     """
     cohort = Cohort(model, start, max_age, first_age)
     return cohort.labelled(cohort.mean(value_in_newborns(model)))
+
+
+@quantity
+def reproductive_value_limit(model: View, start: Start | None = None) -> Array:
+    """What ``reproductive_value_by_age`` tends to at great ages, by the stage at birth.
+
+    ``v'z``, where ``z`` is the stage distribution that the survivors settle into. Cochran and
+    Ellner (1992), eq. 34, take one ``z`` for all; here a stage that cannot reach that one gets its
+    own. NaN in the table, and refused for a ``start``, where the survivors do not settle.
+
+    >>> model = sd.Model(survival=[[0, 0], [0.5, 0.5]], fertility=[[0, 3], [0, 0]])
+    >>> round(sd.reproductive_value_limit(model, start="1"), 9)
+    3.0
+    """
+    v, mix = value_in_newborns(model), None if start is None else model.weights(start)
+    limit = known = zeros((model.size if mix is None else 1,))
+    left = 1 - known
+    for z, leads_there, holds in _old_age(model):
+        here = left * (leads_there if mix is None else nonzero(mix @ leads_there))
+        limit, known, left = limit + here * (v @ z), known + here * holds, left - here
+    limit = require(
+        limit / known,
+        known.sum(),
+        "Reproductive value has no single limit in old age: the cohort dies out in a fixed time, "
+        "cycles between stages, or lasts equally long in several groups of stages. "
+        "Use reproductive_value_by_age.",
+    )
+    return model.by_stage(limit) if mix is None else limit[0]
+
+
+def _old_age(model: View) -> Iterator[tuple[Array, Array, Array]]:
+    """Each distribution that survivors settle into, from the one that lasts longest.
+
+    With it come the stages that lead to it (marked with 1), and 1 if it holds for them.
+    """
+    root = Root(model.stages, "zeta", "keep their survivors at the rate")
+    values = at_values(model, model.survival)
+    graph = Graph(pattern_of(model.survival) if values is None else values != 0)
+    loops = [group for group in graph.groups() if graph.period(group)]
+    kept = np.ones(model.size, dtype=bool)
+    while loops := [group for group in loops if kept[group[0]]]:
+        inside = as_array(kept * 1.0)
+        matrix = model.survival if kept.all() else model.survival * inside
+        z, u = perron_vector(matrix, root), perron_vector(matrix, root, left=True)
+        # At other values of the parameters, survivors may leave for a longer-lasting stage.
+        closed = 1 - nonzero((1 - inside) @ model.survival @ inside)
+        if (shares := at_values(model, u * z)) is None:
+            yield z, nonzero(u), closed * int(all(graph.period(group) == 1 for group in loops))
+            return
+        if not (shares > 0).any():
+            return
+        lasting = np.flatnonzero(shares > 0).tolist()
+        yield z, nonzero(u), closed * int(graph.period(lasting) == 1)
+        kept[graph.ancestors(lasting)] = False

@@ -1,0 +1,58 @@
+"""The life table of any model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symdemog._algebra.array import Array, ones, stack
+from symdemog._algebra.primitives import labelled, solve
+from symdemog._algebra.quantity import quantity
+from symdemog._algebra.view import MatrixView, Start, View
+from symdemog._backends.pattern import pattern_of
+from symdemog._demography.age_axis import age_index, offset
+from symdemog._demography.cohort import Cohort
+from symdemog._demography.fission import fission
+from symdemog._demography.newborns import fecundity, newborn_distribution, value_in_newborns
+from symdemog._demography.structure import at_values, breeds
+from symdemog._errors import InputError
+from symdemog._model.life_table import LifeTable
+
+
+@quantity
+def life_table(
+    model: View, start: Start | None = None, *, max_age: int | None = None, first_age: int = 0
+) -> Array:
+    """The life table of the stable mix of newborns, or of ``start``: one row for each age.
+
+    The columns are ``survivorship``, ``survival`` to the next age, ``births`` (of a ``LifeTable``),
+    ``maternity``, ``life_expectancy`` and ``reproductive_value``. The last two are means over the
+    survivors: the censuses still to come, this one included, and the value of future offspring
+    with the average newborn worth 1. A column that the model does not determine is left out.
+
+    >>> table = sd.LifeTable(counts=[100, 50, 25], births=[0, 1, 2])
+    >>> sd.life_table(table)["life_expectancy"].tolist()
+    [1.75, 1.5, 1.0]
+    """
+    given = model.model if isinstance(model, MatrixView) else None
+    if start is None and isinstance(given, LifeTable):
+        start = model.stages[0]
+        max_age = model.size - 1 + offset(first_age) if max_age is None else max_age
+    elif start is None:
+        if not breeds(model):
+            raise InputError("Without fertility there are no newborns to follow. Give start.")
+        shares = newborn_distribution(model)
+        start = {stage: shares[k] for k, stage in enumerate(model.stages)}
+    cohort = Cohort(model, start, max_age, first_age)
+    means = {"survival": model.survival.sum(0)}
+    if isinstance(given, LifeTable) and "births" in given._columns:
+        means["births"] = stack(list(map(model.formula, given._columns["births"])))
+    if breeds(model):
+        means["maternity"] = fecundity(model, weighted=False)
+    if not pattern_of(fission(model)).any():
+        means["life_expectancy"] = solve(1, model.survival.T, ones(model.size))
+    if breeds(model):
+        value = at_values(model, v := value_in_newborns(model))
+        if value is None or not np.isnan(value).all():
+            means["reproductive_value"] = v
+    table = stack([cohort.alive, *map(cohort.mean, means.values())]).T
+    return labelled(table, age_index(cohort.first, cohort.rows), ["survivorship", *means])

@@ -1,0 +1,84 @@
+"""Life tables in model files, and in CSV files and workbooks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from symdemog._errors import InputError, SymdemogError, listing, located
+from symdemog._files.parameter_tables import parameter_tables, stored
+from symdemog._files.tables import iter_table, read_table
+from symdemog._files.text import PathLike
+from symdemog._files.toml import with_known_keys
+from symdemog._model.life_table import LETTERS, LifeTable, check_ages
+
+_COLUMNS = (*LETTERS, "births")
+_KEYS = ("format", "name", "source", "description", "life_table", "definitions", "parameters")
+# "sx" is left out: some books use it for counts, and others for one-step survival.
+_HEADINGS = {
+    **{word: word for word in ("age", *_COLUMNS)},
+    **{"x": "age", "agex": "age", "count": "counts", "nx": "counts", "lx": "survivorship"},
+    **{"px": "survival", "bx": "births", "mx": "births"},
+}
+
+
+def life_table_from(table: Mapping[str, Any], origin: str) -> LifeTable:
+    """The life table of a model file that has a ``[life_table]``."""
+    fields = with_known_keys(table, _KEYS, origin)
+    fields.pop("format", None)
+    columns = fields.pop("life_table")
+    if not isinstance(columns, Mapping):
+        raise InputError(f"{origin}: life_table must be a [table] of columns, such as births.")
+    columns = with_known_keys(columns, (*_COLUMNS, "last_age"), f"{origin}, life_table")
+    return LifeTable(**fields, **columns, _origin=origin)
+
+
+def life_table_fields(model: LifeTable) -> dict[str, Any]:
+    """What a model file holds of a life table, besides its texts."""
+    columns = {word: list(map(stored, column)) for word, column in model._columns.items()}
+    named = parameter_tables(model._parameters)
+    return {"life_table": columns | {"last_age": model.last_age}} | named
+
+
+def is_life_table(path: PathLike) -> bool:
+    """Whether a table has a column of ages, and another that a life table has."""
+    try:
+        found = _meanings(next(iter_table(path, 1), pd.DataFrame()))
+    except SymdemogError:
+        return False
+    return "age" in found and len(found) > 1
+
+
+def read_life_table(path: PathLike) -> LifeTable:
+    """A table with a row for each age. A last age such as ``5+`` repeats for ever."""
+    frame = read_table(path)
+    found = _meanings(frame)
+    with located(str(path)):
+        for word, headings in found.items():
+            if len(headings) > 1:
+                raise InputError(f"the columns {listing(headings)} all give {word}. Keep one.")
+        ways = [found[word][0] for word in LETTERS if word in found]
+        if len(ways) != 1:
+            has = f"has {' and '.join(ways)}" if ways else f"has only {listing(frame.columns)}"
+            raise InputError(
+                "a life table needs just one of the columns counts (nx), survivorship (lx) and "
+                f"survival (px), and this {has}. Rename or remove a column."
+            )
+        columns = {word: frame[headings[0]].tolist() for word, headings in found.items()}
+        ages = [f"{age:g}" if isinstance(age, float) else str(age) for age in columns.pop("age")]
+        last_age = "repeat" if ages[-1].endswith("+") else "die"
+        ages[-1] = ages[-1].rstrip("+ ")
+        check_ages([int(age) if age.isdecimal() else age for age in ages])
+    return LifeTable(**columns, last_age=last_age, name=Path(path).stem, _origin=str(path))
+
+
+def _meanings(frame: pd.DataFrame) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for heading in frame.columns:
+        if word := _HEADINGS.get(re.sub(r"[\s_().$]", "", str(heading)).lower()):
+            found.setdefault(word, []).append(heading)
+    return found

@@ -1,0 +1,228 @@
+"""Survivorship, maternity, the stable structure, and a projection."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.view import Start, view_of
+from symdemog._backends.pattern import pattern_of
+from symdemog._demography.age_in_stage import age_in_stage_distribution, stable_age
+from symdemog._demography.cohort import maternity, survivorship
+from symdemog._demography.growth import stable_stage
+from symdemog._demography.projection import project
+from symdemog._demography.structure import breeds
+from symdemog._errors import InputError, NoAnswerError, TooLargeError
+from symdemog._extras import optional
+from symdemog._plots.canvas import axes_for, literal
+
+# Without max_age, a plot shows the ages that hold this share of what it draws.
+_SHOWN = 0.99
+# How far a plot follows a cohort that never dies out.
+_ENDLESS = 100
+_MOST_IN_LEGEND = 12
+_AGE = "Age (time steps)"
+
+
+def plot_survivorship(
+    model: Any,
+    start: Start | None = None,
+    *,
+    max_age: int | None = None,
+    first_age: int = 0,
+    log: bool = True,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw ``survivorship`` against age, for ``start`` or for each type of newborn.
+
+    Further keywords, such as ``label`` and ``color``, go to Matplotlib. Returns the axes.
+
+    >>> sd.plot_survivorship(sd.example("teasel")).get_ylabel()
+    'Survivorship'
+    """
+    table = _cohorts(survivorship, model, start, max_age, first_age)
+    return _curves(table, _AGE, "Survivorship", log, ax, style, "Born as")
+
+
+def plot_maternity(
+    model: Any,
+    start: Start | None = None,
+    *,
+    max_age: int | None = None,
+    first_age: int = 0,
+    log: bool = False,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw ``maternity`` against age, with the arguments of ``plot_survivorship``.
+
+    >>> sd.plot_maternity(sd.example("teasel")).get_ylabel()
+    'Offspring per survivor'
+    """
+    table = _cohorts(maternity, model, start, max_age, first_age)
+    return _curves(table, _AGE, "Offspring per survivor", log, ax, style, "Born as")
+
+
+def plot_stable_age(
+    model: Any,
+    *,
+    max_age: int | None = None,
+    first_age: int = 0,
+    log: bool = True,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw ``stable_age``. Further keywords go to Matplotlib. Returns the axes.
+
+    >>> sd.plot_stable_age(sd.example("teasel")).get_ylabel()
+    'Share of the stable population'
+    """
+    shares = stable_age(model, max_age=max_age, first_age=first_age)
+    if max_age is None:
+        within = age_in_stage_distribution(model, max_age=shares.index[-1], first_age=first_age)
+        shares = shares.loc[: _bulk(within)]
+    return _curves(shares, _AGE, "Share of the stable population", log, ax, style)
+
+
+def plot_stable_stage(model: Any, *, log: bool = False, ax: Any = None, **style: Any) -> Any:
+    """Draw ``stable_stage`` as bars. Further keywords go to Matplotlib. Returns the axes.
+
+    >>> sd.plot_stable_stage(sd.example("teasel")).get_ylabel()
+    'Stage'
+    """
+    return bars(stable_stage(model), "Share of the stable population", "Stage", ax, style, log)
+
+
+def plot_age_in_stage(
+    model: Any,
+    stages: str | Sequence[str] | None = None,
+    *,
+    max_age: int | None = None,
+    first_age: int = 0,
+    log: bool = False,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw ``age_in_stage_distribution``: a curve for each of ``stages``, by default all.
+
+    Further keywords go to Matplotlib. Returns the axes.
+
+    >>> len(sd.plot_age_in_stage(sd.example("teasel"), ["large rosette", "flowering"]).lines)
+    2
+    """
+    table = age_in_stage_distribution(model, max_age=max_age, first_age=first_age)
+    if stages is not None:
+        names = [stages] if isinstance(stages, str | int) else stages
+        table = table.iloc[:, list(map(view_of(model).position, names))]
+    table = table.dropna(axis=1, how="all")
+    if table.empty:
+        raise InputError("There is nothing to draw: no one is in these stages in the long run.")
+    table = table.loc[: _bulk(table)] if max_age is None else table
+    return _curves(table, _AGE, "Share of the stage", log, ax, style, "Stage")
+
+
+def plot_projection(
+    model: Any, population: Any, steps: int, *, log: bool = False, ax: Any = None, **style: Any
+) -> Any:
+    """Draw ``project``: the number in each stage over time, and their total.
+
+    Further keywords go to Matplotlib. Returns the axes.
+
+    >>> len(sd.plot_projection(sd.example("three-stages"), [20, 20, 20], 50).lines)
+    4
+    """
+    table = project(model, population, steps)
+    total = table.sum(axis=1) if table.shape[1] > 1 else None
+    return _curves(table, "Time step", "Number of individuals", log, ax, style, "", total)
+
+
+def bars(
+    values: pd.Series, x: str, y: str, ax: Any, style: dict[str, Any], log: bool = False
+) -> Any:
+    """Horizontal bars from the top down, which leave room for long names."""
+    ax = axes_for(ax)
+    ax.barh(range(len(values)), values.where(np.isfinite(values)).to_numpy(), log=log, **style)
+    name_ticks(ax.yaxis, values.index)
+    ax.set(xlabel=x, ylabel=y, ylim=(len(values) - 0.4, -0.6))
+    return ax
+
+
+def name_ticks(axis: Any, names: Sequence[Any], **style: Any) -> None:
+    """A name at each position, or at as many as can be read."""
+    every = -(-len(names) // 30)
+    style |= {"size": "x-small"} if len(names) > 16 else {}
+    axis.set_ticks(range(0, len(names), every), list(map(literal, names[::every])), **style)
+
+
+def _cohorts(quantity: Any, model: Any, start: Any, max_age: int | None, first_age: int) -> Any:
+    view = view_of(model)
+    born = pattern_of(view.offspring).any(1) if breeds(view) else np.zeros(view.size, dtype=bool)
+    types = [stage for stage, is_born in zip(view.stages, born) if is_born or not born.any()]
+    if start is None and len(types) == 1:
+        start = types[0]
+    if max_age is None:
+        mix = dict.fromkeys(types, 1) if start is None else start
+        max_age = _last_age_of_note(model, mix, born.any()) + first_age
+    table = quantity(model, start, max_age=max_age, first_age=first_age)
+    return table[types] if start is None else table
+
+
+def _last_age_of_note(model: Any, start: Any, has_offspring: bool) -> int:
+    """The age by which nearly all of a cohort's life, and of its offspring, have passed."""
+    try:
+        table = survivorship(model, start).to_frame("alive")
+    except (NoAnswerError, TooLargeError):
+        return _ENDLESS
+    if has_offspring:
+        table["offspring"] = table["alive"] * maternity(model, start)
+    return _bulk(table)
+
+
+def _bulk(table: pd.DataFrame) -> int:
+    """The last age to show: past ``_SHOWN`` of every column, and at least a few rows."""
+    sums = table.fillna(0).cumsum().to_numpy()
+    rows = int((sums < _SHOWN * sums[-1]).any(axis=1).sum())
+    return int(table.index[min(max(rows, 10), len(table) - 1)])
+
+
+def _curves(
+    table: Any,
+    x: str,
+    y: str,
+    log: bool,
+    ax: Any,
+    style: dict[str, Any],
+    title: str = "",
+    total: pd.Series | None = None,
+) -> Any:
+    ax = axes_for(ax)
+    several = isinstance(table, pd.DataFrame)
+    frame = table if several else table.to_frame()
+    if log and (frame > 0).to_numpy().any():
+        ax.set_yscale("log", nonpositive="mask")
+    earlier, lines = ax.get_legend_handles_labels()[0], []
+    line_class = optional("matplotlib.lines", "plot").Line2D
+    shades = optional("matplotlib", "plot").colormaps["viridis"].resampled(frame.shape[1])
+    for k, stage in enumerate(frame):
+        own: dict[str, Any] = {"marker": "."} if len(frame) <= 25 else {}
+        own |= {"color": shades(k)} if frame.shape[1] > 10 else {}
+        own |= optional("matplotlib.cbook", "plot").normalize_kwargs(style, line_class)
+        if several:
+            own["label"] = ", ".join(filter(None, (style.get("label"), literal(stage))))
+        lines += ax.plot(frame.index, frame[stage].to_numpy(), **own)
+    lines = lines[:: -(-len(lines) // _MOST_IN_LEGEND)]
+    if total is not None:
+        lines += ax.plot(total.index, total.to_numpy(), "k--", label="total")
+    ax.xaxis.set_major_locator(
+        optional("matplotlib.ticker", "plot").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+    )
+    ax.set(xlabel=x, ylabel=y)
+    if several or "label" in style:
+        # The lines are listed, because Matplotlib skips a name that starts with an underscore.
+        shown, title = earlier + lines, title if several else ""
+        ax.legend(shown, [line.get_label() for line in shown], title=title, frameon=False)
+    return ax

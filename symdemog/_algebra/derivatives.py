@@ -84,7 +84,7 @@ def jacobian(output: Array, probes: Sequence[Array]) -> Array:
     rows, columns = output.size, sum(p.size for p in probes)
     scalars = not probes[0].shape
     flat = output.reshape(rows)
-    if rows > 1 and (scalars or columns < rows):
+    if (rows > 1 and (scalars or columns < rows)) or (scalars and _has_xlogx(output)):
         directions = [
             [(k, as_array(1)) if scalars else (0, unit(columns, k).reshape(*probes[0].shape))]
             for k in range(columns)
@@ -95,6 +95,13 @@ def jacobian(output: Array, probes: Sequence[Array]) -> Array:
     gradients = [pullback([(output, w if output.shape else as_array(1))]) for w in weights]
     vectors = [stack(g) if scalars else g[0].reshape(columns) for g in gradients]
     return vectors[0].reshape(1, columns) if rows == 1 else stack(vectors)
+
+
+def _has_xlogx(output: Array) -> bool:
+    """The slope of ``x log x`` is infinite at 0. Run backwards, that infinity meets a rate such as
+    ``s*(1 - a)`` at ``a = 1`` and gives NaN for ``s``; run forwards, the entry does not move."""
+    nodes = in_order([output], differentiable_args)
+    return any(node.op == "function" and node.attr[0] == "xlogx" for node in nodes)
 
 
 def _total(terms: list[Array], shape: Shape) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce, singledispatch
 from operator import add
 from typing import Any, Self
@@ -13,14 +13,14 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, place, stack, zeros
 from symdemog._algebra.derivatives import probe, shifted
-from symdemog._algebra.primitives import FORMULA_FUNCTIONS, Root, labelled, rates, unit
+from symdemog._algebra.primitives import FORMULA_FUNCTIONS, Root, axes_of, labelled, rates, unit
 from symdemog._errors import InputError, located, unknown
 from symdemog._model.base import BaseModel
 from symdemog._model.formula import Formula
 from symdemog._model.model import PARTS, SPLIT, Model
 from symdemog._model.values import to_formula
 
-Start = str | Mapping[str, float]
+Start = str | Mapping[str, float] | Callable[..., Any]
 
 
 class View:
@@ -128,14 +128,26 @@ class View:
         return labelled(x, *[self.stage_index] * x.ndim)
 
     def weights(self, start: Start) -> Array:
-        """A stage, or a mapping of stages to weights, as a distribution over the stages."""
+        """A stage, a mapping of stages to weights, or a quantity, as shares of the stages."""
         with located("start"):
+            if callable(start) or isinstance(start, Array):
+                return self._shares(start)
             if not hasattr(start, "items"):
                 return unit(self.size, self.position(start))
             pieces = [(self.position(stage), _weight(w)) for stage, w in start.items()]
             if (mixed := place((self.size,), pieces)).op == "zeros":
                 raise InputError("at least one weight must be above zero.")
         return mixed / mixed.sum()
+
+    def _shares(self, start: Array | Callable[..., Any]) -> Array:
+        from symdemog._algebra.quantity import trace  # it needs this module
+
+        weights = start if isinstance(start, Array) else trace(start, self)
+        labels = axes_of(weights)[0] if weights.shape == (self.size,) else None
+        if labels is None or not (labels.equals(self.stage_index) or labels.dtype.kind == "i"):
+            raise InputError("expected a quantity with one weight for each stage, in their order.")
+        weights = rates(weights, [f"start, the weight of {stage!r}" for stage in self.stages])
+        return weights / weights.sum()
 
     def for_start(self, by_stage: Array, start: Start | None) -> Array:
         """A mean for each stage; or, given ``start``, for that stage or mix of stages."""

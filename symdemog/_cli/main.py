@@ -31,6 +31,8 @@ _PLANNED = {
     "diagnose": "say in plain words what is unusual about a model",
     "table": "compute quantities for every model of a database",
     "sweep": "compute a quantity and its sensitivities for a table of draws",
+    "lifetable": "print the life table of a model, or the Leslie model of a life table",
+    "graph": "draw the life cycle, or print it in Graphviz's DOT language",
     "check": "give a verdict on each printed formula and number in a claims file",
     "compare": "say whether two models share their eigenvalues and sensitivities",
 }

@@ -21,9 +21,11 @@ from symdemog._algebra.quantity import Quantity, quantity
 from symdemog._algebra.view import View
 from symdemog._errors import InputError, located, unknown
 from symdemog._model.formula import FUNCTIONS, GROWTH_RATE, Formula
+from symdemog._model.model import PARTS
 from symdemog._model.parser import Parser, Token
 
 _VERBS = ("sensitivity", "elasticity", "second_derivatives", "integrated_sensitivity")
+_BY_STAGE = ("start", "population", "mean_ages")
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -98,7 +100,7 @@ class _QuantityParser(Parser):
     def call(self, function: Token) -> Formula:
         if function.text in FUNCTIONS:
             return super().call(function)
-        if function.text != "sum" and function.text not in vocabulary():
+        if function.text not in ("sum", *PARTS, *vocabulary()):
             raise unknown("quantity", function.text, [*vocabulary(), *FUNCTIONS, "sum"])
         return Formula("call", self.items(")", self.argument), function.text)
 
@@ -151,27 +153,34 @@ class _Builder:
 
     def call(self, name: str, parts: tuple[Formula, ...]) -> Any:
         positional = [part for part in parts if part.kind != "keyword"]
-        keywords = {p.value: self.literal(p.parts[0]) for p in parts if p.kind == "keyword"}
+        keywords = {p.value: p.parts[0] for p in parts if p.kind == "keyword"}
         if len(positional) + len(keywords) < len(parts):
             raise InputError(f"{name}: an argument is given twice.")
         if name == "sum":
             if len(parts) != 1 or keywords:
                 raise InputError("sum takes one vector or table.")
             return self.array(parts[0]).sum()
+        if name in PARTS:
+            if len(parts) != 1 or not self._is_model(positional):
+                raise InputError(f"{name} takes one model, as in {name}(markov_chain).")
+            view = self.model(positional[0])
+            return labelled(view.matrix(name), *view.axes(name))
         function = vocabulary()[name]
         signature = inspect.signature(function)
         args: list[Any] = []
         if next(iter(signature.parameters)) == "quantity" and positional:
             args.append(_as_quantity(positional.pop(0)))
         args.append(self.model(positional.pop(0)) if self._is_model(positional) else self.view)
-        args += map(self.literal, positional)
+        order = [*list(signature.parameters)[len(args) :], *[""] * len(positional)]
+        args += map(self.argument, order, positional)
+        options = {word: self.argument(word, node) for word, node in keywords.items()}
         try:
-            signature.bind(*args, **keywords)
+            signature.bind(*args, **options)
         except TypeError as error:
             words = [word for word in signature.parameters if word != "model"]
             raise InputError(f"{name}({', '.join(words)}): {error}.") from None
         with located(name):
-            return function(*args, **keywords)
+            return function(*args, **options)
 
     def _is_model(self, parts: list[Formula]) -> bool:
         named = bool(parts) and parts[0].kind in ("name", "call")
@@ -179,6 +188,15 @@ class _Builder:
 
     def model(self, node: Formula) -> View:
         return self.call(node.value, node.parts)
+
+    def argument(self, word: str, node: Formula) -> Any:
+        """Where numbers by stage are expected, they may be a quantity, as in ``stable_stage``."""
+        is_quantity = node.kind == "call" or (
+            node.kind == "name"
+            and node.value in vocabulary()
+            and node.value not in self.view.stages
+        )
+        return self.array(node) if word in _BY_STAGE and is_quantity else self.literal(node)
 
     def literal(self, node: Formula) -> Any:
         """An argument. A bare name stands for itself, so ``start=newborn`` needs no quotes."""

@@ -46,7 +46,7 @@ class Drawing:
         self.arcs = arcs_of(model, labels)
         if len(model.stages) > MOST_STAGES or len(self.arcs) > MOST_ARCS:
             raise TooLargeError(
-                f"A graph of {len(model.stages)} stages and {len(self.arcs):,} arcs cannot be read; "
+                f"A graph of {len(model.stages)} stages and {len(self.arcs):,} arcs is too large; "
                 f"the limits are {MOST_STAGES} and {MOST_ARCS}. Export it as DOT."
             )
         self.names = [
@@ -133,7 +133,7 @@ def _width(text: str) -> float:
 
 
 def _typeset(formula: Formula) -> str:
-    """With subscripts if it is plain enough for Matplotlib's mathematics, and otherwise as typed."""
+    """With subscripts if it is plain enough for Matplotlib to typeset, or else as typed."""
     text = " ".join(str(formula).split())
     distinct = len(set(map(symbol, formula.names))) == len(formula.names)
     if (

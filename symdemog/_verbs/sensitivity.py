@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, as_array, place, stack, take
+from symdemog._algebra.array import Array, place, stack, take
 from symdemog._algebra.derivatives import jacobian, pushforward
 from symdemog._algebra.primitives import axes_of, either, labelled, nonzero, require, undefined
 from symdemog._algebra.program import in_order
 from symdemog._algebra.quantity import Quantity, answer, trace
 from symdemog._algebra.view import View
+from symdemog._demography.changes import read_change, read_matrix
 from symdemog._errors import InputError, located, unknown
-from symdemog._model.entries import read_entries
-from symdemog._model.values import check_name, to_formula
+from symdemog._model.values import check_name
 
 Wrt = str | Sequence[str] | None
 
@@ -125,24 +125,17 @@ class _Inputs(NamedTuple):
                 changes = {check_name(key): value for key, value in dict(along).items()}
                 for name in set(changes).difference(self.names):
                     raise unknown("parameter", name, self.names)
-                return stack([_change(view, changes.get(name, 0)) for name in self.names])
+                return stack([read_change(view, changes.get(name, 0)) for name in self.names])
             shape = view.matrix(self.part).shape
-            if np.shape(along) == shape and not isinstance(along, pd.DataFrame | Mapping):
-                return stack([_change(view, x) for x in np.asarray(along, dtype=object).flat])
-            cells = read_entries(along, view.stages, "").cells()
-            pieces = [(row * view.size + column, _change(view, x)) for (row, column), x in cells]
-            return place((view.size**2,), pieces)
-
-
-def _change(view: View, value: Any) -> Array:
-    if isinstance(getattr(value, "_array", value), Array):
-        return as_array(value)
-    if (formula := to_formula(value)) is None:
-        raise InputError("a change is missing. Write 0 for no change.")
-    known = [*view.parameters.values, *view.parameters.definitions]
-    for name in set(formula.names).difference(known):
-        raise unknown("parameter", name, known)
-    return view.formula(formula)
+            if isinstance(along, pd.DataFrame) and all(map(pd.Index.equals, along.axes, self.axes)):
+                along = along.to_numpy()
+            if not isinstance(along, pd.DataFrame | Mapping):
+                cells = np.asarray(along, dtype=object)
+                if cells.shape == shape:
+                    return stack([read_change(view, x) for x in cells.flat])
+            if not all(axis.equals(view.stage_index) for axis in self.axes):
+                raise InputError(f"expected a table of shape {shape}, as model.{self.part} is.")
+            return read_matrix(view, along).reshape(view.size**2)
 
 
 def _derivative(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from symdemog._algebra.age_stage import AgeStageModel
 from symdemog._algebra.derived import DerivedModel
 from symdemog._algebra.program import schedule
 from symdemog._algebra.quantity import Quantity, name_of, trace
@@ -110,6 +111,8 @@ def _with_parameters(model: Any, random: np.random.Generator) -> Any:
         return model
     if isinstance(model, DerivedModel):
         return DerivedModel(_with_parameters(model._base, random), model._recipe)
+    if isinstance(model, AgeStageModel):
+        return model._with_named_entries(_MOST_ENTRIES, random)
     return with_named_entries(model, _MOST_ENTRIES, random) if isinstance(model, Model) else model
 
 

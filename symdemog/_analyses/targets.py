@@ -62,9 +62,11 @@ def target(
             "Choose one with bounds=(lower, upper)."
         )
     x, y = (np.concatenate(parts) for parts in zip(*samples))
-    raise NoAnswerError(
-        f"No admissible value of {name} gives {asked}. {admissible} {_shortfall(name, x, y, goal)}"
-    )
+    message = f"No admissible value of {name} gives {asked}. {admissible} "
+    message += _shortfall(name, x, y, goal)
+    if 1 < len(gaps := x[np.isnan(y)]) < len(x):
+        message += f" It could not be found at some values from {gaps[0]:.6g} to {gaps[-1]:.6g}."
+    raise NoAnswerError(message)
 
 
 def _shortfall(name: str, x: np.ndarray, y: np.ndarray, goal: float) -> str:

@@ -72,6 +72,9 @@ def _merged(models: Sequence[Model], part: str, values: list[dict[str, Formula |
         rates = [m.formulas.get(cell) or to_formula(float(m.numbers[cell])) for m in matrices]
         if all(rate == rates[0] for rate in rates):
             continue
+        if named := _sole_name(models, rates, values):
+            numbers[cell], formulas[cell] = 0, name(named)
+            continue
         if any(rate is None or rate.names for rate in rates):
             raise InputError(
                 f"{models[0]._place(part, cell)}: the models have different formulas here, or the "
@@ -82,6 +85,23 @@ def _merged(models: Sequence[Model], part: str, values: list[dict[str, Formula |
         for own, rate in zip(values, rates):
             own[label] = rate
     return Entries(numbers, formulas)
+
+
+def _sole_name(
+    models: Sequence[Model], rates: list[Formula | None], values: list[dict[str, Formula | None]]
+) -> str | None:
+    """The parameter that some models have in a cell, if the others can adopt it for their number.
+
+    A fertility that is 0 in one treatment is often just left out of its model.
+    """
+    named = {rate for rate in rates if rate is None or rate.names}
+    if len(named) != 1 or (formula := named.pop()) is None or formula.kind != "name":
+        return None
+    for model, rate, own in zip(models, rates, values):
+        is_taken = formula.value in (*model._parameters.values, *model._parameters.definitions)
+        if rate != formula and (is_taken or own.setdefault(formula.value, rate) != rate):
+            return None
+    return formula.value
 
 
 def _structure(model: Any) -> list[Any]:

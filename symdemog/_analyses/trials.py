@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from symdemog._algebra.age_stage import AgeStageView
 from symdemog._algebra.array import Array, stack, take, zeros
 from symdemog._algebra.derived import DerivedView
 from symdemog._algebra.program import schedule
@@ -25,6 +26,8 @@ from symdemog._verbs.sensitivity import Wrt
 
 # As for a model: survival may pass 1 by rounding.
 MOST_SURVIVAL = 1 + 1e-12
+# Draws screened at once: each has a survival for every stage, and perhaps for every age.
+_BLOCK = 16_384
 
 Columns = Mapping[str, np.ndarray]
 
@@ -90,10 +93,10 @@ class Screen:
         """The sum of all rates, which makes each count; then the survival out of each stage."""
         rates = [x.sum() for x in view.entry_rates() if self._has_values(x)]
         totals = []
-        for each in (view, *_bases(view)):
-            with suppress(InputError):
-                if self._has_values(total := each.survival.sum(axis=0)):
-                    totals += [take(total, k) for k in range(total.size)]
+        with suppress(InputError):
+            total = _survival_of(view)
+            each = (take(total, k) for k in range(total.size))
+            totals = list(each if self._has_values(total) else filter(self._has_values, each))
         return stack([sum(rates, zeros(())), *totals])
 
     def _has_values(self, array: Array) -> bool:
@@ -105,11 +108,13 @@ class Screen:
             return self._totals(columns).value[..., 1:]
 
     def __call__(self, columns: Columns, most_survival: Any = MOST_SURVIVAL) -> np.ndarray:
-        with quietly():
-            result = self._totals(columns)
-        problem = np.zeros(len(result.ok), dtype=np.int8)
-        problem[(result.value[:, 1:] > most_survival).any(axis=1)] = Problem.SURVIVAL
-        problem[~result.ok] = Problem.INVALID_RATE
+        problem = np.zeros(len(next(iter(columns.values()))), dtype=np.int8)
+        for start in range(0, len(problem), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            with quietly():
+                result = self._totals({name: x[rows] for name, x in columns.items()})
+            problem[rows][(result.value[:, 1:] > most_survival).any(axis=1)] = Problem.SURVIVAL
+            problem[rows][~result.ok] = Problem.INVALID_RATE
         for name, values in columns.items():
             lower, upper = map(float, self.parameters.bounds(name))
             problem[(values < lower) | (values > upper)] = Problem.OUT_OF_BOUNDS
@@ -118,8 +123,11 @@ class Screen:
         return problem
 
 
-def _bases(view: View) -> list[View]:
-    return [view.base, *_bases(view.base)] if isinstance(view, DerivedView) else []
+def _survival_of(view: View) -> Array:
+    """In the model as it was written: in the genet view, survival may rightly pass 1."""
+    if isinstance(view, DerivedView):
+        return _survival_of(view.base)
+    return view.matrix("survival") if isinstance(view, AgeStageView) else view.survival.sum(axis=0)
 
 
 class Trials:

@@ -127,3 +127,16 @@ def test_the_random_design_names_a_set_without_a_result():
     sets = pd.DataFrame({"s": [0.5, 1, 0.6]}, [2001, 2002, 2003])
     with pytest.raises(sd.NoAnswerError, match="The first is 2002"):
         sd.random_ltre(sd.net_reproductive_rate, ADULT, sets)
+
+
+def test_a_rate_left_out_of_one_model_is_zero_there():
+    without = sd.Model([[0, "f"], [1, 0]], parameters={"f": 1})
+    with_stasis = sd.Model([[0, "f"], [1, "s"]], parameters={"f": 1, "s": 1.5})
+    assert sd.ltre(sd.growth_rate, without, with_stasis).integrated["s"] == pytest.approx(1)
+    assert sd.ltre(sd.growth_rate, with_stasis, without).integrated["s"] == pytest.approx(-1)
+
+
+def test_one_name_cannot_stand_for_two_numbers():
+    named = sd.Model([[0, "f"], ["f", 0]], parameters={"f": 1})
+    with pytest.raises(sd.InputError, match="different formulas"):
+        sd.ltre(sd.growth_rate, named, sd.Model([[0, 2], [3, 0]]))

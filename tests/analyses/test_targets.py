@@ -138,3 +138,16 @@ def test_a_target_recovers_the_value_behind_an_eigenvalue(percents, name):
 def test_bad_arguments_are_refused(function, quantity, parameter, goal, message):
     with pytest.raises(sd.InputError, match=message):
         function(quantity, PAIR, parameter, goal)
+
+
+def test_survival_stays_below_one_at_every_age():
+    model = sd.AgeStageModel([0.5, "2*s"], last_age="die", stages=["all"], parameters={"s": 0.1})
+    lifespan = partial(sd.life_expectancy, start="all")  # 1.5 + s
+    assert sd.target(lifespan, model, "s", 1.75) == pytest.approx(0.25)
+    with pytest.raises(sd.NoAnswerError, match=r"to 0\.5 \(beyond it survival would pass 1"):
+        sd.target(lifespan, model, "s", 2.25)
+
+
+def test_a_genets_survival_may_pass_one():
+    model = sd.Model(survival=[[0.5]], fertility=[[0.1]], clonal=[["c"]], parameters={"c": 0.1})
+    assert sd.target(sd.growth_rate, sd.genet_view(model), "c", 2) == pytest.approx(1.4)

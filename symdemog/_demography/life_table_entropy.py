@@ -18,6 +18,7 @@ from symdemog._algebra.primitives import (
     perron_vector,
     require,
     solve,
+    undefined,
     unit,
     xlogx,
 )
@@ -65,7 +66,7 @@ def keyfitz_entropy_given_stage(model: View, start: Start | None = None) -> Arra
     expectancy, deaths = _fates(model)
     lost = solve(1, model.survival.T, expectancy * deaths)
     if start is None:
-        return model.by_stage(lost / expectancy)
+        return model.by_stage(lost / expectancy + undefined(expectancy))
     cohort = model.weights(start)
     return cohort @ lost / _mortal(cohort @ expectancy)
 

@@ -13,7 +13,6 @@ import numpy as np
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import (
     deflate,
-    either,
     function,
     log,
     nonzero,
@@ -153,8 +152,7 @@ def _keeping_sums(rates: Array, change: Array, matrix: str) -> Array:
             "The change breaks the chain's column sums: each column of a chain sums to 1, so "
             "each column of the change must sum to 0. Make up for it within the column."
         )
-    # Closed forms cannot compare sizes. Theirs hold for any matrix, chain or not.
-    return either(require(change, 1 - nonzero(broken), message), change)
+    return require(change, 1 - nonzero(broken), message)
 
 
 def _positive(x: Array) -> Array:

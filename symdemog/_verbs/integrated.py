@@ -54,7 +54,7 @@ def _integrated(quantity: Quantity, view: View, wrt: str, step: Any, compensatio
     present = nonzero(rates)
     weights = compensation_weights(view, rates, compensation)
     # Sums over the rest of each column, taken directly: a total less one entry could cancel.
-    others = as_array(1 - np.eye(rates.shape[0]))
+    others = as_array(_companions(view, wrt))
     rest = others @ weights
     movable = require(
         present,
@@ -63,7 +63,7 @@ def _integrated(quantity: Quantity, view: View, wrt: str, step: Any, compensatio
         "Ask for the plain sensitivity.",
     )
     # 0/0 in each cell of a column that holds a single entry, and 0 elsewhere.
-    several = nonzero(present.sum(0) - 1)
+    several = nonzero(others @ present + present - 1)
     marks = several / several - 1
 
     slopes = derivative(quantity, view, f"{wrt} matrix")
@@ -74,6 +74,18 @@ def _integrated(quantity: Quantity, view: View, wrt: str, step: Any, compensatio
         net = slope - (others @ (weights * slope)) / (rest + (1 - present))
         tables.append((size * (movable * net) + marks).reshape(rates.size))
     return labelled(stack(tables).reshape(*slopes.shape), *axes_of(slopes))
+
+
+def _companions(view: View, part: str) -> np.ndarray:
+    """For each row, the others that make up for it: those of the same age, if there are ages."""
+    rows = view.axes(part)[0]
+    blocks = len(rows) // view.size
+    if list(rows.get_level_values(-1)) != list(view.stages) * blocks:
+        raise InputError(
+            f"wrt: the rows of {part} are not the stages that individuals move to, so none can "
+            "make up for another. Ask for wrt='transitions'."
+        )
+    return np.kron(np.eye(blocks), 1 - np.eye(view.size))
 
 
 def compensation_weights(view: View, rates: Array, compensation: Any) -> Array:

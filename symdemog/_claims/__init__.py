@@ -1,0 +1,1 @@
+"""Checking a paper: a verdict on each printed formula and number."""

@@ -1,0 +1,200 @@
+"""The verdict on a formula or an identity: refuted by a point, or proved by algebra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from symdemog._algebra.array import take
+from symdemog._claims import typeset
+from symdemog._claims.language import mentioned
+from symdemog._claims.proof import prove
+from symdemog._claims.reading import Claim
+from symdemog._claims.scene import Models, Point, Scene, has_size
+from symdemog._claims.symbols import KINDS, SIZED
+from symdemog._claims.trial import DIGITS, Counterexample, Trial
+from symdemog._claims.verdict import Shown, Verdict
+from symdemog._errors import SymdemogError
+from symdemog._files.quantities import _spelled
+from symdemog._model.formula import decimal_text, quoted
+from symdemog._verbs.derive import closed_form
+
+_FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}
+_AT_EACH_SIZE = {"small": 1, "general": 1, "extreme": 1}
+_HARD_LOOK = {"small": 10, "general": 15, "extreme": 40}
+_MANY_DIGITS = 400
+_LONGEST_FORM = 700
+
+
+def judge_formula(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verdict]:
+    """Each verdict supersedes the last, so that the best stands if the time runs out."""
+    sized = has_size(claim)
+    trials: dict[int, Trial] = {}
+    for size in sorted((*claim.sizes, *claim.tested_sizes)) if sized else [1]:
+        trials[size] = trial = Trial(Scene(claim, models, size))
+        found = trial.search(_AT_EACH_SIZE if sized else _FIRST_LOOK)
+        blank = replace(blank, conditions=_conditions(trial), **typeset.statement(trial.scene))
+        if found:
+            yield from _refuted(blank, trial, found, size if sized else None)
+            return
+        if not trial.agreed:
+            at = f" at size {size}" * sized
+            yield replace(blank, reason=f"The sides could not be compared{at}: {trial.obstacle}.")
+            return
+        blank = replace(blank, tested_sizes=tuple(trials) if sized else ())
+        yield replace(blank, reason=_tested(trials, blank))
+    series = "inf" in mentioned(claim.trees, claim.definitions)
+    for size in claim.sizes if sized else [1]:
+        trial, reason = trials[size], None
+        if trial.equations is None:
+            reason, doubtful = "the quantity's own formula depends on the values", True
+        else:
+            proof = prove(trial.equations, trial.region.positive, trial.assumed, trial.agreed[0])
+            reason = None if proof.holds else proof.reason
+            series, doubtful = series or proof.series, proof.restricted or not proof.holds
+        if reason is None and not trial.remainder_is_small():
+            reason = "a small finite step does not bear the expansion out"
+        found = trial.search(_HARD_LOOK if reason else {"extreme": 12}) if doubtful else None
+        if reason and not found:
+            found = trial.search({"small": 1, "general": 1}, _MANY_DIGITS)
+        if found:
+            yield from _refuted(blank, trial, found, size if sized else None)
+            return
+        if reason:
+            failed = f" No proof was found{f' at size {size}' * sized}: {reason.rstrip('.')}."
+            yield replace(blank, reason=_tested(trials, blank) + failed)
+            return
+        if sized:
+            tested = tuple(other for other in blank.tested_sizes if other != size)
+            blank = replace(blank, proved_sizes=(*blank.proved_sizes, size), tested_sizes=tested)
+            yield replace(blank, reason=_tested(trials, blank))
+    finite = (
+        "every series converges and both sides are defined" if series else "both sides are defined"
+    )
+    yield replace(
+        blank,
+        verdict="proved",
+        reason=_proved(claim, blank),
+        conditions=(*blank.conditions, finite),
+    )
+
+
+def _sizes(sizes: tuple[int, ...]) -> str:
+    *first, last = sizes
+    return f"sizes {', '.join(map(str, first))} and {last}" if first else f"size {last}"
+
+
+def _tested(trials: dict[int, Trial], verdict: Verdict) -> str:
+    count = sum(len(trial.agreed) for trial in trials.values())
+    proved = f"Proved for {_sizes(verdict.proved_sizes)}. " if verdict.proved_sizes else ""
+    at = f" of {_sizes(tuple(trials))}" if verdict.tested_sizes else ""
+    points = f"{count} points" if count > 1 else "1 point"
+    return f"{proved}The sides agree to {DIGITS - 4} digits at {points}{at}, which is no proof."
+
+
+def _proved(claim: Claim, verdict: Verdict) -> str:
+    order = f" to order {claim.order[1]} in {claim.order[0]}" if claim.order else ""
+    if not verdict.proved_sizes:
+        return f"Holds{order} for all admissible values."
+    tested = f"; only tested at {_sizes(verdict.tested_sizes)}" if verdict.tested_sizes else ""
+    return f"Proved{order} for {_sizes(verdict.proved_sizes)}{tested}."
+
+
+def _conditions(trial: Trial) -> tuple[str, ...]:
+    scene = trial.scene
+    order = scene.claim.order[0] if scene.claim.order else None
+    plain = ("size", "identity", "ones")
+    kinds = [f"{k} is {KINDS[x]}" for k, x in scene.kinds.items() if k != order and x not in plain]
+    ties = [f"{quoted(name)} = {formula}" for name, formula in scene.tied.items()]
+    assumed = [f"{typeset.text(a)} < {typeset.text(b)}" for a, b in scene.claim.assume]
+    return (*trial.region.conditions(), *ties, *kinds, *assumed)
+
+
+def _refuted(
+    blank: Verdict, trial: Trial, found: Counterexample, size: int | None
+) -> Iterator[Verdict]:
+    scene = trial.scene
+    try:
+        view = scene.view(found.point, folded=False)
+        equation = scene.equations(view)[found.equation]
+    except SymdemogError:
+        view = scene.view(found.point)
+        equation = scene.equations(view)[found.equation]
+    where = np.unravel_index(found.position, equation.left.shape)
+    label = ", ".join(_spelled(axis[k]) for axis, k in zip(equation.axes, where))
+    places = [f"at size {size}"] if size else []
+    if scene.claim.order:
+        places.append(f"in the term of order {equation.power} in {scene.claim.order[0]}")
+    places += [f"in entry [{label}]"] if label and equation.left.size > 1 else []
+    is_formula = scene.claim.kind == "formula"
+    words = ("the quantity", "the formula") if is_formula else ("the left side", "the right side")
+    left, right = _told_apart(found.left, found.right)
+    verdict = replace(
+        blank,
+        verdict="refuted",
+        reason=f"{' '.join(['Fails', *places])}: {words[0]} is {left}, and {words[1]} {right}.",
+        value=float(found.left.real),
+        proved_sizes=(),
+        tested_sizes=(),
+        counterexample=dict(scene.completed(found.point)),
+        _details=tuple(_counterexample(scene, found.point)),
+    )
+    yield verdict
+    first, second = (take(x, found.position) if x.shape else x for x in equation[:2])
+    forms = {
+        "difference": (
+            "formula minus quantity" if is_formula else "right minus left",
+            second - first,
+        ),
+        "correct_formula": ("right formula" if is_formula else "left side", first),
+    }
+    for key in sorted(forms):
+        heading, array = forms[key]
+        try:
+            form = closed_form(array, view, key)
+        except SymdemogError:
+            continue
+        data = form._as_data()
+        roots = [f"{name} is the largest real root of {x}" for name, x in data["roots"].items()]
+        notes = tuple(dict.fromkeys((*verdict.where, *roots, *data["conditions"])))
+        details = verdict._details
+        if len(str(form)) <= _LONGEST_FORM:
+            details += (Shown(heading, str(form), form.code("latex")),)
+        verdict = replace(verdict, where=notes, _details=details, **{key: data["formula"]})
+        yield verdict
+
+
+def _told_apart(left: Any, right: Any) -> tuple[str, str]:
+    if right != right:
+        return _short(left, 6), "has no real value"
+    first, second = _short(left, 6), _short(right, 6)
+    return first, f"is {second}" if first != second else f"differs by {_short(right - left, 3)}"
+
+
+def _short(x: Any, digits: int) -> str:
+    return mpmath.nstr(mpmath.mpmathify(x), digits).removesuffix(".0")
+
+
+def _counterexample(scene: Scene, point: Point) -> Iterator[Shown]:
+    """The values, with those of a general matrix put together again."""
+    point = {**scene.completed(point)}
+    values = {name: np.array(x) for name, x in point.items()}
+    for name, symbol in scene.symbols.items():
+        if scene.kinds[name] in SIZED and symbol.free:
+            entries = [x.value_at(point.__getitem__) for x in symbol.entries.flat]
+            values = {key: x for key, x in values.items() if key not in symbol.free}
+            values[name] = np.array(entries).reshape(symbol.entries.shape)
+    if values:
+        text = ", ".join(f"{quoted(name)} = {_listed(x.tolist())}" for name, x in values.items())
+        yield Shown("counterexample", text, typeset.assignments(values))
+
+
+def _listed(x: Any) -> str:
+    if isinstance(x, list):
+        return "[" + ", ".join(map(_listed, x)) + "]"
+    return str(x) if Fraction(x).denominator <= 1000 else decimal_text(x) or str(x)

@@ -1,0 +1,192 @@
+"""The search for one input whose change reconciles a model's printed numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from symdemog._algebra.program import schedule
+from symdemog._backends.numeric.evaluator import NumberEvaluator
+from symdemog._backends.numeric.floats import Floats
+from symdemog._claims.inputs import Input
+from symdemog._claims.numbers import Numbers
+from symdemog._claims.reading import Claim
+from symdemog._claims.scene import Models
+from symdemog._claims.verdict import Misprint
+from symdemog._errors import SymdemogError
+
+# An error counts as explained if a change leaves less than this share of it.
+_LEFT_OVER = 0.05
+_STEPS = 9
+_LONGEST_STEP = math.log(30)
+_MOST_SHOWN = 3
+
+
+class _Candidate(NamedTuple):
+    """In the order of merit."""
+
+    unexplained: int
+    unusual: bool
+    misfit: float
+    source: Input
+    text: str
+    slip: str | None
+
+
+def slips(text: str) -> dict[str, str]:
+    """What an ordinary slip could have turned into ``text``, and by which slip.
+
+    >>> found = slips("0.038")
+    >>> found["0.036"], found["0.083"], found["0.38"]
+    ('one digit', 'two swapped digits', 'a shifted decimal point')
+    """
+    digits, mark, exponent = text.lower().partition("e")
+    places = [k for k, character in enumerate(digits) if character.isdigit()]
+    found = {
+        format(Decimal(text).scaleb(shift), "e" if mark else "f"): "a shifted decimal point"
+        for shift in (-1, 1, -2, 2, -3, 3)
+    }
+    for k in places:
+        for digit in "0123456789":
+            found.setdefault(digits[:k] + digit + digits[k + 1 :] + mark + exponent, "one digit")
+    for i, j in combinations(places, 2):
+        swapped = digits[:i] + digits[j] + digits[i + 1 : j] + digits[i] + digits[j + 1 :]
+        found.setdefault(swapped + mark + exponent, "two swapped digits")
+    distinct: dict[Fraction, str] = {}
+    for other in found:
+        distinct.setdefault(Fraction(other), other)
+    return {other: found[other] for x, other in distinct.items() if x not in (0, Fraction(text))}
+
+
+def find_misprints(name: str, claims: list[Claim], models: Models) -> Iterator[list[Misprint]]:
+    search = _Search([Numbers(claim, models, lifted=True) for claim in claims])
+    inputs = [each for each in search.claims[0].inputs[name] if each.name in search.used]
+    found = sorted(best for each in inputs if (best := search.best_change(each)))
+    refuted = int(search.failing.sum())
+    enough = (each for each in found if each.unexplained == found[0].unexplained)
+    results = []
+    for each in enough if found and refuted - found[0].unexplained >= max(2, refuted / 2) else ():
+        source, sign = each.source, "-" * (each.source.sign < 0)
+        try:
+            remaining, gap = search.left_by(source, each.text)
+        except SymdemogError:
+            continue
+        counts = (refuted, refuted - each.unexplained, remaining, gap)
+        results.append(
+            Misprint(name, source.place, sign + source.text, sign + each.text, each.slip, *counts)
+        )
+        if len(results) == _MOST_SHOWN:
+            break
+    yield results
+
+
+class _Search:
+    """All the printed cells of one model, as one function of its inputs."""
+
+    def __init__(self, claims: list[Numbers]) -> None:
+        self.claims = claims
+        self.program = schedule([claim.array for claim in claims])
+        self.used = set(self.program.parameters)
+        self.parameters = claims[0].scene.parameters
+        self.values = {
+            name: Fraction(x)
+            for claim in claims
+            for name, x in claim.scene.parameters.numbers.items()
+            if name not in claim.scene.fixed
+        }
+        printed = [cell.printed for claim in claims for cell in claim.cells]
+        verdicts = [cell for claim in claims for cell in claim.verdicts({})]
+        self.usable = np.isfinite([float(each.value) for each in printed])
+        self.targets = np.array([float(each.value) for each in printed])[self.usable]
+        halves = np.array([float(each.half) for each in printed])[self.usable]
+        self.halves = np.maximum(halves, 1e-11 * np.abs(self.targets) + 1e-300)
+        allowances = np.concatenate([claim.allowances({}) for claim in claims])
+        self.tolerances = self.halves + allowances[self.usable]
+        self.failing = np.array([cell.verdict == "refuted" for cell in verdicts])[self.usable]
+        self.start = self.cells({})
+
+    def cells(self, changes: dict[str, Fraction]) -> np.ndarray:
+        """In plain floats, which is enough to rank; NaN where the model is refused."""
+        evaluator = NumberEvaluator(Floats(), self.parameters, self.values | changes)
+        try:
+            with np.errstate(all="ignore"):
+                results = evaluator.run(self.program)
+        except SymdemogError:
+            return np.full(len(self.targets), np.nan)
+        values = [x.real for claim, each in zip(self.claims, results) for x in claim.picked(each)]
+        return np.array(values, dtype=float)[self.usable]
+
+    def at(self, source: Input, size: float | str) -> np.ndarray:
+        return self.cells({source.name: source.sign * Fraction(size)})
+
+    def misfit(self, cells: np.ndarray) -> np.ndarray:
+        """It grows so slowly that a number which is wrong for another reason cannot dominate."""
+        with np.errstate(all="ignore"):
+            errors = np.nan_to_num(np.abs(cells - self.targets) / self.halves, nan=1e12)
+        return np.log1p(np.minimum(errors, 1e12) ** 2).sum(-1)
+
+    def unexplained(self, cells: np.ndarray) -> int:
+        with np.errstate(all="ignore"):
+            errors, before = np.abs(cells - self.targets), np.abs(self.start - self.targets)
+            shrunk = self.failing & np.isfinite(before) & (errors <= _LEFT_OVER * before)
+            return int((~(shrunk | (errors <= self.tolerances * (1 + 1e-9)))).sum())
+
+    def fitted(self, source: Input) -> tuple[float, np.ndarray]:
+        """The best size for one input: secant steps on logarithms, each aimed at one cell."""
+        scaled = lambda cells: np.arcsinh(cells / self.halves)  # noqa: E731
+        first = math.log(float(source.text))
+        tried = [(first, self.start)]
+        if not np.isfinite(self.start).all():
+            sizes = [first + shift * math.log(10) for shift in (-1, -2, 1)]
+            tried += [(size, self.at(source, math.exp(size))) for size in sizes]
+        best = min(tried, key=lambda pair: self.misfit(pair[1]))
+        other = (best[0] - 1e-3, self.at(source, math.exp(best[0] - 1e-3)))
+        failures = 0
+        for _ in range(_STEPS):
+            with np.errstate(all="ignore"):
+                slopes = (scaled(best[1]) - scaled(other[1])) / (best[0] - other[0])
+                steps = ((scaled(self.targets) - scaled(best[1])) / slopes)[self.failing]
+                steps = np.clip(steps[np.isfinite(steps)][:200], -_LONGEST_STEP, _LONGEST_STEP)
+                forecasts = np.sinh(scaled(best[1]) + steps[:, None] * slopes) * self.halves
+            if not len(steps) or abs(step := steps[self.misfit(forecasts).argmin()]) < 1e-7:
+                break
+            other = (best[0] + step, self.at(source, math.exp(best[0] + step)))
+            if self.misfit(other[1]) < self.misfit(best[1]):
+                best, other = other, best
+            elif (failures := failures + 1) == 2:
+                break
+        return math.exp(best[0]), best[1]
+
+    def best_change(self, source: Input) -> _Candidate | None:
+        size, cells = self.fitted(source)
+        if self.unexplained(cells) > self.failing.sum() * 3 / 4:
+            return None
+        ordinary = slips(source.text)
+        nearest = sorted(ordinary, key=lambda text: abs(math.log(float(text) / size)))[:4]
+        digits = max(len(Decimal(source.text).as_tuple().digits), 2)
+        fits = [format(Decimal(f"{size:.{k}g}"), "f") for k in (digits, digits + 1, digits + 3)]
+        candidates = []
+        for text in dict.fromkeys(nearest + fits):
+            cells, slip = self.at(source, text), ordinary.get(text)
+            merit = (self.unexplained(cells), slip is None, float(self.misfit(cells)))
+            candidates.append(_Candidate(*merit, source, text, slip))
+        # Among free fits, digits are added only while they explain more.
+        return min(candidates, key=lambda each: (*each[:2], 0 if each.unusual else each.misfit))
+
+    def left_by(self, source: Input, text: str) -> tuple[int, float]:
+        """How many cells are still refuted after a change, and the largest relative error."""
+        change = {source.name: source.sign * Fraction(text)}
+        cells = [cell for claim in self.claims for cell in claim.verdicts(change)]
+        wrong = np.array([cell.verdict == "refuted" for cell in cells])
+        values = np.array([cell.value.real for cell in cells])[self.usable]
+        with np.errstate(all="ignore"):
+            gaps = np.abs(values - self.targets) / np.maximum(np.abs(self.targets), np.abs(values))
+        return int(wrong.sum()), float(
+            np.nan_to_num(gaps[wrong[self.usable]], nan=1).max(initial=0)
+        )

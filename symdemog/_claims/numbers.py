@@ -1,0 +1,202 @@
+"""The verdict on printed numbers, cell by cell."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from symdemog._algebra.array import as_array, stack
+from symdemog._algebra.derivatives import pushforward
+from symdemog._algebra.program import Program, schedule
+from symdemog._algebra.rules import ValuesOnlyError
+from symdemog._backends.numeric.engine import in_digits, in_floats
+from symdemog._claims import typeset
+from symdemog._claims.builder import shown_axes
+from symdemog._claims.inputs import Input, with_inputs
+from symdemog._claims.printed import Printed, printed_cells
+from symdemog._claims.reading import Claim
+from symdemog._claims.scene import Models, Scene, has_size, models_of
+from symdemog._claims.verdict import CellVerdict, Verdict
+from symdemog._errors import InputError, located, unknown
+
+Changes = Mapping[str, Fraction]
+
+# Floats are right to about 11 digits. A closer call than this is made in high precision.
+_CLOSE = 1e-9
+
+
+def judge_numbers(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verdict]:
+    numbers = Numbers(claim, models, lifted=bool(claim.rounded_inputs))
+    cells = numbers.verdicts({})
+    found = {cell.verdict for cell in cells}
+    yield replace(
+        blank,
+        verdict=next(word for word in ("refuted", "rounding", "agrees") if word in found),
+        reason=_reason(cells, numbers.cells[0].printed),
+        value=cells[0].value if len(cells) == 1 else None,
+        cells=tuple(cells),
+        **typeset.statement(numbers.scene),
+    )
+
+
+class Numbers:
+    """A number claim as a graph. With ``lifted``, every input of the models is a parameter."""
+
+    def __init__(self, claim: Claim, models: Models, lifted: bool) -> None:
+        self.inputs: dict[str, list[Input]] = {}
+        used = {name: models[name] for name in models_of(claim, models)}
+        for name in used if lifted else ():
+            used[name], self.inputs[name] = with_inputs(used[name], name)
+        self.scene = scene = Scene(claim, used)
+        if has_size(claim) or any(symbol.free for symbol in scene.symbols.values()):
+            raise InputError("a number cannot depend on a general symbol. Make it a definition.")
+        scene.require_same_values()
+        self.rounded = self._rounded(claim.rounded_inputs)
+        self.view, self.probes = scene.view().probing([each.name for each in self.rounded])
+        with located("quantity"):
+            self.array = scene.builder(self.view).array(claim.sides[0])
+        with located("printed"):
+            self.cells = printed_cells(claim.printed, shown_axes(self.array))
+        self.program = schedule([self.array])
+
+    def _rounded(self, wanted: bool | tuple[str, ...]) -> list[Input]:
+        every = {each.name: each for inputs in self.inputs.values() for each in inputs}
+        groups = dict.fromkeys(each.group for each in every.values())
+        for word in set(wanted if isinstance(wanted, tuple) else ()).difference(groups):
+            with located("rounded_inputs"):
+                raise unknown("parameter or matrix", word, groups)
+        chosen = groups if wanted is True else wanted or ()
+        varying = (each for each in every.values() if each.name not in self.scene.claim.at)
+        return [each for each in varying if each.half and each.group in chosen]
+
+    def picked(self, result: np.ndarray) -> list[Any]:
+        """The values of the printed cells."""
+        values = (result.flat[cell.position] for cell in self.cells)
+        parts = {cell.position for cell in self.cells if cell.printed.imaginary}
+        return [
+            x.imag
+            if cell.printed.imaginary
+            else x.real
+            if cell.position in parts or not x.imag
+            else x
+            for cell, x in zip(self.cells, values)
+        ]
+
+    def verdicts(self, changes: Changes) -> list[CellVerdict]:
+        """With some inputs changed."""
+        parameters = self.scene.parameters
+        values = self.picked(in_floats(self.program, parameters, changes)[0])
+        if any(map(_is_close_call, values, (cell.printed for cell in self.cells))):
+            digits = 25 + max(len(cell.printed.text) for cell in self.cells)
+            values = self.picked(in_digits(self.program, parameters, digits, changes)[0])
+        agree = [_agrees(x, cell.printed) for x, cell in zip(values, self.cells)]
+        allowances: Any = [None] * len(values)
+        if self.scene.claim.rounded_inputs and not all(agree):
+            allowances = self.allowances(changes).tolist()
+        found = []
+        for cell, x, agrees, allowance in zip(self.cells, values, agree, allowances):
+            printed = cell.printed
+            within = allowance and abs(x - float(printed.value)) <= float(printed.half) + allowance
+            verdict = "agrees" if agrees else "rounding" if within else "refuted"
+            value = complex(x) if x.imag else float(x)
+            shown = _shown(x, printed)
+            found.append(CellVerdict(cell.label, printed.text, value, verdict, allowance, shown))  # type: ignore[arg-type]
+        return found
+
+    def allowances(self, changes: Changes) -> np.ndarray:
+        """The most that the inputs' rounding can move each cell, to first order."""
+        parameters, total = self.scene.parameters, np.zeros(len(self.cells))
+        if self._slopes is not None:
+            slopes = in_floats(self._slopes, parameters, changes)[1]
+        else:
+            slopes = np.array([self._difference(each, changes) for each in self.rounded])
+        for each, slope in zip(self.rounded, slopes):
+            total += float(each.half) * np.abs(self.picked(slope))
+        return np.where(np.isfinite(total), total, 0)
+
+    @cached_property
+    def _slopes(self) -> Program | None:
+        directions = [[(k, as_array(1))] for k in range(len(self.probes))]
+        try:
+            rows = pushforward(self.array.reshape(self.array.size), self.probes, directions)
+        except ValuesOnlyError:
+            return None
+        return schedule([as_array(1), stack(rows)])
+
+    def _difference(self, each: Input, changes: Changes) -> np.ndarray:
+        """For the damping ratio and the other eigenvalues, which have no exact sensitivity."""
+        parameters = self.scene.parameters
+        middle = changes.get(each.name, parameters.numbers[each.name])
+        low, high = (
+            in_floats(self.program, parameters, {**changes, each.name: Fraction(middle) + step})[0]
+            for step in (-each.half, each.half)
+        )
+        return (high - low).reshape(-1) / float(2 * each.half)
+
+
+def _is_close_call(x: Any, printed: Printed) -> bool:
+    if isinstance(printed.value, float) or not np.isfinite(x):
+        return False
+    return abs(abs(x - float(printed.value)) - float(printed.half)) <= _CLOSE * abs(x)
+
+
+def _agrees(x: Any, printed: Printed) -> bool:
+    """A value exactly half way may be rounded either way."""
+    if x.imag or isinstance(printed.value, float) or not mpmath.isfinite(x):
+        return bool(x == printed.value)
+    slack = abs(printed.value) / 10 ** (20 + len(printed.text))
+    return abs(_exactly(x) - printed.value) <= printed.half + slack
+
+
+def _exactly(x: Any) -> Fraction:
+    if not hasattr(x, "_mpf_"):
+        return Fraction(x)
+    sign, mantissa, exponent, _ = x._mpf_
+    return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def _shown(x: Any, printed: Printed) -> str:
+    """With two digits more than were printed, and at least three."""
+    if x.imag or not mpmath.isfinite(x):
+        return "undefined" if x != x else f"{complex(x):.6g}" if x.imag else str(float(x))
+    percent = printed.text.endswith("%")
+    value, half = _exactly(x) * 100**percent, printed.half * 100**percent
+    if not value:
+        return "0"
+    size = _magnitude(abs(value))
+    digits = max(size - _magnitude(2 * half) + 3, 3) if half else 7
+    rounded = Decimal(f"{round(value / Fraction(10) ** (size - digits + 1))}e{size - digits + 1}")
+    return format(rounded, "f" if -7 < size < 15 else "e") + "%" * percent
+
+
+def _magnitude(x: Fraction) -> int:
+    guess = math.floor(math.log10(x.numerator) - math.log10(x.denominator))
+    return guess + (x >= Fraction(10) ** (guess + 1)) - (x < Fraction(10) ** guess)
+
+
+def _reason(cells: list[CellVerdict], printed: Printed) -> str:
+    if len(cells) == 1:
+        cell = cells[0]
+        text = f"Printed {cell.printed}; the value is {cell.shown}."
+        if cell.allowance is not None:
+            text += f" The rounding of the inputs can move it by {cell.allowance:.2g}."
+        is_real = isinstance(cell.value, float) and cell.value * printed.value > 0
+        if cell.verdict == "refuted" and is_real:
+            cut = 0 < abs(cell.value) - abs(printed.value) < 2 * printed.half
+            text += " The print may be cut off, not rounded." * cut
+        return text
+    wrong, rounding = (sum(c.verdict == word for c in cells) for word in ("refuted", "rounding"))
+    if not wrong + rounding:
+        return f"All {len(cells)} numbers are right to the digits printed."
+    parts = [f"{wrong} {'is' if wrong == 1 else 'are'} wrong"] * bool(wrong)
+    verb = "is" if rounding == 1 else "are"
+    parts += [f"{rounding} {verb} within the rounding of the inputs"] * bool(rounding)
+    return f"Of {len(cells)} numbers, {' and '.join(parts)}."

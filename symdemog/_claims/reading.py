@@ -1,0 +1,275 @@
+"""The claims file. A fault in one claim is kept with that claim, so that the others are checked."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from symdemog._claims.language import Definition, Inequality, definition, expression, inequalities
+from symdemog._claims.symbols import read_kind
+from symdemog._errors import InputError, SymdemogError, SymdemogWarning, located, unknown
+from symdemog._files.loading import file_or_example
+from symdemog._files.model_file import model_from_table
+from symdemog._files.text import PathLike
+from symdemog._files.toml import read_toml, with_known_keys
+from symdemog._model.base import BaseModel
+from symdemog._model.formula import Formula
+from symdemog._model.values import check_name
+
+FORMAT = 1
+BUDGET = 20.0
+VERDICTS = ("proved", "agrees", "rounding", "refuted", "undecided")
+
+_FILE_KEYS = ("format", "title", "description", "budget", "models", "shared", "claim")
+_TEXTS = ("label", "section", "note")
+_COMMON = (*_TEXTS, "expect", "budget", "use", "model", "at", "symbols", "definitions")
+_SYMBOLIC = ("assume", "order", "sizes", "tested_sizes")
+_OWN = {
+    "number": ("quantity", "printed", "rounded_inputs"),
+    "formula": ("quantity", "formula", *_SYMBOLIC),
+    "identity": ("left", "right", *_SYMBOLIC),
+}
+_KEYS = tuple(dict.fromkeys((*_COMMON, *(key for keys in _OWN.values() for key in keys))))
+_MOST_SIZE, _MOST_ORDER = 12, 6
+
+
+@dataclass
+class Claim:
+    """``left`` is the quantity, and ``right`` or ``printed`` what the paper says of it."""
+
+    label: str
+    section: str = ""
+    note: str = ""
+    expect: str | None = None
+    budget: float = BUDGET
+    kind: str | None = None
+    error: str | None = None
+    model: str | None = None
+    at: Mapping[str, Any] = field(default_factory=dict)
+    symbols: Mapping[str, str] = field(default_factory=dict)
+    definitions: Mapping[str, Definition] = field(default_factory=dict)
+    sides: tuple[Formula, ...] = ()
+    printed: Any = None
+    rounded_inputs: bool | tuple[str, ...] = False
+    assume: tuple[Inequality, ...] = ()
+    order: tuple[str, int] | None = None
+    sizes: tuple[int, ...] = (1, 2, 3)
+    tested_sizes: tuple[int, ...] = (4, 5)
+
+    @property
+    def trees(self) -> list[Formula]:
+        return [*self.sides, *(side for pair in self.assume for side in pair)]
+
+
+@dataclass
+class Paper:
+    """A model that cannot be read is its error. ``doubts`` are the warnings about each model."""
+
+    title: str
+    description: str
+    budget: float
+    models: dict[str, BaseModel | SymdemogError]
+    doubts: dict[str, str]
+    claims: list[Claim]
+
+
+def read_paper(source: PathLike | Mapping[str, Any], budget: float | None = None) -> Paper:
+    if isinstance(source, Mapping):
+        table, origin, folder = source, "claims", Path()
+    elif isinstance(source, str | Path) or hasattr(source, "__fspath__"):
+        table, origin, folder = read_toml(source), str(source), Path(source).parent
+    else:
+        raise InputError(f"expected a claims file or a dictionary, not {type(source).__name__}.")
+    if (version := table.get("format", FORMAT)) != FORMAT:
+        raise InputError(
+            f"{origin}: the file has format {version!r}, and this symdemog reads format {FORMAT}. "
+            "Upgrade symdemog."
+        )
+    if {"projection", "survival", "stages"} & set(table):
+        raise InputError(f"{origin}: this is a model. Name it under [models] in a claims file.")
+    fields = _known(table, _FILE_KEYS, origin)
+    with located(origin):
+        entries = fields.get("claim")
+        if not isinstance(entries, list | tuple) or not entries:
+            raise InputError("there are no claims. Start each with [[claim]], in double brackets.")
+        default = _budget(fields.get("budget", BUDGET) if budget is None else budget)
+        paper = Paper(_text(fields, "title"), _text(fields, "description"), default, {}, {}, [])
+        models, shared = _table(fields, "models"), _table(fields, "shared")
+    for name, given in models.items():
+        _add_model(paper, str(name), given, folder)
+    for position, entry in enumerate(entries):
+        claim = Claim(f"claim {position + 1}", budget=default)
+        try:
+            _fill(claim, entry, shared, paper)
+        except InputError as error:
+            claim.error = str(error)
+        if budget is not None:
+            claim.budget = default
+        paper.claims.append(claim)
+    return paper
+
+
+def _add_model(paper: Paper, name: str, given: Any, folder: Path) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SymdemogWarning)
+        try:
+            if isinstance(given, Mapping):
+                given = model_from_table(given, name)
+            elif isinstance(given, str | Path):
+                given = file_or_example(str(given), folder)
+            elif not isinstance(given, BaseModel):
+                raise InputError("expected a path, an example's name or a table.")
+            paper.models[name] = given
+        except SymdemogError as error:
+            paper.models[name] = InputError(f"model {name!r} cannot be used: {error}")
+            return
+    if caught:
+        prefix = f"{given._parameters.origin}: "
+        paper.doubts[name] = " ".join(str(w.message).removeprefix(prefix) for w in caught)
+
+
+def _fill(claim: Claim, entry: Any, shared: Mapping[str, Any], paper: Paper) -> None:
+    if not isinstance(entry, Mapping):
+        raise InputError("a claim is a table. Start it with [[claim]].")
+    if isinstance(entry.get("label"), str) and entry["label"].strip():
+        claim.label = " ".join(entry["label"].split())
+    own = _known(entry, _KEYS, "")
+    fields = _with_shared(own, shared, ())
+    claim.section, claim.note = _text(fields, "section"), _text(fields, "note")
+    claim.label = " ".join(_text(fields, "label").split()) or claim.label
+    claim.expect = fields.get("expect")
+    if claim.expect is not None and claim.expect not in VERDICTS:
+        given, claim.expect = claim.expect, None
+        raise unknown("verdict", given, VERDICTS)
+    claim.budget = _budget(fields.get("budget", claim.budget))
+    claim.kind = _kind(fields, own)
+    keys = ("left", "right") if claim.kind == "identity" else ("quantity", "formula")
+    for key in keys[: 1 if claim.kind == "number" else 2]:
+        with located(key):
+            claim.sides += (expression(fields[key]),)
+    with located("at"):
+        claim.at = {check_name(key): value for key, value in _table(fields, "at").items()}
+    _fill_names(claim, fields)
+    claim.model = fields.get("model")
+    if claim.model is None and "quantity" in fields and len(paper.models) == 1:
+        claim.model = None if claim.symbols else next(iter(paper.models))
+    if claim.model is not None and claim.model not in list(paper.models):
+        given, claim.model = claim.model, None
+        raise unknown("model", given, paper.models)
+    if claim.kind == "number":
+        claim.printed, rounded = fields["printed"], fields.get("rounded_inputs", False)
+        if not isinstance(rounded, bool | list | tuple):
+            raise InputError("rounded_inputs is true, false, or a list of parameters and matrices.")
+        claim.rounded_inputs = rounded if isinstance(rounded, bool) else tuple(map(str, rounded))
+    else:
+        _fill_range(claim, fields)
+
+
+def _kind(fields: Mapping[str, Any], own: Mapping[str, Any]) -> str:
+    kinds = [kind for kind, keys in _OWN.items() if set(keys[:2]) <= set(fields)]
+    if len(kinds) != 1:
+        raise InputError(
+            "a claim has exactly one of: quantity and printed, quantity and formula, "
+            "left and right."
+        )
+    for key in own:
+        if key not in (*_COMMON, *_OWN[kinds[0]]):
+            raise InputError(f"{key} has no meaning in a {kinds[0]} claim. Remove it.")
+    return kinds[0]
+
+
+def _fill_names(claim: Claim, fields: Mapping[str, Any]) -> None:
+    symbols, definitions = {}, {}
+    for key, value in _table(fields, "symbols").items():
+        with located(f"symbols, {key}"):
+            symbols[check_name(key, "symbol")] = read_kind(value)
+    for key, value in _table(fields, "definitions").items():
+        with located(f"definitions, {key}"):
+            name, body = definition(key, value)
+            definitions[name] = body
+            if name in symbols:
+                raise InputError("this is a symbol as well. Choose another name.")
+    claim.symbols, claim.definitions = symbols, definitions
+
+
+def _fill_range(claim: Claim, fields: Mapping[str, Any]) -> None:
+    """Where a formula is said to hold."""
+    with located("assume"):
+        claim.assume = tuple(x for text in _list(fields, "assume") for x in inequalities(text))
+    if "order" in fields:
+        order = list(_table(fields, "order").items())
+        if len(order) != 1 or not _is_whole(order[0][1], 0, _MOST_ORDER):
+            raise InputError(
+                f"order: expected one name with a power up to {_MOST_ORDER}, as in "
+                "order = { epsilon = 2 }."
+            )
+        claim.order = (check_name(order[0][0]), order[0][1])
+    for key in {"sizes", "tested_sizes"} & set(fields):
+        if not all(_is_whole(size, 1, _MOST_SIZE) for size in _list(fields, key)):
+            raise InputError(f"{key}: expected whole numbers from 1 to {_MOST_SIZE}.")
+        if claim.model is not None:
+            raise InputError(f"{key}: with a model, the size is its number of stages.")
+        setattr(claim, key, tuple(sorted(set(_list(fields, key)))))
+    if not claim.sizes:
+        raise InputError("sizes: give at least one.")
+    claim.tested_sizes = tuple(size for size in claim.tested_sizes if size not in claim.sizes)
+
+
+def _with_shared(
+    own: Mapping[str, Any], shared: Mapping[str, Any], within: tuple[str, ...]
+) -> dict[str, Any]:
+    """Later keys replace earlier ones, but tables are joined and assumptions add up."""
+    layers = []
+    for name in _list(own, "use"):
+        if name not in list(shared):
+            raise unknown("shared table", name, shared)
+        if name in within:
+            raise InputError(f"shared.{name} uses itself.")
+        fields = _known(_table(shared, name), _KEYS, f"shared.{name}")
+        layers.append(_with_shared(fields, shared, (*within, name)))
+    result: dict[str, Any] = {}
+    for layer in (*layers, own):
+        for key, value in layer.items():
+            if key in ("at", "symbols", "definitions"):
+                value = {**result.get(key, {}), **_table(layer, key)}
+            elif key == "assume":
+                value = [*result.get(key, []), *_list(layer, key)]
+            result[key] = value
+    return result
+
+
+def _known(table: Mapping[Any, Any], keys: tuple[str, ...], place: str) -> dict[str, Any]:
+    return with_known_keys({str(key): value for key, value in table.items()}, keys, place)
+
+
+def _text(fields: Mapping[str, Any], key: str) -> str:
+    if not isinstance(text := fields.get(key, ""), str):
+        raise InputError(f"{key} must be text in quotes.")
+    return text.strip()
+
+
+def _table(fields: Mapping[str, Any], key: str) -> Mapping[Any, Any]:
+    if not isinstance(table := fields.get(key, {}), Mapping):
+        raise InputError(f"{key} must be a table, as in {key} = {{ name = ... }}.")
+    return table
+
+
+def _list(fields: Mapping[str, Any], key: str) -> list[Any]:
+    given = fields.get(key, [])
+    return list(given) if isinstance(given, list | tuple | range) else [given]
+
+
+def _is_whole(value: Any, least: int, most: int) -> bool:
+    return type(value) is int and least <= value <= most
+
+
+def _budget(given: Any) -> float:
+    is_number = isinstance(given, int | float | Decimal) and not isinstance(given, bool)
+    if not is_number or math.isnan(Decimal(given)) or not 0 < given <= 86_400:
+        raise InputError("budget: expected seconds, above 0 and up to 86400.")
+    return float(given)

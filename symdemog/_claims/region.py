@@ -1,0 +1,226 @@
+"""The admissible values of a claim's parameters, and points among them.
+
+Admissible: every rate is positive unless it is zero throughout, no stage's survival exceeds 1, and
+each parameter is within its bounds. Without bounds it is positive, unless the model shows it to be
+a coefficient of either sign.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+
+from symdemog._algebra.array import Array, as_array, place
+from symdemog._algebra.program import in_order, schedule
+from symdemog._algebra.view import View
+from symdemog._backends.closed.calculus import Valuation
+from symdemog._backends.closed.derivation import NotFiniteError
+from symdemog._backends.closed.evaluator import ClosedEvaluator
+from symdemog._backends.closed.products import Product, negative
+from symdemog._backends.numeric.nominal import Nominal
+from symdemog._claims.scene import Point, Scene
+from symdemog._errors import InputError
+from symdemog._forms.printing import Printer
+from symdemog._forms.sheet import Sheet
+from symdemog._model.formula import quoted
+
+_MARGIN = 1e-12
+_TRIES = 12
+_SHARES = [
+    Fraction(x)
+    for x in ["1/2", "1/3", "2/3", "1/4", "3/4", "1/5", "2/5", "3/5", "4/5", "1/6", "1/8", "1/10"]
+]
+_COUNTS = [Fraction(x) for x in ["1", "2", "3", "3/2", "4", "5"]]
+_EXTREME_SHARES = [
+    Fraction(x) for x in ["1/1000", "1/100", "1/10", "1/2", "9/10", "99/100", "999/1000"]
+]
+_EXTREME_COUNTS = [Fraction(x) for x in ["2", "10", "100", "1000"]]
+
+
+class Region:
+    """Each element of ``positive`` is above zero at an admissible point, or zero at them all."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.names = scene, scene.free
+        view, views = scene.view({}), scene.views()
+        rates = [x for each in views for x in each.entry_rates()]
+        own = {name for symbol in scene.symbols.values() for name in symbol.free}
+        self.ranges = self._ranges(rates, own)
+        limits = []
+        for name, (lower, upper) in self.ranges.items():
+            x = view.named(name)
+            limits += [x - lower] if lower is not None else []
+            limits += [upper - x] if upper is not None else []
+        limits += [view.formula(x) for symbol in scene.symbols.values() for x in symbol.positive]
+        self.positive = joined([*limits, *rates, *(x for v in views for x in self._deaths(v))])
+        self._simplify(len(limits), view)
+
+    def _ranges(self, rates: list[Array], symbols: set[str]) -> dict[str, tuple]:
+        def outside_links(node: Array) -> tuple[Array, ...]:
+            if node.op == "function" and node.attr[0] in ("exp", "logistic"):
+                return ()
+            return node.args[:1] if node.op == "power" else node.args
+
+        scene = self.scene
+        plain = {node.attr for node in in_order(rates, outside_links) if node.op == "parameter"}
+        ranges: dict[str, tuple] = {}
+        for name in self.names:
+            declared = [m._parameters.bounds(name) for m in scene.models.values()]
+            ends = [[x for x in side if abs(x) != np.inf] for side in zip(*declared)]
+            if name in symbols:
+                ranges[name] = (None, None)
+            elif any(ends):
+                lower, upper = ([Fraction(x) for x in side] for side in ends)
+                ranges[name] = (max(lower, default=None), min(upper, default=None))
+            else:
+                is_rate = name in plain and scene.parameters.numbers.get(name, 1) > 0
+                ranges[name] = (Fraction(0) if is_rate else None, None)
+        return ranges
+
+    def _deaths(self, view: View) -> list[Array]:
+        """One minus survival, except where the model's own values already make that negative."""
+        while hasattr(view, "base"):
+            view = view.base
+        try:
+            survival = view.matrix("survival")
+        except InputError:
+            return []
+        deaths = 1 - (survival if "switching" in view.parts else survival.sum(0))
+        program = schedule([deaths])
+        own = Nominal(program, self.scene.parameters).value(program.outputs[0])
+        return [deaths if own is None else deaths * (own > -_MARGIN)]
+
+    def _simplify(self, limits: int, view: View) -> None:
+        """Strip each constraint of the factors whose sign the earlier ones settle."""
+        program = schedule([self.positive], readable=True)
+        evaluator = ClosedEvaluator(program, view.model._parameters, None)
+        cells, derivation = evaluator.run(program)[0], evaluator.derivation
+        self.products = products = derivation.products
+        products.work = -(10**12)
+        found = []
+        for k, cell in enumerate(cells):
+            with suppress(NotFiniteError):
+                found.append((k > limits, derivation.tidy(derivation.value(cell))))
+        signs = {
+            n: 1
+            for n, factor in enumerate(products.factors)
+            if factor.kind == "function" and factor.name in ("exp", "logistic")
+        }
+        self.constraints: dict[Product, bool] = {}
+        for of_model, x in sorted(found, key=lambda pair: (pair[0], len(pair[1].powers))):
+            sign = 1 if x.coefficient > 0 else -1
+            for number, times in x.powers:
+                sign *= signs.get(number, 1) ** abs(times)
+            rest = tuple((n, 1 if e % 2 else 2) for n, e in x.powers if n not in signs)
+            if len(rest) == 1 and rest[0][1] == 1:
+                signs[rest[0][0]] = sign
+            if rest:
+                self.constraints.setdefault(Product(sign, rest), of_model)
+        self._touching = {
+            name: [x for x in self.constraints if products.symbols(x) >> number & 1]
+            for name, number in derivation.symbols.items()
+        }
+
+    def conditions(self) -> list[str]:
+        """What the models admit, as inequalities."""
+        products = self.products
+        show = Printer(Sheet(products, (), (), "", self.scene.parameters))
+        groups: dict[tuple, list[str]] = {}
+        symbols = {name for symbol in self.scene.symbols.values() for name in symbol.free}
+        for name in self.names:
+            if name not in symbols:
+                groups.setdefault(self.ranges[name], []).append(quoted(name))
+        texts = []
+        for (lower, upper), names in groups.items():
+            listed = ", ".join(names)
+            if lower is None:
+                texts.append(listed + (" real" if upper is None else f" < {show.number(upper)}"))
+            elif upper is None:
+                texts.append(f"{listed} > {show.number(lower)}")
+            else:
+                texts.append(f"{show.number(lower)} < {listed} < {show.number(upper)}")
+        below: dict[str, list[str]] = {}
+        for x in (x for x, of_model in self.constraints.items() if of_model):
+            factor = products.factors[x.powers[0][0]]
+            if len(x.powers) > 1 or x.powers[0][1] != 1 or factor.kind != "sum":
+                texts.append(f"{show(x)} > 0")
+                continue
+            terms = [term if x.coefficient > 0 else negative(term) for term in factor.args]
+            smaller = " + ".join(show(negative(t)) for t in terms if t.coefficient < 0)
+            larger = " + ".join(show(t) for t in terms if t.coefficient > 0)
+            if smaller:
+                below.setdefault(larger or "0", []).append(smaller)
+            else:
+                texts.append(f"{larger} > 0")
+        return texts + [f"{', '.join(smaller)} < {larger}" for larger, smaller in below.items()]
+
+    def points(self, style: str) -> Iterator[Point | None]:
+        """A walk that redraws one value at a time; None while it is outside the region.
+
+        "small" takes simple fractions, "general" ones with no pattern, "near" stays by the model's
+        values, and "extreme" goes to the edges. The seed is fixed, so verdicts repeat.
+        """
+        draws, numbers = random.Random(style), self.scene.parameters.numbers
+        point = {name: Fraction(numbers.get(name, Fraction(1, 20))) for name in self.names}
+        while True:
+            for name in draws.sample(self.names, len(self.names)):
+                worst = self._violation(point, self._touching[name])
+                for attempt in range(_TRIES):
+                    trial = {**point, name: self._draw(name, style, draws, attempt)}
+                    if self._violation(trial, self._touching[name]) <= worst:
+                        point = trial
+                        break
+            yield None if self._violation(point, list(self.constraints)) else point
+
+    def simpler(self, point: Point, name: str) -> Iterator[Point]:
+        """``point`` with one value as a simpler fraction nearby, where that is admissible."""
+        values = (point[name].limit_denominator(most) for most in (1, 2, 4, 10, 100))
+        for value in dict.fromkeys(values):
+            trial = {**point, name: value}
+            if value not in (0, point[name]) and not self._violation(trial, self._touching[name]):
+                yield trial
+
+    def _draw(self, name: str, style: str, draws: random.Random, attempt: int) -> Fraction:
+        (lower, upper), kind = self.ranges[name], self.scene.kinds.get(name)
+        own = self.scene.parameters.numbers.get(name)
+        if kind == "integer":
+            return Fraction(draws.randint(1, {"small": 4, "extreme": 40}.get(style, 12)))
+        if own and (style == "near" or attempt >= _TRIES - 2):
+            return Fraction(own) * Fraction(draws.randint(9500, 10500), 10007)
+        if style == "small":
+            share = draws.choice(_SHARES[: 5 + attempt])
+            count = draws.choice(_COUNTS) if abs(own or 0) > 1 else share
+        elif style == "extreme":
+            share = draws.choice(_EXTREME_SHARES)
+            count = draws.choice(_EXTREME_SHARES + _EXTREME_COUNTS)
+        else:
+            share = Fraction(draws.randint(1, 996), 997) / (1 + attempt // 2)
+            count = share * draws.choice((1, 1, 4))
+        if lower is not None:
+            return lower + (count if upper is None else share * (upper - lower))
+        return count * draws.choice((1, 1, -1)) if upper is None else upper - count
+
+    def _violation(self, point: Point, constraints: list[Product]) -> float:
+        factors = self.products.factors
+        at = Valuation(self.products, mpmath.fp, lambda n: float(point[factors[n].name]))
+        try:
+            values = [float(at(x)) for x in constraints]
+        except (ArithmeticError, ValueError, TypeError):
+            return np.inf
+        return sum(1 - max(x, -1e300) if x == x else np.inf for x in values if not x > _MARGIN)
+
+
+def joined(arrays: list[Array]) -> Array:
+    """All their elements in one vector, after a 1, so that it is never empty."""
+    arrays = [as_array(1), *arrays]
+    starts = np.cumsum([0, *(x.size for x in arrays)]).tolist()
+    pieces = (
+        (start + np.arange(x.size).reshape(x.shape) if x.shape else start, x)
+        for start, x in zip(starts, arrays)
+    )
+    return place((starts[-1],), pieces)

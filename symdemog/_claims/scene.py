@@ -1,0 +1,248 @@
+"""The setting of one claim: its models and symbols, with all their parameters in one place."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symdemog._algebra.array import Array, as_array, broadcast, zeros
+from symdemog._algebra.derivatives import pushforward
+from symdemog._algebra.view import View, view_of
+from symdemog._claims.builder import Builder, shape_text, shown_axes
+from symdemog._claims.language import mentioned
+from symdemog._claims.reading import Claim
+from symdemog._claims.symbols import SIZED, general
+from symdemog._errors import InputError, located, unknown
+from symdemog._model.base import BaseModel
+from symdemog._model.formula import Formula, exact, number
+from symdemog._model.model import Model
+
+Point = Mapping[str, Fraction]
+Models = Mapping[str, Any]
+
+# The name of an input that the model itself left as a bare number starts with this.
+LIFTED = "input "
+
+
+class Equation(NamedTuple):
+    """Two sides of one shape. In an expansion, they are the coefficients of one ``power``."""
+
+    left: Array
+    right: Array
+    axes: tuple[Any, ...]
+    power: int | None = None
+
+
+def has_size(claim: Claim) -> bool:
+    """Whether the claim speaks of matrices of any size."""
+    used = mentioned(claim.trees, claim.definitions)
+    return claim.model is None and any(claim.symbols.get(name) in SIZED for name in used)
+
+
+def models_of(claim: Claim, models: Models) -> list[str]:
+    """The names of the models that a claim uses, its own first."""
+    own = [] if claim.model is None else [claim.model]
+    taken = {*claim.symbols, *claim.definitions}
+    if own and isinstance(main := models[own[0]], BaseModel):
+        taken |= {*main.stages, *_names(main)}
+    used = [name for name in mentioned(claim.trees, claim.definitions) if name not in taken]
+    names = list(dict.fromkeys([*own, *(name for name in used if name in models)]))
+    for name in names:
+        if isinstance(models[name], Exception):
+            raise models[name]
+    return names
+
+
+class Scene:
+    """Models share the parameters that have the same name."""
+
+    def __init__(self, claim: Claim, models: Models, size: int = 1) -> None:
+        self.claim, self.definitions = claim, claim.definitions
+        self.has_model = claim.model is not None
+        self.models = _placed(claim, {name: models[name] for name in models_of(claim, models)})
+        main = self.models[claim.model] if claim.model is not None else Model([[1]])
+        used = mentioned(claim.trees, claim.definitions)
+        taken = {name for model in self.models.values() for name in _names(model)}
+        self.others = {k: m for k, m in self.models.items() if k not in (*taken, *main.stages)}
+        size = len(main.stages) if self.has_model else size
+        self.kinds = {name: kind for name, kind in claim.symbols.items() if name in used}
+        for small in [claim.order[0]] if claim.order and claim.order[0] not in taken else ():
+            if self.kinds.setdefault(small, "real") in SIZED or small not in used:
+                raise InputError(f"order: {small!r} is not a number in this claim.")
+        self.symbols = {name: general(name, kind, size) for name, kind in self.kinds.items()}
+        self.counters = {k: Fraction(size) for k, kind in self.kinds.items() if kind == "size"}
+        free = [name for symbol in self.symbols.values() for name in symbol.free]
+        defined = [name for name in claim.definitions if name in used]
+        for name in (*free, *defined, *(name for name in self.symbols if name not in free)):
+            if name in taken:
+                raise InputError(f"{name!r} stands for two things. Choose another name.")
+            taken.add(name)
+        self.fixed = self._fixed(free)
+        values = dict(main._parameters.values)
+        for model in self.models.values():
+            values |= {k: x for k, x in model._parameters.values.items() if k not in _names(main)}
+        values |= dict.fromkeys(free) | self.fixed
+        self.parameters = replace(main._parameters, values=values)
+        self.tied: dict[str, Formula] = {}
+        for model in self.models.values() if claim.kind != "number" else ():
+            self.tied |= _last_switches(model, self.fixed)
+        self.free = [name for name in values if name not in (*self.fixed, *self.tied)]
+        # Filled in while graphs are built: typesetting must tell a matrix from a number.
+        self.dimensions: dict[Formula, int] = {}
+        self._main = main
+
+    def _fixed(self, free: list[str]) -> dict[str, Formula]:
+        """The parameters that are constants here. A derivative in them is still possible."""
+        claim, fixed = self.claim, {}
+        for model in self.models.values():
+            values = model._parameters.values
+            fixed |= {name: values[name] for name in claim.at if values.get(name) is not None}
+        known = [name for model in self.models.values() for name in _names(model)]
+        for name in set(claim.at).difference(known):
+            hint = "Use a definition for a symbol." if name in free else ""
+            raise InputError(f"at: {unknown('parameter', name, known)} {hint}".strip())
+        if claim.order:
+            if any(claim.order[0] in m._parameters.definitions for m in self.models.values()):
+                raise InputError(f"order: {claim.order[0]!r} is a formula, not a parameter.")
+            fixed.setdefault(claim.order[0], number(0))
+        return fixed
+
+    def require_same_values(self) -> None:
+        for label, model in self.models.items():
+            for name in set(model._parameters.values) & set(self.parameters.numbers):
+                if model._parameters.numbers.get(name) not in (None, self.parameters.numbers[name]):
+                    raise InputError(
+                        f"{name} has another value in the model {label}. Set it with at."
+                    )
+
+    def view(self, point: Point | None = None, folded: bool = True) -> View:
+        """With the model's own values, or with those of ``point`` and no others.
+
+        Unless ``folded``, constants are not worked out while the graph is built. A matrix is then
+        the same node with and without a probe, so that a closed form knows its root as λ.
+        """
+        values = dict(self.parameters.values)
+        if point is not None:
+            values |= dict.fromkeys((*self.free, *self.tied))
+            values |= {name: number(x) for name, x in self.completed(point).items()}
+        view = view_of(self._main._with(replace(self.parameters, values=values)))
+        fixed: dict[str, Any] = dict(self.fixed)
+        if not folded:
+            fixed = {k: Array("add", (view.formula(x), zeros(())), ()) for k, x in fixed.items()}
+        view = view.at(fixed) if fixed else view
+        return view.at({k: view.formula(x) for k, x in self.tied.items()}) if self.tied else view
+
+    def completed(self, point: Point) -> Point:
+        """``point`` with the switching probabilities that follow from it."""
+        known = {**self.parameters.numbers, **point}
+        rest = {k: Fraction(x.value_at(known.__getitem__)) for k, x in self.tied.items() if point}
+        return {**point, **rest}
+
+    def views(self) -> list[View]:
+        """Of each model, without values."""
+        main = self.view({})
+        return [self.other_view(name, main) for name in self.models]
+
+    def other_view(self, name: str, main: View) -> View:
+        if name == self.claim.model:
+            return main
+        model, known = self.models[name], main.model._parameters.values
+        values = {k: known.get(k, x) for k, x in model._parameters.values.items()}
+        view = view_of(model._with(replace(model._parameters, values={**known, **values})))
+        view.model._cache["claim model"] = name
+        return view.at({k: main.named(k) for k in values})
+
+    def own_parameters(self, view: View) -> list[str]:
+        label = view.model._cache.get("claim model", self.claim.model)
+        names = self.free if label is None else self.models[label]._parameters.values
+        return [name for name in names if not name.startswith(LIFTED)]
+
+    def builder(self, view: View, point: Point | None = None) -> Builder:
+        """With a ``point``, whole-number symbols take their values, and sums go term by term."""
+        whole = {k: x for k, x in (point or {}).items() if self.kinds.get(k) == "integer"}
+        return Builder(self, view, self.counters | whole)
+
+    def assumptions(self, view: View, point: Point | None = None) -> list[Array]:
+        """What the claim assumes to be positive."""
+        build = self.builder(view, point).array
+        gaps = (Formula("add", (b, Formula("negate", (a,)))) for a, b in self.claim.assume)
+        with located("assume"):
+            return list(map(build, gaps))
+
+    def equation(self, view: View, point: Point | None = None) -> Equation:
+        build, sides = self.builder(view, point).array, []
+        keys = ("left", "right") if self.claim.kind == "identity" else ("quantity", "formula")
+        for key, tree in zip(keys, self.claim.sides):
+            with located(key):
+                sides.append(build(tree))
+        left, right = sides
+        if self.claim.sides[1] == number(0):
+            right = broadcast(right, left.shape)
+        if left.shape != right.shape:
+            raise InputError(
+                f"{keys[0]} is {shape_text(left)}, and {keys[1]} is {shape_text(right)}. Give a "
+                'list, or pick one entry, as in x["adult"].'
+            )
+        return Equation(left, right, shown_axes(left if left.op == "label" else right))
+
+    def equations(self, view: View, point: Point | None = None) -> list[Equation]:
+        """One, or one for each power of an expansion."""
+        if self.claim.order is None:
+            return [self.equation(view, point)]
+        probed, probes = view.probing([self.claim.order[0]])
+        *sides, axes, _ = self.equation(probed, point)
+        found = []
+        for k in range(self.claim.order[1] + 1):
+            if k:
+                sides = [pushforward(x, probes, [[(0, as_array(1))]])[0] for x in sides]
+            left, right = (x / math.factorial(k) if k > 1 else x for x in sides)
+            found.append(Equation(left, right, axes, k))
+        return found
+
+
+def _names(model: BaseModel) -> list[str]:
+    return [*model._parameters.values, *model._parameters.definitions]
+
+
+def _placed(claim: Claim, models: Models) -> dict[str, Any]:
+    """Each model with the part of ``at`` that concerns it."""
+    placed = {}
+    for label, model in models.items():
+        with located("at"):
+            changes = {name: x for name, x in claim.at.items() if name in _names(model)}
+            # A formula may bring in new parameters, which at may fix in turn.
+            while changes:
+                trial = model._parameters.at(changes)
+                known = [*trial.values, *trial.definitions]
+                if not (more := [k for k in claim.at if k in known and k not in changes]):
+                    break
+                changes |= {name: claim.at[name] for name in more}
+            placed[label] = model.at(changes) if changes else model
+    return placed
+
+
+def _last_switches(model: Any, fixed: Mapping[str, Formula]) -> dict[str, Formula]:
+    """Where each switch out of a stage is a parameter, the last is 1 minus the others."""
+    table = getattr(getattr(model, "_rates", None), "tables", {}).get("switching")
+    if table is None:
+        return {}
+    columns: dict[tuple[int, int], list[Formula]] = {}
+    for formula, positions in table.formulas.items():
+        for age, _, stage in zip(*np.unravel_index(positions, table.numbers.shape)):
+            columns.setdefault((age, stage), []).append(formula)
+    tied: dict[str, Formula] = {}
+    seen: set[str] = set()
+    for (age, stage), column in columns.items():
+        names = [x.value for x in column if x.kind == "name" and x.value in model.parameters]
+        fresh = [name for name in names if name not in fixed and name not in seen]
+        seen.update(names)
+        if fresh and len(set(names)) == len(column):
+            rest = 1 - sum(map(exact, table.numbers[age, :, stage]))
+            others = (Formula("negate", (x,)) for x in column if x.value != fresh[-1])
+            tied[fresh[-1]] = Formula("add", (number(rest), *others))
+    return tied

@@ -1,0 +1,133 @@
+"""The sign of a polynomial throughout a region, where that can be proved."""
+
+from __future__ import annotations
+
+from typing import Any
+
+_MOST_TERMS = 30_000
+
+Factors = list[tuple[Any, int]]
+
+
+def factored(polynomial: Any) -> tuple[Any, Factors]:
+    """A constant, and irreducible factors that each lead with 1."""
+    constant, factors = polynomial.factor()
+    for factor, times in factors:
+        constant *= factor.leading_coefficient() ** int(times)
+    return constant, [(f / f.leading_coefficient(), int(times)) for f, times in factors]
+
+
+def coefficients(polynomial: Any, slot: int) -> list[Any]:
+    """In one variable, from the constant term up."""
+    found, variable = [], polynomial.context().gen(slot)
+    while not polynomial.is_zero():
+        polynomial, rest = divmod(polynomial, variable)
+        found.append(rest)
+    return found
+
+
+class Signs:
+    """The region is given by polynomials that are positive in it. ``None`` means "not known".
+
+    With ``convex``, only linear facts are kept: they describe a convex set that holds the region.
+    """
+
+    def __init__(self, convex: bool = False) -> None:
+        self.convex = convex
+        self.facts: dict[str, tuple[Any, int]] = {}
+        self.lower: dict[int, Any] = {}
+        self.upper: dict[int, Any] = {}
+        self._waiting: list[tuple[int, list[Any]]] = []
+
+    def learn(self, polynomial: Any) -> None:
+        """Take it as given that ``polynomial`` is positive."""
+        constant, factors = factored(polynomial)
+        self._waiting.append((_sign(constant), [f for f, times in factors if times % 2]))
+        self._deduce()
+
+    def _deduce(self) -> None:
+        """A positive product with one factor of unknown sign gives that sign away."""
+        while True:
+            waiting, self._waiting, count = self._waiting, [], len(self.facts)
+            for sign, factors in waiting:
+                unknown = []
+                for factor in factors:
+                    if (known := self.of_factor(factor)) is None:
+                        unknown.append(factor)
+                    sign *= known or 1
+                if len(unknown) == 1:
+                    self._note(unknown[0], sign)
+                elif unknown:
+                    self._waiting.append((sign, unknown))
+            if len(self.facts) == count:
+                return
+
+    def _note(self, factor: Any, sign: int) -> None:
+        linear = factor.total_degree() == 1
+        if linear or not self.convex:
+            self.facts[str(factor)] = (factor, sign)
+        if not linear:
+            return
+        terms = [(m.index(1) if any(m) else None, c) for m, c in (factor * sign).terms()]
+        rest = sum(c for slot, c in terms if slot is None)
+        slopes = {slot: c for slot, c in terms if slot is not None}
+        for slot, c in slopes.items():
+            if all(d < 0 <= self.lower.get(k, -1) for k, d in slopes.items() if k != slot):
+                limits, best = (self.lower, max) if c > 0 else (self.upper, min)
+                limits[slot] = best(-rest / c, limits.get(slot, -rest / c))
+
+    def of(self, polynomial: Any, strict: bool = False) -> int | None:
+        """Unless ``strict``, a square counts as positive although it may touch zero."""
+        if polynomial.is_zero():
+            return 0
+        constant, factors = factored(polynomial)
+        sign = _sign(constant)
+        for factor, times in factors:
+            if strict or times % 2:
+                if (known := self.of_factor(factor)) is None:
+                    return None
+                sign *= known**times
+        return sign
+
+    def of_factor(self, factor: Any) -> int | None:
+        if (known := self.facts.get(str(factor))) is not None:
+            return known[1]
+        if sign := self._on_box(factor):
+            return sign
+        for fact, sign in self.facts.values():
+            if len(fact) > 1 and len(factor) < 200:
+                for direction in (1, -1):
+                    if self._on_box(direction * factor - sign * fact) == 1:
+                        return direction
+        return None
+
+    def _on_box(self, polynomial: Any) -> int | None:
+        """Map each variable's range to the positive numbers, and see if all terms agree."""
+        if polynomial.is_zero():
+            return None
+        slots = [slot for slot, degree in enumerate(polynomial.degrees()) if degree > 0]
+        if any(slot not in self.lower for slot in slots):
+            return None
+        if all(self.lower[slot] >= 0 for slot in slots) and (sign := _common_sign(polynomial)):
+            return sign
+        for slot in slots:
+            x = polynomial.context().gen(slot)
+            if slot in self.upper:
+                above, below = self.lower[slot] + self.upper[slot] * x, 1 + x
+            else:
+                above, below = self.lower[slot] + x, x**0
+            rows = coefficients(polynomial, slot)
+            last = len(rows) - 1
+            polynomial = sum(row * above**k * below ** (last - k) for k, row in enumerate(rows))
+            if len(polynomial) > _MOST_TERMS:
+                return None
+        return _common_sign(polynomial)
+
+
+def _sign(number: Any) -> int:
+    return 1 if number > 0 else -1
+
+
+def _common_sign(polynomial: Any) -> int | None:
+    signs = set(map(_sign, polynomial.coeffs()))
+    return signs.pop() if len(signs) == 1 else None

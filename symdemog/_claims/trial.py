@@ -1,0 +1,146 @@
+"""Both sides of a claim at admissible points, in many digits: the search for a counterexample."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Mapping
+from fractions import Fraction
+from itertools import islice
+from typing import Any, NamedTuple
+
+import mpmath
+import numpy as np
+
+from symdemog._algebra.program import Program, schedule
+from symdemog._backends.numeric.engine import in_digits
+from symdemog._claims.region import Region, joined
+from symdemog._claims.scene import Equation, Point, Scene
+from symdemog._errors import MissingValueError, SymdemogError
+
+DIGITS = 40
+_PATIENCE = 12
+_MOST_SIMPLIFIED = 20
+
+
+class Counterexample(NamedTuple):
+    """The two values differ at one ``position`` of one ``equation``."""
+
+    point: Point
+    equation: int
+    position: int
+    left: Any
+    right: Any
+
+
+class Trial:
+    """``equations`` is None if the graph itself depends on the values, so that no proof can be."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.region = scene, Region(scene)
+        self.agreed: list[Point] = []
+        self.obstacle = "no admissible values were found"
+        self._walks = {s: self.region.points(s) for s in ("small", "near", "general", "extreme")}
+        self._program: Program | None = None
+        self.equations: list[Equation] | None = None
+        try:
+            view = scene.view({})
+            self.equations, self.assumed = scene.equations(view), scene.assumptions(view)
+        except MissingValueError as error:
+            self.missing = error
+        if self.equations is not None and "integer" not in scene.kinds.values():
+            self._program = _program(self.equations, self.assumed)
+
+    def search(self, counts: Mapping[str, int], digits: int = DIGITS) -> Counterexample | None:
+        """Try so many further points of each style."""
+        for style, count in counts.items():
+            wanted = len(self.agreed) + count
+            for point in islice(self._walks[style], count * _PATIENCE):
+                if point is not None and (found := self._tried(point, digits)):
+                    return found if style == "small" else self._simplified(found, digits)
+                if len(self.agreed) == wanted or not self.region.names:
+                    break
+        return None
+
+    def _simplified(self, found: Counterexample, digits: int) -> Counterexample:
+        for name in self.region.names[:_MOST_SIMPLIFIED]:
+            tried = (self._tried(x, digits) for x in self.region.simpler(found.point, name))
+            found = next(filter(None, tried), found)
+        return found
+
+    def _tried(self, point: Point, digits: int) -> Counterexample | None:
+        if (sides := self._values(point, digits)) is None:
+            return None
+        suspects, compared = [], False
+        for k, (left, right) in enumerate(sides):
+            for position, (a, b) in enumerate(zip(left.flat, right.flat)):
+                compared |= mpmath.isfinite(a) and mpmath.isfinite(b)
+                if _differ(a, b, digits):
+                    suspects.append(Counterexample(point, k, position, a, b))
+        if compared and not suspects:
+            self.agreed.append(point)
+        elif not suspects:
+            self.obstacle = "the two sides are not both finite at any point that was tried"
+        return suspects[0] if suspects and self._confirmed(suspects[0], digits) else None
+
+    def _confirmed(self, suspect: Counterexample, digits: int) -> bool:
+        """A simple point can be a singular one, so the gap must persist next to it."""
+        draws, kinds = random.Random(0), self.scene.kinds
+        beside = {
+            name: x if kinds.get(name) == "integer" else x * (1 + Fraction(draws.random()) / 10**20)
+            for name, x in suspect.point.items()
+        }
+        if (sides := self._values(beside, 2 * digits + 40)) is None:
+            return False
+        pair = [side.flat[suspect.position] for side in sides[suspect.equation]]
+        scale = max(abs(x) for x in (*pair, suspect.left) if x == x)
+        steady = all(
+            (a != a and b != b) or abs(a - b) <= scale / 10**8 for a, b in zip(pair, suspect[3:])
+        )
+        return steady and _differ(pair[0], pair[1], digits)
+
+    def _values(self, point: Point, digits: int) -> list[tuple[np.ndarray, np.ndarray]] | None:
+        """None where an assumption fails, or a side is refused."""
+        scene, program = self.scene, self._program
+        try:
+            if program is None:
+                view = scene.view(point)
+                program = _program(scene.equations(view, point), scene.assumptions(view, point))
+            if scene.claim.assume:
+                first = program.upto(program.outputs[0])
+                if not all(x > 0 for x in in_digits(first, scene.parameters, 5, point)[0]):
+                    return None
+            _, *sides = in_digits(program, scene.parameters, digits, point)
+        except MissingValueError:
+            raise
+        except SymdemogError as error:
+            self.obstacle = str(error).rstrip(".")
+            return None
+        return list(zip(sides[::2], sides[1::2]))
+
+    def remainder_is_small(self) -> bool:
+        """Whether a tiny step bears an expansion out. This uses no rule for derivatives."""
+        scene, step = self.scene, Fraction(1, 10**30)
+        if scene.claim.order is None:
+            return True
+        (name, order), point = scene.claim.order, self.agreed[0]
+        view = scene.view(point)
+        equation = scene.equation(view.at({name: view.named(name) + step}), point)
+        try:
+            left, right = in_digits(
+                schedule(equation[:2]), scene.parameters, 30 * order + 60, point
+            )
+        except SymdemogError:
+            return False
+        pairs = [(a, b) for a, b in zip(left.flat, right.flat) if mpmath.isfinite(a)]
+        return all(abs(a - b) * 10 ** (30 * order + 15) <= 1 + abs(a) for a, b in pairs)
+
+
+def _program(equations: list[Equation], assumed: list[Any]) -> Program:
+    return schedule([joined(assumed), *(side for each in equations for side in each[:2])])
+
+
+def _differ(left: Any, right: Any, digits: int) -> bool:
+    """A right side that has no real value, where the left has one, differs from it."""
+    if not mpmath.isfinite(left) or mpmath.isinf(right):
+        return False
+    return right != right or abs(left - right) * 10 ** (digits - 4) > max(abs(left), abs(right))

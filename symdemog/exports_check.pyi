@@ -1,0 +1,1 @@
+from ._claims.check import check as check

@@ -205,6 +205,14 @@ def test_zero_entries_have_infinite_sensitivity_and_no_elasticity():
     assert elasticities.to_numpy().sum() == pytest.approx(0, abs=1e-13)
 
 
+def test_an_entry_closed_by_one_parameter_does_not_spoil_the_others():
+    model = sd.example("recruitment")  # S_a*(1 - a_2) is 0
+    slopes = sd.sensitivity(sd.population_entropy, model)
+    up, down = (sd.population_entropy(model.at(S_a=0.8 + h)) for h in (1e-5, -1e-5))
+    assert slopes["S_a"] == pytest.approx((up - down) / 2e-5, rel=1e-8)
+    assert slopes["a_2"] == -np.inf
+
+
 def test_opening_an_entry_that_joins_no_loop_changes_nothing():
     assert sd.entropy_response(REDUCIBLE, {"1 -> 3": 1}, order=2) == 0
 

@@ -74,7 +74,7 @@ def ltre(quantity: Quantity, reference: Any, treatment: Any) -> LtreResult:
     difference = np.where(defined, after, np.nan) - before
     first_order = np.where(defined[:, None], path.slopes(0.5), np.nan)
     integrated = np.full(first_order.shape, np.nan)
-    for cell in np.flatnonzero(defined):
+    for cell in np.flatnonzero(defined).tolist():
         integrated[cell] = path.integral(cell, before[cell], after[cell])
     cells = Cells(array)
     tables = [cells.by_parameter(x, names) for x in (first_order, integrated)]

@@ -21,7 +21,8 @@ USUAL_SIZE = 10_000
 
 def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
     """One row for each draw, and one column for each parameter that varies."""
-    if size is not None and not (isinstance(size, numbers.Real) and size >= 2 and size % 1 == 0):
+    is_whole = isinstance(size, numbers.Real) and float(size).is_integer()
+    if size is not None and not (is_whole and size >= 2):
         raise InputError(f"size must be a whole number of at least 2, not {size!r}.")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number that is not negative, not {seed!r}.")
@@ -48,7 +49,7 @@ def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
     indexes = [x.index for _, x in groups if isinstance(x, pd.Series | pd.DataFrame)]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise InputError("The draws have different indexes. Align them, or pass .to_numpy().")
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for keys, source in groups:
         names = [None if key is None else parameter_names(view, [key])[0] for key in keys]
         with located(listing(names)):

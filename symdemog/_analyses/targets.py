@@ -128,7 +128,7 @@ class _Curve:
         """Where the curve crosses or touches the goal, given its values ``y`` at ``x``."""
         x, gap = x[~np.isnan(y)], y[~np.isnan(y)] - self.goal
         side = np.where(np.abs(gap) <= _REACHED * abs(self.goal), 0, np.sign(gap))
-        found = []
+        found: list[float] = []
         for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(side)) + 1) if len(x) else ():
             first, last = run[0], run[-1]
             if not side[first]:

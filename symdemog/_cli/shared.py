@@ -13,6 +13,9 @@ import pandas as pd
 
 from symdemog._errors import InputError
 from symdemog._files.loading import file_or_example
+from symdemog._forms.numbers import indented as indented
+from symdemog._forms.numbers import number_text as number_text
+from symdemog._forms.numbers import value_text as value_text
 
 QUANTITY_HELP = (
     "a formula over the quantity names, such as growth_rate, "
@@ -74,25 +77,6 @@ def plain(value: Any) -> Any:
 
 def print_json(document: Any) -> None:
     print(json.dumps(plain(document), indent=2, allow_nan=False))
-
-
-def number_text(x: Any, digits: int = 7) -> str:
-    if isinstance(x, complex | np.complexfloating):
-        imaginary = f" {'-' if x.imag < 0 else '+'} {abs(x.imag):.{digits}g}i" if x.imag else ""
-        return f"{x.real:.{digits}g}{imaginary}"
-    return f"{x:.{digits}g}" if isinstance(x, float | np.floating) else str(x)
-
-
-def value_text(value: Any, digits: int = 7) -> str:
-    """A number, vector or table in full, however long."""
-    if isinstance(value, pd.Series | pd.DataFrame):
-        with pd.option_context("display.max_colwidth", None):
-            return value.map(lambda x: number_text(x, digits)).to_string()
-    return number_text(value, digits)
-
-
-def indented(text: str) -> str:
-    return "\n".join(f"  {line}".rstrip() for line in text.splitlines())
 
 
 def _label(label: Any) -> str:

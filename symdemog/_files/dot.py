@@ -9,8 +9,8 @@ from symdemog._model.arcs import COLOURS, arcs_of
 _STYLES = {"fertility": "dashed", "clonal": "dotted"}
 
 
-def life_cycle_dot(model: Any, *, labels: str = "both") -> str:
-    """The life-cycle graph as DOT text. ``labels`` is "formulas", "values" or "both".
+def life_cycle_dot(model: Any, *, labels: str = "both", age: int | None = None) -> str:
+    """The life-cycle graph as DOT text, with the arguments of ``plot_life_cycle``.
 
     >>> print(sd.life_cycle_dot(sd.Model([["s"]], stages=["adult"], parameters={"s": 0.8})))
     digraph life_cycle {
@@ -19,7 +19,7 @@ def life_cycle_dot(model: Any, *, labels: str = "both") -> str:
       s1 -> s1 [label="s = 0.8", color="#333333", fontcolor="#333333", style=solid];
     }
     """
-    arcs = arcs_of(model, labels)
+    arcs = arcs_of(model, labels, age)
     lines = ["rankdir=LR;", "node [shape=box, style=rounded];"]
     lines += [f"s{k + 1} [label={_quoted(stage)}];" for k, stage in enumerate(model.stages)]
     for arc in arcs:

@@ -39,13 +39,15 @@ class Arc(NamedTuple):
         return write(self.formula) + (f" = {number}" if labels == "both" and number != "NA" else "")
 
 
-def arcs_of(model: Any, labels: str = "both") -> list[Arc]:
+def arcs_of(model: Any, labels: str, age: int | None) -> list[Arc]:
     """Survival, fertility and clonal arcs apart, if the model has a split that adds up."""
     if labels not in LABELS:
         raise unknown("choice of labels", labels, LABELS)
     if not isinstance(model, BaseModel):
         raise InputError(f"expected a model, not {type(model).__name__}.")
-    matrices = _matrices(model)
+    if (age is None) == hasattr(model, "transitions"):
+        raise InputError("age: give one for an AgeStageModel, and for no other model.")
+    matrices = _matrices(model) if age is None else _at_age(model, age)
     if "projection" in matrices:
         whole = matrices.pop("projection")
         if not matrices or not np.allclose(sum(matrices.values()), whole, rtol=1e-9, atol=0):
@@ -59,18 +61,26 @@ def arcs_of(model: Any, labels: str = "both") -> list[Arc]:
     return arcs
 
 
+def _at_age(model: Any, age: int) -> dict[str, np.ndarray]:
+    if age not in range(model.ages):
+        raise InputError(f"age: expected a whole number from 0 to {model.ages - 1}, not {age!r}.")
+    matrices = {"survival": model.transitions.loc[age].to_numpy()}
+    if "fertility" in model._rates.given:
+        matrices["fertility"] = model.fertility.loc[age].to_numpy()
+    return matrices
+
+
 def _matrices(model: Any) -> dict[str, np.ndarray]:
     if isinstance(model, Model):
         return {part: model._numbers(part) for part in model._entries}
     matrices, reason = {}, InputError("This kind of model has no single life-cycle graph.")
     for part in ("projection", *SPLIT):
         try:
-            table = getattr(model, part, None)
+            table = getattr(model, part)
         except InputError as error:
             reason = error
             continue
-        if np.shape(table) == (len(model.stages),) * 2:
-            matrices[part] = np.asarray(table)
+        matrices[part] = np.asarray(table)
     if not matrices:
         raise reason
     return matrices

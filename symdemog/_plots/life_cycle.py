@@ -21,16 +21,19 @@ _LEGEND = 24
 _DASHES = {"fertility": (0, (4, 1.5)), "clonal": (0, (1, 1.5))}
 
 
-def plot_life_cycle(model: Any, *, labels: str = "both", ax: Any = None) -> Any:
+def plot_life_cycle(
+    model: Any, *, labels: str = "both", age: int | None = None, ax: Any = None
+) -> Any:
     """Draw the stages and the rates between them, and return the Matplotlib axes.
 
     ``labels`` is "formulas", "values" or "both". Arcs that go back are on the left, and those that
     skip ahead on the right. Each has its label where it leaves its stage; arcs into one stage then
-    merge. A new figure is sized to the graph; in a given ``ax``, the graph is scaled to fit.
+    merge. A new figure is sized to the graph; in a given ``ax``, the graph is scaled to fit. An
+    ``AgeStageModel`` is drawn at one ``age``.
 
     >>> ax = sd.plot_life_cycle(sd.example("recruitment"))
     """
-    drawing = Drawing(model, labels)
+    drawing = Drawing(model, labels, age)
     if ax is None:
         ax = (
             optional("matplotlib.pyplot", "plot")
@@ -42,8 +45,8 @@ def plot_life_cycle(model: Any, *, labels: str = "both", ax: Any = None) -> Any:
 
 
 class Drawing:
-    def __init__(self, model: Any, labels: str) -> None:
-        self.arcs = arcs_of(model, labels)
+    def __init__(self, model: Any, labels: str, age: int | None) -> None:
+        self.arcs = arcs_of(model, labels, age)
         if len(model.stages) > MOST_STAGES or len(self.arcs) > MOST_ARCS:
             raise TooLargeError(
                 f"A graph of {len(model.stages)} stages and {len(self.arcs):,} arcs is too large; "
@@ -64,6 +67,12 @@ class Drawing:
     def inches(self) -> Point:
         left, right, top, bottom = self.limits
         return (right - left) / 72, (bottom - top) / 72
+
+    def figure(self) -> Any:
+        """The graph at its own size, in a figure that pyplot does not keep."""
+        figure = optional("matplotlib.figure", "plot").Figure(self.inches)
+        self.draw(figure.add_axes((0, 0, 1, 1)))
+        return figure
 
     def draw(self, ax: Any) -> None:
         patches = optional("matplotlib.patches", "plot")

@@ -1,0 +1,64 @@
+"""Models as HTML, for Jupyter and for the report."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from symdemog._model.mathml import MathML, inline
+
+_MOST_STAGES, _MOST_PARAMETERS = 20, 60
+
+
+def table_html(cells: pd.DataFrame, row_names: MathML | None = None) -> str:
+    """A table whose cells are HTML already. Its labels are text, or parameters to typeset."""
+
+    def label(x: Any) -> str:
+        return escape(", ".join(map(str, x)) if isinstance(x, tuple) else str(x))
+
+    lines = ["".join(f"<th>{label(x)}</th>" for x in (cells.index.name or "", *cells.columns))]
+    for name, row in zip(cells.index, cells.to_numpy()):
+        shown = ('<td class="zero">0</td>' if x == "0" else f"<td>{x}</td>" for x in row)
+        head = inline(row_names.name(name)) if row_names else label(name)
+        lines.append(f"<th>{head}</th>{''.join(shown)}")
+    first, *rest = (f"<tr>{line}</tr>\n" for line in lines)
+    table = f"<table><thead>{first}</thead><tbody>\n{''.join(rest)}</tbody></table>"
+    return f'<div class="wide">{table}</div>'
+
+
+def rates_html(model: Any, part: str, definitions: bool) -> str:
+    """A matrix of a ``Model`` as formulas, and if asked the model's definitions."""
+    named = model._parameters
+    show = MathML([*named.values, *named.definitions])
+    terms: dict[tuple[int, int], list[str]] = {}
+    for given in model._summands(part):
+        for cell, formula in model._entries[given].cells():
+            text = show.words("NA") if formula is None else show.formula(formula)
+            terms.setdefault(cell, []).append(text)
+    cells = pd.DataFrame("0", model._stage_index, model._stage_index, dtype=object)
+    for cell, parts in terms.items():
+        cells.iat[cell] = f'<math displaystyle="true">{show.infix("+").join(parts)}</math>'
+    lines = [show.name(k) + show.infix("=") + show.formula(f) for k, f in named.definitions.items()]
+    defined = "".join(f'<div class="formula">{inline(line)}</div>' for line in lines)
+    return table_html(cells) + (defined if definitions else "")
+
+
+def model_html(model: Any) -> str | None:
+    """A ``Model``'s matrices and values; None if it is too large, so that its text is shown."""
+    if len(model.stages) > _MOST_STAGES or len(model.parameters) > _MOST_PARAMETERS:
+        return None
+    title = " ".join(filter(None, (model.name, model.source and f"({model.source})")))
+    parts = [f"<p><b>{escape(title)}</b></p>"] if title else []
+    for k, part in enumerate(model._entries, 1):
+        matrix = rates_html(model, part, definitions=k == len(model._entries))
+        parts.append(f"<p>{part} (columns: from, rows: to)</p>{matrix}")
+    show = MathML([*model.parameters, *model.definitions])
+    values = [
+        inline(
+            show.name(name) + show.infix("=") + show.words("no value" if x is None else f"{x:g}")
+        )
+        for name, x in model.parameters.items()
+    ]
+    return "\n".join([*parts, f"<p>{',&emsp;'.join(values)}</p>"])

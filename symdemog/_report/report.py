@@ -1,0 +1,48 @@
+"""The report that users get."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from symdemog._algebra.view import view_of
+from symdemog._errors import InputError
+from symdemog._files.text import PathLike, write_text
+from symdemog._report.analyses import analyses
+from symdemog._report.outline import outline
+from symdemog._report.page import report_body, report_page
+from symdemog._report.text import report_text
+
+
+class Report:
+    """Prints as text, shows as a page in Jupyter, and saves as one HTML file."""
+
+    def __init__(self, model: Any) -> None:
+        self._model, self._results = model, analyses(model)
+        self._sections = outline(model, self._results)
+
+    def save(self, path: PathLike) -> None:
+        """Write the page. A failure leaves an existing file whole."""
+        check_name(path)
+        write_text(path, report_page(self._model, self._sections))
+
+    def __repr__(self) -> str:
+        return report_text(self._model, self._sections)
+
+    def _repr_html_(self) -> str:
+        return report_body(self._model, self._sections)
+
+
+def check_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report is a web page. Give it a name that ends in .html.")
+
+
+def report(model: Any) -> Report:
+    """The main analyses of a model. One that has no answer says why, and the others go on.
+
+    >>> "growth rate λ = 1.164003" in str(sd.report(sd.example("recruitment")))
+    True
+    """
+    view_of(model)  # refuses what is not a model
+    return Report(model)

@@ -95,6 +95,8 @@ def _by_stage(model: Any, results: dict[str, Any]) -> Iterator[Section]:
     loops, note = results["loop_elasticities"], []
     if isinstance(loops, pd.Series) and len(loops) > _MOST_LOOPS:
         loops, note = loops.nlargest(_MOST_LOOPS), [f"The largest {_MOST_LOOPS} of {len(loops)}:"]
+    if isinstance(loops, pd.Series) and not any("->" in stage for stage in model.stages):
+        loops = loops.rename(lambda label: label.replace("->", "→"))
     yield "Loops and their elasticities", [*note, *_columns({"elasticity": loops})]
     if model.parameters:
         forms = _equations(results["sensitivity_forms"], "dλ")

@@ -1,21 +1,160 @@
-"""Models from and to files, and the examples that come with the package."""
+"""Models from files and from pasted text, and the examples that come with the package."""
 
 from __future__ import annotations
 
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from symdemog._errors import unknown
+from symdemog._errors import InputError, listing, unknown
+from symdemog._files.matrices.assembly import (
+    File,
+    assemble,
+    blocks_of_text,
+    blocks_of_workbook,
+    warn_if_transposed,
+)
+from symdemog._files.matrices.latex import is_latex
+from symdemog._files.matrices.scripts import is_script
 from symdemog._files.model_file import model_from_table
-from symdemog._files.text import PathLike
-from symdemog._files.toml import read_toml
+from symdemog._files.options import Options, split_options
+from symdemog._files.text import MOST_BYTES, PathLike, read_text, without_fence
+from symdemog._files.toml import parse_toml, read_toml
+from symdemog._files.workbooks import is_workbook
+from symdemog._model.entries import MOST_STAGES, too_many_stages
+from symdemog._model.model import PARTS, Model
 
 EXAMPLES = Path(__file__).parents[1] / "_examples"
 
+_FILES = (*PARTS, "parameters")
+_OPTIONS = (*_FILES, "stages", *asdict(Options()))
+_TOML = re.compile(
+    r"(?im)^\s*(?:\[+(?:survival|fertility|projection|clonal|parameters|definitions|transitions)\]+\s*$"
+    r"|(?:format|stages|name|source|last_age)\s*=\s*(?:1\s*$|[\[\"“]))"
+)
 
-def load(path: PathLike) -> Any:
-    """Read a model file. The format is described in ``docs/model-format.md``."""
-    return model_from_table(read_toml(path), str(path))
+
+def load(
+    source: PathLike | None = None,
+    *,
+    projection: PathLike | None = None,
+    survival: PathLike | None = None,
+    fertility: PathLike | None = None,
+    clonal: PathLike | None = None,
+    parameters: PathLike | Mapping[str, Any] | None = None,
+    stages: Sequence[str] | None = None,
+    sheet: str | None = None,
+    labels: str | None = None,
+    transpose: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Any:
+    """Read a model from a file, from one file for each matrix, or from pasted text.
+
+    A file is a TOML model, a life table, or holds matrices: as CSV, TSV, text or xlsx, as a list
+    of arcs, or as R, MATLAB, Python or LaTeX write them. One matrix with no name is the projection
+    matrix. ``parameters`` is a mapping or a table, and ``stages`` names or orders the stages.
+
+    The rest is needed only where a message asks for it. ``labels`` is "both", "rows", "columns" or
+    "none"; ``transpose=True`` says that individuals go from a row to a column; ``decimal`` is
+    "point" or "comma". See ``docs/reading-files.md``.
+
+    >>> sd.growth_rate(sd.load("[0 3; 0.5 0.5]"))
+    1.5
+    >>> sd.load(survival=r"0 & 0 \\\\ s_0 g & s", fertility="[0 f; 0 0]").formulas().loc["2", "1"]
+    's_0*g'
+    """
+    given = dict(zip(_FILES, (projection, survival, fertility, clonal, parameters)))
+    given |= {"stages": stages, "sheet": sheet, "labels": labels, "transpose": transpose}
+    given |= {"decimal": decimal, "encoding": encoding}
+    return _load(source, {key: x for key, x in given.items() if x is not None}, None)
+
+
+def _load(source: Any, given: dict[str, Any], folder: Path | None) -> Any:
+    values = dict(given.pop("parameters")) if hasattr(given.get("parameters"), "items") else {}
+    names = {None: source} if source is not None else {}
+    names |= {part: given.pop(part) for part in _FILES if part in given}
+    sources = _sources(names, given, folder)
+    stages = given.pop("stages", None)
+    if not set(sources) - {"parameters"}:
+        raise InputError("load needs a file or a matrix as text, or survival= and fertility=.")
+    files: list[File] = []
+    for part, (name, own_sheet) in sources.items():
+        options = Options.of(**given | ({"sheet": own_sheet} if own_sheet else {}))
+        if not _is_pasted(name) and is_workbook(name):
+            files.append((blocks_of_workbook(name, options.sheet, part), part, options))
+            continue
+        text = name if _is_pasted(name) else read_text(name, options.encoding)
+        text = without_fence(text.replace("\r\n", "\n").replace("\r", "\n"))
+        if _origin(name).lower().endswith(".toml") or _TOML.search(text[:100_000]):
+            if extra := [
+                *filter(None, sources),
+                *(set(given) - {"encoding"}),
+                *["stages"] * (stages is not None),
+            ]:
+                raise InputError(
+                    f"{_origin(name)}: a model file is complete, and takes no {listing(extra)}."
+                )
+            model = _from_toml(parse_toml(text, _origin(name)), _origin(name))
+            return model.at(values) if values else model
+        files.append((blocks_of_text(text, _origin(name), part), part, options))
+    origin = " and ".join(dict.fromkeys(_origin(name) for name, _ in sources.values()))
+    return assemble(files, origin, stages, values)
+
+
+def _sources(
+    names: dict[Any, Any], given: dict[str, Any], folder: Path | None
+) -> dict[str | None, tuple[Any, str | None]]:
+    """Each part's file and sheet. Other options that follow a name are added to ``given``."""
+    sources: dict[str | None, tuple[Any, str | None]] = {}
+    for part, name in names.items():
+        if not isinstance(name, str | os.PathLike):
+            raise InputError(
+                f"expected the name of a file or a matrix as text, not {type(name).__name__}. "
+                "For arrays and tables, use Model."
+            )
+        if _is_pasted(name) and len(str(name)) > MOST_BYTES:
+            raise InputError(f"the text is above the limit of {MOST_BYTES // 10**6} MB.")
+        first, pairs = (name, []) if _is_pasted(name) else split_options(name, _OPTIONS)
+        for key, value in [(part, first)] * bool(first or not pairs) + pairs:
+            if key in (*sources, *given):
+                raise InputError(f"{name}: {key} is given twice.")
+            if key in (None, *_FILES):
+                part = key
+                sources[part] = (
+                    (value if folder is None or _is_pasted(value) else folder / value),
+                    None,
+                )
+            elif key == "sheet" and part in sources:
+                sources[part] = sources[part][0], value
+            else:
+                given[key] = value.split(",") if key == "stages" else value
+    return sources
+
+
+def _is_pasted(name: Any) -> bool:
+    if not isinstance(name, str) or os.path.exists(name):
+        return False
+    is_file = re.search(r"(?i)\.(?:csv|tsv|txt|xlsx|toml|tex)(?:,|$)", name[:1000])
+    is_matrix = is_script(name) or is_latex(name) or re.search(r"\w ?; ?[\w.]", name)
+    return "\n" in name or bool(is_matrix and not is_file)
+
+
+def _origin(name: Any) -> str:
+    return "the text" if _is_pasted(name) else str(name)
+
+
+def _from_toml(table: dict[str, Any], origin: str) -> Any:
+    fields = {key.strip().lower(): value for key, value in table.items()}
+    if isinstance(fields.get("stages"), list) and len(fields["stages"]) > MOST_STAGES:
+        raise InputError(f"{origin}: {too_many_stages()}")
+    model = model_from_table(table, origin)
+    if isinstance(model, Model) and isinstance(fields.get("survival"), list):
+        warn_if_transposed(model, ["survival"], "Check the rows, or write the matrix as arcs.")
+    return model
 
 
 def example(name: str) -> Any:
@@ -39,8 +178,9 @@ def example_path(name: str) -> Path:
 
 
 def file_or_example(name: str, folder: Path | None = None) -> Any:
-    """A file (relative to ``folder``) if there is one of that name, and otherwise an example."""
+    """What ``load`` reads (relative to ``folder``), or else the example of that name."""
     path = Path(name) if folder is None else folder / name
-    if path.suffix or len(Path(name).parts) > 1 or (name not in examples() and path.exists()):
-        return load(path)
-    return load(path) if path.is_file() else example(name)
+    is_there = os.path.isfile(path) if name in ("", *examples()) else os.path.exists(path)
+    if re.fullmatch(r"[\w -]*", name) and not is_there:
+        return example(name)
+    return _load(path, {}, None) if is_there else _load(name, {}, folder)

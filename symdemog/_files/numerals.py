@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from symdemog._errors import InputError
+from symdemog._files.options import remedy
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?")
 _COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]{1,4})?")
@@ -40,9 +41,12 @@ class Numerals:
     separator: str = ""
     points: bool = False
     commas: bool = False
+    is_told: bool = False
 
     @classmethod
-    def of(cls, cells: Iterable[str], separator: str = "") -> Numerals:
+    def of(cls, cells: Iterable[str], separator: str = "", told: str | None = None) -> Numerals:
+        if told:
+            return cls(separator, told == ".", told == ",", True)
         marks = set()
         for text in {_bare(cell) for cell in cells if not isinstance(cell, Stored)}:
             if is_number(text) and not _EITHER.fullmatch(text):
@@ -79,9 +83,9 @@ class Numerals:
         decimal, whole = text.replace(",", "."), re.sub("[.,]", "", text)
         if text[-4] == self.mark:
             return decimal
-        if self.mark == "." and self.points and self.separator in (",", "\t"):
+        if self.is_told or (self.mark == "." and self.points and self.separator == ","):
             return whole
         raise InputError(
             f"{text!r} may mean {decimal} or {whole}, and the rest of the file does not settle "
-            f"it. Write {text}0 for the decimal, or {whole} with no separator."
+            f"it. {remedy('decimal=comma', 'decimal=point')}"
         )

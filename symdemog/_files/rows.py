@@ -25,7 +25,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def split(lines: Iterable[str], origin: str) -> tuple[str, Iterator[Row]]:
+def split(lines: Iterable[str], origin: str, skipped: int = 0) -> tuple[str, Iterator[Row]]:
     """The separator, and the rows as they stand. A comment is an empty row."""
     lines = iter(lines)
     head = list(islice(lines, HEAD))
@@ -35,7 +35,7 @@ def split(lines: Iterable[str], origin: str) -> tuple[str, Iterator[Row]]:
         separator = separator_of(head)
     if separator == "|":  # a Markdown table
         head = ["\n" if _RULE.fullmatch(line) else line for line in head]
-    return separator, _rows(chain(head, lines), separator, origin)
+    return separator, _rows(chain(head, lines), separator, origin, skipped)
 
 
 def is_comment(line: str) -> bool:
@@ -52,7 +52,11 @@ def separator_of(lines: list[str]) -> str:
             continue
         if sign != "," or not _commas_are_decimal(lines, holds):
             return sign
-    return SPACES
+    # Tabs only at the ends of lines: blanks for zero, around one entry a row.
+    is_sparse = (
+        len(lines) > 0 and "\t" in lines[-1] and not re.search(r"\d +[-\d.]", "".join(lines))
+    )
+    return "\t" if is_sparse else SPACES
 
 
 def _commas_are_decimal(lines: list[str], holds: list[bool]) -> bool:
@@ -66,13 +70,13 @@ def _commas_are_decimal(lines: list[str], holds: list[bool]) -> bool:
     return is_spaced or len(above.split()) == 1  # one column, under a header with no comma
 
 
-def _rows(lines: Iterator[str], separator: str, origin: str) -> Iterator[Row]:
+def _rows(lines: Iterator[str], separator: str, origin: str, skipped: int) -> Iterator[Row]:
     lines = (
         "\n" if ("#" in line[:9] or "`" in line[:9]) and is_comment(line) else line
         for line in lines
     )
     if separator == SPACES:
-        for number, line in enumerate(lines, 1):
+        for number, line in enumerate(lines, skipped + 1):
             yield Row(number, words(line))
         return
     if separator == "|":
@@ -83,11 +87,12 @@ def _rows(lines: Iterator[str], separator: str, origin: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > start + 5 or (cells and cells[-1].endswith("\n")):
                 raise csv.Error
-            yield Row(start, cells)
+            yield Row(skipped + start, cells)
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"{origin}, line {start}: a quotation mark is not closed, or a cell is far too long."
+            f"{origin}, line {skipped + start}: a quotation mark is not closed, "
+            "or a cell is far too long."
         ) from None
 
 

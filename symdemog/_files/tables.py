@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from symdemog._errors import InputError, listing, located
 from symdemog._files.numerals import Numerals, is_number
+from symdemog._files.options import remedy, with_options
 from symdemog._files.rows import (
     HEAD,
     SPACES,
@@ -55,31 +57,49 @@ def read_table(path: PathLike) -> pd.DataFrame:
     return pd.concat(blocks)
 
 
-def iter_table(path: PathLike, rows: int) -> Iterator[pd.DataFrame]:
-    """``read_table`` in blocks of at most ``rows`` rows, none empty, in flat memory."""
+def iter_table(
+    path: PathLike, rows: int, *, as_text: Callable[[str], bool] | None = None
+) -> Iterator[pd.DataFrame]:
+    """``read_table`` in blocks of at most ``rows`` rows, none empty, in flat memory.
+
+    A column whose name passes ``as_text`` keeps its cells as they were typed, such as "007".
+    """
+    path, options = with_options(path)
+    reading = _Reading(str(path), options.decimal, as_text or (lambda _: False))
     if not is_workbook(path):
-        separator, found = split(_with_commented_header(read_lines(path)), str(path))
-        yield from table_blocks(found, separator, str(path), rows)
+        separator, found = split(
+            _with_commented_header(read_lines(path, options.encoding)), str(path)
+        )
+        yield from _blocks(found, separator, reading, rows)
         return
-    heads = {name: (list(islice(found, HEAD)), found) for name, found in sheets(path).items()}
+    heads = {
+        name: (list(islice(found, HEAD)), found)
+        for name, found in sheets(path, options.sheet).items()
+    }
     filled = [name for name, (head, _) in heads.items() if any(width(row.cells) for row in head)]
     tables = [name for name in filled if sum(map(_has_number, heads[name][0])) > 1] or filled
     if len(tables) > 1:
         raise InputError(
             f"{path}: several sheets hold a table ({listing(tables)}). "
-            "Hide the others, or save the one that is meant as CSV."
+            + remedy(f"sheet={tables[0]}")
         )
-    yield from table_blocks(chain(*heads[tables[0]]) if tables else iter(()), "", str(path), rows)
+    yield from _blocks(chain(*heads[tables[0]]) if tables else iter(()), "", reading, rows)
 
 
-def table_blocks(
-    found: Iterator[Row], separator: str, origin: str, rows: int
+class _Reading(NamedTuple):
+    origin: str
+    decimal: str | None
+    as_text: Callable[[str], bool]
+
+
+def _blocks(
+    found: Iterator[Row], separator: str, reading: _Reading, rows: int
 ) -> Iterator[pd.DataFrame]:
     """The table in rows that are already split. ``separator`` is "" for a workbook."""
     found = (row for row in found if row.cells)
     head = [row for row in map(tidied, islice(found, HEAD)) if width(row.cells)]
-    header, body = _header_and_body(head, origin)
-    layout = _Layout.of(header, body, separator, origin)
+    header, body = _header_and_body(head, reading.origin)
+    layout = _Layout.of(header, body, separator, reading)
     found = chain(body, found)
     while block := list(islice(found, rows)):
         if len(table := layout.table(block)):
@@ -145,9 +165,11 @@ class _Layout:
     counted: bool
     numerals: Numerals
     origin: str
+    texts: frozenset[str]
 
     @classmethod
-    def of(cls, header: Row, body: list[Row], separator: str, origin: str) -> _Layout:
+    def of(cls, header: Row, body: list[Row], separator: str, reading: _Reading) -> _Layout:
+        origin = reading.origin
         names = header.cells[: width(header.cells)]
         body = [row for row in body if not is_note(row.cells)] or body
         first = [row.cells[0] for row in body]
@@ -165,8 +187,10 @@ class _Layout:
             raise InputError(
                 f"{origin}, line {header.line}: two columns are named {twice[0]!r}. Rename one."
             )
-        numerals = Numerals.of((cell for row in body for cell in row.cells), separator)
-        return cls(names, counts and not names[0], numerals, origin)
+        texts = frozenset(filter(reading.as_text, filter(None, names)))
+        cells = (cell for row in body for name, cell in zip(names, row.cells) if name not in texts)
+        numerals = Numerals.of(cells, separator, reading.decimal)
+        return cls(names, counts and not names[0], numerals, origin, texts)
 
     def table(self, block: list[Row]) -> pd.DataFrame:
         size = len(self.names)
@@ -179,7 +203,10 @@ class _Layout:
         lines = [row.line for row in block]
         columns = {}
         for j, (name, cells) in enumerate(zip(self.names, zip(*(row.cells for row in block)))):
-            if name:
+            if name in self.texts:
+                texts = [str(tidy(cell)) or math.nan for cell in cells]
+                columns[name] = pd.Series(texts, pd.Index(lines, name="line"), dtype=object)
+            elif name:
                 columns[name] = self._column(name, cells, lines)
             elif not (j == 0 and self.counted) and any(map(tidy, cells)):
                 line = next(line for line, cell in zip(lines, cells) if tidy(cell))

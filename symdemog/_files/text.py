@@ -41,16 +41,16 @@ _NOT_TEXT = {
 }
 
 
-def read_text(path: PathLike) -> str:
+def read_text(path: PathLike, encoding: str | None = None) -> str:
     """A file's text, in whichever encoding it was saved, with ``\\n`` line ends."""
-    data = read_bytes(path)
-    return "".join(_decoded(io.BufferedReader(io.BytesIO(data), _BLOCK), path, MOST_BYTES))
+    file = io.BufferedReader(io.BytesIO(read_bytes(path)), _BLOCK)
+    return "".join(_decoded(file, path, MOST_BYTES, encoding)).lstrip("\ufeff")
 
 
-def read_lines(path: PathLike) -> Iterator[str]:
+def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
     """The lines of ``read_text``, one at a time, from a file of any size."""
     with _opened(path) as file:
-        yield from _decoded(file, path, MOST_LINE)
+        yield from _decoded(file, path, MOST_LINE, encoding)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -81,8 +81,10 @@ def _opened(path: PathLike) -> Iterator[io.BufferedReader]:
         raise InputError(f"{path}: cannot be read ({error.strerror or error}).") from None
 
 
-def _decoded(file: io.BufferedReader, path: PathLike, longest: int) -> Iterator[str]:
-    encoding = _encoding(file, path)
+def _decoded(
+    file: io.BufferedReader, path: PathLike, longest: int, told: str | None
+) -> Iterator[str]:
+    encoding = told or _encoding(file, path)
     with io.TextIOWrapper(file, encoding, errors="replace" if "125" in encoding else None) as text:
         try:
             while line := text.readline(longest + 1):
@@ -131,7 +133,7 @@ def _code_page(data: bytes, path: PathLike) -> str:
         warn(
             f"{path}, line {line}: the file is not UTF-8 and does not name its encoding. It was "
             f"read as Windows-{encoding[2:]}, which gives {word.splitlines()[0]!r}. "
-            "If names look wrong, save it as UTF-8."
+            "If names look wrong, save it as UTF-8, or name the encoding: FILE,encoding=cp1250."
         )
     return encoding
 

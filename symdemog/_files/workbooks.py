@@ -6,12 +6,12 @@ import datetime
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from symdemog._errors import InputError, SymdemogError
+from symdemog._errors import InputError, SymdemogError, located, unknown
 from symdemog._extras import optional
 from symdemog._files.numerals import Stored
 from symdemog._files.rows import Row
@@ -36,8 +36,13 @@ def is_workbook(path: PathLike) -> bool:
         return False
 
 
-def sheets(path: PathLike) -> dict[str, Iterator[Row]]:
-    """The rows of each visible sheet, by name. A sheet is read only when its rows are asked for."""
+def sheets(
+    path: PathLike, chosen: str | None = None, needed: Callable[[str], object] = lambda _: False
+) -> dict[str, Iterator[Row]]:
+    """The rows of the ``chosen`` sheet, or else of each that is visible or ``needed``, by name.
+
+    A sheet is read only when its rows are asked for.
+    """
     openpyxl, data = optional("openpyxl", "excel"), read_bytes(path)
     with _readable(path), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
@@ -53,11 +58,13 @@ def sheets(path: PathLike) -> dict[str, Iterator[Row]]:
             openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
             for only in (True, False)
         )
-        return {
-            sheet.title: _rows(sheet, typed[sheet.title], path)
-            for sheet in values.worksheets
-            if sheet.sheet_state == "visible"
-        }
+        every = [sheet.title for sheet in values.worksheets]
+        if chosen is None:
+            names = [x for x in every if values[x].sheet_state == "visible" or needed(x)]
+        elif not (names := [x for x in every if x.strip().lower() == chosen.lower()]):
+            with located(str(path)):
+                raise unknown("sheet", chosen, every)
+        return {name: _rows(values[name], typed[name], path) for name in names}
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,9 @@ from symdemog._model.formula import Formula, exact, number
 from symdemog._model.values import to_formula
 
 Cell = tuple[int, int]
+
+# For files, where a few bytes can ask for a matrix that fills the memory.
+MOST_STAGES = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,10 @@ def arc(stages: Sequence[str], cell: Cell) -> str:
     return f"{stages[cell[1]]} -> {stages[cell[0]]}"
 
 
+def too_many_stages() -> InputError:
+    return InputError(f"the matrix is above the limit of {MOST_STAGES:,} stages for a file.")
+
+
 def read_stages(stages: Any) -> tuple[str, ...]:
     if isinstance(stages, str | Mapping) or not hasattr(stages, "__iter__"):
         raise InputError('expected a list of names, such as ["seed", "adult"].')
@@ -55,7 +63,7 @@ def read_stages(stages: Any) -> tuple[str, ...]:
     if not names or "" in names:
         raise InputError("every stage needs a name, and a model needs at least one stage.")
     if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+        twice = Counter(names).most_common(1)[0][0]
         raise InputError(f"{twice!r} is listed twice. Give each stage its own name.")
     return names
 
@@ -75,7 +83,7 @@ def implied_stages(matrices: Mapping[str, Any], origin: str) -> tuple[str, ...]:
             for key in arcs:
                 names |= dict.fromkeys(_ends(key, ()))
     numbered = all(name.isdecimal() for name in names)
-    return read_stages(sorted(names, key=int) if numbered else names)
+    return read_stages(sorted(names, key=int) if numbered else list(names))
 
 
 def read_entries(matrix: Any, stages: Sequence[str], place: str) -> Entries:
@@ -94,6 +102,9 @@ def read_entries(matrix: Any, stages: Sequence[str], place: str) -> Entries:
     numbers, formulas = np.zeros((size, size)), {}
     for cell, value in cells.items():
         if type(value) is int and value == 0:
+            continue
+        if type(value) is float and abs(value) <= 1e300:
+            numbers[cell] = value or 0
             continue
         with located(f'{place}, "{arc(stages, cell)}"'):
             formula = to_formula(value)

@@ -10,7 +10,16 @@ import pandas as pd
 
 from symdemog._errors import InputError, MissingValueError, listing, located, unknown
 from symdemog._model.base import BaseModel
-from symdemog._model.entries import Cell, Entries, arc, implied_stages, read_entries, read_stages
+from symdemog._model.entries import (
+    MOST_STAGES,
+    Cell,
+    Entries,
+    arc,
+    implied_stages,
+    read_entries,
+    read_stages,
+    too_many_stages,
+)
 from symdemog._model.parameters import Parameters
 
 SPLIT = ("survival", "fertility", "clonal")
@@ -70,6 +79,8 @@ class Model(BaseModel):
         else:
             with located(prefix + "stages"):
                 names = read_stages(stages)
+        if _origin and len(names) > MOST_STAGES:
+            raise InputError(f"{_origin}: {too_many_stages()}")
         entries = {part: read_entries(m, names, prefix + part) for part, m in given.items()}
         places: dict[str, str] = {}
         for part, matrix in entries.items():
@@ -204,6 +215,9 @@ class Model(BaseModel):
                     f"Survival sums to more than 1 in {where}. Columns are the stages that "
                     "individuals come from: check for rounding, or offspring counted as survivors."
                 )
+                across = np.nansum(numbers["survival"], axis=1).max()
+                if totals.max() > 1.02 and across <= 1 + 1e-12:  # beyond rounding
+                    doubts.append("No row sums to more than 1, so the matrix looks transposed.")
         if "projection" in numbers and "survival" in numbers and len(numbers) > 2:
             whole = numbers.pop("projection")
             gap = np.abs(whole - sum(numbers.values()))

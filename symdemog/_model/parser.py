@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -36,6 +37,19 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 
+_QUOTED = re.compile(r"""(`[^`\n]+`|"[^"]*"|'[^']*')""")
+_SIGNS = str.maketrans(
+    dict.fromkeys("×·⋅∙•∗✕＊", "*")
+    | dict.fromkeys("−–‐‑‒－", "-")
+    | dict.fromkeys("÷∕⁄／", "/")
+    | dict.fromkeys("\ufeff\u200b\u2060\xad", "")
+    | dict(zip("＋（）ˆ", "+()^"))
+    | {sign: f"({unicodedata.normalize('NFKC', sign).replace('⁄', '/')})" for sign in "½⅓⅔¼¾⅕⅛"}
+)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+# Twins that look alike, and that Python itself merges in the names of keywords.
+_LETTERS = str.maketrans("µϕϵϑ", "μφεθ")
+
 
 class Token(NamedTuple):
     kind: str
@@ -52,10 +66,29 @@ def parse(text: str) -> Formula:
     return Parser(text).whole()
 
 
+def plain_signs(text: str) -> str:
+    """``text`` with the signs of print, such as ``×``, ``−`` and ``²``, as they are typed.
+
+    >>> plain_signs("σ·(1 − γ)²")
+    'σ*(1 - γ)^2'
+    """
+    if text.isascii():
+        return text
+    pieces = _QUOTED.split(text)
+    for k in range(0, len(pieces), 2):
+        if match := re.search(r"(?<![\w.])[0-9]+[·⋅∙•][0-9]++(?![.^⁰¹²³⁴-⁹⁻])", pieces[k]):
+            raise InputError(f"{match[0]!r} may be a decimal or a product. Write '.' or '*'.")
+        piece = unicodedata.normalize("NFC", pieces[k]).translate(_SIGNS)
+        pieces[k] = re.sub("⁻?[⁰¹²³⁴-⁹]+", lambda m: "^" + m[0].translate(_RAISED), piece)
+    return "".join(pieces)
+
+
 def canonical_name(text: str) -> str:
     """One spelling for each name: ``λ`` is ``lambda``, and ``p(0, 1)`` is ``p(0,1)``."""
     if text == "λ":
         return GROWTH_RATE
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_LETTERS)
     return re.sub(r"\s", "", text) if re.fullmatch(INDEXED, text) else text
 
 
@@ -86,7 +119,7 @@ class Parser:
                 f"the formula has {len(text):,} characters, above the limit of "
                 f"{MOST_CHARACTERS:,}. Split it into definitions."
             )
-        self.text = text.strip()
+        self.text = plain_signs(text).strip()
         self.tokens = [
             Token(kind := str(match.lastgroup), match[kind], match.start(kind))
             for match in _TOKEN.finditer(self.text)

@@ -1,0 +1,213 @@
+"""A model put together from the blocks of one file or several."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symdemog._errors import InputError, closest, listing, located, unknown, warn
+from symdemog._files.matrices.blocks import PART_OF, Block, Matrix, collected, matched, part_named
+from symdemog._files.matrices.latex import is_latex, latex_blocks
+from symdemog._files.matrices.lists import merged, read_arcs, read_parameters
+from symdemog._files.matrices.printed import text_blocks
+from symdemog._files.matrices.scripts import is_script, script_blocks
+from symdemog._files.matrices.square import read_square
+from symdemog._files.numerals import is_number
+from symdemog._files.options import Options, remedy
+from symdemog._files.rows import width
+from symdemog._files.text import PathLike
+from symdemog._files.workbooks import sheets
+from symdemog._model.entries import read_stages
+from symdemog._model.model import PARTS, Model
+
+# The blocks of a file; the part that the user says it holds, if any; and how to read it.
+File = tuple[list[Block], str | None, Options]
+
+
+def blocks_of_text(text: str, origin: str, part: str | None) -> list[Block]:
+    if not text.strip():
+        raise InputError(f"{origin}: the file is empty.")
+    if part == "parameters":
+        return text_blocks(text, origin, part)
+    if is_latex(text):
+        return latex_blocks(text, origin)
+    if is_script(text):
+        return script_blocks(text, origin)
+    if ";" in text and "\n" not in text.strip():
+        return script_blocks(f"[{text}]", origin)
+    return text_blocks(text, origin)
+
+
+def blocks_of_workbook(path: PathLike, sheet: str | None, part: str | None) -> list[Block]:
+    blocks, found = [], sheets(path, sheet, part_named)
+    if sheet is not None and part != "parameters":
+        found |= {k: x for k, x in sheets(path).items() if part_named(k) == "parameters"}
+    for name, rows in found.items():
+        origin = f"{path}, sheet {name!r}"
+        blocks.append(Block(origin, collected(rows, origin), name))
+    return blocks
+
+
+def assemble(
+    files: Sequence[File], origin: str, stages: Any, parameters: Mapping[str, Any]
+) -> Model:
+    """``parameters`` add to those in the files, and overrule them."""
+    with located("stages"):
+        names = None if stages is None else list(read_stages(stages))
+    values: dict[str, Any] = {}
+    chosen = []
+    for blocks, part, options in files:
+        if part == "parameters":
+            blocks = [block for block in blocks if part_named(block.name) == part] or blocks
+        tables = [x for x in blocks if "parameters" in (part, part_named(x.name))]
+        values |= merged([(x.origin, read_parameters(x, options)) for x in tables])
+        if part != "parameters":
+            rest = [block for block in blocks if block not in tables]
+            chosen += [(*pair, part, options) for pair in _chosen(rest, part, options, origin)]
+    values |= parameters
+    matrices: dict[str, Matrix] = {}
+    for block, name, told, options in chosen:
+        found = read_arcs(block, name, options, values)
+        found = found or {name: read_square(block, name, options, names and len(names), values)}
+        if told and told not in found:
+            raise InputError(f"{block.origin}: the arcs hold no {told}, only {listing(found)}.")
+        for key in [told] if told else found:
+            if key in matrices:
+                raise InputError(f"{block.origin}: the {key} matrix is given twice. Keep one.")
+            matrices[key] = found[key]
+    names = names or _stages(list(matrices.values()))
+    given = {part: _placed(matrix, names) for part, matrix in matrices.items()}
+    model = Model(**given, stages=names, parameters=values, _origin=origin)
+    if all(options.transpose is None for *_, options in files):
+        squares = [
+            part
+            for part, matrix in matrices.items()
+            if not matrix.is_arcs and matrix.stages in (None, names)
+        ]
+        warn_if_transposed(model, squares, remedy("transpose=true", "transpose=false"))
+    return model
+
+
+def _chosen(
+    blocks: list[Block], part: str | None, options: Options, origin: str
+) -> list[tuple[Block, str]]:
+    """The blocks that are matrices of the model, each with its part."""
+    blocks = [x for x in blocks if part_named(x.name) or any(width(r.cells) for r in x.rows)]
+    named = [(block, name) for block in blocks if (name := part_named(block.name))]
+    others = [block for block in blocks if not part_named(block.name)]
+    tables = [block for block in others if _is_table(block)]
+    if len(blocks) == 1:
+        is_letter = blocks[0].name in ("C", "c", "u", "f")  # too common to mean anything alone
+        return [(blocks[0], part or (named[0][1] if named and not is_letter else "projection"))]
+    if part and (wanted := [pair for pair in named if pair[1] == part]):
+        return wanted
+    if not named and len(tables) == 1:
+        return [(tables[0], part or "projection")]
+    if not blocks or not (named or tables):
+        raise InputError(f"{origin}: there is no matrix.")
+    is_book = not blocks[0].separator
+    if not named or part:
+        titles = listing(block.name or "unnamed" for block in blocks)
+        raise InputError(
+            f"{origin}: there are several matrices ({titles}). "
+            "Name them survival, fertility, clonal or projection, or keep only one."
+            + (f" {remedy(f'sheet={blocks[0].name}')}" if is_book else "")
+        )
+    words = [word for word in PART_OF if len(word) > 4 and PART_OF[word] in PARTS]
+    for block in tables:
+        # To pass over a misspelt "clonal" would give a plausible wrong growth rate.
+        within = [word for word in words if word in block.name.lower()]
+        if not is_book or within or closest(block.name, words):
+            with located(block.origin):
+                raise unknown("matrix", block.name or "unnamed", [*PARTS, "parameters"])
+    if tables:
+        titles = listing(repr(block.name) for block in tables)
+        warn(f"{origin}: only sheets named after a matrix are read, so not {titles}.")
+    return named
+
+
+def _is_table(block: Block) -> bool:
+    rates = [
+        x
+        for row in block.rows
+        for x in row.cells
+        if is_number(x) or re.fullmatch(r"\S+_\S+|.*\*.*", x)
+    ]
+    return bool(block.separator) or len(rates) > 1
+
+
+def _stages(matrices: list[Matrix]) -> list[str]:
+    for matrix in matrices:
+        if matrix.stages and not matrix.is_arcs:
+            return matrix.stages
+    arcs = [matrix for matrix in matrices if matrix.is_arcs]
+    names = list(dict.fromkeys(name for matrix in arcs for name in matrix.stages or ()))
+    if all(re.fullmatch("[0-9]{1,9}", name) for name in names):
+        if len(arcs) == len(matrices):
+            return sorted(names, key=int)
+        return [str(k + 1) for k in range(next(x.size for x in matrices if not x.is_arcs))]
+    seen: dict[str, str] = {}
+    for name in names:
+        if (other := seen.setdefault(" ".join(name.casefold().split()), name)) != name:
+            raise InputError(
+                f"{arcs[0].origin}: {other!r} and {name!r} may be one stage or two. Spell them "
+                "alike, or list the stages with the option stages, as in FILE,stages=seed,adult."
+            )
+    if len(arcs) < len(matrices):
+        raise InputError(
+            f"{arcs[0].origin}: arcs do not say in which order the other matrix has the stages. "
+            "Label it, or give the option stages, as in FILE,stages=seed,adult."
+        )
+    return names
+
+
+def _placed(matrix: Matrix, stages: list[str]) -> dict[tuple[str, str], Any]:
+    """The entries as arcs between ``stages``."""
+    places: Sequence[int] | None = range(matrix.size)
+    if matrix.size != len(stages) and not matrix.is_arcs:
+        raise InputError(
+            f"{matrix.origin}: the matrix has {matrix.size} stages, and the model has "
+            f"{len(stages)} ({listing(stages)})."
+        )
+    if matrix.is_arcs:
+        places = []
+        for name in matrix.stages or ():
+            if not (found := [stages.index(name)] if name in stages else matched([name], stages)):
+                with located(matrix.origin):
+                    raise unknown("stage", name, stages)
+            places += found
+    elif matrix.stages:
+        places = matched(matrix.stages, stages)
+        if places is None and matrix.stages == [str(k + 1) for k in range(matrix.size)]:
+            places = range(matrix.size)
+    if places is None:
+        raise InputError(
+            f"{matrix.origin}: the labels ({listing(matrix.stages or ())}) are not the stages "
+            f"({listing(stages)}). Give every matrix the same."
+        )
+    arcs = {(stages[places[j]], stages[places[i]]): x for (i, j), x in matrix.cells.items()}
+    if len(arcs) < len(matrix.cells):
+        raise InputError(f"{matrix.origin}: an arc is given twice, in two spellings. Keep one.")
+    return arcs
+
+
+def warn_if_transposed(model: Model, parts: Sequence[str], advice: str) -> None:
+    """Life cycles are written from young to old, so growth lies below the diagonal.
+
+    ``Model`` itself notices survival whose rows sum to at most 1 while its columns do not.
+    """
+    if "survival" in parts and not any("transposed" in doubt for doubt in model._warned):
+        moves = model._entries["survival"].pattern
+        is_doubtful = np.triu(moves, 1).any() and not np.tril(moves, -1).any()
+        sign = "The survival matrix looks transposed: individuals only move to earlier stages."
+    elif list(parts) == ["projection"]:
+        rates = np.nan_to_num(model._numbers("projection"))
+        is_doubtful = len(rates) > 2 and rates[-1, 0] > 1 >= np.triu(rates).max()
+        sign = "The matrix looks transposed: the rates above 1 are in its first column."
+    else:
+        return
+    if is_doubtful:
+        warn(f"{model._parameters.origin}: {sign} Individuals go from a column to a row. {advice}")

@@ -1,0 +1,88 @@
+"""What the readers hand on: blocks of cells as they stand, and matrices once they are read."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from symdemog._errors import InputError
+from symdemog._files.rows import Row, tidy, width
+from symdemog._model.entries import MOST_STAGES, too_many_stages
+
+MOST_ROWS = 200_000
+
+_WORDS = {
+    "projection": "projection mata a",
+    "survival": "survival matu u",
+    "fertility": "fertility fecundity reproduction matf f",
+    "clonal": "clonal clonality matc c",
+    "parameters": "parameters parameter params definitions",
+}
+PART_OF = {word: part for part, words in _WORDS.items() for word in words.split()}
+
+
+@dataclass(frozen=True)
+class Block:
+    """One matrix, list of arcs or table of parameters, not yet told apart.
+
+    ``name`` is that of its sheet, heading or variable. ``separator`` is "" for a sheet, whose rows
+    may stop short. ``labels`` is set where the syntax leaves no doubt, as in a script.
+    """
+
+    origin: str
+    rows: list[Row]
+    name: str = ""
+    separator: str = ""
+    labels: str | None = None
+    is_latex: bool = False
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """The entries that are not zero, by (to, from). ``stages`` is None if there are no labels."""
+
+    origin: str
+    size: int
+    stages: list[str] | None
+    cells: dict[tuple[int, int], Any] = field(default_factory=dict)
+    is_arcs: bool = False
+
+
+def part_named(name: str) -> str | None:
+    """The part of a model that a sheet, a heading or a variable stands for."""
+    word = re.sub(r"[\W_]+|matri(?:x|ces)", "", name.lower())
+    return PART_OF.get(word)
+
+
+def folded(label: str) -> str:
+    """A label without what R's ``make.names``, or a change of case or spacing, does to it."""
+    text = unicodedata.normalize("NFKC", label).casefold()
+    return re.sub(r"^x(?=[\W\d_])", "", re.sub(r"[\W_]", ".", " ".join(text.split())))
+
+
+def matched(labels: list[str], stages: list[str]) -> list[int] | None:
+    """The place of each label among the stages, if there is exactly one way to place them."""
+    for key in (str, lambda text: " ".join(text.casefold().split()), folded):
+        places = {key(stage): k for k, stage in enumerate(stages)}
+        found = [places.get(key(label), -1) for label in labels]
+        if len(places) == len(stages) and -1 not in found and len(set(found)) == len(found):
+            return found
+    return None
+
+
+def collected(rows: Iterable[Row], origin: str) -> list[Row]:
+    """Tidy rows, refused as soon as they pass a limit."""
+    found: list[Row] = []
+    wide = 0
+    for row in rows:
+        size = width(row.cells)
+        wide += size > 20
+        if max(size, wide) > MOST_STAGES + 10 and size > 20:
+            raise InputError(f"{origin}, line {row.line}: {too_many_stages()}")
+        if len(found) >= MOST_ROWS:
+            raise InputError(f"{origin}: the file is above the limit of {MOST_ROWS:,} rows.")
+        found.append(Row(row.line, [tidy(cell) for cell in row.cells[: MOST_STAGES + 20]]))
+    return found

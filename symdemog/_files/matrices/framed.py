@@ -1,0 +1,112 @@
+"""A matrix with the same names above it and beside it, whatever stands around it."""
+
+from __future__ import annotations
+
+import re
+
+from symdemog._errors import listing
+from symdemog._files.matrices.grid import Grid, Layout, cell_at, picked
+from symdemog._files.matrices.labels import (
+    CORNER,
+    TOTAL,
+    alike,
+    counts,
+    is_sentence,
+    is_value,
+    is_word,
+)
+from symdemog._files.numerals import is_number
+from symdemog._files.options import remedy
+from symdemog._files.rows import SPACES, Row
+
+_MOST_TITLES = 30
+
+
+def framed_layout(grid: Grid, is_told: bool) -> Layout | None:
+    """``is_told``: the user has said that both axes have labels."""
+    for k, header in enumerate(grid.filled[: min(_MOST_TITLES, len(grid.filled) - 1)]):
+        below = grid.filled[k + 1 :]
+        used = [j for j, cell in enumerate(header.cells) if cell and not TOTAL.fullmatch(cell)]
+        sides = {
+            next(j for j, cell in enumerate(row.cells) if cell) for row in (below[0], below[-1])
+        }
+        # R leaves out the corner, so that each name stands one column too far left.
+        for side, shift in ((side, shift) for side in sorted(sides) for shift in (0, 1)):
+            columns = [j + shift for j in used if j + shift > side]
+            top, rows = [header.cells[j - shift] for j in columns], below[: len(columns)]
+            left = [cell_at(row, side) for row in rows]
+            if not (top and len(left) == len(top) and all(left) and alike(left, top)):
+                continue
+            corner = "" if shift else cell_at(header, side)
+            body = [picked(row, columns) for row in rows]
+            if shift and any(map(is_number, top)):
+                is_short = bool(grid.block.separator) and len(header.cells) == len(top)
+                are_labels = is_short and counts(top) and len(top) > 1
+            else:
+                are_labels = is_told or _are_labels(grid, corner, top, body, header)
+            if are_labels:
+                _check_surroundings(grid, k, side, columns, shift)
+                above = [cell for row in grid.filled[:k][-1:] for cell in row.cells if cell]
+                beside = [cell for row in rows for cell in row.cells[:side] if cell]
+                return Layout(body, columns, left, top, _heading(corner, beside, above))
+    return None
+
+
+def _are_labels(grid: Grid, corner: str, top: list[str], body: list[Row], header: Row) -> bool:
+    """Whether a first row and column that agree are names, and not rates that agree."""
+    is_corner, is_single = bool(CORNER.fullmatch(corner)), len(top) == 1
+    is_headed = is_corner and bool(corner)
+    if all(map(is_value, top)):
+        is_possible = is_corner or (counts(top) and not is_single)
+        is_sure = is_headed or (is_corner and not is_single and all(map(str.isdecimal, top)))
+    else:
+        is_possible = is_headed or not any(name in grid.known for name in top)
+        is_possible &= is_corner or not is_single
+        is_plain = all(is_value(cell) for row in body for cell in row.cells)
+        is_sure = (is_corner or is_plain or all(map(is_word, top))) and not is_number(corner)
+    if not is_possible or is_sure:
+        return is_possible
+    if grid.size in (len(top), len(top) + 1):
+        return grid.size == len(top)
+    grid.fail(
+        f"the first row and the first column both hold {listing(top)}, which may be the "
+        f"names of stages or rates. {remedy('labels=both', 'labels=none')}",
+        header,
+    )
+
+
+def _check_surroundings(grid: Grid, k: int, side: int, columns: list[int], shift: int) -> None:
+    """Nothing that could be part of the matrix may be left out of it."""
+    header, size = grid.filled[k], len(columns)
+    inside = grid.filled[k + 1 : k + 1 + size]
+    grid.check_lengths(inside, columns[-1] + 1)
+    named = {j + shift for j, cell in enumerate(header.cells) if cell}
+    for row in inside:
+        for j, cell in enumerate(row.cells):
+            if cell and j != side and j not in named and (j > side or is_value(cell)):
+                grid.fail(
+                    f"{cell!r} in column {j + 1} is under no stage. Remove it; or, with "
+                    "decimal commas, separate the cells with ';'.",
+                    row,
+                )
+    for place, row in enumerate(grid.filled):
+        cells = [cell for cell in row.cells if cell]
+        if k <= place <= k + size or TOTAL.fullmatch(cells[0]):
+            continue
+        is_pair = len(cells) == 2 and (place < k or cells[0].endswith(":"))
+        is_prose = grid.block.separator == SPACES and sum(map(is_value, cells)) < size
+        if not is_value(cells[0]) and (is_pair or is_prose or is_sentence(row, size)):
+            continue
+        if any(map(is_number, cells)) or (place > k and len(cells) > 1):
+            grid.fail(
+                f"this row is outside the matrix of {size} stages on lines {header.line} to "
+                f"{inside[-1].line}. Give each row a column of its name, and head several "
+                "matrices with lines such as 'survival'.",
+                row,
+            )
+
+
+def _heading(corner: str, beside: list[str], above: list[str]) -> str:
+    rows_are_from = re.match(r"(?i)from\b", " ".join(beside))
+    columns_are_to = len(above) == 1 and re.match(r"(?i)to\b", above[0])
+    return "from" if rows_are_from or columns_are_to else corner

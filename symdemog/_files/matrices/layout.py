@@ -1,0 +1,231 @@
+"""Where a matrix lies among the cells of a block, if no frame of names shows it."""
+
+from __future__ import annotations
+
+import re
+from typing import NoReturn
+
+from symdemog._errors import listing
+from symdemog._files.matrices.blocks import folded
+from symdemog._files.matrices.framed import framed_layout
+from symdemog._files.matrices.grid import Grid, Layout, cell_at, filled, picked, used_columns
+from symdemog._files.matrices.labels import (
+    CORNER,
+    alike,
+    is_automatic,
+    is_placeholder,
+    is_sentence,
+    is_value,
+    is_word,
+    may_name,
+)
+from symdemog._files.numerals import is_number
+from symdemog._files.options import remedy
+from symdemog._files.rows import SPACES, Row, is_note, width
+
+
+def layout_of(grid: Grid, labels: str | None) -> Layout:
+    """``labels`` says which axes have them, if the user has."""
+    if not grid.filled:
+        grid.fail("there is no matrix. For one of zeros, write the zeros.")
+    if grid.block.labels:
+        rows = grid.block.rows
+        grid.check_lengths(rows, max(len(row.cells) for row in rows))
+        return _labelled(grid, rows, grid.block.labels)
+    if labels in (None, "both") and (found := framed_layout(grid, labels == "both")):
+        return found
+    if not (full := filled(rows := _without_notes(grid))):
+        grid.fail("there is text, but no matrix.")
+    if _has_short_header(grid, full):
+        rows = full = [Row(full[0].line, ["", *full[0].cells]), *full[1:]]
+    grid.check_lengths(full, max(width(row.cells) for row in full))
+    labels = labels or _both_axes(grid, full) or _one_axis(grid, rows) or "none"
+    return _bare(grid, rows) if labels == "none" else _labelled(grid, rows, labels)
+
+
+def _without_notes(grid: Grid) -> list[Row]:
+    """The rows between the titles and the footnotes, blank ones included."""
+    rows = grid.block.rows
+    longest = max(len(row.cells) for row in grid.filled)
+    kept = (k for k, row in enumerate(rows) if any(row.cells) and not _is_note(grid, row, longest))
+    if not (places := list(kept)):
+        return []
+    first, last = places[0], places[-1] + 1
+    while first and not any(rows[first - 1].cells):
+        first -= 1
+    while last < len(rows) and not any(rows[last].cells):
+        last += 1
+    # An empty line is no row, but a line of separators may be one, and so may any row of a sheet.
+    is_sheet = not grid.block.separator
+    return [row for row in rows[first:last] if is_sheet or len(row.cells) > 1 or any(row.cells)]
+
+
+def _is_note(grid: Grid, row: Row, longest: int) -> bool:
+    first = next(filter(None, row.cells))
+    if is_value(first) or not re.search(r"[^\W\d_]", first) or first in grid.known:
+        return False
+    cells, separator = [cell for cell in row.cells if cell], grid.block.separator
+    if separator == SPACES:
+        usual = len(grid.filled[len(grid.filled) // 2].cells)
+        has_rates = re.search(r"[*^_\[]|\d[.,]\d", " ".join(cells))
+        may_head = len(cells) in (usual, usual - 1) and not any(map(is_number, cells))
+        may_head &= row is not grid.filled[-1] and len(cells) > 1
+        is_prose = any(map(is_word, cells)) and 2 * sum(map(is_value, cells)) < len(cells)
+        return is_prose and not has_rates and (not may_head or first.endswith(":"))
+    if len(cells) == 2 and first.endswith(":"):
+        return True
+    if separator and len(row.cells) < longest:
+        return len(cells) == 1 or is_sentence(row, longest - 1)
+    is_title = len(cells) == 1 < longest and (is_note(cells) or is_word(first))
+    return is_title and not _is_empty_stage(grid, row)
+
+
+def _is_empty_stage(grid: Grid, row: Row) -> bool:
+    """Whether a name alone in its row may be a stage that no one enters."""
+    names = [other for other in grid.filled if not is_value(other.cells[0])]
+    with_rates = [other for other in grid.filled if any(map(is_number, other.cells))]
+    room = max(len(other.cells) for other in grid.filled) - bool(grid.block.separator)
+    return row in names and 1 < len(names) <= room and all(other in names for other in with_rates)
+
+
+def _has_short_header(grid: Grid, rows: list[Row]) -> bool:
+    """As R's write.table leaves it: no cell above the names of the rows."""
+    size, top = len(rows) - 1, rows[0].cells
+    is_short = len(top) == size and {len(row.cells) for row in rows[1:]} == {size + 1}
+    left = [row.cells[0] for row in rows[1:]]
+    return bool(grid.block.separator) and is_short and may_name(top) and may_name(left)
+
+
+def _both_axes(grid: Grid, rows: list[Row]) -> str | None:
+    """Labels that differ are accepted only where a program has made up those of one axis."""
+    columns = used_columns(rows)
+    (corner, *top), *body = (picked(row, columns).cells for row in rows)
+    left = [row[0] for row in body]
+    if len(top) != len(left) or not (may_name(top) and may_name(left)):
+        return None
+    is_corner = bool(CORNER.fullmatch(corner))
+    if is_corner and (is_placeholder(top) or is_automatic(left) or is_automatic(top)):
+        is_counted = all(map(is_number, top + left))
+        if is_placeholder(top) or (len(top) > 1 and not is_counted):
+            return "both"
+    is_plain = all(is_value(cell) for row in body for cell in row[1:])
+    shared = {*map(folded, top)} & {*map(folded, left)}
+    are_names = is_plain or is_corner or any(map(is_word, shared))
+    if len(top) > 1 and are_names and not any(name in grid.known for name in top + left):
+        grid.fail(
+            f"the rows ({listing(left)}) and the columns ({listing(top)}) have different labels. "
+            "Give them the same, unless these are rates or both are in one order. "
+            + remedy("labels=none", "labels=both"),
+            rows[0],
+        )
+    return None
+
+
+def _one_axis(grid: Grid, rows: list[Row]) -> str | None:
+    full, columns = filled(rows), used_columns(rows)
+    cells = [picked(row, columns).cells for row in full]
+    below = len(rows) - rows.index(full[0]) - 1
+    beside = min(len(row.cells) for row in full) - columns[0] - 1
+    if _names_lines(grid, cells, below, rows):
+        return "columns"
+    return "rows" if _names_lines(grid, [list(x) for x in zip(*cells)], beside, rows) else None
+
+
+def _names_lines(grid: Grid, cells: list[list[str]], room: int, rows: list[Row]) -> bool:
+    """Whether the first line of ``cells`` names the rest. ``room`` counts blank lines too."""
+    names, *rest = cells
+    if not may_name(names) or any(name in grid.known for name in names):
+        return False
+    are_words = all(map(is_word, names)) or is_placeholder(names)
+    distinct = {cell for row in rest for cell in row}
+    if len(rest) == len(names):
+        used = {
+            word for cell in distinct if not is_value(cell) for word in re.findall(r"\w+", cell)
+        }
+        are_rates = any(
+            re.search(r"[*^]", name) or (name in used and name[0].isalpha()) for name in names
+        )
+        # With blanks for zero, this could be a whole matrix whose last stage leads nowhere.
+        may_be_bare = "" in distinct and (
+            not grid.block.separator
+            or any(map(is_number, names))
+            or len(rows) == len(rows[0].cells)
+        )
+        return not are_rates and (are_words or not may_be_bare or grid.size == len(names))
+    fills_room = len(rest) < len(names) == room
+    if fills_room and are_words:
+        return True
+    is_short = len(rest) < len(names) > 1 and all(map(is_value, distinct))
+    if is_short and (are_words or fills_room):
+        grid.fail(
+            f"{listing(names)} look like the names of {len(names)} stages, but there are "
+            f"rates for only {len(rest)}. Write 0 where there is no transition. If the names "
+            "are rates, give the option labels=none, as in FILE,labels=none."
+        )
+    return False
+
+
+def _labelled(grid: Grid, rows: list[Row], labels: str) -> Layout:
+    has_top, has_left = labels in ("both", "columns"), labels in ("both", "rows")
+    full = rows if grid.block.labels else filled(rows)
+    used = list(range(len(rows[0].cells))) if grid.block.labels else used_columns(rows)
+    body, columns = full[has_top:], used[has_left:]
+    if labels == "columns" and len(body) < len(columns):
+        body = rows[rows.index(full[0]) + 1 :]
+    if labels == "rows" and len(columns) < len(body):
+        columns = list(range(used[0] + 1, max(len(row.cells) for row in body)))
+    if len(body) != len(columns) or not body:
+        _not_square(grid, len(body), len(columns))
+    top = picked(full[0], columns).cells if has_top else None
+    left = [cell_at(row, used[0]) for row in body] if has_left else None
+    if "" in (*(top or ()), *(left or ())):
+        grid.fail("a row or a column has no label. Give every stage a name.")
+    if top and left and not alike(left, top):
+        if grid.block.labels and not (is_automatic(top) or is_automatic(left)):
+            grid.fail(
+                f"the rows ({listing(left)}) and the columns ({listing(top)}) differ in name."
+            )
+        top, left = (None, left) if is_automatic(top) else (top, None)
+    corner = cell_at(full[0], used[0]) if labels == "both" else ""
+    return Layout([picked(row, columns) for row in body], columns, left, top, corner)
+
+
+def _bare(grid: Grid, rows: list[Row]) -> Layout:
+    """With no labels, a blank row or column may be a stage or a margin."""
+    places, columns = [k for k, row in enumerate(rows) if any(row.cells)], used_columns(rows)
+    tight = Layout([picked(rows[k], columns) for k in places], columns)
+    every = list(range(max(len(row.cells) for row in rows)))
+    whole = Layout([picked(row, every) for row in rows], every)
+    fits = [layout for layout in (tight, whole) if len(layout.rows) == len(layout.columns)]
+    if not fits:
+        _not_square(grid, len(places), len(columns))
+    if told := [layout for layout in fits if len(layout.rows) == grid.size]:
+        return told[0]
+    has_blanks = not all(all(row.cells) for row in tight.rows) or len(places) == 1
+    has_zeros = not has_blanks and any("0" in row.cells for row in tight.rows)
+    if tight == whole or fits[0] is whole:
+        return whole
+    if len(fits) == 2:
+        if has_zeros:
+            return tight
+        if places != columns and has_blanks:
+            return whole
+    else:
+        is_anchored = places == columns == list(range(len(places)))
+        # Births lie above the diagonal. They would not if a first row of blanks had been lost.
+        has_births = any(any(row.cells[k + 1 :]) for k, row in enumerate(tight.rows))
+        if not has_blanks or is_anchored or (grid.part == "projection" and has_births):
+            return tight
+    grid.fail(
+        "blanks stand for zero and there are no labels, so an empty row or column may be a "
+        "stage or a margin. Write 0 in the empty cells, or label the rows and columns."
+    )
+
+
+def _not_square(grid: Grid, rows: int, columns: int) -> NoReturn:
+    grid.fail(
+        f"the matrix has {rows} row{'s' * (rows != 1)} and {columns} column"
+        f"{'s' * (columns != 1)}, and must be square. Write 0 where there is no transition. "
+        "A list of arcs needs the header 'from, to, rate'; for labels that are numbers, give "
+        "the option labels=rows or labels=columns, as in FILE,labels=rows."
+    )

@@ -1,0 +1,59 @@
+"""A block of cells read as a square matrix."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from symdemog._errors import InputError, located
+from symdemog._files.matrices.blocks import Block, Matrix, matched
+from symdemog._files.matrices.cells import Rates
+from symdemog._files.matrices.grid import Grid, Layout
+from symdemog._files.matrices.labels import directed, is_placeholder
+from symdemog._files.matrices.layout import layout_of
+from symdemog._files.options import Options, remedy
+from symdemog._model.entries import read_stages
+
+
+def read_square(
+    block: Block, part: str, options: Options, size: int | None, known: Collection[str]
+) -> Matrix:
+    """``size`` is the number of stages and ``known`` the parameters, as far as they are given."""
+    layout = layout_of(Grid(block, part, size, known), options.labels)
+    with located(block.origin):
+        stages, order = _stages(layout)
+        transpose = _is_transposed(layout) if options.transpose is None else options.transpose
+    rates = Rates(block, (x for row in layout.rows for x in row.cells), options.decimal, known)
+    cells = {}
+    for i, row in zip(order, layout.rows):
+        for j, cell in enumerate(row.cells):
+            if cell != "0" and (value := rates.value(cell, row.line, layout.columns[j])) != 0:
+                cells[(j, i) if transpose else (i, j)] = value
+    return Matrix(block.origin, len(order), stages, cells)
+
+
+def _stages(layout: Layout) -> tuple[list[str] | None, list[int]]:
+    """The stages, in the order of the columns, and the place of each row among them."""
+    left, top = (directed(x)[1] if x else None for x in (layout.row_labels, layout.column_labels))
+    order = list(range(len(layout.rows)))
+    if left and top:
+        order = matched(left, top) or order
+        # R spoils only the names of columns: "small plant" becomes small.plant, and "0" X0.
+        by_place = dict(zip(order, left))
+        top = [
+            x if x.casefold() == by_place[j].casefold() else by_place[j] for j, x in enumerate(top)
+        ]
+    names = top or left
+    return (None if not names or is_placeholder(names) else list(read_stages(names))), order
+
+
+def _is_transposed(layout: Layout) -> bool:
+    rows, columns = (directed(x or [""])[0] for x in (layout.row_labels, layout.column_labels))
+    if {rows, columns} == {"from", "to"}:
+        return rows == "from"
+    if rows == "from" or columns == "to" or re.match(r"(?i)from\b(?! *[→>])", layout.heading):
+        raise InputError(
+            "the headings suggest that individuals go from a row to a column, and the usual way "
+            f"is from a column to a row. {remedy('transpose=true', 'transpose=false')}"
+        )
+    return False

@@ -9,7 +9,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from symdemog._errors import InputError, listing, unknown
+from symdemog._files.life_tables import _meanings, read_life_table
 from symdemog._files.matrices.assembly import (
     File,
     assemble,
@@ -17,10 +20,11 @@ from symdemog._files.matrices.assembly import (
     blocks_of_workbook,
     warn_if_transposed,
 )
+from symdemog._files.matrices.blocks import Block, part_named
 from symdemog._files.matrices.latex import is_latex
 from symdemog._files.matrices.scripts import is_script
 from symdemog._files.model_file import model_from_table
-from symdemog._files.options import Options, split_options
+from symdemog._files.options import FILE_OPTIONS, Options, split_options
 from symdemog._files.text import MOST_BYTES, PathLike, read_text, without_fence
 from symdemog._files.toml import parse_toml, read_toml
 from symdemog._files.workbooks import is_workbook
@@ -32,7 +36,7 @@ EXAMPLES = Path(__file__).parents[1] / "_examples"
 _FILES = (*PARTS, "parameters")
 _OPTIONS = (*_FILES, "stages", *asdict(Options()))
 _TOML = re.compile(
-    r"(?im)^\s*(?:\[+(?:survival|fertility|projection|clonal|parameters|definitions|transitions)\]+\s*$"
+    r"(?im)^\s*(?:\[+(?:survival|fertility|projection|clonal|parameters|definitions|transitions|life_table)\]+\s*$"
     r"|(?:format|stages|name|source|last_age)\s*=\s*(?:1\s*$|[\[\"“]))"
 )
 
@@ -83,24 +87,24 @@ def _load(source: Any, given: dict[str, Any], folder: Path | None) -> Any:
         raise InputError("load needs a file or a matrix as text, or survival= and fertility=.")
     files: list[File] = []
     for part, (name, own_sheet) in sources.items():
-        options = Options.of(**given | ({"sheet": own_sheet} if own_sheet else {}))
+        settings = given | ({"sheet": own_sheet} if own_sheet else {})
+        options, origin = Options.of(**settings), _origin(name)
+        extra = [*filter(None, sources), *["stages"] * (stages is not None), *settings]
         if not _is_pasted(name) and is_workbook(name):
-            files.append((blocks_of_workbook(name, options.sheet, part), part, options))
-            continue
-        text = name if _is_pasted(name) else read_text(name, options.encoding)
-        text = without_fence(text.replace("\r\n", "\n").replace("\r", "\n"))
-        if _origin(name).lower().endswith(".toml") or _TOML.search(text[:100_000]):
-            if extra := [
-                *filter(None, sources),
-                *(set(given) - {"encoding"}),
-                *["stages"] * (stages is not None),
-            ]:
-                raise InputError(
-                    f"{_origin(name)}: a model file is complete, and takes no {listing(extra)}."
-                )
-            model = _from_toml(parse_toml(text, _origin(name)), _origin(name))
+            blocks = blocks_of_workbook(name, options.sheet, part)
+        elif _is_toml(text := _text(name, options), origin):
+            _refuse([key for key in extra if key != "encoding"], "a model file", origin)
+            model = _from_toml(parse_toml(text, origin), origin)
             return model.at(values) if values else model
-        files.append((blocks_of_text(text, _origin(name), part), part, options))
+        else:
+            blocks = blocks_of_text(text, origin, part)
+        if part is None and _is_life_table(blocks):
+            _refuse([key for key in extra if key not in FILE_OPTIONS], "a life table", origin)
+            if not os.path.isfile(os.path.expanduser(name)):
+                raise InputError(f"{origin}: this is a life table. Save it in a file.")
+            model = read_life_table(",".join([origin, *(f"{k}={x}" for k, x in settings.items())]))
+            return model.at(values) if values else model
+        files.append((blocks, part, options))
     origin = " and ".join(dict.fromkeys(_origin(name) for name, _ in sources.values()))
     return assemble(files, origin, stages, values)
 
@@ -141,6 +145,33 @@ def _is_pasted(name: Any) -> bool:
     is_file = re.search(r"(?i)\.(?:csv|tsv|txt|xlsx|toml|tex)(?:,|$)", name[:1000])
     is_matrix = is_script(name) or is_latex(name) or re.search(r"\w ?; ?[\w.]", name)
     return "\n" in name or bool(is_matrix and not is_file)
+
+
+def _text(name: Any, options: Options) -> str:
+    text = name if _is_pasted(name) else read_text(name, options.encoding)
+    return without_fence(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _is_toml(text: str, origin: str) -> bool:
+    """Also by its contents, since Notepad adds .txt to a name."""
+    return origin.lower().endswith(".toml") or bool(_TOML.search(text[:100_000]))
+
+
+def _is_life_table(blocks: list[Block]) -> bool:
+    """By its header alone, so that a fault further down is reported as a life table's."""
+    if any(block.labels or part_named(block.name) in PARTS for block in blocks if len(blocks) > 1):
+        return False
+    heads = (row.cells for block in blocks if not block.labels for row in block.rows[:30])
+    return any(
+        "age" in (found := _meanings(pd.DataFrame(columns=x))) and len(found) > 1
+        for x in heads
+        if len(x) < 100
+    )
+
+
+def _refuse(extra: list[str], kind: str, origin: str) -> None:
+    if extra:
+        raise InputError(f"{origin}: {kind} is complete, and takes no {listing(extra)}.")
 
 
 def _origin(name: Any) -> str:

@@ -15,6 +15,7 @@ from typing import Any
 
 from symdemog._errors import InputError, unknown
 
+FILE_OPTIONS = ("sheet", "decimal", "encoding")
 LABELS = ("both", "rows", "columns", "none")
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
@@ -75,7 +76,7 @@ def split_options(name: Any, known: Collection[str]) -> tuple[Any, list[tuple[st
 
 def with_options(name: Any) -> tuple[Any, Options]:
     """The name of one file, and the options that any file may have."""
-    path, pairs = split_options(name, ("sheet", "decimal", "encoding"))
+    path, pairs = split_options(name, FILE_OPTIONS)
     return path, Options.of(**dict(pairs))
 
 

@@ -65,7 +65,8 @@ LABELLED = {
     "fraction": CLEAN.replace("0.25", "1/4"),
     "sep line": "sep=;\n" + EUROPEAN,
     "totals": CLEAN + "Total,0.35,0.8,13.4\n",
-    "other order and case": ",seed,small plant,adult\nADULT,0,.3,.9\nSeed,.1,0,12.5\nSmall Plant,.25,.5,0",
+    "other order and case": ",seed,small plant,adult\n"
+    "ADULT,0,.3,.9\nSeed,.1,0,12.5\nSmall Plant,.25,.5,0",
     "columns only": "seed,small plant,adult\n" + BARE,
     "rows only": CLEAN.partition("\n")[2],
     "from and to": ",to seed,to small plant,to adult\n"
@@ -143,7 +144,8 @@ write.csv2(p, "p3.csv"); write.table(p, "p4.csv"); write.csv(data.frame(s = 0.5,
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_what_r_really_writes(tmp_path):
     subprocess.run(["Rscript", saved(R_SCRIPT, "write.R")], check=True)
-    assert len(files := sorted(tmp_path.glob("*.txt"))) == 59
+    files = sorted(tmp_path.glob("*.txt"))
+    assert len(files) == 59
     for file in files:
         model = sd.load(file)
         stages = NUMBERED if file.name.startswith("bare") else STAGES
@@ -354,3 +356,18 @@ def test_an_unknown_key_or_option_gets_a_suggestion():
         sd.load(saved("survivl = [[0.5]]", "m.toml"))
     with pytest.raises(sd.InputError, match="Did you mean 'decimal'"):
         sd.load(saved(BARE) + ",decimals=comma")
+
+
+def test_a_life_table_is_told_from_a_matrix():
+    name = saved("Age;nx;mx\n0;1.000;0\n1;500;0,5\n2;250;3\n")
+    with pytest.raises(sd.InputError, match="'1.000' may mean"):
+        sd.load(name)
+    assert sd.net_reproductive_rate(sd.load(name, decimal="comma")) == pytest.approx(1)
+
+
+def test_named_arcs_need_no_list_of_stages():
+    assert sd.Model({"seed -> corm": 1, "corm -> seed": 2}).stages == ("seed", "corm")
+
+
+def test_models_that_differ_in_a_standard_error_are_not_equal():
+    assert len({SPLIT, SPLIT.at(s=0.5), SPLIT.at(s={"se": 0.2})}) == 2

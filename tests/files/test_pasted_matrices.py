@@ -40,7 +40,8 @@ OTHERS = [
     "```r\nmatrix(c(0, 0.5, 2, 0.8), 2)\n```",
     r"0 & 2 \\ 0.5 & 0.8",
     r"$$\mathbf{A} = \begin{pmatrix} & 2 \\[2pt] \frac12 & 0{,}8 \\ \end{pmatrix}.$$",
-    r"\[ L = \left( \begin{array}{c|c} 0 & 2 \\ \hline 0.5 & 8 \times 10^{-1} \end{array} \right) \]",
+    r"\[ L = \left( \begin{array}{c|c}"
+    r"0 & 2 \\ \hline 0.5 & 8 \times 10^{-1} \end{array} \right) \]",
     r"\begin{pmatrix} n_1 \\ n_2 \end{pmatrix}_{t+1} = \begin{bmatrix} 0 & 2 \\ .5 & .8"
     r"\end{bmatrix} \begin{pmatrix} n_1 \\ n_2 \end{pmatrix}_t",
     "\\begin{table}\n\\centering\n\\begin{tabular}{lrr} \\toprule & \\textbf{young} & old \\\\\n"
@@ -75,7 +76,8 @@ def test_octave_reads_these_scripts_as_we_do(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "s <- 0.5\nmatU <- rbind(c(0, 0), c(s, s))\nmatF <- rbind(c(0, 3), c(0, 0))\nmatA <- matU + matF",
+        "s <- 0.5\nmatU <- rbind(c(0, 0), c(s, s))\nmatF <- rbind(c(0, 3), c(0, 0))\n"
+        "matA <- matU + matF",
         "s = 0.5;\nU = [0 0; s s];\nF = [0 3; 0 0];\nA = U + F;",
         r"\mathbf{U} = \begin{pmatrix} 0 & 0 \\ s & s \end{pmatrix}, \quad"
         r"\mathbf{F} = \begin{pmatrix} 0 & 3 \\ 0 & 0 \end{pmatrix}",

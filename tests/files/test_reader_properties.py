@@ -30,7 +30,7 @@ SAMPLES = [
     'structure(list(a = c(0, 1), b = rep(2, 2)), class = "data.frame", row.names = c(NA, -2L))\n',
     "U = [0 0; s 1 - s]'; % note\nF = zeros(2);\n",
     "A = \\begin{pmatrix} 0 & \\frac{f_{1}}{2} \\\\ \\sigma^2 (1 - g) & e^{-m} \\end{pmatrix}\n",
-    'stages = ["a", "b"]\n[survival]\n"a -> b" = "s"\n[parameters]\ns = { value = 0.5, se = 0.1 }\n',
+    'stages = ["a", "b"]\n[survival]\n"a -> b" = "s"\n[parameters]\ns = {value = 0.5, se = 0.1}\n',
     "age,lx,mx\n0,1,0\n1,0.5,2\n",
 ]
 BITS = [

@@ -110,24 +110,24 @@ def lifespan_variance(model: View, start: Start | None = None) -> Array:
     """
     u, size = individual_survival(model), model.size
     mean = solve(1, u.T, ones(size))
-    square = 2 * solve(1, u.T, mean) - mean
-    # The same by the law of total variance, whose terms do not cancel.
+    # By the law of total variance, whose terms do not cancel.
     ahead, finite = u.T @ mean, is_finite(mean)
     one_step = (u * (mean.reshape(size, 1) - ahead) ** 2).sum(0) + (1 - u.sum(0)) * ahead**2
-    within = solve(1, u.T, one_step) * finite + mean * (1 - finite)
+    plain = solve(1, u.T, one_step)
+    within = plain * finite + mean * (1 - finite)
     # Survival above 1 makes the chance of dying negative, and can do the same to the variance.
-    negative = undefined(sqrt(within * finite))
+    negative = undefined(sqrt(plain * finite))
     if start is None:
-        return model.by_stage(either(within + negative, square - mean**2))
+        return model.by_stage(either(within + negative, plain))
     mix = model.weights(start)
-    between = (mean - mix @ mean) ** 2 * finite
+    between = (mean - mix @ mean) ** 2
     variance = require(
-        mix @ (within + between),
+        mix @ (within + between * finite),
         1 + mix @ negative,
         "The variance of lifespan comes out negative, because survival sums to more than 1 in a "
         "stage. Check for rounding, or offspring counted as survivors.",
     )
-    return either(variance, mix @ square - (mix @ mean) ** 2)
+    return either(variance, mix @ (plain + between))
 
 
 @quantity

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from symdemog._algebra.array import Array
+from symdemog._algebra.array import Array, zeros
 from symdemog._algebra.primitives import either, nonzero, require, solve
 from symdemog._algebra.view import Start, View
 
@@ -23,7 +23,7 @@ class Times:
 
     def __init__(self, matrix: Array, b: Array, z: Any = 1, total: Array | None = None) -> None:
         self.matrix, self.b, self.z = matrix, b, z
-        self.total = solve(z, matrix, b) if total is None else total
+        self.total = solve(z, matrix, b) if total is None else either(total, solve(z, matrix, b))
         self.first = solve(z, matrix, matrix @ self.total)
 
     def mean(self, mix: Array | None = None) -> Array:
@@ -32,28 +32,27 @@ class Times:
 
     def variance(self, mix: Array | None = None) -> Array:
         first, total = _pooled(self.first, mix), _pooled(self.total, mix)
-        second = solve(self.z, self.matrix, self.matrix @ (self.total + 2 * self.first))
-        plain = _pooled(second, mix) / total - (first / total) ** 2
-        return _single(either(_per(self._squares(mix), total, first), plain), mix)
+        # A stage without weight has no mean, so it is centred on 0. What that leaves out of the
+        # first moment is zero too, but its derivative is not.
+        has_mean = nonzero(self.total) * is_finite(self.first)
+        centre = self.first * has_mean / (self.total * has_mean + (1 - has_mean))
+        squares = self._squares(mix, centre, self.first * (1 - has_mean))
+        plain = self._squares(mix, self.first / self.total, zeros(self.b.shape)) / total
+        return _single(either(_per(squares, total, first), plain), mix)
 
-    def _squares(self, mix: Array | None) -> Array:
+    def _squares(self, mix: Array | None, centre: Array, left_out: Array) -> Array:
         """The weighted squares about the mean, by the law of total variance.
 
         ``E t² - (E t)²`` would cancel, and turn a variance of 0 into a negative number. Here no
-        term is negative. A stage without weight has no mean, so it is centred on 0; ``drift`` is
-        then zero too, but its derivative is not.
+        term is negative.
         """
-        size = self.b.size
-        has_mean = nonzero(self.total) * is_finite(self.first)
-        centre = self.first * has_mean / (self.total * has_mean + (1 - has_mean))
-        drift = self.first * (1 - has_mean)
-        gap = 1 + centre - centre.reshape(size, 1)
-        arriving = (self.matrix * (gap * (gap * self.total + 2 * drift))).sum(1)
+        gap = 1 + centre - centre.reshape(centre.size, 1)
+        arriving = (self.matrix * (gap * (gap * self.total + 2 * left_out))).sum(1)
         squares = solve(self.z, self.matrix, self.b * centre**2 + arriving)
         if mix is None:
             return squares
         gap = centre - self.mean(mix)
-        return _pooled(squares + gap * (gap * self.total + 2 * drift), mix)
+        return _pooled(squares + gap * (gap * self.total + 2 * left_out), mix)
 
     def mean_from(self, model: View, start: Start | None, never: str, plus: Any = 0) -> Array:
         """The mean for each stage or for ``start``. ``never`` says why there may be none."""

@@ -17,7 +17,8 @@ from symdemog._algebra.view import view_of
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
 from symdemog._errors import InputError, listing, warn
-from symdemog._files.draws import DrawColumns
+from symdemog._files.draws import DrawColumns, is_label
+from symdemog._files.options import with_options
 from symdemog._files.quantities import parse_quantity
 from symdemog._files.table_output import table_writer
 from symdemog._files.tables import iter_table
@@ -55,17 +56,18 @@ def run(arguments: argparse.Namespace) -> int:
     source, out = arguments.draws, None if arguments.out == "-" else arguments.out
     if arguments.json and out is None:
         raise InputError("--json prints a summary, so the results need a file. Add --out FILE.")
-    for given in (source, arguments.model):
+    for given in (with_options(source)[0], arguments.model):
         if out is not None and _is_same(given, out):
             raise InputError(f"--out {out} would replace an input. Choose another name.")
     model, quantity = model_of(arguments), parse_quantity(arguments.quantity)
     quantity.__name__ = " ".join(arguments.quantity.split())
+    parameters = view_of(model).parameters
     draws, ok, first_problem = 0, 0, None
     problems: Counter[str] = Counter()
     with table_writer(out) as write:
-        blocks = iter_table(source, ROWS)
+        blocks = iter_table(source, ROWS, as_text=lambda x: is_label(x, parameters, arguments.keep))
         first = next(blocks)
-        columns = DrawColumns(view_of(model).parameters, list(first), arguments.keep, source)
+        columns = DrawColumns(parameters, list(first), arguments.keep, source)
         _refuse_overruled(arguments.set, columns.names)
         wrt = [] if arguments.values_only else arguments.wrt
         trials = Trials(quantity, model, columns.names, wrt)
@@ -114,7 +116,7 @@ def _refuse_overruled(assignments: list[str], drawn: list[str]) -> None:
 def _progress(source: str, out: str | None) -> Any:
     """A bar on a terminal, unless the results are printed there too."""
     shown = sys.stderr.isatty() and not (out is None and sys.stdout.isatty())
-    total, path = None, os.path.expanduser(source)
+    total, path = None, os.path.expanduser(with_options(source)[0])
     if shown and os.path.isfile(path) and not is_workbook(path):
         with open(path, "rb") as file:
             lines = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))

@@ -26,6 +26,12 @@ def read_draws(path: PathLike, parameters: Parameters) -> pd.DataFrame:
     return pd.DataFrame(columns.numbers(table), table.index)
 
 
+def is_label(column: str, parameters: Parameters, keep: Sequence[str]) -> bool:
+    """Whether a column is to be copied as typed, so that a site called 007 stays 007."""
+    is_numeric = canonical_name(column) in parameters.values or column.endswith("__")
+    return column in keep or not is_numeric
+
+
 class DrawColumns:
     """``names`` are the parameters that have a column, and ``copied`` the other columns.
 

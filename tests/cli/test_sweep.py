@@ -78,6 +78,11 @@ def test_a_strange_column_is_warned_of_unless_it_is_kept(sweep):
     assert sweep(None, "--keep", "site")[1:] == (printed, "")
 
 
+def test_labels_are_copied_as_typed(sweep):
+    printed = sweep("id,plot,young\n007,1.10,1\n", "--values-only", "--keep", "plot")[1]
+    assert printed.splitlines()[1].startswith("007,1.10,1,")
+
+
 @pytest.mark.parametrize(
     ("draws", "options", "message"),
     [
@@ -89,6 +94,7 @@ def test_a_strange_column_is_warned_of_unless_it_is_kept(sweep):
         ("young\n1\n", ["--set", "young=2"], "have a column for young"),
         ("young\n1\n", ["--keep", "site"], "unknown column"),
         ("young\n1\n", ["--out", "draws.csv"], "would replace an input"),
+        ("young\n1\n", ["--draws", "out.csv,decimal=point"], "would replace an input"),
         ("young\n1\n", ["--out", "no/out.csv"], "cannot be written"),
         pytest.param(many(600) + "0.5,lots\n", [], "line 602, column 'young'", id="late"),
     ],

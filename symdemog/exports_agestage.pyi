@@ -13,3 +13,13 @@ from ._demography.trading_stages import survivorship_change as survivorship_chan
 from ._demography.trading_stages import survivorship_factor as survivorship_factor
 from ._demography.trading_stages import switching_probabilities as switching_probabilities
 from ._demography.trading_stages import switching_sensitivity as switching_sensitivity
+from ._analyses.comparison import compare_models as compare_models
+from ._analyses.recruitment_measures import recruitment_measures as recruitment_measures
+from ._analyses.truncation import classes_needed as classes_needed
+from ._analyses.truncation import truncation_bias as truncation_bias
+from ._demography.recruitment import breeding_proportion as breeding_proportion
+from ._demography.recruitment import truncated_by_age as truncated_by_age
+from ._model.recruitment import recruitment_by_age as recruitment_by_age
+from ._model.recruitment import recruitment_by_state as recruitment_by_state
+from ._plots.age_stage import plot_stage_durations as plot_stage_durations
+from ._plots.age_stage import plot_stage_survivorship as plot_stage_survivorship

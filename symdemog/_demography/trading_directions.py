@@ -44,8 +44,8 @@ def zero_sum(view: View, direction: Direction, where: str) -> Array:
         gap = sum(z)
         if abs(gap) > MOST_GAP * sum(gains) or beyond_rounding(np.array(z, dtype=float), 0):
             raise InputError(
-                f"the changes sum to {float(gap):.10g}, not 0. Switching probabilities sum to 1, so "
-                "what one stage gains, others must lose."
+                f"the changes sum to {float(gap):.10g}, not 0. Switching probabilities sum to 1, "
+                "so what one stage gains, others must lose."
             )
     if gap and len(gains) > len(losses):
         z = [x * sum(losses) / sum(gains) if x > 0 else x for x in z]

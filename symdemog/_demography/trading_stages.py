@@ -53,7 +53,7 @@ def survival_probabilities(model: View, *, age: Ages = 0) -> Array:
 
 @quantity
 def switching_probabilities(model: View, *, age: Ages = 0) -> Array:
-    """The probability ``q(a,i,j)`` that a survivor from each stage (columns) is next in each (rows).
+    """The probability ``q(a,i,j)`` that a survivor from stage j (columns) goes to i (rows).
 
     ``t(a,i,j) / p(a,j)``, so each column sums to 1. NaN for a stage that no one survives.
 
@@ -282,8 +282,8 @@ def _stasis(response: _Response, compensation: Compensation, proportional: bool)
     if response.position is None:
         return response.shown(change * (ever / ever), proportional)
     message = (
-        f"Stasis in stage {model.stages[response.position]!r} cannot change, because no other stage "
-        "can give way at these ages. Name one that should, with compensation=[...]."
+        f"Stasis in stage {model.stages[response.position]!r} cannot change, because no other "
+        "stage can give way at these ages. Name one that should, with compensation=[...]."
     )
     return response.shown(require(change, ever[response.position], message), proportional)
 

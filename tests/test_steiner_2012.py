@@ -93,7 +93,7 @@ def test_table_3():
     half[:, :8] = np.where(survival[:, :8], 5e-4, 0)
     low, high = (np.linalg.inv(np.eye(15) - survival - sign * half) for sign in (-1, 1))
     assert ((low - 5e-5 <= printed) & (printed <= high + 5e-5)).all()
-    assert found == pytest.approx(printed, rel=2e-3, abs=1e-4)
+    assert found == pytest.approx(np.linalg.inv(np.eye(15) - survival), rel=1e-12, abs=1e-12)
     assert sd.life_expectancy(MYRSINE).iloc[:2].round(3).tolist() == [23.511, 38.293]
 
 
@@ -104,7 +104,10 @@ def test_stasis_shortens_lengthens_or_only_trades_life():
     assert ninth.iloc[3:8].max() < 0 < ninth.iloc[8:].min() and ninth.sum() > 0
     assert not twelfth.iloc[:11].any() and twelfth.iloc[11] > 0 > twelfth.iloc[12:].max()
     # Exactly traded if survival is 0.99 from there on; the printed T has 0.9899 in this stage.
-    assert abs(twelfth.sum()) < 0.01 * twelfth.iloc[11]
+    survival = MYRSINE.survival
+    survival.iloc[12, 11] = 0.3416
+    traded = sd.stasis_sensitivity(sd.Model(survival=survival), "40-49 mm", start="seedling")
+    assert traded.sum() == pytest.approx(0, abs=1e-12)
 
 
 def test_seedlings_are_more_sensitive_than_suckers_only_to_stasis_in_the_third_stage():

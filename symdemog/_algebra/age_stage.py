@@ -182,6 +182,7 @@ class AgeStageModel(BaseModel):
             values={k: v for k, v in old.values.items() if k in keep}
             | {each: to_formula(value) for each, value in values.items()},
             definitions={k: v for k, v in old.definitions.items() if k in keep},
+            places={k: v for k, v in old.places.items() if k in keep},
             estimates={k: v for k, v in old.estimates.items() if k in keep},
         )
         local = {each: formula for each, formula in self._rates.local.items() if each in keep}

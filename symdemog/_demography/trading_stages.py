@@ -280,7 +280,7 @@ def _stasis(response: _Response, compensation: Compensation, proportional: bool)
     change = response.to_columns(columns)
     ever = nonzero(reduce(add, possible))
     if response.position is None:
-        return response.shown(change * (ever / ever), proportional)
+        return response.shown(change + undefined(1 / ever), proportional)
     message = (
         f"Stasis in stage {model.stages[response.position]!r} cannot change, because no other "
         "stage can give way at these ages. Name one that should, with compensation=[...]."

@@ -354,7 +354,8 @@ def _with_names(
                     _check_destination(rates, word, formula)
     values = {k: v for k, v in named.values.items() if v is not None or k not in rates.reserved}
     shared = {each: formula for each, formula in named.definitions.items() if each not in local}
-    return rates, replace(named, values=values, definitions=shared)
+    places = {each: where for each, where in named.places.items() if each not in rates.reserved}
+    return rates, replace(named, values=values, definitions=shared, places=places)
 
 
 def _check_destination(rates: AgeRates, word: str, formula: Formula) -> None:

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._errors import InputError
+from symdemog._errors import InputError, located
 from symdemog._model.model import Model
+from symdemog._model.values import to_formula
 
 MOST_CLASSES = 500
 _SOURCE = "Cooch, Cam and Caswell 2010"
@@ -153,7 +154,14 @@ class _Rates:
                 )
         names = ["S_o", "S_a", *(f"{k}_{i}" for k in "aB" for i in range(first, last[k] + 1))]
         # With no values at all, this fixes the order. Otherwise a slip in a name gets its hint.
-        return cls(given or dict.fromkeys(names), first, last)
+        given = given or dict.fromkeys(names)
+        for name in [name for name in names if name.startswith("a_") and name in given]:
+            # By age, a probability above 1 would not show as a negative rate.
+            with located(f"parameters, {name}"):
+                entry = given[name] if isinstance(given[name], Mapping) else {"value": given[name]}
+                if (formula := to_formula(entry.get("value"))) is None or not formula.names:
+                    given[name] = {"bounds": [0, 1], **entry}
+        return cls(given, first, last)
 
     def at(self, kind: str, age: int) -> str:
         return f"{kind}_{min(age, self.last[kind])}"

@@ -92,7 +92,10 @@ def test_the_builders_give_the_printed_matrices():
         assert written(sd.truncated_by_age(model, len(printed))) == written(built)
     eq5 = sd.recruitment_by_age(LATE.parameters, classes=6).projection.to_numpy()
     assert eq5[0].round(3).tolist() == [0, 0.168, 0.451, 0.628, 0.639, 0.64]
-    assert eq5[1:].tolist() == (np.eye(5, 6) * [0.5, *[0.8] * 5] + 0.8 * np.eye(5, 6, 1) * (np.arange(6) == 5)).tolist()
+    assert (
+        eq5[1:].tolist()
+        == (np.eye(5, 6) * [0.5, *[0.8] * 5] + 0.8 * np.eye(5, 6, 1) * (np.arange(6) == 5)).tolist()
+    )
 
 
 @settings(max_examples=15)
@@ -152,9 +155,11 @@ def test_the_bias_of_truncation():
 
 
 def test_truncation_converges_with_several_kinds_of_newborn():
-    model = sd.Model(survival=[[0, 0], ["s", 0.5]], fertility=[[0.2, 1], [0, 0.5]], parameters={"s": 0.3})
+    model = sd.Model(
+        survival=[[0.2, 0], ["s", 0.7]], fertility=[[0.2, 1], [0, 0.5]], parameters={"s": 0.3}
+    )
     assert sd.truncation_bias(model, 2).abs().max() > 1e-3
-    assert sd.truncation_bias(model, 30).abs().max() < 1e-12
+    assert sd.truncation_bias(model, 40).abs().max() < 1e-12
 
 
 def test_equations_7_and_9_agree_only_with_full_recruitment():
@@ -172,9 +177,16 @@ def test_equations_7_and_9_agree_only_with_full_recruitment():
 def test_a_third_class_mends_the_sensitivity_and_no_values_are_needed():
     ages = {"youngest": 1, "oldest": 2}
     for classes, differing in ((2, ("a_2",)), (3, ())):
-        found = sd.compare_models(sd.recruitment_by_state(**ages), sd.recruitment_by_age(classes=classes, **ages))
+        found = sd.compare_models(
+            sd.recruitment_by_state(**ages), sd.recruitment_by_age(classes=classes, **ages)
+        )
         full = found.conditions[0]
-        assert (str(full), full.differing, full.holds, found.table) == ("a_2 = 1", differing, None, None)
+        assert (str(full), full.differing, full.holds, found.table) == (
+            "a_2 = 1",
+            differing,
+            None,
+            None,
+        )
 
 
 def test_the_timing_of_the_census_changes_nothing():
@@ -201,7 +213,9 @@ def test_the_timing_of_the_census_changes_nothing():
 def test_conditions_found_by_hand(first, second, conditions):
     found = sd.compare_models(sd.Model(first), sd.Model(second))
     assert found.identical is False
-    assert sorted(" and ".join(sorted(str(c).split(" and "))) for c in found.conditions) == conditions
+    assert (
+        sorted(" and ".join(sorted(str(c).split(" and "))) for c in found.conditions) == conditions
+    )
 
 
 def test_an_identity_between_functions_is_not_denied():
@@ -222,7 +236,9 @@ def test_every_condition_makes_the_polynomials_equal(seed):
     random = np.random.default_rng(seed)
     rates = random.choice(["a", "b", "a*c", "1 - b", "c + d", "0"], (2, 2, 2))
     models = [sd.Model(matrix.tolist()) for matrix in rates]
-    gap = sympy.Add(*(sign * sympy.Matrix(m.tolist()).charpoly().as_expr() for sign, m in zip((1, -1), rates)))
+    gap = sympy.Add(
+        *(sign * sympy.Matrix(m.tolist()).charpoly().as_expr() for sign, m in zip((1, -1), rates))
+    )
     found = sd.compare_models(*models)
     assert found.identical == (gap.expand() == 0)
     for condition in found.conditions:

@@ -69,7 +69,9 @@ def test_format_1_opens(path):
         TWO(ages=2),
         TWO(survival=[0.5, 0.25], switching=STAY, ages=3),
         TWO(survival=[[0.5, 0], "s"], switching=[STAY, {"a -> b": 1, "b -> b": 1}], fertility=0),
-        TWO(survival=0.5, switching_weights="exp(-(x_next - x)^2)", covariates={"x": [1, 2]}, ages=2),
+        TWO(
+            survival=0.5, switching_weights="exp(-(x_next - x)^2)", covariates={"x": [1, 2]}, ages=2
+        ),
         sd.AgeStageModel(survival=[0.5, 0.25], stages=["a -> b"], final_durations="2 + 1/age"),
     ],
 )
@@ -184,14 +186,18 @@ def test_free_symbols_print_as_in_the_paper_and_take_values():
 @pytest.mark.filterwarnings("ignore::symdemog.SymdemogWarning")
 def test_draws_whose_switching_misses_one_are_not_ok():
     model = TWO(survival=0.5, switching=[[["x", 0], ["y", 1]]], parameters={"x": 0.5, "y": 0.5})
-    result = sd.compile(partial(sd.life_expectancy, start="a"), model)(x=[0.3, 0.3, -1], y=[0.7, 0.5, 2])
+    result = sd.compile(partial(sd.life_expectancy, start="a"), model)(
+        x=[0.3, 0.3, -1], y=[0.7, 0.5, 2]
+    )
     assert result.ok.tolist() == [True, False, False]
 
 
 def test_mixed_second_derivatives_in_survival_and_switching():
     model = TWO(survival=[[0.5, 0.5], [0.25, 0.75]], switching=np.full((2, 2), 0.5))
     life = partial(sd.life_expectancy, start="a")
-    mixed = sd.sensitivity(lambda m: sd.sensitivity(life, m, "survival").loc[0, "a"], model, "switching")
+    mixed = sd.sensitivity(
+        lambda m: sd.sensitivity(life, m, "survival").loc[0, "a"], model, "switching"
+    )
     assert mixed.loc[0]["a"].tolist() == [1.25, 1.75]  # the life expectancies at age 1
 
 
@@ -200,14 +206,16 @@ def test_no_quantity_mistakes_ages_for_stages():
     from symdemog._files.quantities import vocabulary
 
     model = TWO(survival=[[0.5, 0.4], [0.3, 0.2]], switching=np.full((2, 2), 0.5), fertility=STAY)
-    by_age = ("lifespan", "trading_stages", "age_stage_projection")
+    by_age = ("lifespan", "trading_stages", "age_stage_projection", "recruitment")
     for name, function in vocabulary().items():
         rest = list(inspect.signature(function).parameters.values())[1:]
         if all(p.default is not p.empty for p in rest) and (
             name == "fundamental_matrix" or not function.__module__.endswith(by_age)
         ):
             with pytest.raises(sd.InputError, match="projection_model"):
-                sd.growth_rate(function(model)) if hasattr(function, "transformation") else function(model)
+                sd.growth_rate(function(model)) if hasattr(
+                    function, "transformation"
+                ) else function(model)
 
 
 def test_on_the_command_line(path, capsys):

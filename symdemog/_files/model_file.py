@@ -9,6 +9,7 @@ import tomli_w
 
 from symdemog._algebra.age_stage import AgeStageModel
 from symdemog._errors import InputError
+from symdemog._files.life_tables import life_table_fields, life_table_from
 from symdemog._files.parameter_tables import parameter_tables, stored
 from symdemog._files.text import PathLike, write_text
 from symdemog._files.toml import with_known_keys
@@ -16,6 +17,7 @@ from symdemog._model.age_rates import RATES
 from symdemog._model.age_tables import Layer
 from symdemog._model.entries import Entries, arc
 from symdemog._model.formula import number
+from symdemog._model.life_table import LifeTable
 from symdemog._model.model import PARTS, Model
 
 FORMAT = 1
@@ -33,6 +35,8 @@ def model_from_table(table: Mapping[str, Any], origin: str) -> Model | AgeStageM
             f"{origin}: the file has format {version!r}, and this symdemog reads format {FORMAT}. "
             "Upgrade symdemog."
         )
+    if "life_table" in table:
+        return life_table_from(table, origin)
     fields = with_known_keys(table, (*_KEYS, *_AGE_KEYS), origin)
     fields.pop("format", None)
     for section in ("parameters", "definitions"):
@@ -68,6 +72,8 @@ def model_text(model: Model | AgeStageModel) -> str:
     """The file for a model, with its matrices as arcs."""
     table: dict[str, Any] = {"format": FORMAT}
     table |= {word: text for word in _TEXTS if (text := getattr(model, word))}
+    if isinstance(model, LifeTable):
+        return tomli_w.dumps(table | life_table_fields(model))
     table["stages"] = list(model.stages)
     named = parameter_tables(model._parameters)
     if isinstance(model, Model):

@@ -11,6 +11,7 @@ import gzip
 import io
 import lzma
 import re
+import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -168,10 +169,17 @@ def _with_progress(body: bytes, progress: bool | None, options: dict[str, Any]) 
 
 def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
     """A bar on standard error. Unless it is asked for, it appears only once the wait is long."""
-    delay = 2 if progress is None else 0
-    return tqdm(
-        desc=label, disable=progress is False, delay=delay, mininterval=0.5, leave=False, **options
-    )
+    options |= {"delay": 2 if progress is None else 0, "mininterval": 0.5, "leave": False}
+    if not (sys.stderr is None or sys.stderr.isatty() or "ipykernel" in sys.modules):
+        options |= {"file": _Lines(), "mininterval": 10, "bar_format": "{desc}: {percentage:.0f}%"}
+    return tqdm(desc=label, disable=progress is False or sys.stderr is None, **options)
+
+
+class _Lines(io.StringIO):
+    """For a log, where a bar cannot be redrawn: each state is a line."""
+
+    def write(self, text: str) -> int:
+        return sys.stderr.write(f"{text.strip()}\n") if text.strip() else 0
 
 
 def _text(node: Any) -> str | None:

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from fractions import Fraction
 from typing import Any
-
-import pandas as pd
 
 from symdemog._errors import InputError, MissingValueError, SymdemogError, located, warn
 from symdemog._model.base import BaseModel
@@ -49,7 +46,7 @@ def parameterise(
         given = _split(model, given, reproduction)
     elif "projection" in given and len(given) > 1:
         given = _usable(model, given)
-    for part in given:
+    for part in given if reproduction is None else ():
         _refuse_damage(model, part)
     writer = _Writer()
     matrices = {}
@@ -87,9 +84,13 @@ def _as_model(given: Any) -> Model:
         return given
     matrices = {}
     for part in PARTS:
-        with suppress(InputError, AttributeError):
+        try:
             matrices[part] = getattr(given, part)
-    if not matrices or not all(isinstance(x, pd.DataFrame) for x in matrices.values()):
+        except MissingValueError:
+            raise
+        except (InputError, AttributeError):
+            continue
+    if not matrices or any(tuple(x.index) != given.stages for x in matrices.values()):
         raise InputError("this kind of model has no single matrix to write in vital rates.")
     return Model(**matrices, name=given.name, source=given.source, description=given.description)
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from symdemog._algebra.age_stage import AgeStageModel
 from symdemog._algebra.quantity import peek
 from symdemog._algebra.view import MatrixView, View, view_of
 from symdemog._backends.numeric.dominant import Dominant
@@ -17,20 +19,9 @@ from symdemog._backends.numeric.floats import Floats
 from symdemog._errors import MissingValueError, SymdemogError, listing
 from symdemog._model.entries import arc
 from symdemog._model.graph import Graph
-from symdemog._model.model import PARTS, ROUNDING, Model
-
-# A list of stages that would take more characters than this is given by number.
-_LONGEST_LIST = 100
-# Closer than this to a tie or to immortality, the last typed digits decide the results.
-_NEARLY = 1e-5
-
-
-class Finding(NamedTuple):
-    """One unusual trait. ``names`` are the stages, arcs or parameters that have it."""
-
-    kind: str
-    message: str
-    names: tuple[str, ...] = ()
+from symdemog._model.model import PARTS, Model
+from symdemog._verbs.diagnose_by_age import AgeExaminer
+from symdemog._verbs.findings import NEARLY, Examiner, Finding
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +47,7 @@ class Diagnosis:
             )
             for finding in self.findings
         )
-        return "\n".join([self.summary, *items])
+        return "\n".join([textwrap.fill(self.summary, 100), *items])
 
     def _repr_html_(self) -> str:
         items = "".join(f"<li>{html.escape(finding.message)}</li>" for finding in self.findings)
@@ -74,21 +65,19 @@ def diagnose(model: Any) -> Diagnosis:
     ['periodic']
     """
     view = view_of(model)
-    cycle = _LifeCycle(view)
+    by_age = isinstance(model, AgeStageModel)
+    cycle = AgeExaminer(model) if by_age else _LifeCycle(view)
     with np.errstate(all="ignore"):
-        findings = (
-            *_gaps(model),
-            *cycle.obstacles,
-            *_unused(model),
-            *cycle.sums(),
-            *cycle.growth(),
-            *cycle.lives(),
-        )
+        findings = (*_gaps(model), *_unused(model), *cycle.findings())
     size = f"{view.size} stage{'s' * (view.size > 1)}"
+    if by_age:
+        size += f" and {model.ages} age{'s' * (model.ages > 1)}"
     if findings:
         key = " Long lists give stages by number: #1 is the first." * cycle.used_numbers
         count = f"{len(findings)} finding{'s' * (len(findings) > 1)}"
         return Diagnosis(f"{size}; {count}.{key}", findings)
+    if by_age:
+        return Diagnosis(f"{size}; nothing unusual.", ())
     return Diagnosis(
         f"{size}; nothing unusual. Every stage leads to every other, the population settles to "
         "one stable stage distribution, and everyone dies in the end.",
@@ -125,6 +114,10 @@ def _unused(model: Any) -> Iterator[Finding]:
     # ``places`` holds every name that is used at all, if only by a definition that is not.
     defined = {f"the definition of {name}" for name in parameters.definitions}
     used = {name for name, place in parameters.places.items() if place not in defined}
+    if isinstance(model, AgeStageModel):
+        rates = model._rates
+        formulas = [formula for table in rates.tables.values() for formula in table.formulas]
+        used = set().union(*map(rates.names_in, formulas))
     for name, formula in reversed(list(parameters.definitions.items())):
         if name in used:
             used.update(formula.names)
@@ -137,12 +130,11 @@ def _unused(model: Any) -> Iterator[Finding]:
         )
 
 
-class _LifeCycle:
+class _LifeCycle(Examiner):
     """A model's matrices as numbers: NaN where a rate has no value, None where there is none."""
 
     def __init__(self, view: View) -> None:
-        self.stages = view.stages
-        self.used_numbers = False
+        super().__init__(view.stages)
         self.obstacles: list[Finding] = []
         found = {part: self._numbers(view, part) for part in PARTS}
         self.projection, self.survival = found["projection"], found["survival"]
@@ -150,6 +142,9 @@ class _LifeCycle:
         self.offspring = None if fertility is None or clonal is None else fertility + clonal
         if self.survival is None or self.offspring is None:
             self.obstacles = self.obstacles or [self._no_split()]
+
+    def findings(self) -> Iterator[Finding]:
+        return chain(self.obstacles, self.sums(), self.growth(), self.lives())
 
     def _numbers(self, view: View, part: str) -> np.ndarray | None:
         try:
@@ -250,7 +245,7 @@ class _LifeCycle:
 
     def _nearly_tied(self, dominant: Dominant) -> Iterator[Finding]:
         pairs = zip(dominant.groups, dominant.radii)
-        close = [group for group, x in pairs if x.value > dominant.value * (1 - _NEARLY)]
+        close = [group for group, x in pairs if x.value > dominant.value * (1 - NEARLY)]
         if len(close) > 1:
             yield self._finding(
                 "nearly_tied",
@@ -276,7 +271,9 @@ class _LifeCycle:
                     f" Reproductive value is 0 in {self._named(barren)}: a population that starts "
                     "there does not grow at λ."
                 )
-        return self._finding("reducible", message, self._rest(leading[0] if leading else []))
+        return self._finding(
+            "reducible", message, self._rest(leading[0] if len(leading) == 1 else [])
+        )
 
     def lives(self) -> Iterator[Finding]:
         """What the graph of the survival matrix means for individuals."""
@@ -301,68 +298,13 @@ class _LifeCycle:
                 "Individuals in {} never reproduce, now or later. That is right for "
                 "post-reproductive stages; otherwise check for a missing rate.",
             )
-        # A missing rate can only lengthen lives, so what is immortal without it is immortal.
-        least = Dominant(Floats(), np.nan_to_num(self.survival))
-        pairs = [(group, 1 - radius.value) for group, radius in zip(least.groups, least.radii)]
-        if endless := [group for group, loss in pairs if loss <= ROUNDING]:
-            stages = [stage for group in endless for stage in group]
-            cause = (
-                "Their numbers even grow, because survival sums to more than 1."
-                if least.value > 1 + _NEARLY
-                else "A survival of 1 often means only that no death was seen in a small sample."
-            )
-            yield self._finding(
-                "immortal",
-                f"Some individuals never die: survival keeps up their numbers for ever in "
-                f"{self._groups(endless)}. Life expectancy is infinite from "
-                f"{self._named(least.graph.ancestors(stages))}. {cause}",
-                stages,
-            )
-        if slow := {tuple(group): loss for group, loss in pairs if ROUNDING < loss < _NEARLY}:
-            yield self._finding(
-                "nearly_immortal",
-                f"Almost no one dies in {self._groups(list(slow))}: the share lost in each step is "
-                f"as low as {min(slow.values()):.2g}. Lifespans and R0 then hang on the last "
-                "digits of the rates. Check for a survival of 1 whose parts were rounded.",
-                (stage for group in slow for stage in group),
-            )
+        yield from self.deaths(self.survival)
 
     def _is_split(self) -> bool:
         """Whether it is known which stages newborns reach."""
         if self.survival is None or self.offspring is None:
             return False
         return not np.isnan(self.survival).all() and not np.isnan(self.offspring).all()
-
-    def _outside(self, kind: str, inside: Iterable[int], message: str) -> Iterator[Finding]:
-        if rest := self._rest(inside):
-            yield self._finding(kind, message.format(self._named(rest)), rest)
-
-    def _finding(self, kind: str, message: str, stages: Iterable[int]) -> Finding:
-        return Finding(kind, message, tuple(self.stages[index] for index in sorted(stages)))
-
-    def _rest(self, stages: Iterable[int]) -> list[int]:
-        return sorted(set(range(len(self.stages))).difference(stages))
-
-    def _named(self, stages: Sequence[int]) -> str:
-        if len(stages) == len(self.stages) > 1:
-            return "every stage"
-        names = ", ".join(repr(self.stages[index]) for index in stages)
-        if len(stages) > 1 and len(names) > _LONGEST_LIST:
-            names = self._numbered(stages)
-        return f"stage{'s' * (len(stages) > 1)} {names}"
-
-    def _groups(self, groups: Sequence[Sequence[int]]) -> str:
-        shown = [repr(name) if "," in name else name for name in self.stages]
-        texts = [", ".join(shown[index] for index in group) for group in groups]
-        if sum(map(len, texts)) > _LONGEST_LIST:
-            texts = [self._numbered(group) for group in groups]
-        return listing((f"{{{text}}}" for text in texts), most=8)
-
-    def _numbered(self, stages: Sequence[int]) -> str:
-        """Stages by position, as in "#1-14, #25"."""
-        self.used_numbers = True
-        runs = np.split(np.add(stages, 1), np.flatnonzero(np.diff(stages) != 1) + 1)
-        return listing(f"#{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs)
 
 
 def _quoted(arcs: Iterable[str]) -> str:

@@ -23,9 +23,16 @@ Values = Mapping[str, Fraction]
 
 # Floats are trusted while rounding errors grow by less than this: about 11 digits remain.
 MOST_MAGNIFICATION = 1e5
+# The same for a solve and a cancellation together: about 9 digits remain.
+_MOST_COMBINED = 1e7
 # mpmath is tried unasked only for programs of up to this many elementary operations.
 _MOST_WORK = 3e6
 _MOST_EXTRA_DIGITS = 1500
+_KEEP_SIGN = {
+    *("zeros", "transpose", "reshape", "broadcast", "take", "place", "rates", "require"),
+    *("add", "sum", "multiply", "matmul", "divide", "solve"),
+    *("perron_root", "perron_vector", "perron_gradient"),
+}
 
 
 def in_floats(
@@ -40,9 +47,11 @@ def in_floats(
     with np.errstate(all="ignore"):
         results = evaluator.run(program)
         magnification = evaluator.field.magnification
-        if affordable and magnification <= MOST_MAGNIFICATION:
+        if affordable and magnification <= MOST_MAGNIFICATION and _may_cancel(program, evaluator):
+            # What cancels may already have lost digits in a solve, and the two losses multiply.
+            most = min(MOST_MAGNIFICATION, _MOST_COMBINED / magnification)
             for result, size in zip(results, _term_sizes(evaluator, program, results, 1)):
-                if (size > MOST_MAGNIFICATION * np.abs(result)).any():
+                if (size > most * np.abs(result)).any():
                     magnification = math.inf
         if magnification > MOST_MAGNIFICATION and affordable:
             precise = in_digits(program, parameters, 17, values)
@@ -55,6 +64,22 @@ def in_floats(
         )
     _refuse_if_undefined(results, evaluator)
     return [result + 0.0 for result in results]
+
+
+def _may_cancel(program: Program, evaluator: NumberEvaluator) -> bool:
+    """False if the program only adds, multiplies, divides and solves with numbers of one sign."""
+    for step in program.steps:
+        if step.op in _KEEP_SIGN:
+            continue
+        if step.op == "function":
+            harmless = step.attr[0] in ("undefined", "nonzero")
+        elif step.op == "parameter":
+            harmless = evaluator.parameter(step) >= 0
+        else:
+            harmless = step.op in ("number", "constant") and not np.any(step.attr < 0)
+        if not harmless:
+            return True
+    return False
 
 
 def term_sizes(program: Program, parameters: Parameters, values: Values) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import partial
@@ -21,6 +22,9 @@ from symdemog._model.model import ROUNDING
 from symdemog._model.parameters import Parameters
 
 JITTER = 1e-13
+# Drawn once, since a generator costs more than a small model. The length is a prime, so that the
+# rows of a large matrix are not disturbed alike.
+_SHAKES = 1 + JITTER * np.random.default_rng(0).uniform(-1, 1, 10_007)
 _JITTERED = {"function", "power", "divide", "matmul", "sum", "solve", "deflate"}
 
 
@@ -42,23 +46,28 @@ class NumberEvaluator(Evaluator):
         self.field, self.parameters, self.values = field, parameters, values
         self.cache, self.allowance = cache, allowance
         self.analyses: dict[Any, Any] = {}
-        self.random: np.random.Generator | None = None
+        # Where the next disturbance is read from ``_SHAKES``; None before ``shake``.
+        self.shaken: int | None = None
         # Why the first infinity or NaN arose.
         self.cause = ""
 
     def shake(self, seed: int) -> None:
-        self.random = np.random.Generator(np.random.PCG64(seed))
+        self.shaken = 1000 * seed
 
     def jitter(self, x: Any) -> Any:
-        if self.random is None:
+        if self.shaken is None:
             return x
-        return x * (1 + JITTER * self.random.uniform(-1, 1, np.shape(x)))
+        start, shape = self.shaken % len(_SHAKES), np.shape(x)
+        self.shaken = end = start + math.prod(shape)
+        wraps = end > len(_SHAKES)
+        factors = _SHAKES.take(np.arange(start, end), mode="wrap") if wraps else _SHAKES[start:end]
+        return x * factors.reshape(shape)
 
     def finish(self, step: Step, result: Any) -> Any:
-        if self.random is not None and step.op in _JITTERED and type(result) is not Fraction:
+        if self.shaken is not None and step.op in _JITTERED and type(result) is not Fraction:
             # Counts and indicators are exact, and must stay so.
-            result = np.where(result == np.round(result), result, self.jitter(result))
-        return super().finish(step, result)
+            result = np.where(result == np.rint(result), result, self.jitter(result))
+        return result[()] if not step.shape and isinstance(result, np.ndarray) else result
 
     def inexact(self, x: Any) -> Any:
         return self.field.number(x) if type(x) is Fraction else x

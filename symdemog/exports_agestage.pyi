@@ -1,7 +1,13 @@
 from ._algebra.age_stage import AgeStageModel as AgeStageModel
+from ._analyses.comparison import compare_models as compare_models
+from ._analyses.recruitment_measures import recruitment_measures as recruitment_measures
+from ._analyses.truncation import classes_needed as classes_needed
+from ._analyses.truncation import truncation_bias as truncation_bias
 from ._demography.age_stage_projection import projection_model as projection_model
 from ._demography.lifespan import stage_durations as stage_durations
 from ._demography.lifespan import stage_survivorship as stage_survivorship
+from ._demography.recruitment import breeding_proportion as breeding_proportion
+from ._demography.recruitment import truncated_by_age as truncated_by_age
 from ._demography.trading_stages import duration_change as duration_change
 from ._demography.trading_stages import sensitivity_factor as sensitivity_factor
 from ._demography.trading_stages import stasis_elasticity as stasis_elasticity
@@ -13,12 +19,6 @@ from ._demography.trading_stages import survivorship_change as survivorship_chan
 from ._demography.trading_stages import survivorship_factor as survivorship_factor
 from ._demography.trading_stages import switching_probabilities as switching_probabilities
 from ._demography.trading_stages import switching_sensitivity as switching_sensitivity
-from ._analyses.comparison import compare_models as compare_models
-from ._analyses.recruitment_measures import recruitment_measures as recruitment_measures
-from ._analyses.truncation import classes_needed as classes_needed
-from ._analyses.truncation import truncation_bias as truncation_bias
-from ._demography.recruitment import breeding_proportion as breeding_proportion
-from ._demography.recruitment import truncated_by_age as truncated_by_age
 from ._model.recruitment import recruitment_by_age as recruitment_by_age
 from ._model.recruitment import recruitment_by_state as recruitment_by_state
 from ._plots.age_stage import plot_stage_durations as plot_stage_durations

@@ -244,11 +244,15 @@ class AgeStageView(View):
         return self._matrices[part]
 
     def refuse(self) -> NoReturn:
+        whole = (
+            "Ask it of projection_model(model), which has a stage for each age and stage; in a "
+            "command, as in growth_rate(projection_model)."
+            if self.model.last_age
+            else "This one ends in final_durations, so it has no projection_model either."
+        )
         raise InputError(
-            "This needs one matrix for all ages, and an AgeStageModel has one for each age. Ask it "
-            "of projection_model(model), which has a stage for each age and stage, as in "
-            "growth_rate(projection_model); or use life_expectancy, stage_durations or "
-            "stage_survivorship."
+            f"This needs one matrix for all ages, and an AgeStageModel has one for each. {whole} "
+            "life_expectancy, stage_durations and stage_survivorship work as they are."
         )
 
     # Formulas for ordinary models reach the matrices this way, and must not get a table by age.

@@ -73,7 +73,10 @@ class Comparison:
         if self.agree is not None:
             lines.append(f"At these values they {'agree' if self.agree else 'differ'}.")
         if self.table is not None:
-            lines += ["λ and its sensitivities:", self.table.to_string(float_format="{:.6g}".format)]
+            lines += [
+                "λ and its sensitivities:",
+                self.table.to_string(float_format="{:.6g}".format),
+            ]
         return "\n".join(filter(None, [*lines, self.note]))
 
     def _verdict(self) -> str:
@@ -180,9 +183,13 @@ class _Pair:
 
     def at(self, changes: dict[str, Any]) -> _Pair:
         """With new values, which may be SymPy expressions in the present ones."""
-        numbers = {k: value_of(x, self.values) if hasattr(x, "subs") else x for k, x in changes.items()}
+        numbers = {
+            k: value_of(x, self.values) if hasattr(x, "subs") else x for k, x in changes.items()
+        }
         models = (self.first, self.second)
-        return _Pair(*(m.at({k: x for k, x in numbers.items() if k in m.parameters}) for m in models))
+        return _Pair(
+            *(m.at({k: x for k, x in numbers.items() if k in m.parameters}) for m in models)
+        )
 
     def agree(self) -> bool | None:
         """By the sums of powers of the eigenvalues, ``tr A^k``, which have no cancellation."""

@@ -70,8 +70,8 @@ def recruitment_measures(
     for k, (before, now) in enumerate(zip([0, *breeding], breeding)):
         if not is_symbolic and not before <= now <= 1 + ROUNDING:
             raise InputError(
-                f"{word}, age {first + k}: the share that breeds would go from {float(before):g} to "
-                f"{float(now):g}. It cannot fall or pass 1, since recruitment is permanent."
+                f"{word}, age {first + k}: the share that breeds would go from {float(before):g} "
+                f"to {float(now):g}. It cannot fall or pass 1, since recruitment is permanent."
             )
         # All are the same number, but the products read better as formulas.
         products = {"seniority": (1 - x[k]) * now, "recruitment": x[k] * (1 - before)}

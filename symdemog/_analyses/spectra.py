@@ -37,7 +37,9 @@ class Spectra:
         for model in (first, second):
             form = characteristic_polynomial(model)
             if form.roots or form._sheet.zeros:
-                raise NoAnswerError("The rates of a model are not plain formulas in its parameters.")
+                raise NoAnswerError(
+                    "The rates of a model are not plain formulas in its parameters."
+                )
             self.sides.append(form.expr * rate ** (size - len(model.stages)))
         self.ring = Ring(self.sides, first=rate)
         (a, b), (c, d) = map(self.ring.ratio, self.sides)

@@ -24,7 +24,7 @@ _MOST_CLASSES = 256
 
 @quantity
 def truncation_bias(model: View, classes: Ages, wrt: Wrt = None) -> Array:
-    """How far ``truncated_by_age`` is off in λ ("lambda"), and in its sensitivity to each parameter.
+    """How far ``truncated_by_age`` is off in λ ("lambda"), and in each of its sensitivities.
 
     The value with so many age ``classes``, minus the model's own. Several numbers of classes give
     a row for each. Cooch, Cam and Caswell (2010).
@@ -74,6 +74,6 @@ def classes_needed(model: Any, tolerance: float, wrt: Wrt = None) -> int:
         elif count >= min(enough + len(model.stages), _MOST_CLASSES):
             return enough
     raise NoAnswerError(
-        f"With {_MOST_CLASSES} age classes the bias is still {worst:.2g}. Allow a larger tolerance, "
-        "or keep the model by state, which has none."
+        f"With {_MOST_CLASSES} age classes the bias is still {worst:.2g}. Allow a larger "
+        "tolerance, or keep the model by state, which has none."
     )

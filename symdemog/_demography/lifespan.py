@@ -41,7 +41,10 @@ def life_expectancy(model: View, start: Start | None = None, *, age: Ages = 0) -
     12.198
     """
     course = LifeCourse(model)
-    remaining, weights = course.remaining(total=True), None if start is None else model.weights(start)
+    remaining, weights = (
+        course.remaining(total=True),
+        None if start is None else model.weights(start),
+    )
 
     def at(a: int) -> Array:
         by_stage = without_fission(model, remaining(a), "A lifespan")

@@ -1,4 +1,4 @@
-"""The perturbation formulas, against the general verb and against differences of a summed series."""
+"""The perturbation formulas, against the general verb and differences of a summed series."""
 
 from functools import partial
 
@@ -74,7 +74,9 @@ def test_durations_are_the_summed_series(case):
     expected = case.durations().astype(float)
     assert sd.stage_durations(case.model).to_numpy() == close(expected)
     assert sd.life_expectancy(case.model).to_numpy() == close(expected.sum(0))
-    assert sd.life_expectancy(case.model, {"a": 1, "c": 3}) == close(expected.sum(0) @ [1, 0, 3] / 4)
+    assert sd.life_expectancy(case.model, {"a": 1, "c": 3}) == close(
+        expected.sum(0) @ [1, 0, 3] / 4
+    )
 
 
 @every_case
@@ -156,7 +158,9 @@ def test_formulas_match_the_general_verb(seed, ending, age):
 
 def test_stage_only_formulas_match_the_general_verb():
     case = Case(5, "stage-only")
-    general = sd.sensitivity(sd.fundamental_matrix, case.model, "survival", along=case.q[0] * SECOND)
+    general = sd.sensitivity(
+        sd.fundamental_matrix, case.model, "survival", along=case.q[0] * SECOND
+    )
     assert sd.survival_sensitivity(case.model, "b").to_numpy() == close(general.to_numpy())
 
 
@@ -283,7 +287,9 @@ def test_the_projection_model_has_the_same_lives_and_solves_euler_lotka(ending):
     assert births.sum() == close(sd.net_reproductive_rate(whole))
     assert (births / rate ** (ages + 1)).sum() == close(1)
     growth = lambda m: sd.growth_rate(sd.projection_model(m))  # noqa: E731
-    shares = [sd.elasticity(growth, model, part).to_numpy().sum() for part in ("survival", "fertility")]
+    shares = [
+        sd.elasticity(growth, model, part).to_numpy().sum() for part in ("survival", "fertility")
+    ]
     assert sum(shares) == close(1)
 
 
@@ -293,7 +299,9 @@ def test_work_grows_linearly_and_no_block_matrix_is_built():
 
     def work(ages):
         view = view_of(logistic_model(ages))
-        steps = schedule([sd.sensitivity(partial(sd.life_expectancy, start="small"), view, "survival")]).steps
+        steps = schedule(
+            [sd.sensitivity(partial(sd.life_expectancy, start="small"), view, "survival")]
+        ).steps
         return np.array([len(steps), sum(np.prod(step.shape) for step in steps)])
 
     assert (work(200) <= 10.5 * work(20)).all()

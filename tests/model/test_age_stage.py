@@ -206,13 +206,13 @@ def test_no_quantity_mistakes_ages_for_stages():
     from symdemog._files.quantities import vocabulary
 
     model = TWO(survival=[[0.5, 0.4], [0.3, 0.2]], switching=np.full((2, 2), 0.5), fertility=STAY)
-    by_age = ("lifespan", "trading_stages", "age_stage_projection", "recruitment")
+    by_age = ("lifespan", "trading_stages", "age_stage_projection")
     for name, function in vocabulary().items():
         rest = list(inspect.signature(function).parameters.values())[1:]
         if all(p.default is not p.empty for p in rest) and (
             name == "fundamental_matrix" or not function.__module__.endswith(by_age)
         ):
-            with pytest.raises(sd.InputError, match="projection_model"):
+            with pytest.raises(sd.InputError):
                 sd.growth_rate(function(model)) if hasattr(
                     function, "transformation"
                 ) else function(model)

@@ -17,6 +17,10 @@ from symdemog._forms.numbers import indented as indented
 from symdemog._forms.numbers import number_text as number_text
 from symdemog._forms.numbers import value_text as value_text
 
+MODEL_HELP = (
+    "a model file, a matrix (CSV, xlsx, R, MATLAB or LaTeX; in a file or in quotes), "
+    "survival=FILE,fertility=FILE, or an example's name"
+)
 QUANTITY_HELP = (
     "a formula over the quantity names, such as growth_rate, "
     "'life_expectancy(start=\"newborn\")' or 'sensitivity(growth_rate, a_2)'"
@@ -24,7 +28,7 @@ QUANTITY_HELP = (
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a model file or an example's name")
+    parser.add_argument("model", metavar="MODEL", help=MODEL_HELP)
     add_assignments(parser, "--set", "give a parameter another value or a formula")
 
 

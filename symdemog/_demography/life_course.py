@@ -17,6 +17,7 @@ from symdemog._algebra.age_stage import AgeStageView
 from symdemog._algebra.array import Array, ones, stack, take, zeros
 from symdemog._algebra.primitives import identity, labelled, solve
 from symdemog._algebra.view import View
+from symdemog._demography.fission import individual_survival
 from symdemog._errors import InputError, NoAnswerError
 
 # One age; a list or a range; or text: "4-9" (both included), "4+" or "all".
@@ -54,7 +55,7 @@ class LifeCourse:
         """p(a, j) for each stage."""
         if self._by_age:
             return self.layer("survival", age).reshape(self.size)
-        return self.view.survival.sum(0)
+        return individual_survival(self.view, "A probability of surviving").sum(0)
 
     def switching(self, age: int) -> Array:
         """q(a, i, j). NaN in a column that has to be found from a survival of 0."""
@@ -85,6 +86,8 @@ class LifeCourse:
         now = ones(self.size) if total else identity(self.size)
         if self.last_age == "repeat":
             last = self.transitions(self.oldest)
+            if total and not self._by_age:
+                last = individual_survival(self.view)
             found = [solve(1, last.T if total else last, now)]
         elif isinstance(self.view, AgeStageView) and self.last_age is None:
             found = [now @ self.view.final_durations()]

@@ -6,7 +6,6 @@ from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import identity, solve
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
-from symdemog._demography.fission import without_fission
 from symdemog._demography.life_course import Ages, LifeCourse, read_age
 
 
@@ -41,16 +40,11 @@ def life_expectancy(model: View, start: Start | None = None, *, age: Ages = 0) -
     12.198
     """
     course = LifeCourse(model)
-    remaining, weights = (
-        course.remaining(total=True),
-        None if start is None else model.weights(start),
-    )
-
-    def at(a: int) -> Array:
-        by_stage = without_fission(model, remaining(a), "A lifespan")
-        return by_stage if weights is None else weights @ by_stage
-
-    return course.over(age, at)
+    remaining = course.remaining(total=True)
+    if start is None:
+        return course.over(age, remaining)
+    weights = model.weights(start)
+    return course.over(age, lambda a: weights @ remaining(a))
 
 
 @quantity

@@ -100,6 +100,10 @@ def _is_single(value: Any) -> bool:
 
 def matrices_in(value: Any) -> tuple[list[Any], bool]:
     """The matrices of an argument, and whether they are listed by age."""
+    if isinstance(value, pd.DataFrame) and value.index.nlevels == 2:
+        ages = list(value.index.unique(0))
+        if ages == list(range(len(ages))):
+            return [value.loc[age] for age in ages], True
     if not is_list(value):
         return [value], False
     rows = [is_list(item) and all(map(_is_single, item)) for item in value]

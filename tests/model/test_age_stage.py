@@ -147,6 +147,7 @@ def test_each_way_to_give_the_same_rates():
         TWO(survival="(1 + x - age)/4", switching=q, covariates={"x": {"b": 2, "a": 1}}, ages=2),
         TWO(survival=p.tolist(), switching_weights={"a -> a": 3, "a -> b": 1, "b -> b": 7}),
         TWO(survival=p, switching=q).with_symbols(),
+        TWO(TWO(survival=p, switching=q).transitions),
     ):
         assert sd.life_expectancy(model).tolist() == [1 + 0.5 + 0.375 / 4 + 0.125 / 2, 2.125]
 

@@ -38,10 +38,10 @@ def life_table(
         start = model.stages[0]
         max_age = model.size - 1 + offset(first_age) if max_age is None else max_age
     elif start is None:
-        if not breeds(model):
-            raise InputError("Without fertility there are no newborns to follow. Give start.")
-        shares = newborn_distribution(model)
-        start = {stage: shares[k] for k, stage in enumerate(model.stages)}
+        try:
+            start = newborn_distribution(model)
+        except InputError as error:
+            raise type(error)(f"{error} For survival alone, give start.") from None
     cohort = Cohort(model, start, max_age, first_age)
     means = {"survival": model.survival.sum(0)}
     if isinstance(given, LifeTable) and "births" in given._columns:

@@ -28,31 +28,40 @@ class Times:
 
     def mean(self, mix: Array | None = None) -> Array:
         first, total = _pooled(self.first, mix), _pooled(self.total, mix)
-        return _single(either(_per(first, total, first), first / total), mix)
+        finite = is_finite(first)
+        return _single(either(first / (total * finite + (1 - finite)), first / total), mix)
 
     def variance(self, mix: Array | None = None) -> Array:
-        first, total = _pooled(self.first, mix), _pooled(self.total, mix)
-        # A stage without weight has no mean, so it is centred on 0. What that leaves out of the
-        # first moment is zero too, but its derivative is not.
-        has_mean = nonzero(self.total) * is_finite(self.first)
-        centre = self.first * has_mean / (self.total * has_mean + (1 - has_mean))
-        squares = self._squares(mix, centre, self.first * (1 - has_mean))
-        plain = self._squares(mix, self.first / self.total, zeros(self.b.shape)) / total
-        return _single(either(_per(squares, total, first), plain), mix)
+        """``E (t - c)² - (E t - c)²``, which holds for any centre ``c``.
 
-    def _squares(self, mix: Array | None, centre: Array, left_out: Array) -> Array:
-        """The weighted squares about the mean, by the law of total variance.
-
-        ``E t² - (E t)²`` would cancel, and turn a variance of 0 into a negative number. Here no
-        term is negative.
+        With ``c = 0`` the terms would cancel, and turn a variance of 0 into a negative number. With
+        the whole number nearest the mean, the second is at most half the first, and a fixed time
+        gives exactly 0. Closed forms are shortest with the mean itself.
         """
-        gap = 1 + centre - centre.reshape(centre.size, 1)
-        arriving = (self.matrix * (gap * (gap * self.total + 2 * left_out))).sum(1)
-        squares = solve(self.z, self.matrix, self.b * centre**2 + arriving)
+        first, total = _pooled(self.first, mix), _pooled(self.total, mix)
+        centres = _centre(self.first, self.total)
+        lean, squares = self._about(centres, mix, _centre(first, total), centred=False)
+        finite = is_finite(first)
+        weight = total * finite + (1 - finite)
+        stable = squares * finite / weight - (lean * finite / weight) ** 2 + first * (1 - finite)
+        _, plain = self._about(self.first / self.total, mix, first / total, centred=True)
+        return _single(either(stable, plain / total), mix)
+
+    def _about(
+        self, centres: Array, mix: Array | None, overall: Array, centred: bool
+    ) -> tuple[Array, Array]:
+        """The weighted sums of ``t - c`` and its square; ``centred`` if each ``c`` is the mean."""
+        z, matrix, total = self.z, self.matrix, self.total
+        gap = 1 + centres - centres.reshape(centres.size, 1)
+        moved = matrix * gap
+        lean = zeros(total.shape) if centred else solve(z, matrix, moved @ total - self.b * centres)
+        squares = solve(z, matrix, (moved * gap) @ total + 2 * (moved @ lean) + self.b * centres**2)
         if mix is None:
-            return squares
-        gap = centre - self.mean(mix)
-        return _pooled(squares + gap * (gap * self.total + 2 * left_out), mix)
+            return lean, squares
+        gap = centres - overall
+        return _pooled(lean + gap * total, mix), _pooled(
+            squares + gap * (gap * total + 2 * lean), mix
+        )
 
     def mean_from(self, model: View, start: Start | None, never: str, plus: Any = 0) -> Array:
         """The mean for each stage or for ``start``. ``never`` says why there may be none."""
@@ -74,10 +83,10 @@ def is_finite(x: Array) -> Array:
     return nonzero(1 / (1 + x))
 
 
-def _per(x: Array, total: Array, first: Array) -> Array:
-    """``x / total``; but infinite, not NaN, where the first moment is."""
-    finite = is_finite(first)
-    return x * finite / (total * finite + (1 - finite)) + first * (1 - finite)
+def _centre(first: Array, total: Array) -> Array:
+    """The mean, or 0 where there is none. In floats, adding 2^52 rounds it to a whole number."""
+    has_mean = nonzero(total) * is_finite(first)
+    return (first * has_mean / (total * has_mean + (1 - has_mean)) + 2**52) - 2**52
 
 
 def _pooled(x: Array, mix: Array | None) -> Array:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from symdemog._errors import InputError, SymdemogError, listing, located
+from symdemog._errors import InputError, listing, located
+from symdemog._files.options import with_options
 from symdemog._files.parameter_tables import parameter_tables, stored
-from symdemog._files.tables import iter_table, read_table
+from symdemog._files.tables import read_table
 from symdemog._files.text import PathLike
 from symdemog._files.toml import with_known_keys
 from symdemog._model.life_table import LETTERS, LifeTable, check_ages
@@ -44,20 +43,18 @@ def life_table_fields(model: LifeTable) -> dict[str, Any]:
     return {"life_table": columns | {"last_age": model.last_age}} | named
 
 
-def is_life_table(path: PathLike) -> bool:
+def names_life_table(headings: Iterable[str]) -> bool:
     """Whether a table has a column of ages, and another that a life table has."""
-    try:
-        found = _meanings(next(iter_table(path, 1), pd.DataFrame()))
-    except SymdemogError:
-        return False
+    found = _meanings(headings)
     return "age" in found and len(found) > 1
 
 
 def read_life_table(path: PathLike) -> LifeTable:
     """A table with a row for each age. A last age such as ``5+`` repeats for ever."""
     frame = read_table(path)
-    found = _meanings(frame)
-    with located(str(path)):
+    found = _meanings(frame.columns)
+    file = with_options(path)[0]
+    with located(str(file)):
         for word, headings in found.items():
             if len(headings) > 1:
                 raise InputError(f"the columns {listing(headings)} all give {word}. Keep one.")
@@ -73,12 +70,12 @@ def read_life_table(path: PathLike) -> LifeTable:
         last_age = "repeat" if ages[-1].endswith("+") else "die"
         ages[-1] = ages[-1].rstrip("+ ")
         check_ages([int(age) if age.isdecimal() else age for age in ages])
-    return LifeTable(**columns, last_age=last_age, name=Path(path).stem, _origin=str(path))
+    return LifeTable(**columns, last_age=last_age, name=Path(file).stem, _origin=str(file))
 
 
-def _meanings(frame: pd.DataFrame) -> dict[str, list[str]]:
+def _meanings(headings: Iterable[str]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for heading in frame.columns:
+    for heading in headings:
         if word := _HEADINGS.get(re.sub(r"[\s_().$]", "", str(heading)).lower()):
             found.setdefault(word, []).append(heading)
     return found

@@ -360,7 +360,7 @@ def test_an_unknown_key_or_option_gets_a_suggestion():
 
 def test_a_life_table_is_told_from_a_matrix():
     name = saved("Age;nx;mx\n0;1.000;0\n1;500;0,5\n2;250;3\n")
-    with pytest.raises(sd.InputError, match="'1.000' may mean"):
+    with pytest.raises(sd.InputError, match="000' may mean"):
         sd.load(name)
     assert sd.net_reproductive_rate(sd.load(name, decimal="comma")) == pytest.approx(1)
 

@@ -18,6 +18,7 @@ from symdemog._files.matrices.assembly import (
     assemble,
     blocks_of_text,
     blocks_of_workbook,
+    warn_if_misspelt,
     warn_if_transposed,
 )
 from symdemog._files.matrices.blocks import Block, part_named
@@ -36,7 +37,7 @@ EXAMPLES = Path(__file__).parents[1] / "_examples"
 _FILES = (*PARTS, "parameters")
 _OPTIONS = (*_FILES, "stages", *asdict(Options()))
 _TOML = re.compile(
-    r"(?im)^\s*(?:\[+(?:survival|fertility|projection|clonal|parameters|definitions|transitions|life_table)\]+\s*$"
+    r"(?im)^[ \t]*(?:\[+(?:survival|fertility|projection|clonal|parameters|definitions|transitions|life_table)\]+\s*$"
     r"|(?:format|stages|name|source|last_age)\s*=\s*(?:1\s*$|[\[\"“]))"
 )
 
@@ -185,6 +186,8 @@ def _from_toml(table: dict[str, Any], origin: str) -> Any:
     model = model_from_table(table, origin)
     if isinstance(model, Model) and isinstance(fields.get("survival"), list):
         warn_if_transposed(model, ["survival"], "Check the rows, or write the matrix as arcs.")
+    if isinstance(model, Model) and "stages" not in fields:
+        warn_if_misspelt(model)
     return model
 
 

@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 from symdemog._errors import InputError
 from symdemog._files.options import remedy
 
-_PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?")
+_PLAIN = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][-+]?[0-9]{1,4})?")
 _COMMA = re.compile(r"[-+]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]{1,4})?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(
@@ -25,6 +26,7 @@ class Stored(str):
     """A number that a workbook holds as a number, so that its spelling is not in doubt."""
 
 
+@lru_cache(4096)
 def is_number(cell: str) -> bool:
     text = _bare(cell)
     return any(pattern.fullmatch(text) for pattern in (_PLAIN, _COMMA, _GROUPED))

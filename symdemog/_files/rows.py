@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
@@ -17,7 +18,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*+)"|(\S+)')
 _COMMENT = re.compile(r"\s*(?:```|#(?!N/?A|NV|[A-Z/0]+[!?]|#*\s*[,;\t]))")
 _RULE = re.compile(r"\s*\|?(?:\s*:?-{3,}:?\s*\|)+(?:\s*:?-{3,}:?)?\s*")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
 
 
 class Row(NamedTuple):
@@ -107,7 +108,9 @@ def tidy(cell: str) -> str:
     """A cell without stray spaces, or the apostrophe that keeps a spreadsheet from running it."""
     if type(cell) is not str:
         return cell
-    cell = (cell if cell.isascii() and "\x1a" not in cell else cell.translate(_INVISIBLE)).strip()
+    if not cell.isascii() or "\x1a" in cell:
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    cell = cell.strip()
     return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell
 
 

@@ -20,6 +20,7 @@ PathLike = str | os.PathLike[str]
 MOST_BYTES = 50_000_000
 MOST_LINE = 5_000_000
 _BLOCK = 1 << 20
+_STRAY = "symdemog.stray"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -85,7 +86,8 @@ def _decoded(
     file: io.BufferedReader, path: PathLike, longest: int, told: str | None
 ) -> Iterator[str]:
     encoding = told or _encoding(file, path)
-    with io.TextIOWrapper(file, encoding, errors="replace" if "125" in encoding else None) as text:
+    errors = _STRAY if encoding == "utf-8" else "replace" if "125" in encoding else None
+    with io.TextIOWrapper(file, encoding, errors) as text:
         try:
             while line := text.readline(longest + 1):
                 if len(line) > longest:
@@ -118,8 +120,19 @@ def _encoding(file: io.BufferedReader, path: PathLike) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < _BLOCK)
     except UnicodeDecodeError:
-        return _code_page(head, path)
+        text = head.decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f]", text)) < 3 * text.count("\ufffd"):
+            return _code_page(head, path)
     return "utf-8"
+
+
+def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """A UTF-8 file into which something was pasted from a Windows one."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY, _stray_bytes)
 
 
 def _code_page(data: bytes, path: PathLike) -> str:

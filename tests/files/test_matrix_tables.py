@@ -112,6 +112,23 @@ def test_encodings(encoding):
     assert (model.stages[0], model.projection.to_numpy().tolist()) == ("Sämling", A)
 
 
+def test_one_name_in_two_encodings_or_normal_forms_is_one_stage(tmp_path):
+    arcs = "from,to,rate\nélevé,bébé,2\nbébé,e\u0301levé,0.5\n".encode()
+    (tmp_path / "m.csv").write_bytes(
+        arcs + "élevé,élevé,0.5".encode().replace(b"\xc3\xa9", b"\xe9", 1)
+    )
+    assert sd.load("m.csv").stages == ("élevé", "bébé")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["from,to,rate\nseed,adlut,1\nadult,seed,2", '[projection]\n"seed->adlut"=1\n"adult->seed"=2'],
+)
+def test_a_slip_in_an_arc_gets_a_warning(text):
+    with pytest.warns(sd.SymdemogWarning, match="no arc leaves 'adlut'.*'adult'"):
+        sd.load(text)
+
+
 def test_a_doubtful_code_page_is_reported_and_can_be_named():
     name = saved(CLEAN.replace("seed", "młode"), encoding="cp1250")
     with pytest.warns(sd.SymdemogWarning, match="encoding=cp1250"):
@@ -199,6 +216,9 @@ def test_blanks_and_names_are_not_taken_for_margins_and_labels(text, expected):
         ("from,to,rate\na,b,1\na,b,2", "line 3.*twice"),
         ("from,to,rate\na,b,0,5", "line 2.*4 cells"),
         ("from,to,rate\nseed,Adult,1\nadult,seed,2", "one stage or two"),
+        ("from,to,rate\nseed,adult.,1\nadult,seed,2", "one stage or two"),
+        ("to,rate\na,1\nb,2", "needs the columns"),
+        ("stage,a,b,notes\na,0,2,ok\nb,0.5,0,ok", "'notes' has only one"),
         ("from,to,rate,matrix\na,b,1,survivl", "Did you mean 'survival'"),
         ("a,b,0.5\nb,b,0.8\nb,a,2", "three arcs"),
         ("1.0e+04 *\n0 1.2000\n0.0000 0.0001", "mat2str"),

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -81,6 +83,8 @@ def assemble(
     names = names or _stages(list(matrices.values()))
     given = {part: _placed(matrix, names) for part, matrix in matrices.items()}
     model = Model(**given, stages=names, parameters=values, _origin=origin)
+    if stages is None and all(matrix.is_arcs for matrix in matrices.values()):
+        warn_if_misspelt(model)
     if all(options.transpose is None for *_, options in files):
         squares = [
             part
@@ -151,7 +155,7 @@ def _stages(matrices: list[Matrix]) -> list[str]:
         return [str(k + 1) for k in range(next(x.size for x in matrices if not x.is_arcs))]
     seen: dict[str, str] = {}
     for name in names:
-        if (other := seen.setdefault(" ".join(name.casefold().split()), name)) != name:
+        if (other := seen.setdefault(_spelling(name), name)) != name:
             raise InputError(
                 f"{arcs[0].origin}: {other!r} and {name!r} may be one stage or two. Spell them "
                 "alike, or list the stages with the option stages, as in FILE,stages=seed,adult."
@@ -162,6 +166,25 @@ def _stages(matrices: list[Matrix]) -> list[str]:
             "Label it, or give the option stages, as in FILE,stages=seed,adult."
         )
     return names
+
+
+def _spelling(name: str) -> str:
+    return re.sub(r"[\s_]+|\.$", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def warn_if_misspelt(model: Model) -> None:
+    """Where arcs alone name the stages, a slip makes a new stage that is a dead end."""
+    pattern = np.any([entries.pattern for entries in model._entries.values()], axis=0)
+    for k in np.flatnonzero(~(pattern.any(axis=0) & pattern.any(axis=1)))[:20]:
+        name = model.stages[k]
+        others = [x for x in model.stages if re.sub(r"\d", "", x) != re.sub(r"\d", "", name)]
+        for other in difflib.get_close_matches(name.lower(), map(str.lower, others), 1, 0.8):
+            verb = "enters" if pattern[:, k].any() else "leaves"
+            warn(
+                f"{model._parameters.origin}: no arc {verb} {name!r}. "
+                f"Is it a slip for {other!r}? If not, list the stages."
+            )
+            return
 
 
 def _placed(matrix: Matrix, stages: list[str]) -> dict[tuple[str, str], Any]:

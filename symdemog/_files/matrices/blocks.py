@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symdemog._errors import InputError
+from symdemog._files.numerals import is_number
 from symdemog._files.rows import Row, tidy, width
 from symdemog._model.entries import MOST_STAGES, too_many_stages
 
@@ -80,7 +81,8 @@ def collected(rows: Iterable[Row], origin: str) -> list[Row]:
     for row in rows:
         size = width(row.cells)
         wide += size > 20
-        if max(size, wide) > MOST_STAGES + 10 and size > 20:
+        is_first = wide == 1 and size > MOST_STAGES and sum(map(is_number, row.cells)) > MOST_STAGES
+        if is_first or max(size, wide) > MOST_STAGES + 10:
             raise InputError(f"{origin}, line {row.line}: {too_many_stages()}")
         if len(found) >= MOST_ROWS:
             raise InputError(f"{origin}: the file is above the limit of {MOST_ROWS:,} rows.")

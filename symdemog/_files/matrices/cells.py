@@ -59,7 +59,7 @@ class Rates:
                 "format the cell as a number and type it again."
             )
         if cell.lower() in ("inf", "infinity", "true", "false") or cell.startswith("#"):
-            raise InputError(f"{cell!r} is not a rate. Write a number, a formula, or NA.")
+            raise InputError(f"{cell[:40]!r} is not a rate. Write a number, a formula, or NA.")
         if self.block.is_latex:
             return parse(formula_text(cell, self.known))
         if self.numerals.mark == ",":

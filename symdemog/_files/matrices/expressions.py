@@ -177,9 +177,9 @@ class Evaluator:
                 raise InputError("a matrix put together from blocks is not read. Write its rows.")
             rows = [row.replace("\n", " ") for row in rows]
             return Table([self._entries(row, "," not in row) for row in rows]).checked()
-        return Table(
-            [self._entries(row, True) for row in pieces(inner, "\n;") if row.strip()]
-        ).checked()
+        if len(rows := [row for row in pieces(inner, "\n;") if row.strip()]) > MOST_STAGES:
+            raise too_many_stages()
+        return Table([self._entries(row, True) for row in rows]).checked()
 
     def _entries(self, row: str, spaced: bool) -> list[Any]:
         """As in MATLAB, ``a - b`` is one entry and ``a -b`` is two."""

@@ -19,12 +19,12 @@ from symdemog._files.numerals import is_number
 from symdemog._files.options import remedy
 from symdemog._files.rows import SPACES, Row
 
-_MOST_TITLES = 30
+MOST_TITLES = 30
 
 
 def framed_layout(grid: Grid, is_told: bool) -> Layout | None:
     """``is_told``: the user has said that both axes have labels."""
-    for k, header in enumerate(grid.filled[: min(_MOST_TITLES, len(grid.filled) - 1)]):
+    for k, header in enumerate(grid.filled[: min(MOST_TITLES, len(grid.filled) - 1)]):
         below = grid.filled[k + 1 :]
         used = [j for j, cell in enumerate(header.cells) if cell and not TOTAL.fullmatch(cell)]
         sides = {

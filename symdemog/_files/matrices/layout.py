@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from symdemog._errors import listing
 from symdemog._files.matrices.blocks import folded
-from symdemog._files.matrices.framed import framed_layout
+from symdemog._files.matrices.framed import MOST_TITLES, framed_layout
 from symdemog._files.matrices.grid import Grid, Layout, cell_at, filled, picked, used_columns
 from symdemog._files.matrices.labels import (
     CORNER,
@@ -47,10 +47,15 @@ def _without_notes(grid: Grid) -> list[Row]:
     """The rows between the titles and the footnotes, blank ones included."""
     rows = grid.block.rows
     longest = max(len(row.cells) for row in grid.filled)
-    kept = (k for k, row in enumerate(rows) if any(row.cells) and not _is_note(grid, row, longest))
-    if not (places := list(kept)):
+    places = [k for k, row in enumerate(rows) if any(row.cells)]
+    ends = (
+        next((k for k in side[:MOST_TITLES] if not _is_note(grid, rows[k], longest)), None)
+        for side in (places, places[::-1])
+    )
+    first, last = ends
+    if first is None or last is None:
         return []
-    first, last = places[0], places[-1] + 1
+    last += 1
     while first and not any(rows[first - 1].cells):
         first -= 1
     while last < len(rows) and not any(rows[last].cells):
@@ -82,10 +87,13 @@ def _is_note(grid: Grid, row: Row, longest: int) -> bool:
 
 def _is_empty_stage(grid: Grid, row: Row) -> bool:
     """Whether a name alone in its row may be a stage that no one enters."""
-    names = [other for other in grid.filled if not is_value(other.cells[0])]
+    lines = [other.line for other in grid.filled]
     with_rates = [other for other in grid.filled if any(map(is_number, other.cells))]
+    if not row.cells[0] or not with_rates or any(is_value(other.cells[0]) for other in with_rates):
+        return False
+    first, last = min(row.line, with_rates[0].line), max(row.line, with_rates[-1].line)
     room = max(len(other.cells) for other in grid.filled) - bool(grid.block.separator)
-    return row in names and 1 < len(names) <= room and all(other in names for other in with_rates)
+    return sum(first <= line <= last for line in lines) <= room
 
 
 def _has_short_header(grid: Grid, rows: list[Row]) -> bool:
@@ -153,7 +161,7 @@ def _names_lines(grid: Grid, cells: list[list[str]], room: int, rows: list[Row])
         )
         return not are_rates and (are_words or not may_be_bare or grid.size == len(names))
     fills_room = len(rest) < len(names) == room
-    if fills_room and are_words:
+    if fills_room and are_words and not CORNER.fullmatch(names[0].partition(" ")[0]):
         return True
     is_short = len(rest) < len(names) > 1 and all(map(is_value, distinct))
     if is_short and (are_words or fills_room):
@@ -223,6 +231,15 @@ def _bare(grid: Grid, rows: list[Row]) -> Layout:
 
 
 def _not_square(grid: Grid, rows: int, columns: int) -> NoReturn:
+    top, left = (
+        {cell for cell in x if cell}
+        for x in (grid.filled[0].cells[1:], (r.cells[0] for r in grid.filled[1:]))
+    )
+    if (shared := top & left) and not any(map(is_value, shared)) and (alone := top ^ left):
+        grid.fail(
+            f"each stage needs both a row and a column, and {listing(map(repr, sorted(alone)))} "
+            "has only one. Add the other, or remove what is not a stage."
+        )
     grid.fail(
         f"the matrix has {rows} row{'s' * (rows != 1)} and {columns} column"
         f"{'s' * (columns != 1)}, and must be square. Write 0 where there is no transition. "

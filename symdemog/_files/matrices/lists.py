@@ -9,7 +9,7 @@ from typing import Any
 from symdemog._errors import InputError, listing, located, unknown, warn
 from symdemog._files.matrices.blocks import Block, Matrix, part_named
 from symdemog._files.matrices.cells import Rates
-from symdemog._files.matrices.labels import is_value
+from symdemog._files.matrices.labels import TOTAL, is_value
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options
 from symdemog._files.rows import SPACES, Row, is_note, width
@@ -46,13 +46,21 @@ def _filled(block: Block) -> list[Row]:
     return [row for row in block.rows if width(row.cells)]
 
 
+def _is_aside(row: Row, header: Row, roles: list[str | None]) -> bool:
+    """Whether a row is a note, the header again, a total, or the units."""
+    keys = [cell for cell, role in zip(row.cells, roles) if role in ("name", "from", "to")]
+    is_total = [bool(TOTAL.fullmatch(key)) for key in keys if key] == [True] and "to" in roles
+    is_units = not any(keys) and row.line == header.line + 1 and not any(map(is_number, row.cells))
+    return is_note(row.cells) or row.cells == header.cells or is_total or is_units
+
+
 def _records(
     block: Block, header: Row, body: list[Row], roles: list[str | None]
 ) -> list[tuple[int, dict[str, tuple[str, int]]]]:
     """For each row its line, and the text and the column of each role."""
     if twice := [role for role in roles if role and roles.count(role) > 1]:
         raise InputError(f"{block.origin}, line {header.line}: two columns give {twice[0]!r}.")
-    body = [row for row in body if not is_note(row.cells) and row.cells != header.cells]
+    body = [row for row in body if not _is_aside(row, header, roles)]
     size = width(header.cells)
     counts = [row.cells[0] for row in body]
     is_counted = all(map(str.isdecimal, counts)) and len(set(counts)) == len(counts)
@@ -123,8 +131,14 @@ def read_arcs(
 def _arc_header(block: Block) -> tuple[Row, list[Row]] | None:
     rows = _filled(block)
     for k, row in enumerate(rows[:30]):
-        if {"from", "to"} <= {_ARC_ROLES.get(_key(cell)) for cell in row.cells}:
+        roles = {_ARC_ROLES.get(_key(cell)) for cell in row.cells}
+        if {"from", "to"} <= roles:
             return row, rows[k + 1 :]
+        if "rate" in roles and roles & {"from", "to"} and row.cells[0] and k == 0:
+            raise InputError(
+                f"{block.origin}, line {row.line}: a list of arcs needs the columns 'from' and "
+                f"'to', and this has {listing(filter(None, row.cells))}."
+            )
     header = Row(rows[0].line if rows else 1, ["from", "to", "rate"])
     arrows = [_ARROW.fullmatch(row.cells[0]) if width(row.cells) == 2 else None for row in rows]
     if rows and all(arrows):

@@ -11,8 +11,17 @@ from dataclasses import replace
 
 from symdemog._errors import InputError, located
 from symdemog._files.matrices.blocks import Block, collected, part_named
-from symdemog._files.matrices.expressions import NAME, Evaluator, Table, Value, pieces, strings
+from symdemog._files.matrices.expressions import (
+    NAME,
+    Evaluator,
+    Table,
+    Value,
+    Vector,
+    pieces,
+    strings,
+)
 from symdemog._files.rows import Row
+from symdemog._model.entries import MOST_STAGES, too_many_stages
 from symdemog._model.parser import parse
 
 _STARTS = re.compile(
@@ -24,6 +33,7 @@ _ASSIGNMENT = re.compile(
     rf"(?s)\s*(?:(dimnames|rownames|colnames)\(\s*({NAME})\s*\)|({NAME})\s*(?:[\[(]([^=<]*)[\])])?)"
     r"\s*(?:<-|=(?!=))(.*)"
 )
+_MOST_STATEMENTS = 20_000
 _R = re.compile(r"<-|\b(?:c|matrix|rbind|cbind|structure)\s*\(")
 
 
@@ -39,6 +49,8 @@ def script_blocks(text: str, origin: str) -> list[Block]:
     line = 1
     with located(origin):
         statements = pieces(_without_comments(text, script.is_r), "\n;")
+    if len(statements) > _MOST_STATEMENTS:
+        raise InputError(f"{origin}: the script is above the limit of {_MOST_STATEMENTS:,} lines.")
     pending = ""
     for statement in statements:
         whole = pending + statement
@@ -56,14 +68,14 @@ def _without_comments(text: str, is_r: bool) -> str:
         text = re.sub(
             r"(?m)^(?:>>?>?|\+) ?(.*)$|^(.*)$", lambda m: m[1] or ("" if is_r else m[2] or ""), text
         )
-    text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", lambda m: "\n" * m[0].count("\n"), text)
+    text = re.sub(r"(?ms)^ *%\{ *$.*?(?:^ *%\} *$|\Z)", lambda m: "\n" * m[0].count("\n"), text)
     comment = "#.*" if is_r else r"[#%].*|\.\.\..*\n"
     return re.sub(rf"({strings(is_r)})|{comment}", lambda m: m[1] or " ", text)
 
 
 class _Script:
     def __init__(self, is_r: bool) -> None:
-        self.is_r = is_r
+        self.is_r, self.cells = is_r, 0
         self.values: dict[str, Value | InputError] = {}
         self.lines: dict[str, int] = {}
         self.texts: dict[str, str] = {}
@@ -96,6 +108,12 @@ class _Script:
                 if is_read or _STARTS.match(statement):
                     raise
                 self.values[name] = error
+            if name not in self.lines and isinstance(value := self.values[name], Table | Vector):
+                self.cells += (
+                    len(value.items) if isinstance(value, Vector) else len(value.rows) ** 2
+                )
+                if self.cells > 4 * MOST_STAGES**2:
+                    raise InputError(f"{place}: {too_many_stages()}")
             self.lines.setdefault(name, line)
             self.texts[name] = statement
 

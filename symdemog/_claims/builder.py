@@ -239,7 +239,8 @@ class Builder(_Builder):
             _Builder.__init__(inner, view)
             inner.known = {}
             inner.main = view if subject is self.main else self.main
-            return inner.array(tree)
+            result = inner.array(tree)
+            return _with_axes(result, shown_axes(result))
 
         # These were built on the view outside, so the derivative would pass them by.
         for name in set(tree.names) & {*self.local, *self.series}:
@@ -336,7 +337,8 @@ def _elementwise(operation: Callable[..., Array], *operands: Any) -> Array:
             "Write @ for the matrix product."
         )
     named = [x.attr for x in arrays if x.op == "label"]
-    if len(named) == 2 and not all(a.equals(b) for a, b in zip(*named)):
+    spelled = [[list(map(_spelled, axis)) for axis in axes] for axes in named]
+    if len(named) == 2 and spelled[0] != spelled[1]:
         raise InputError('only results with the same labels combine. Pick one, as in x["adult"].')
     result = operation(*map(as_array, operands))
     return _with_axes(result, named[0]) if named else result

@@ -204,11 +204,13 @@ class Field:
             )
         return x
 
-    def log(self, x: Ratio) -> Ratio:
-        if (sign := self.sign(x)) in (0, -1):
+    def log(self, factors: list[tuple[Ratio, int]]) -> Ratio:
+        """Of a product of powers."""
+        signs = [self.sign(x) for x, times in factors if times % 2 or x.above.is_zero()]
+        if 0 in signs or (None not in signs and signs.count(-1) % 2):
             raise ZeroDivisionError
-        self.restricted |= sign is None
-        return self._log(x)
+        self.restricted |= None in signs
+        return reduce(self.add, (self.scaled(self._log(x), times) for x, times in factors))
 
     def _log(self, x: Ratio) -> Ratio:
         """``log |x|``, as the sum over its factors: that needs no signs."""

@@ -28,7 +28,7 @@ _FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}
 _AT_EACH_SIZE = {"small": 1, "general": 1, "extreme": 1}
 _HARD_LOOK = {"small": 10, "general": 15, "extreme": 40}
 _MANY_DIGITS = 400
-_LONGEST_FORM = 700
+_LONGEST_FORM = 400
 
 
 def judge_formula(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verdict]:
@@ -165,6 +165,10 @@ def _refuted(
         details = verdict._details
         if len(str(form)) <= _LONGEST_FORM:
             details += (Shown(heading, str(form), form.code("latex")),)
+        else:
+            details += (
+                Shown(heading, f"too long to print; it is the field {key} of the JSON", ""),
+            )
         verdict = replace(verdict, where=notes, _details=details, **{key: data["formula"]})
         yield verdict
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,13 @@ from symdemog._errors import SymdemogError
 
 # An error counts as explained if a change leaves less than this share of it.
 _LEFT_OVER = 0.05
-_STEPS = 9
+_PENALTY = 10
+_AIMS, _STEPS = 3, 9
 _LONGEST_STEP = math.log(30)
 _MOST_SHOWN = 3
+
+# The logarithm of an input, and the cells that it gives.
+_Probe = tuple[float, np.ndarray]
 
 
 class _Candidate(NamedTuple):
@@ -70,12 +74,14 @@ def find_misprints(name: str, claims: list[Claim], models: Models) -> Iterator[l
     found = sorted(best for each in inputs if (best := search.best_change(each)))
     refuted = int(search.failing.sum())
     enough = (each for each in found if each.unexplained == found[0].unexplained)
-    results = []
+    results: list[Misprint] = []
     for each in enough if found and refuted - found[0].unexplained >= max(2, refuted / 2) else ():
         source, sign = each.source, "-" * (each.source.sign < 0)
         try:
             remaining, gap = search.left_by(source, each.text)
         except SymdemogError:
+            continue
+        if results and remaining > results[0].remaining:
             continue
         counts = (refuted, refuted - each.unexplained, remaining, gap)
         results.append(
@@ -106,7 +112,7 @@ class _Search:
         self.targets = np.array([float(each.value) for each in printed])[self.usable]
         halves = np.array([float(each.half) for each in printed])[self.usable]
         self.halves = np.maximum(halves, 1e-11 * np.abs(self.targets) + 1e-300)
-        allowances = np.concatenate([claim.allowances({}) for claim in claims])
+        allowances = np.concatenate([claim.allowances({})[0] for claim in claims])
         self.tolerances = self.halves + allowances[self.usable]
         self.failing = np.array([cell.verdict == "refuted" for cell in verdicts])[self.usable]
         self.start = self.cells({})
@@ -129,39 +135,58 @@ class _Search:
         """It grows so slowly that a number which is wrong for another reason cannot dominate."""
         with np.errstate(all="ignore"):
             errors = np.nan_to_num(np.abs(cells - self.targets) / self.halves, nan=1e12)
-        return np.log1p(np.minimum(errors, 1e12) ** 2).sum(-1)
+        return np.log1p(np.minimum(errors, 1e12) ** 2).sum(-1) + _PENALTY * self.unexplained(cells)
 
-    def unexplained(self, cells: np.ndarray) -> int:
+    def unexplained(self, cells: np.ndarray) -> Any:
         with np.errstate(all="ignore"):
             errors, before = np.abs(cells - self.targets), np.abs(self.start - self.targets)
             shrunk = self.failing & np.isfinite(before) & (errors <= _LEFT_OVER * before)
-            return int((~(shrunk | (errors <= self.tolerances * (1 + 1e-9)))).sum())
+            return (~(shrunk | (errors <= self.tolerances * (1 + 1e-9)))).sum(-1)
+
+    def scaled(self, cells: np.ndarray) -> np.ndarray:
+        """Like a logarithm, but for any sign: cells are then close to linear in log inputs."""
+        return np.arcsinh(cells / self.halves)
 
     def fitted(self, source: Input) -> tuple[float, np.ndarray]:
-        """The best size for one input: secant steps on logarithms, each aimed at one cell."""
-        scaled = lambda cells: np.arcsinh(cells / self.halves)  # noqa: E731
+        """The best size for one input, among those that put one of the refuted cells right."""
         first = math.log(float(source.text))
         tried = [(first, self.start)]
         if not np.isfinite(self.start).all():
-            sizes = [first + shift * math.log(10) for shift in (-1, -2, 1)]
-            tried += [(size, self.at(source, math.exp(size))) for size in sizes]
-        best = min(tried, key=lambda pair: self.misfit(pair[1]))
-        other = (best[0] - 1e-3, self.at(source, math.exp(best[0] - 1e-3)))
-        failures = 0
+            tried += [self.probe(source, first + k * math.log(10)) for k in (-1, -2, 1)]
+        start = min(tried, key=lambda pair: self.misfit(pair[1]))
+        beside = self.probe(source, start[0] - 1e-3)
+        with np.errstate(all="ignore"):
+            slopes = (self.scaled(start[1]) - self.scaled(beside[1])) / 1e-3
+            steps = (self.scaled(self.targets) - self.scaled(start[1])) / slopes
+            aims = np.flatnonzero(self.failing & np.isfinite(steps) & (np.abs(slopes) > 1e-7))[:200]
+            steps = np.clip(steps[aims], -_LONGEST_STEP, _LONGEST_STEP)
+            forecasts = np.sinh(self.scaled(start[1]) + steps[:, None] * slopes) * self.halves
+        for cell in aims[np.argsort(self.misfit(forecasts), kind="stable")][:_AIMS]:
+            tried.append(self.aimed(source, cell, beside, start))
+            if not self.unexplained(tried[-1][1]):
+                break
+        size, cells = min(tried, key=lambda pair: self.misfit(pair[1]))
+        return math.exp(size), cells
+
+    def probe(self, source: Input, size: float) -> _Probe:
+        return size, self.at(source, math.exp(min(size, 700)))
+
+    def aimed(self, source: Input, cell: int, before: _Probe, now: _Probe) -> _Probe:
+        """The secant method for one cell, stepping back from where the model is refused."""
+        target, reach = self.scaled(self.targets)[cell], _LONGEST_STEP
         for _ in range(_STEPS):
-            with np.errstate(all="ignore"):
-                slopes = (scaled(best[1]) - scaled(other[1])) / (best[0] - other[0])
-                steps = ((scaled(self.targets) - scaled(best[1])) / slopes)[self.failing]
-                steps = np.clip(steps[np.isfinite(steps)][:200], -_LONGEST_STEP, _LONGEST_STEP)
-                forecasts = np.sinh(scaled(best[1]) + steps[:, None] * slopes) * self.halves
-            if not len(steps) or abs(step := steps[self.misfit(forecasts).argmin()]) < 1e-7:
+            old, new = self.scaled(before[1])[cell], self.scaled(now[1])[cell]
+            if old == new or abs(now[1][cell] - self.targets[cell]) < self.halves[cell] / 10:
                 break
-            other = (best[0] + step, self.at(source, math.exp(best[0] + step)))
-            if self.misfit(other[1]) < self.misfit(best[1]):
-                best, other = other, best
-            elif (failures := failures + 1) == 2:
-                break
-        return math.exp(best[0]), best[1]
+            step = float(
+                np.clip((target - new) * (now[0] - before[0]) / (new - old), -reach, reach)
+            )
+            following = self.probe(source, now[0] + step)
+            if np.isfinite(following[1][cell]):
+                before, now = now, following
+            else:
+                reach = abs(step) / 3
+        return now
 
     def best_change(self, source: Input) -> _Candidate | None:
         size, cells = self.fitted(source)
@@ -174,7 +199,7 @@ class _Search:
         candidates = []
         for text in dict.fromkeys(nearest + fits):
             cells, slip = self.at(source, text), ordinary.get(text)
-            merit = (self.unexplained(cells), slip is None, float(self.misfit(cells)))
+            merit = (int(self.unexplained(cells)), slip is None, float(self.misfit(cells)))
             candidates.append(_Candidate(*merit, source, text, slip))
         # Among free fits, digits are added only while they explain more.
         return min(candidates, key=lambda each: (*each[:2], 0 if each.unusual else each.misfit))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -18,6 +19,8 @@ from symdemog._algebra.derivatives import pushforward
 from symdemog._algebra.program import Program, schedule
 from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._backends.numeric.engine import in_digits, in_floats
+from symdemog._backends.numeric.evaluator import NumberEvaluator
+from symdemog._backends.numeric.floats import Floats
 from symdemog._claims import typeset
 from symdemog._claims.builder import shown_axes
 from symdemog._claims.inputs import Input, with_inputs
@@ -25,12 +28,13 @@ from symdemog._claims.printed import Printed, printed_cells
 from symdemog._claims.reading import Claim
 from symdemog._claims.scene import Models, Scene, has_size, models_of
 from symdemog._claims.verdict import CellVerdict, Verdict
-from symdemog._errors import InputError, located, unknown
+from symdemog._errors import InputError, SymdemogError, located, unknown
 
 Changes = Mapping[str, Fraction]
 
 # Floats are right to about 11 digits. A closer call than this is made in high precision.
 _CLOSE = 1e-9
+_MOST_CORNERS = 50
 
 
 def judge_numbers(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verdict]:
@@ -100,7 +104,7 @@ class Numbers:
         agree = [_agrees(x, cell.printed) for x, cell in zip(values, self.cells)]
         allowances: Any = [None] * len(values)
         if self.scene.claim.rounded_inputs and not all(agree):
-            allowances = self.allowances(changes).tolist()
+            allowances = self._widened(values, changes)
         found = []
         for cell, x, agrees, allowance in zip(self.cells, values, agree, allowances):
             printed = cell.printed
@@ -111,16 +115,36 @@ class Numbers:
             found.append(CellVerdict(cell.label, printed.text, value, verdict, allowance, shown))  # type: ignore[arg-type]
         return found
 
-    def allowances(self, changes: Changes) -> np.ndarray:
-        """The most that the inputs' rounding can move each cell, to first order."""
-        parameters, total = self.scene.parameters, np.zeros(len(self.cells))
-        if self._slopes is not None:
-            slopes = in_floats(self._slopes, parameters, changes)[1]
-        else:
-            slopes = np.array([self._difference(each, changes) for each in self.rounded])
-        for each, slope in zip(self.rounded, slopes):
-            total += float(each.half) * np.abs(self.picked(slope))
-        return np.where(np.isfinite(total), total, 0)
+    def allowances(self, changes: Changes) -> tuple[np.ndarray, np.ndarray]:
+        """The most that the inputs' rounding moves each cell to first order, and the slopes."""
+        if self._slopes is None:
+            rows = [self._difference(each, changes) for each in self.rounded]
+        else:  # two digits are enough, so plain floats will do
+            with np.errstate(all="ignore"):
+                evaluator = NumberEvaluator(Floats(), self.scene.parameters, changes)
+                rows = list(evaluator.run(self._slopes)[0])
+        slopes = np.array([self.picked(row) for row in rows]).real.reshape(-1, len(self.cells))
+        total = np.array([float(each.half) for each in self.rounded]) @ np.abs(slopes)
+        return np.where(np.isfinite(total), total, 0), slopes
+
+    def _widened(self, values: list[Any], changes: Changes) -> list[float]:
+        """A near miss may be due to curvature: try the rounding that most favours the print."""
+        (allowances, slopes), numbers = self.allowances(changes), self.scene.parameters.numbers
+        misses = np.array(
+            [float(c.printed.value) - float(x.real) for c, x in zip(self.cells, values)]
+        )
+        excess = np.abs(misses) - [float(cell.printed.half) for cell in self.cells]
+        for k in np.flatnonzero((allowances < excess) & (excess < 3 * allowances))[:_MOST_CORNERS]:
+            corner = {
+                each.name: Fraction(changes.get(each.name, numbers[each.name]))
+                + each.half * int(way)
+                for each, way in zip(self.rounded, np.sign(slopes[:, k] * misses[k]))
+            }
+            with suppress(SymdemogError):
+                moved = in_floats(self.program, self.scene.parameters, {**changes, **corner})[0]
+                change = (self.picked(moved)[k].real - float(values[k].real)) * np.sign(misses[k])
+                allowances[k] = np.fmax(allowances[k], change if np.isfinite(change) else 0)
+        return allowances.tolist()
 
     @cached_property
     def _slopes(self) -> Program | None:
@@ -129,7 +153,7 @@ class Numbers:
             rows = pushforward(self.array.reshape(self.array.size), self.probes, directions)
         except ValuesOnlyError:
             return None
-        return schedule([as_array(1), stack(rows)])
+        return schedule([stack(rows)])
 
     def _difference(self, each: Input, changes: Changes) -> np.ndarray:
         """For the damping ratio and the other eigenvalues, which have no exact sensitivity."""
@@ -187,7 +211,9 @@ def _reason(cells: list[CellVerdict], printed: Printed) -> str:
         cell = cells[0]
         text = f"Printed {cell.printed}; the value is {cell.shown}."
         if cell.allowance is not None:
-            text += f" The rounding of the inputs can move it by {cell.allowance:.2g}."
+            percent = printed.text.endswith("%")
+            size = f"{cell.allowance * 100**percent:.2g}{'%' * percent}"
+            text += f" The rounding of the inputs can move it by {size}."
         is_real = isinstance(cell.value, float) and cell.value * printed.value > 0
         if cell.verdict == "refuted" and is_real:
             cut = 0 < abs(cell.value) - abs(printed.value) < 2 * printed.half

@@ -28,15 +28,13 @@ def tally(verdicts: Sequence[Verdict]) -> str:
 
 
 def misprint_text(found: Misprint) -> str:
+    share = "both" if found.refuted == 2 else f"all {found.refuted}"
+    effect = f"reconciles {share} refuted numbers"
+    if found.explained < found.refuted:
+        effect = f"accounts for {found.explained} of the {found.refuted} refuted numbers"
+    elif found.remaining:
+        effect += f" to within {100 * found.gap:.2g}%"
     slip = found.slip or "no ordinary slip"
-    if not found.remaining:
-        effect = f"reconciles all {found.refuted} refuted numbers"
-    else:
-        share = "all" if found.explained == found.refuted else f"{found.explained} of the"
-        effect = (
-            f"accounts for {share} {found.refuted} refuted numbers; {found.remaining} still "
-            f"miss{'es' * (found.remaining == 1)} the print, by up to {100 * found.gap:.2g}%"
-        )
     return f"{found.input}: {found.correction} in place of {found.printed} ({slip}) {effect}."
 
 
@@ -145,8 +143,9 @@ def _evidence(verdict: Verdict) -> Iterator[str]:
         rows += [[f"{more} more", *[""] * (2 + rounded)]] * bool(more)
         yield "\n".join(f"| {' | '.join(row)} |" for row in rows)
     for heading, _, latex in verdict._details:
-        yield f"{heading.capitalize()}:"
-        yield _display(latex)
+        if latex:
+            yield f"{heading.capitalize()}:"
+            yield _display(latex)
 
 
 def _display(latex: str) -> str:

@@ -195,6 +195,9 @@ class _Case(ClosedEvaluator):
         if kind == "root":
             terms = derivation.calculus.coefficients(derivation.roots[number].polynomial, number)
             return field.largest_root(list(map(self.exact, terms)), self.in_radicals)
+        if name == "log":  # factor by factor: their product, once reduced, would not split again
+            pieces = [(self.factor(n), times) for n, times in parts[0].powers]
+            return field.log([(field.number(parts[0].coefficient), 1), *pieces])
         args = list(map(self.exact, parts))
         match name if kind == "function" else kind:
             case "sum":
@@ -203,8 +206,6 @@ class _Case(ClosedEvaluator):
                 return field.root(args[0], 2)
             case "power":
                 return field.raised(*args)
-            case "log":
-                return field.log(args[0])
             case "exp":
                 return field.exp(args[0])
             case "logistic":

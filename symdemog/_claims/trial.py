@@ -56,13 +56,14 @@ class Trial:
             wanted = len(self.agreed) + count
             for point in islice(self._walks[style], count * _PATIENCE):
                 if point is not None and (found := self._tried(point, digits)):
-                    return found if style == "small" else self._simplified(found, digits)
+                    return self._simplified(found, digits)
                 if len(self.agreed) == wanted or not self.region.names:
                     break
         return None
 
     def _simplified(self, found: Counterexample, digits: int) -> Counterexample:
-        for name in self.region.names[:_MOST_SIMPLIFIED]:
+        awkward = [name for name, x in found.point.items() if x.denominator > 10]
+        for name in awkward[:_MOST_SIMPLIFIED]:
             tried = (self._tried(x, digits) for x in self.region.simpler(found.point, name))
             found = next(filter(None, tried), found)
         return found

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from symdemog._algebra.array import Array, zeros
-from symdemog._algebra.primitives import labelled
+from symdemog._algebra.primitives import Root, labelled
 from symdemog._algebra.quantity import answer
 from symdemog._algebra.tracing import TracedModel
 from symdemog._algebra.view import View, view_of
@@ -24,6 +24,7 @@ class Matrices(NamedTuple):
 
     stages: tuple[str, ...]
     parts: Mapping[str, Callable[[], Array]]
+    is_chain: bool = False
 
 
 Recipe = Callable[[View], Matrices]
@@ -48,6 +49,10 @@ class DerivedView(View):
         if part in ("fertility", "clonal") and breeds:
             return zeros((self.size, self.size))
         raise InputError(f"this needs the {part} matrix, and the model has only {listing(parts)}.")
+
+    @property
+    def growth(self) -> Root:
+        return Root(self.stages, is_one=self.made.is_chain)
 
     def entry_rates(self) -> list[Array]:
         return self.base.entry_rates()

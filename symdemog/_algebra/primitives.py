@@ -12,11 +12,15 @@ from symdemog._algebra.array import Array, as_array, place, take
 
 
 class Root(NamedTuple):
-    """How to speak of a dominant eigenvalue: its symbol in closed forms, and in messages."""
+    """How to speak of a dominant eigenvalue: its symbol in closed forms, and in messages.
+
+    ``is_one`` says that the matrix is a Markov chain, which its formulas alone may not show.
+    """
 
     stages: tuple[str, ...]
     symbol: str = "lambda"
     phrase: str = "grow at"
+    is_one: bool = False
 
 
 def solve(z: Any, matrix: Array, b: Any) -> Array:
@@ -160,8 +164,12 @@ def diagonal_matrix(vector: Array) -> Array:
     return place((size, size), [(np.arange(size) * (size + 1), vector)])
 
 
+# Marks a vector of which only the leading zeros matter: a closed form assumes nothing of the rest.
+LEADING = "leading zeros"
+
+
 def first_nonzero(vector: Array) -> Array:
     """The first element of ``vector`` that is not zero."""
-    present = nonzero(vector)
+    present = nonzero(either(vector, require(vector, as_array(1), LEADING)))
     earlier = nonzero(np.tri(vector.size, k=-1) @ present)
     return (present * (1 - earlier)) @ vector

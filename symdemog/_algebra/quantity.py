@@ -16,7 +16,7 @@ from symdemog._algebra.program import schedule
 from symdemog._algebra.tracing import TracedModel, UntraceableError, pack, unpack
 from symdemog._algebra.view import View, view_of
 from symdemog._backends.numeric.engine import in_floats
-from symdemog._errors import InputError, SymdemogError
+from symdemog._errors import InputError
 
 P = ParamSpec("P")
 
@@ -85,9 +85,14 @@ def trace(function: Quantity, view: View) -> Array:
         return function(view)
     try:
         return pack(function(TracedModel(view)))
-    except TypeError as error:
-        if isinstance(error, SymdemogError):
+    except InputError as error:
+        if "not Traced" not in str(error):
             raise
+        raise UntraceableError(
+            f"The quantity hands its model, or a result, to what takes only plain ones ({error}) "
+            "To change a rate within a quantity, write m.at(s=0.9 * m.parameters['s'])."
+        ) from error
+    except TypeError as error:
         raise UntraceableError(
             f"The quantity failed when it was followed step by step: {error}. It takes a model, "
             "and may use arithmetic, indexing, sums, @, np.exp, np.log and np.sqrt."

@@ -97,15 +97,36 @@ class Traced:
         return "<a number in progress>"
 
 
-class _TracedSeries(pd.Series):
-    """pandas would take the mean of objects through ``float``."""
+class _Table:
+    """What pandas would do through ``float``, or by looking for NaN, which it cannot see here."""
 
-    @property
-    def _constructor(self) -> type:
-        return _TracedSeries
+    def _refuse_gaps(self, *args: Any, **options: Any) -> NoReturn:
+        _refuse("looks for undefined cells (as fillna and dropna do)")
 
-    def mean(self) -> Any:
-        return self.sum() / len(self)
+    fillna = dropna = count = _refuse_gaps
+
+    def mean(self: Any, axis: Any = 0, **options: Any) -> Any:
+        if axis is None or self.ndim == 1:
+            return self.to_numpy().sum() / self.size
+        return self.sum(axis=axis) / self.shape[axis in (1, "columns")]
+
+    def var(self: Any, axis: Any = 0, ddof: int = 1, **options: Any) -> Any:
+        if self.ndim == 2:
+            return self.apply(lambda x: _TracedSeries(x).var(ddof=ddof), axis=axis)
+        return ((self - self.mean()) ** 2).sum() / (self.size - ddof)
+
+    def std(self, axis: Any = 0, ddof: int = 1, **options: Any) -> Any:
+        return np.sqrt(self.var(axis, ddof))
+
+
+class _TracedSeries(_Table, pd.Series):  # type: ignore[misc]
+    _constructor = property(lambda self: _TracedSeries)
+    _constructor_expanddim = property(lambda self: _TracedFrame)
+
+
+class _TracedFrame(_Table, pd.DataFrame):  # type: ignore[misc]
+    _constructor = property(lambda self: _TracedFrame)
+    _constructor_sliced = property(lambda self: _TracedSeries)  # type: ignore[assignment]
 
 
 class TracedModel:
@@ -144,7 +165,7 @@ def unpack(array: Array) -> Any:
     cells[:] = [Traced(take(array, position)) for position in range(array.size)]
     if array.ndim == 1:
         return _TracedSeries(cells, axes_of(array)[0])
-    return pd.DataFrame(cells.reshape(array.shape), *axes_of(array))
+    return _TracedFrame(cells.reshape(array.shape), *axes_of(array))
 
 
 def pack(result: Any) -> Array:

@@ -94,7 +94,7 @@ def markov_chain(model: View, *, matrix: str = "projection") -> Matrices:
         v = _values(model, matrix, kept)
         return v.reshape(v.size, 1) * rates[np.ix_(kept, kept)] / (rate * v)
 
-    return Matrices(tuple(model.stages[k] for k in kept), {"projection": chain})
+    return Matrices(tuple(model.stages[k] for k in kept), {"projection": chain}, is_chain=True)
 
 
 @quantity

@@ -13,13 +13,15 @@ from symdemog._backends.closed.products import Product, negative
 from symdemog._forms.identifiers import identifiers
 from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
+from symdemog._model.model import ROUNDING
 
 
 class _Language(Printer):
     by_matrix = True
     language = comment = ""
     statement = "{} = {}"
-    helper = ""
+    helper = weighted = ""
+    unless = "!({})"
 
     def __init__(self, sheet: Sheet) -> None:
         super().__init__(sheet)
@@ -28,7 +30,7 @@ class _Language(Printer):
         self.spelling = identifiers([*atoms, *self.names.values()], self.language)
         self.title = identifiers([sheet.title], self.language, self.spelling.values())[sheet.title]
         self.arguments = [self.name(self.factors[n].name) for n in sheet.variables()]
-        self.needs_helper = False
+        self.helpers: dict[str, None] = {}
 
     def name(self, name: str) -> str:
         return self.spelling[name]
@@ -42,10 +44,16 @@ class _Language(Printer):
             return f"({self.number(1)}/({self.number(1)} + {self.call('exp', negative(argument))}))"
         return super().call(function, argument)
 
+    def magnitude(self, x: Product) -> str:
+        if (parts := self.sheet.weight_and_logs(x)) is None:
+            return super().magnitude(x)
+        self.helpers[self.weighted] = None
+        return f"weighted({self(parts[0])}, {self(parts[1])})"
+
     def radius(self, block: Block) -> str:
         if len(block) == 1:
             return self(block[0][0])
-        self.needs_helper = True
+        self.helpers[self.helper] = None
         return f"dominant_eigenvalue({self.matrix(block)})"
 
     def header(self) -> list[str]:
@@ -70,8 +78,16 @@ class _Language(Printer):
 
     def violations(self) -> list[str]:
         """Tests, each of which is true where the form does not hold."""
-        tests = [f"{self.radius(matrix)} >= {self(limit)}" for matrix, limit in self.bounds()]
-        return tests + [f"{self.call('abs', zero)} > 0" for zero in self.sheet.zeros]
+        tests = []
+        for matrix, limit in self.bounds():
+            # Survival that sums to 1 must not pass for a little less, by rounding.
+            rounded = len(matrix) > 1 or self.sheet.products.size(matrix[0][0]) > 2
+            margin = f"*(1 + {ROUNDING})" * rounded
+            radius = self.radius(matrix)
+            radius = self.group(radius) if rounded and len(matrix) == 1 else radius
+            tests.append(f"{radius}{margin} < {self(limit)}")
+        tests += [f"{self.call('abs', zero)} <= 0" for zero in self.sheet.zeros]
+        return [self.unless.format(test) for test in tests]
 
     def rows(self) -> list[list[str]]:
         texts, width = list(map(self, self.sheet.entries)), (*self.sheet.shape, 1, 1)[1]
@@ -87,7 +103,14 @@ def _indented(lines: list[str], by: int = 4) -> list[str]:
 
 class _Python(_Language):
     language, comment, infinity, nan = "python", "#", "np.inf", "np.nan"
-    helper = "def dominant_eigenvalue(a):\n    return np.linalg.eigvals(a).real.max()\n\n"
+    unless = "not {}"
+    helper = """\
+def dominant_eigenvalue(a):
+    usable = np.isfinite(a).all() and np.min(a) > -1e-12
+    return np.linalg.eigvals(a).real.max() if usable else np.nan
+
+"""
+    weighted = "def weighted(weight, x):\n    return weight * x if weight else 0.0\n\n"
 
     def power(self, base: str, exponent: str) -> str:
         return f"{base}**{exponent}"
@@ -101,6 +124,9 @@ class _Python(_Language):
     def source(self) -> str:
         shape, rows = self.sheet.shape, self.rows()
         body, missing = self.assignments(), f"np.full({shape}, np.nan)" if shape else "np.nan"
+        if listed := ", ".join(self.arguments):  # Python's own floats raise on division by zero
+            several = len(self.arguments) > 1
+            body.insert(0, f"{listed} = np.float64({f'[{listed}]' if several else listed})")
         body += [f"if {test}:\n    return {missing}" for test in self.violations()]
         items = "".join(f"    [{', '.join(r)}],\n" if shape[1:] else f"    {r[0]},\n" for r in rows)
         body.append(f"return np.array([\n{items}])" if shape else f"return {rows[0][0]}")
@@ -108,8 +134,9 @@ class _Python(_Language):
             [
                 *self.header(),
                 "import numpy as np\n\n",
-                *[self.helper] * self.needs_helper,
-                f"def {self.title}({', '.join(self.arguments)}):",
+                *self.helpers,
+                '@np.errstate(all="ignore")',
+                f"def {self.title}({listed}):",
                 *_indented(body),
             ]
         )
@@ -120,8 +147,11 @@ class _R(_Language):
     statement = "{} <- {}"
     helper = (
         "dominant_eigenvalue <- function(a) {\n"
+        "  if (!all(is.finite(a) & a > -1e-12)) return(NaN)\n"
         "  max(Re(eigen(a, symmetric = FALSE, only.values = TRUE)$values))\n}\n"
     )
+    weighted = "weighted <- function(weight, x) ifelse(weight == 0, 0, weight*x)\n"
+    unless = "!isTRUE({})"
 
     def _table(self, rows: list[list[str]]) -> str:
         cells = ",\n".join("  " + ", ".join(row) for row in rows)
@@ -138,10 +168,12 @@ class _R(_Language):
         body += [f"if ({test}) return({missing})" for test in self.violations()]
         vector = "c(\n" + ",\n".join(f"  {row[0]}" for row in rows) + "\n)"
         body.append(self._table(rows) if shape[1:] else vector if shape else rows[0][0])
+        if self.arguments:  # R would recycle a vector into the wrong cells without a word
+            body.insert(0, f"stopifnot(lengths(list({', '.join(self.arguments)})) == 1)")
         return "\n".join(
             [
                 *self.header(),
-                *[self.helper] * self.needs_helper,
+                *self.helpers,
                 f"{self.title} <- function({', '.join(self.arguments)}) {{",
                 *_indented(body, 2),
                 "}",
@@ -152,21 +184,34 @@ class _R(_Language):
 class _Matlab(_Language):
     language, comment, infinity, nan = "matlab", "%", "Inf", "NaN"
     statement = "{} = {};"
+    unless = "~({})"
+    helper = """
+function z = dominant_eigenvalue(a)
+    z = NaN;
+    if all(isfinite(a(:)) & a(:) > -1e-12), z = max(real(eig(a))); end
+end"""
+    weighted = """
+function y = weighted(weight, x)
+    y = 0;
+    if weight ~= 0, y = weight*x; end
+end"""
 
     def _table(self, rows: list[list[str]]) -> str:
         return "[\n" + "".join(f"    {', '.join(row)}\n" for row in rows) + "]"
 
-    def radius(self, block: Block) -> str:
-        rows = [list(map(self, row)) for row in block]
-        return rows[0][0] if len(block) == 1 else f"max(real(eig({self._table(rows)})))"
+    def matrix(self, block: Block) -> str:
+        return self._table([list(map(self, row)) for row in block])
 
     def source(self) -> str:
         rows = self.rows()
         body = self.assignments()
         body.append(f"result = {self._table(rows) if self.sheet.shape else rows[0][0]};")
         body += [f"if {test}\n    result(:) = NaN;\nend" for test in self.violations()]
+        if self.arguments:  # a vector divided by a vector is a least-squares fit
+            count, listed = len(self.arguments), ", ".join(self.arguments)
+            body.insert(0, f"assert(numel([{listed}]) == {count}, 'Give one number for each.');")
         first = f"function result = {self.title}({', '.join(self.arguments)})"
-        return "\n".join([first, *_indented(self.header() + body), "end"])
+        return "\n".join([first, *_indented(self.header() + body), "end", *self.helpers])
 
 
 class _C(_Language):
@@ -179,7 +224,7 @@ class _C(_Language):
 static double dominant_eigenvalue(int n, const double *a)
 {
     double low = 0, high = 0, m[n * n];
-    for (int k = 0; k < n * n; k++) high += a[k];
+    for (int k = 0; k < n * n; k++) high += isfinite(a[k]) && a[k] > -1e-12 ? a[k] : NAN;
     for (double z = high / 2; low < z && z < high; z = low + (high - low) / 2) {
         int k;
         for (k = 0; k < n * n; k++) m[k] = (k % (n + 1) ? 0 : z) - a[k];
@@ -191,6 +236,12 @@ static double dominant_eigenvalue(int n, const double *a)
     }
     return high;
 }
+#endif
+"""
+    weighted = """\
+#ifndef SYMDEMOG_WEIGHTED
+#define SYMDEMOG_WEIGHTED
+static double weighted(double weight, double x) { return weight == 0 ? 0 : weight * x; }
 #endif
 """
 
@@ -225,7 +276,7 @@ static double dominant_eigenvalue(int n, const double *a)
             [
                 *self.header(),
                 "#include <math.h>\n",
-                *[self.helper] * self.needs_helper,
+                *self.helpers,
                 f"{kind} {self.title}({', '.join(arguments) or 'void'})\n{{",
                 *_indented(body),
                 "}",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -11,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from symdemog._backends.numeric.engine import in_floats
 from symdemog._backends.numeric.shown import check_digits, showing
-from symdemog._errors import InputError, unknown
+from symdemog._errors import InputError, MissingValueError, unknown
 from symdemog._forms.export import LANGUAGES, as_code
 from symdemog._forms.latex import as_latex
 from symdemog._forms.printing import Printer, as_text, conditions
@@ -100,7 +102,8 @@ class Form:
     ) -> Any:
         """The formula's own value, at the model's values except where others are given.
 
-        Each root is found from its polynomial. Refused where the form's conditions fail.
+        Each root is found from its polynomial. Refused where the form's conditions fail, or a
+        rate of the model is negative.
         """
         sheet, exact = self._sheet, {}
         for key, value in merged(values, more).items():
@@ -113,7 +116,11 @@ class Form:
         rate = {GROWTH_RATE: exact.pop(GROWTH_RATE)} if GROWTH_RATE in exact else {}
         free = {name: Fraction(formula.value_at(float)) for name, formula in rate.items()}
         wanted = 17 if digits is None else check_digits(digits)
-        numbers = sheet_values(sheet, sheet.parameters.at(exact), free, wanted)
+        parameters = sheet.parameters.at(exact)
+        for rates in sheet.rates if exact else ():
+            with suppress(MissingValueError):
+                in_floats(rates, parameters)
+        numbers = sheet_values(sheet, parameters, free, wanted)
         numbers = numbers.astype(float) if digits is None else showing(numbers, digits)
         if not sheet.axes:
             return numbers.item()

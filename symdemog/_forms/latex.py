@@ -59,7 +59,7 @@ def symbol(name: str) -> str:
 
 
 class LatexPrinter(Printer):
-    infinity, nan = r"\infty", r"\text{undefined}"
+    infinity, nan, unequal = r"\infty", r"\text{undefined}", r"\neq"
 
     def __init__(self, sheet: Sheet) -> None:
         super().__init__(sheet)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from itertools import product as combinations
 
-from symdemog._backends.closed.derivation import Block
+from symdemog._backends.closed.derivation import NOTHING, Block
 from symdemog._backends.closed.products import Product, negative
 from symdemog._forms.sheet import Sheet
 from symdemog._model.formula import GROWTH_RATE, decimal_text, quoted
@@ -19,7 +19,7 @@ class Printer:
     """Subclasses change the notation by overriding the small methods."""
 
     by_matrix = False
-    infinity, nan, minus = "inf", "nan", "-"
+    infinity, nan, minus, unequal = "inf", "nan", "-", "≠"
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.factors = sheet, sheet.products.factors
@@ -148,12 +148,18 @@ def definitions(show: Printer) -> list[str]:
     return lines + [show.body(n) + phrase + show(r.polynomial) for n, r in show.sheet.roots.items()]
 
 
-def conditions(show: Printer) -> list[str]:
+def bound_text(show: Printer, matrix: Block, limit: Product) -> str:
+    if matrix == NOTHING and len(limit.powers) == 1:
+        factor = show.factors[limit.powers[0][0]]
+        if (factor.kind, factor.name) == ("function", "abs"):
+            return show(factor.args[0]) + show.infix(show.unequal) + show.number(0)
     radius = show.words("the dominant eigenvalue of ")
-    bounds = [
-        (show(m[0][0]) if len(m) == 1 else radius + show.matrix(m)) + show.infix("<") + show(limit)
-        for m, limit in show.bounds()
-    ]
+    left = show(matrix[0][0]) if len(matrix) == 1 else radius + show.matrix(matrix)
+    return left + show.infix("<") + show(limit)
+
+
+def conditions(show: Printer) -> list[str]:
+    bounds = [bound_text(show, *bound) for bound in show.bounds()]
     return bounds + [show(zero) + show.infix("=") + show.number(0) for zero in show.sheet.zeros]
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from symdemog._algebra.program import in_order
+from symdemog._algebra.program import Program, in_order
 from symdemog._backends.closed.derivation import Bound, ImplicitRoot
 from symdemog._backends.closed.products import Product, Products, single
 from symdemog._model.parameters import Parameters
@@ -36,6 +36,8 @@ class Sheet:
     zeros: tuple[Product, ...] = ()
     # The model's own definitions, by the factor that each equals.
     defined: Mapping[int, str] = field(default_factory=dict)
+    # Each refuses values at which some of the model's rates are negative.
+    rates: tuple[Program, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -79,6 +81,23 @@ class Sheet:
     def roots(self) -> dict[int, ImplicitRoot]:
         used = self.order(by_matrix=False)
         return {number: self.known_roots[number] for number in used if number in self.known_roots}
+
+    @cached_property
+    def unbounded(self) -> set[int]:
+        """The logarithms from ``x log x``, and the sums that hold them: 0 times these is 0."""
+        found = set(self.products.weighted_logs)
+        for number, factor in enumerate(self.products.factors if found else ()):
+            if factor.kind == "sum" and any(n in found for x in factor.args for n, _ in x.powers):
+                found.add(number)
+        return found
+
+    def weight_and_logs(self, x: Product) -> tuple[Product, Product] | None:
+        """``x`` as a part that may be 0 times a part that may be infinite, if it has both."""
+        logs = tuple(pair for pair in x.powers if pair[0] in self.unbounded and pair[1] > 0)
+        rest = tuple(pair for pair in x.powers if pair not in logs) if logs else ()
+        if not any(exponent > 0 for _, exponent in rest):
+            return None
+        return Product(x.coefficient, rest), Product(1, logs)
 
     def variables(self, by_matrix: bool = True) -> list[int]:
         """The symbols that need a value, in the model's order."""

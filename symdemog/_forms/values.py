@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from symdemog._backends.numeric.digits import Digits
 from symdemog._backends.numeric.engine import Values, settle
 from symdemog._backends.numeric.evaluator import constant_value
 from symdemog._errors import NoAnswerError
-from symdemog._forms.printing import Printer
+from symdemog._forms.printing import Printer, bound_text
 from symdemog._forms.sheet import Sheet
 from symdemog._model.formula import GROWTH_RATE
+from symdemog._model.graph import Graph
 from symdemog._model.parameters import Parameters
 
 
@@ -37,6 +38,34 @@ def sheet_values(sheet: Sheet, parameters: Parameters, values: Values, digits: i
     raise NoAnswerError("The closed form is undefined at these values: it divides by zero.")
 
 
+class _Valuation(Valuation):
+    """Keeps the zeros that rounding would lose, as in ``1 - 0.3 - 0.7``, and has 0 log 0 = 0."""
+
+    def __init__(self, sheet: Sheet, ctx: Any, lookup: Callable[[int], Any]) -> None:
+        super().__init__(sheet.products, ctx, lookup)
+        self.sheet = sheet
+
+    def __call__(self, x: Product) -> Any:
+        if (parts := self.sheet.weight_and_logs(x)) is None:
+            return super().__call__(x)
+        return (weight := self(parts[0])) and weight * self(parts[1])
+
+    def factor(self, number: int) -> Any:
+        if number not in self.known and self.products.factors[number].kind == "sum":
+            terms = [self(term) for term in self.products.factors[number].args]
+            total = self.ctx.fsum(terms)
+            lost = abs(total) < 100 * self.ctx.eps * max(map(abs, terms))
+            self.known[number] = self.ctx.zero if lost else total
+        return super().factor(number)
+
+
+def _broken(condition: str) -> NoAnswerError:
+    return NoAnswerError(
+        f"The closed form does not hold at these values: it needs {condition}. "
+        "Derive it again from model.at(...) with these values, or ask for the number."
+    )
+
+
 def _at_precision(
     sheet: Sheet, field: Digits, parameters: Parameters, values: Values
 ) -> np.ndarray:
@@ -51,7 +80,7 @@ def _at_precision(
         value = values[name] if name in values else constant_value(field, parameters, name)
         return ctx.convert(value) if hasattr(value, "_mpf_") else field.number(value)
 
-    valuation = Valuation(sheet.products, ctx, lookup)
+    valuation = _Valuation(sheet, ctx, lookup)
 
     def value(x: Product | float) -> Any:
         try:
@@ -63,16 +92,17 @@ def _at_precision(
     def block(matrix: Block) -> np.ndarray:
         return np.array([[value(x) for x in row] for row in matrix], dtype=object)
 
+    def show() -> Printer:
+        printer = Printer(sheet)
+        printer.names = {}
+        return printer
+
     for matrix, limit in sheet.bounds:
         if field.factor(value(limit), block(matrix)) is None:
-            show = Printer(sheet)
-            raise NoAnswerError(
-                "The closed form does not hold at these values: it needs the dominant eigenvalue "
-                f"of {show.matrix(matrix)} to be below {show(limit)}."
-            )
+            raise _broken(bound_text(show(), matrix, limit))
     for zero in sheet.zeros:
         if value(zero):
-            raise NoAnswerError(f"The closed form holds only while {Printer(sheet)(zero)} is 0.")
+            raise _broken(f"{show()(zero)} = 0")
     return np.array([value(x) for x in sheet.entries], dtype=object)
 
 
@@ -80,6 +110,9 @@ def _largest_root(valuation: Valuation, number: int, root: ImplicitRoot) -> Any:
     """By the secant method from above, where the polynomial is convex: no root can be passed."""
     ctx = valuation.ctx
     entries = [[valuation(x) for x in row] for row in root.matrix]
+    pattern = np.array([[bool(x) for x in row] for row in entries])
+    if not pattern.diagonal().any() and len(Graph(pattern).groups()) == len(pattern):
+        return ctx.zero  # a multiple root, which the steps would approach for ever
     valuation.known.update(_fixed_parts(valuation, root.polynomial, number))
 
     def polynomial(z: Any) -> Any:

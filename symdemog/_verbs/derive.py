@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.derived import DerivedView
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import Step, schedule
 from symdemog._algebra.quantity import Quantity, name_of, trace
 from symdemog._algebra.view import View, view_of
-from symdemog._backends.closed.derivation import NotFiniteError
+from symdemog._backends.closed.derivation import NOTHING, Bound, NotFiniteError
 from symdemog._backends.closed.eigen import Eigen
 from symdemog._backends.closed.evaluator import ClosedEvaluator
 from symdemog._backends.closed.products import Product, negative, single, too_large
@@ -52,12 +54,15 @@ def derive(quantity: Quantity, model: Any, wrt: Wrt = None, *, along: Any = None
 
 def closed_form(array: Array, view: View, title: str) -> Form:
     """The closed form of any graph on ``view``."""
+    while isinstance(view, DerivedView) and view.made.is_chain:
+        view = view.base  # a chain's own root is 1, so λ is that of the model behind it
     with within_limits():
         work = Workings(view, [array])
         entries = work.entries(0)
         if not array.shape and isinstance(entries[0], Product):
             entries[0] = work.in_radicals(entries[0])
-        return Form(work.sheet(entries, axes_of(array), title))
+        rates = tuple(schedule([each]) for each in view.entry_rates())
+        return Form(replace(work.sheet(entries, axes_of(array), title), rates=rates))
 
 
 @contextmanager
@@ -140,6 +145,7 @@ class Workings:
                 "This has a value but no closed form: a step on the way to it is infinite or "
                 "undefined. Ask for the parts that are finite, or use compile."
             )
+        presence = self._presence([x for x in entries if isinstance(x, Product)])
         sheet = Sheet(
             derivation.products,
             tuple(entries),
@@ -147,7 +153,7 @@ class Workings:
             title,
             self.parameters,
             dict(derivation.roots),
-            tuple(derivation.bounds),
+            (*derivation.bounds, *presence),
             tuple(derivation.zeros),
             self.defined,
         )
@@ -155,6 +161,16 @@ class Workings:
         if max(map(derivation.products.size, formulas), default=0) > MOST_SIZE:
             raise too_large()
         return sheet
+
+    def _presence(self, formulas: list[Product]) -> list[Bound]:
+        """The assumption that what counted as present is not zero. A divisor goes unsaid."""
+        factors = self._evaluator.nonzero_factors()
+        if formulas:
+            factors -= set.intersection(*({n for n, e in x.powers if e < 0} for x in formulas))
+        if not factors:
+            return []
+        product = Product(1, tuple((number, 1) for number in sorted(factors)))
+        return [Bound(NOTHING, self.derivation.products.function("abs", product))]
 
     def in_radicals(self, x: Product) -> Product:
         """A bare root as a square root, or as an n-th root, if its polynomial is that simple."""

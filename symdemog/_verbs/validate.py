@@ -99,7 +99,7 @@ def validate(
     for point in check.points(points, random):
         reference, scales = check.reference(point, rows["finite differences"])
         for route, run in routes.items():
-            rows[route].compare(run, point, reference, scales)
+            rows[route].compare(run, point, reference, scales, route == "closed form")
     table = pd.DataFrame(
         [row.summary(tolerance) for row in rows.values()], pd.Index(list(rows), name="route")
     )
@@ -129,7 +129,10 @@ class _Row:
         point: Values,
         reference: Numbers,
         scales: Numbers,
+        limits: bool,
     ) -> None:
+        """With ``limits``, a route may give a limit where the reference is 0/0, as a formula that
+        has cancelled does, and NaN for an unbounded slope."""
         try:
             results = run(point, self)
         except SymdemogError as reason:
@@ -141,7 +144,8 @@ class _Row:
             with np.errstate(all="ignore"):
                 error = np.abs(result - right) / np.fmax(np.abs(right), scale)
             # Where the reference has no sensitivity there is nothing to compare.
-            same = (result == right) | (np.isnan(right) & (np.isnan(result) | (k == 1)))
+            same = (result == right) | (np.isnan(right) & (np.isnan(result) | (k == 1) | limits))
+            same |= np.isinf(right) & np.isnan(result) & (limits and k == 1)
             worst = np.where(same, 0, np.nan_to_num(error, nan=np.inf, posinf=np.inf)).max()
             self.errors[k] = float(np.fmax(self.errors[k], worst))
 

@@ -21,6 +21,11 @@ ODD = sd.Model(
     parameters={name: 0.9 + k / 50 for k, name in enumerate(AWKWARD)},
 )
 BIRDS, TREE = sd.example("recruitment"), lefkovitch(15, s=0.99, g=0.03)
+PATCHES = sd.Model(
+    survival=[["s*(1 - m)", "s*m"], ["s*m", "s*(1 - m)"]],
+    fertility=[["f", 0], [0, "g"]],
+    parameters={"s": 0.5, "m": 0.3, "f": 2, "g": 3},
+)
 
 
 def slope(m):
@@ -39,6 +44,7 @@ CASES = [
     (slope, TREE, None),
     (sd.fundamental_matrix, BIRDS, ["S_o", "S_a", "a_1", "a_2"]),
     (sd.net_reproductive_rate, BIRDS, None),
+    (sd.population_entropy, BIRDS, None),  # one entry is 0
 ]
 
 
@@ -101,6 +107,9 @@ def test_exported_code_gives_the_right_numbers(quantity, model, used, language, 
 def test_exported_code_gives_nan_where_the_form_does_not_hold(language, tmp_path):
     found = exported(sd.life_expectancy, BIRDS, [0.5, 1.2, 0.9], language, tmp_path)
     assert len(found) == 3 and np.isnan(found).all()
+    # No one dies, which rounding must not hide; and R0's own matrix then divides by zero.
+    found = exported(sd.net_reproductive_rate, PATCHES, [1, 0.3, 2, 3], language, tmp_path)
+    assert np.isnan(found).all()
 
 
 def test_subscripts_and_greek_letters_render():

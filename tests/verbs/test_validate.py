@@ -100,7 +100,8 @@ def test_a_planted_wrong_closed_form_fails(monkeypatch):
 
 
 def test_skipped_routes_say_why():
-    table = sd.validate(sd.damping_ratio, sd.example("recruitment"), points=1).table
+    model = sd.example("recruitment")
+    table = sd.validate(lambda m: abs(sd.eigenvalues(m)[2] + 1), model, points=1).table
     assert table["status"].tolist() == ["skipped", "skipped", "passed", "skipped"]
     assert "values only" in table.loc["closed form", "note"]
     table = sd.validate(sd.growth_rate, dense(8).fix(a_1_1=0.1), points=0).table
@@ -114,3 +115,8 @@ def test_the_points_are_seeded():
         for seed in (1, 1, 2)
     )
     assert first.equals(again) and not first.equals(other)
+
+
+def test_a_closed_form_may_give_a_limit_where_the_quantity_is_undefined():
+    unreached = sd.example("recruitment").at(a_1=1)
+    assert sd.validate(sd.mean_age_of_residence, unreached, points=0).passed

@@ -35,6 +35,10 @@ class Bound(NamedTuple):
     limit: Product
 
 
+# ``Bound(NOTHING, abs(x))`` is the assumption that x is not zero.
+NOTHING: Block = ((ZERO,),)
+
+
 class Derivation:
     def __init__(self, parameters: Iterable[str], variables: int) -> None:
         self.products = p = Products()
@@ -99,7 +103,11 @@ class Derivation:
         if name in ("real", "imag"):
             return x if name == "real" else ZERO
         if name == "xlogx":
-            return p.multiply(x, self.function("log", 0, x)) if x.coefficient else ZERO
+            if not x.coefficient:
+                return ZERO
+            logarithm = self.function("log", 0, x)
+            p.weighted_logs.update(n for n, _ in logarithm.powers if p.factors[n].name == "log")
+            return p.multiply(x, logarithm)
         if name == "exprel":
             if not x.coefficient:
                 return Product(Fraction(1, order + 1))

@@ -90,9 +90,16 @@ class Eigen:
         factors = self.products.factors
         found = [n for n, _ in self.determinant.powers if factors[n].symbols >> self.number & 1]
         found = [n for n in found if n != self.number] or found
-        if len(found) > 1 and self.group and self.nominal is not None:
+        if self.about.is_one:
+            return found
+        if len(found) > 1 and self.group and self.nominal is not None and not self._has_squares():
             found = [n for n in found if self._vanishes(n)] or found
         return found
+
+    def _has_squares(self) -> bool:
+        """With a rate ``a^2``, λ passes from the factor ``λ - a`` to ``λ + a`` as ``a`` turns."""
+        block = block_of(self.derivation, self.matrix, self.stages)
+        return any(e > 0 and e % 2 == 0 for row in block for x in row for _, e in x.powers)
 
     def _vanishes(self, number: int) -> bool:
         assert self.nominal is not None
@@ -124,7 +131,9 @@ class Eigen:
         derivation, p = self.derivation, self.products
         value = self.z
         slope = derivation.calculus.partial(self.polynomial, self.number)
-        if not p.symbols(slope) >> self.number & 1:
+        if self.about.is_one:
+            value = ONE
+        elif not p.symbols(slope) >> self.number & 1:
             constant = derivation.calculus.substitute(self.polynomial, self.number, ZERO)
             value = derivation.tidy(negative(p.divide(constant, slope)))
         else:
@@ -134,6 +143,12 @@ class Eigen:
             if other != self.group:
                 derivation.bounds[Bound(block_of(derivation, self.matrix, other), value)] = None
         return value
+
+    def arcs(self) -> list[Product]:
+        """The rates between different stages, except those that are 0 at the model's values."""
+        present = (self.matrix if self.nominal is None else self.nominal.matrix) != 0
+        cells = np.argwhere(present).tolist()
+        return [self.derivation.value(self.matrix[i, j]) for i, j in cells if i != j]
 
     def at_root(self, x: Product) -> Product:
         if self.value != self.z:

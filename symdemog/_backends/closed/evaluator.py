@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.primitives import Root
+from symdemog._algebra.primitives import LEADING, Root
 from symdemog._algebra.program import Program, Step
 from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._backends.arrays import group_inverse
@@ -55,6 +55,10 @@ class ClosedEvaluator(TapeEvaluator):
         self.taken = {*names, *parameters.definitions, GROWTH_RATE}
         self.eigens: dict[int, Eigen] = {}
         self.inverses: dict[Any, _Inverse] = {}
+        self.steps = program.steps
+        # What was taken to be other than zero, and the factors that a bound already keeps so.
+        self.present: list[Product] = []
+        self.bounded: set[int] = set()
 
     def later(self, compute: Callable[..., Product], *args: Any) -> Cell:
         return self.tape.emit("later", attr=partial(compute, *args))
@@ -86,12 +90,19 @@ class ClosedEvaluator(TapeEvaluator):
         if step.attr[0] != "nonzero":
             return super().function(step, x)
 
+        source = self.steps[step.args[0]]
+        leading = source.op == "require" and source.attr == LEADING
+
         def indicator(cell: Cell, position: int) -> Product:
             value, at_values = self.derivation.value(cell), self.nominal.value(step.args[0])
-            if value.coefficient and at_values is not None and at_values.flat[position] == 0:
-                self.derivation.zeros[value] = None
+            if not value.coefficient:
                 return ZERO
-            return ONE if value.coefficient else ZERO
+            if at_values is not None and at_values.flat[position] == 0:
+                if not (leading and at_values[:position].any()):
+                    self.derivation.zeros[value] = None
+                return ZERO
+            self.present += [] if leading else [value]
+            return ONE
 
         positions = np.arange(math.prod(step.shape)).reshape(step.shape)
         return each(
@@ -99,6 +110,26 @@ class ClosedEvaluator(TapeEvaluator):
             x,
             positions,
         )
+
+    def nonzero_factors(self) -> set[int]:
+        """The factors that must not be zero, for all that was taken to be present to be so.
+
+        What holds a root is kept above zero by the arcs of that root's matrix.
+        """
+        factors, found, pending = self.derivation.products.factors, set(), list(self.present)
+        eigens = {eigen.number: eigen for eigen in self.eigens.values()}
+        roots = sum(1 << number for number in eigens)
+        while pending:
+            for number, exponent in self.derivation.tidy(pending.pop()).powers:
+                factor = factors[number]
+                never_zero = factor.kind == "function" and factor.name in ("exp", "logistic")
+                if exponent < 0 or never_zero or number in self.bounded:
+                    continue
+                if not factor.symbols & roots:
+                    found.add(number)
+                for root in [root for root in eigens if factor.symbols >> root & 1]:
+                    pending += eigens.pop(root).arcs()
+        return found
 
     def apply(self, step: Step, x: Any) -> Any:
         if step.attr[0] != "undefined":
@@ -197,6 +228,7 @@ class _Inverse:
             raise NotFiniteError
         if self.assumed and any(x.coefficient for x in entries):
             derivation.bounds[Bound(block, minors.z)] = None
+            self.owner.bounded.update(n for n, exponent in determinant.powers if exponent > 0)
         return determinant
 
     def _entry(self, group: tuple[int, ...], i: int, j: int) -> Product:

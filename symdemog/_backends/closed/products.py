@@ -59,6 +59,8 @@ class Products:
         self.factors: list[Factor] = []
         self._numbers: dict[Any, int] = {}
         self.work = 0
+        # The logarithms that come from x log x: where one is infinite, 0 times it is 0.
+        self.weighted_logs: set[int] = set()
 
     def spend(self, work: int) -> None:
         self.work += work

@@ -13,9 +13,11 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, broadcast, place
 from symdemog._algebra.derivatives import shifted
-from symdemog._algebra.primitives import FORMULA_FUNCTIONS, labelled
+from symdemog._algebra.primitives import FORMULA_FUNCTIONS, labelled, require
+from symdemog._algebra.program import schedule
 from symdemog._algebra.quantity import answer
 from symdemog._algebra.view import View, view_of
+from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError, listing, located, unknown
 from symdemog._model.age_rates import FINAL, WEIGHTS, AgeRates, read_age_rates
 from symdemog._model.age_tables import Given
@@ -168,7 +170,7 @@ class AgeStageModel(BaseModel):
                 age, layer, (row, column), value = cells[k]
                 values[label := f"{word}[{age},{row + 1},{column + 1}]"] = value
                 layer.numbers[row, column] = 0
-                layer.formulas[row, column] = name_formula(label)  # type: ignore[index]
+                layer.formulas[row, column] = name_formula(label)
             given[word] = Given(tuple(layers), given[word].by_age)
         return self._rewritten(given, values, keep={*self.parameters, *self.definitions})
 
@@ -324,10 +326,11 @@ class AgeStageView(View):
 
     def _checked(self, word: str) -> Array:
         """The formulas of a table at their flat positions, refused where one is negative."""
-        rates, pieces = self.model._rates, []
-        table = rates.tables[word]
+        rates = self.model._rates
+        pieces: list[tuple[Any, Array]] = []
+        table, functions = rates.tables[word], FORMULA_FUNCTIONS | {"power": _power}
         for formula, positions in table.formulas.items():
-            value = rates.fold(word, formula, as_array, self.named, FORMULA_FUNCTIONS)
+            value = rates.fold(word, formula, as_array, self.named, functions)
             if positions.size == 1 and not value.shape:
                 pieces.append((int(positions[0]), value))
             else:
@@ -337,6 +340,17 @@ class AgeStageView(View):
 
 
 view_of.register(AgeStageModel, AgeStageView)
+
+
+def _power(base: Array, exponent: Array) -> Array:
+    """``age^b`` is 0 at age 0 for every positive ``b``, and its derivative must not take log 0."""
+    if not base.shape or not schedule([exponent]).parameters:
+        return base**exponent
+    if (present := pattern_of(base)).all():
+        return base**exponent
+    positive = exponent * ~present + present
+    result = (base + ~present) ** exponent * present
+    return require(result, positive, "A rate raises 0 to a power that is not above 0.")
 
 
 def _split(transitions: Array) -> tuple[Array, Array]:

@@ -103,6 +103,8 @@ def _against(table: pd.DataFrame | None, name: str) -> str:
     if table is None or table.loc[name].isna().any():
         return ""
     a, b = table.loc[name, "first"], table.loc[name, "second"]
+    if table.loc[name, "difference"] == 0:
+        return " (though not at these values)"
     digits = ".4f" if abs(a - b) > 1e-3 else ".6g"
     return f" ({a:{digits}} against {b:{digits}})"
 
@@ -131,6 +133,8 @@ def compare_models(first: Any, second: Any) -> Comparison:
     """
     pair = _Pair.aligned(first, second)
     agree, table, note = pair.agree(), pair.table(), ""
+    if not pair.values:
+        return Comparison((), agree, (), agree, table, note)
     identical: bool | None = False if agree is False else None
     conditions = None
     try:
@@ -141,7 +145,9 @@ def compare_models(first: Any, second: Any) -> Comparison:
         else:
             found = [_condition(pair, spectra, case) for case in spectra.cases()]
             conditions = tuple(sorted(found, key=_rank))
-    except (TooLargeError, NoAnswerError) as reason:
+    except TooLargeError:
+        note = "The polynomials are too large to compare. Fix some parameters with model.fix(...)."
+    except NoAnswerError as reason:
         note = f"No conditions were worked out. {reason}"
     return Comparison(pair.shared, identical, conditions, agree, table, note)
 

@@ -311,8 +311,9 @@ class _Response:
         reaching = self.course.reaching(self.cohort)
         for age in self.span.ages:
             yield age, self.remaining(age + 1), reaching(age)
-        if (age := self.span.onward) is not None:
-            yield age, self.remaining(age), solve(1, self.course.transitions(age), reaching(age))
+        if (last := self.span.onward) is not None:
+            ever_after = solve(1, self.course.transitions(last), reaching(last))
+            yield last, self.remaining(last), ever_after
 
     def to_columns(self, change: Callable[[int], Array]) -> Array:
         """The response to one column of ``change(age)``, or to each in turn along a third axis."""

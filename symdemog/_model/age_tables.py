@@ -79,7 +79,7 @@ class Places:
     stages: tuple[str, ...]
     rows: int
 
-    def __getitem__(self, position: int) -> str:
+    def __getitem__(self, position: Any) -> str:
         age, rest = divmod(int(position), self.rows * len(self.stages))
         cell = divmod(rest, len(self.stages))
         where = (
@@ -95,7 +95,7 @@ def is_list(value: Any) -> bool:
 
 
 def _is_single(value: Any) -> bool:
-    return not (is_list(value) or hasattr(value, "items") or getattr(value, "shape", ()))
+    return not (is_list(value) or hasattr(value, "items") or len(getattr(value, "shape", "")))
 
 
 def matrices_in(value: Any) -> tuple[list[Any], bool]:

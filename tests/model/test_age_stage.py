@@ -232,3 +232,15 @@ def test_on_the_command_line(path, capsys):
     assert rate == pytest.approx(sd.growth_rate(sd.projection_model(sd.load(path).at(g=1))))
     assert stasis == switching
     assert main(["eval", "swan", "growth_rate"]) == 2
+
+
+@pytest.mark.parametrize("hazard", ["k*age^b", "(k*age)^b"])
+def test_a_weibull_hazard_has_its_derivatives_at_age_0(hazard):
+    model = TWO(survival=f"exp(-{hazard})", switching=STAY, ages=3, parameters={"k": 0.1, "b": 1.5})
+    result = sd.validate(partial(sd.life_expectancy, start="a"), model, points=1)
+    assert set(result.table["status"]) == {"passed", "reference"}, result
+
+
+def test_verbs_on_a_model_without_parameters():
+    result = sd.validate(sd.life_expectancy, sd.example("swan"), points=1)
+    assert set(result.table["status"]) == {"passed", "reference"}, result

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from itertools import product
 from numbers import Integral
 from typing import Any, Literal, get_args
 
@@ -17,11 +15,13 @@ from symdemog._algebra.program import schedule
 from symdemog._algebra.quantity import Quantity, name_of, trace
 from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._algebra.view import view_of
-from symdemog._backends.compiled.batch import Batch, Draws, Outcome
+from symdemog._backends.compiled.batch import Batch
 from symdemog._backends.compiled.native import cores
-from symdemog._errors import InputError, listing, unknown, warn
+from symdemog._errors import InputError, listing, unknown
 from symdemog._extras import optional
 from symdemog._model.values import check_name
+from symdemog._verbs.batch_result import Layout, warn_of_failures
+from symdemog._verbs.lazy import is_lazy, lazily
 from symdemog._verbs.sensitivity import Wrt, derivative
 
 Backend = Literal["auto", "numpy", "numba"]
@@ -50,50 +50,6 @@ def compile(
     ([1.0, 2.0, 3.0], [0.25, 0.125, 0.0833])
     """
     return CompiledFunction(quantity, model, wrt, backend=backend, threads=threads)
-
-
-class _ByParameter(Mapping[str, np.ndarray]):
-    def __init__(self, arrays: dict[str, np.ndarray]) -> None:
-        self._arrays = arrays
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._arrays:
-            raise unknown("sensitivity", name, self._arrays)
-        return self._arrays[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._arrays)
-
-    def __len__(self) -> int:
-        return len(self._arrays)
-
-    def __repr__(self) -> str:
-        return f"<arrays for {listing(self._arrays) or 'no parameters'}>"
-
-
-@dataclass(frozen=True, eq=False)
-class BatchResult:
-    """Arrays with the shape of the draws, followed by the quantity's own axes (see ``labels``).
-
-    ``ok`` is False for a draw that is invalid or has no finite answer.
-    """
-
-    value: np.ndarray
-    sensitivity: Mapping[str, np.ndarray]
-    ok: np.ndarray
-    labels: tuple[pd.Index, ...]
-    _name: str
-    _index: pd.Index | None
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each draw, with the index of the DataFrame that the draws came from."""
-        cells = [", ".join(map(str, labels)) for labels in product(*self.labels)]
-        names = [f"{self._name}[{cell}]" if self.labels else self._name for cell in cells]
-        columns = dict(zip(names, self.value.reshape(self.ok.size, len(names)).T))
-        for parameter, array in self.sensitivity.items():
-            slopes = array.reshape(self.ok.size, len(names)).T
-            columns |= {f"d {name} / d {parameter}": x for name, x in zip(names, slopes)}
-        return pd.DataFrame(columns | {"ok": self.ok.reshape(-1)}, index=self._index)
 
 
 class CompiledFunction:
@@ -141,8 +97,7 @@ class CompiledFunction:
         # Rates that the quantity does not use still make a draw invalid, where they can be known.
         available = {*program.parameters, *self._parameters.numbers}
         rates = [r for r in view.entry_rates() if available.issuperset(schedule([r]).parameters)]
-        self._name, self._labels = name_of(quantity), axes_of(value)
-        self._wrt = [check_name(name) for name in names]
+        self._layout = Layout(name_of(quantity), axes_of(value), [check_name(n) for n in names])
         self._batch = Batch(schedule([*outputs, *rates]), len(outputs), self._parameters, backend)
         self._inputs = self._batch.program.parameters
 
@@ -151,30 +106,49 @@ class CompiledFunction:
         """The names that the function accepts."""
         return tuple(self._parameters.values)
 
-    def __call__(self, draws: Any = None, /, **more: Any) -> BatchResult:
+    def __call__(self, draws: Any = None, /, **more: Any) -> Any:
+        """The results for all draws; lazily, if any come as a Dask array, series or data frame."""
+        table = getattr(draws, "_meta", None) if is_lazy(draws) else draws
+        if draws is not None and not hasattr(table, "columns" if is_lazy(draws) else "items"):
+            raise InputError("Give draws by name, as in fast(S_a=draws), or as a DataFrame.")
+        mapping = draws if isinstance(draws, Mapping) else {}
+        if any(map(is_lazy, [draws, *mapping.values(), *more.values()])):
+            named = self._named(None if is_lazy(draws) else draws, more)
+            given = {name: x if is_lazy(x) else _numbers(name, x) for name, x in named}
+            return lazily(
+                self._chunk, self._layout, {None: draws, **given} if is_lazy(draws) else given
+            )
         columns, shape, index = self._read(draws, more)
         outcome = self._batch.run(columns, math.prod(shape), self._threads or cores())
-        if outcome.failures:
-            reasons = "; ".join(f"{count:,} {why}" for why, count in outcome.failures.items())
-            warn(
-                f"{outcome.failures.total():,} of {outcome.ok.size:,} draws failed, and have "
-                f"ok = False: {reasons}. The first is at position {int(np.argmin(outcome.ok))}."
-            )
-        return self._result(outcome, shape, index)
+        warn_of_failures(outcome.ok.reshape(shape), outcome.failures)
+        return self._layout.result(outcome.numbers, outcome.ok.reshape(shape), index)
 
-    def _read(self, draws: Any, more: dict[str, Any]) -> tuple[Draws, tuple[int, ...], Any]:
-        """Each input's draws, their common shape, and their pandas index if they have one."""
-        if draws is not None and not hasattr(draws, "items"):
-            raise InputError("Give draws by name, as in fast(S_a=draws), or as a DataFrame.")
-        given: dict[str, np.ndarray] = {}
-        index = draws.index if isinstance(draws, pd.DataFrame) else None
+    def _chunk(self, draws: Any, more: dict[str, Any], chunks: int) -> tuple[Any, Any]:
+        """One of a lazy job's chunks. Dask has the threads, and nobody would see a warning."""
+        columns, shape, _ = self._read(draws, more)
+        count = math.prod(shape)
+        outcome = self._batch.run(columns, count, self._threads or 1, expected=count * chunks)
+        return outcome.numbers, outcome.ok.reshape(shape)
+
+    def _named(self, draws: Any, more: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+        seen = set()
         for key, values in (*(() if draws is None else draws.items()), *more.items()):
             if (name := check_name(key)) in self._parameters.definitions:
                 raise InputError(f"{name!r} is defined by a formula. Give draws of its parameters.")
             if name not in self._parameters.values:
                 raise unknown("parameter", name, self._parameters.values)
-            if name in given:
+            if name in seen:
                 raise InputError(f"{name!r} is given twice.")
+            seen.add(name)
+            yield name, values
+
+    def _read(
+        self, draws: Any, more: dict[str, Any]
+    ) -> tuple[dict[str, Any], tuple[int, ...], Any]:
+        """Each input's draws, their common shape, and their pandas index if they have one."""
+        given: dict[str, np.ndarray] = {}
+        index = draws.index if isinstance(draws, pd.DataFrame) else None
+        for name, values in self._named(draws, more):
             if isinstance(values, pd.Series):
                 if index is not None and not values.index.equals(index):
                     raise InputError(
@@ -189,36 +163,17 @@ class CompiledFunction:
         except ValueError:
             sizes = listing(f"{name} {x.shape}" for name, x in given.items() if x.shape)
             raise InputError(f"The draws have shapes that do not broadcast: {sizes}.") from None
-        columns: dict[str, np.ndarray | float] = {}
+        columns: dict[str, Any] = {}
         for name in dict.fromkeys([*self._inputs, *given]):
             if name not in given:
-                columns[name] = float(self._parameters.number(name))
+                columns[name] = self._parameters.number(name)
             else:
                 x = given[name]
                 columns[name] = np.broadcast_to(x, shape) if x.shape else float(x)
         return columns, shape, index if index is not None and shape == (len(index),) else None
 
-    def _result(self, outcome: Outcome, shape: tuple[int, ...], index: Any) -> BatchResult:
-        own = tuple(map(len, self._labels))
-        size = math.prod(own)
-
-        def arranged(rows: np.ndarray) -> np.ndarray:
-            return rows.T.reshape(shape + own)
-
-        slopes = outcome.numbers[size:]
-        count = len(self._wrt)
-        sensitivity = {name: arranged(slopes[k::count]) for k, name in enumerate(self._wrt)}
-        return BatchResult(
-            arranged(outcome.numbers[:size]),
-            _ByParameter(sensitivity),
-            outcome.ok.reshape(shape),
-            self._labels,
-            self._name,
-            index,
-        )
-
     def __repr__(self) -> str:
-        return f"<compiled {self._name}({listing(self.parameters)})>"
+        return f"<compiled {self._layout.name}({listing(self.parameters)})>"
 
 
 def _numbers(name: str, values: Any) -> np.ndarray:
@@ -232,5 +187,5 @@ def _numbers(name: str, values: Any) -> np.ndarray:
         if array.dtype.kind not in "biufO":
             raise TypeError
         return array.astype(float) if array.dtype == object else array
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"The draws of {name!r} must be real numbers.") from None

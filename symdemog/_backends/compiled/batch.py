@@ -1,22 +1,34 @@
-"""A program over many draws: quick code first, then careful code, then the numeric engine."""
+"""A program over many draws: quick code first, and slower means for the draws that it leaves."""
 
 from __future__ import annotations
 
 import math
+import threading
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from symdemog._algebra.program import Program
-from symdemog._backends.compiled.code import DOUBTFUL, INVALID, TRUSTED, Code, generate
-from symdemog._backends.compiled.lowering import NoFastRouteError, lower
+from symdemog._backends.compiled.code import (
+    CANCELLED,
+    DOUBTFUL,
+    INVALID,
+    TRUSTED,
+    ZEROED,
+    Code,
+    generate,
+)
+from symdemog._backends.compiled.draws import Draws
+from symdemog._backends.compiled.lowering import Mode, NoFastRouteError, complex_steps, lower
 from symdemog._backends.compiled.machine import Machine, aligned, width_for
 from symdemog._backends.compiled.native import Native, repays
 from symdemog._backends.compiled.roots import Plan, plan_at
+from symdemog._backends.compiled.wider import HAS_LONG_DOUBLES, Decimals, LongDoubles
 from symdemog._backends.numeric.engine import Values, in_floats
 from symdemog._backends.numeric.nominal import Nominal
 from symdemog._errors import InputError, NoAnswerError, SymdemogError
@@ -25,25 +37,32 @@ from symdemog._model.formula import exact
 from symdemog._model.parameters import Parameters
 
 # The draws that the quick code leaves are gathered from stretches of this length.
-_STRETCH = 65536
+_STRETCH = 2**18
 _LEAST_FOR_A_THREAD = 8192
-# Careful code is kept for this many choices of pivots.
-_MOST_VARIANTS = 32
+# Code is kept for this many choices of pivots and modes.
+_MOST_VARIANTS = 64
 # Looking for other pivots ends after this many draws for which the search brought nothing.
 _MOST_MISSES = 4
-
-# Each parameter's draws, all of one shape, or its one value.
-Draws = Mapping[str, np.ndarray | float]
+# Of the draws with the same count of results within rounding of 0, this many are redone.
+_SAMPLE = 4
+# A decimal takes the room of this many floats.
+_FLOATS_IN_A_DECIMAL = 16
+# Planning changes the warning filters for a moment, and all threads share those.
+_PLANNING = threading.Lock()
 
 
 @dataclass
 class Outcome:
-    """``numbers`` has a row for each output element, and a column for each draw."""
+    """``numbers`` has a row for each output element, and a column for each draw.
+
+    The counts say how many draws needed careful code, more digits, and the numeric engine.
+    """
 
     numbers: np.ndarray
     ok: np.ndarray
     failures: Counter[str] = field(default_factory=Counter)
     careful_draws: int = 0
+    precise_draws: int = 0
     slow_draws: int = 0
 
 
@@ -57,43 +76,55 @@ class Batch:
         self, program: Program, outputs: int, parameters: Parameters, backend: str = "numpy"
     ) -> None:
         self.program, self.outputs, self.parameters = program, outputs, parameters
-        self.backend = backend
         self.sizes = [math.prod(program.steps[k].shape) for k in program.outputs[:outputs]]
         self.why_slow = ""
-        self.is_complex = _is_complex(program)
+        self.is_complex = complex_steps(program)[program.outputs[0]]
         self.plan = plan_at(Nominal(program, parameters))
-        self.code = self._generate(self.plan, careful=False)
-        self.variants: dict[tuple[int, ...], Code | None] = {}
+        self.code = self._generate(self.plan, "quick")
+        self.backend = "numpy" if self.code is None or self.code.has_spectrum else backend
+        self.variants: dict[Any, Code | None] = {}
         self.native: Native | None = None
         self.draws_seen = 0
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"variants": {}, "native": None, "draws_seen": 0}
 
-    def _generate(self, plan: Plan, careful: bool) -> Code | None:
+    def _generate(self, plan: Plan, mode: Mode) -> Code | None:
         try:
             with np.errstate(all="ignore"):
-                lowered = lower(self.program, plan, self.outputs, careful=careful)
+                lowered = lower(self.program, plan, self.outputs, mode)
                 fixed = [x for x in lowered.outputs[: self.sizes[0]] if isinstance(x, float)]
-                if any(map(math.isinf, fixed)) or sum(map(math.isnan, fixed)) == self.sizes[0]:
+                if any(map(math.isinf, fixed)) or 0 < sum(map(math.isnan, fixed)) == self.sizes[0]:
                     raise NoFastRouteError("the value is not finite whatever the parameters")
-                return generate(lowered)
-        except NoFastRouteError as reason:
-            self.why_slow = str(reason)
+                return generate(lowered, _exactly if mode == "precise" else float)
+        except (NoFastRouteError, OverflowError) as reason:
+            self.why_slow = str(reason) if mode == "quick" else ""
             return None
 
-    def run(self, draws: Draws, count: int, threads: int = 1, expected: int = 0) -> Outcome:
+    def _variant(self, plan: Plan, mode: Mode) -> Code | None:
+        key = (mode, _pivots(plan))
+        if self.code is not None and key not in self.variants:
+            if len(self.variants) >= _MOST_VARIANTS:
+                self.variants = {}
+            code = self.variants[key] = self._generate(plan, mode)
+            return code
+        return self.variants.get(key)
+
+    def run(
+        self, columns: Mapping[str, Any], count: int, threads: int = 1, expected: int = 0
+    ) -> Outcome:
         """``expected`` is the number of draws in the whole job, where this call is a part."""
-        numbers = aligned(sum(self.sizes), count, complex if self.is_complex else float)
+        draws, numbers = Draws(columns), aligned(sum(self.sizes) * (1 + self.is_complex), count)
         outcome = Outcome(numbers, np.zeros(count, dtype=bool))
         status = outcome.ok.view(np.uint8)
-        draws = {name: _flat(column) for name, column in draws.items()}
         self.draws_seen += count
         with np.errstate(all="ignore"):
             if self.code is not None and count:
                 self._quick(self.code, draws, numbers, status, threads, expected)
             for start in range(0, count, _STRETCH):
-                self._settle(draws, start, status[start : start + _STRETCH], outcome)
+                self._settle(draws, slice(start, start + _STRETCH), outcome)
+            if self.is_complex:
+                outcome.numbers = numbers[::2] + 1j * numbers[1::2]
         return outcome
 
     def _quick(
@@ -109,7 +140,7 @@ class Batch:
             end = min(first + share, count)
             for start in range(first, end, machine.width):
                 part = slice(start, min(start + machine.width, end))
-                machine.run(_inputs(code, draws, part), out[:, part], status[part])
+                machine.run(draws.block(code.inputs, part), out[:, part], status[part])
 
         if threads == 1:
             return span(0)
@@ -127,44 +158,93 @@ class Batch:
                 self.backend = "numpy"
         return self.native
 
-    def _settle(self, draws: Draws, start: int, status: np.ndarray, log: Outcome) -> None:
+    def _settle(self, draws: Draws, stretch: slice, log: Outcome) -> None:
         """Finish a stretch of draws, and leave each status as the byte of True or False."""
-        for name in draws.keys() - set(self.code.inputs if self.code else ()):
-            finite = np.isfinite(_part(draws[name], slice(start, start + len(status))))
-            np.copyto(status, INVALID, where=~finite)
-        if (status == TRUSTED).all():
+        status, start = log.ok.view(np.uint8)[stretch], stretch.start
+        for name in draws.columns.keys() - set(self.code.inputs if self.code else ()):
+            np.copyto(status, INVALID, where=~np.isfinite(draws.block([name], stretch)[0]))
+        if not (chosen := np.flatnonzero(status != TRUSTED)).size:
             return
-        invalid = start + np.flatnonzero(status == INVALID)
-        left = start + np.flatnonzero(status == DOUBTFUL)
-        log.careful_draws += len(left)
-        status[:] = status != INVALID
+        verdicts = status[chosen]
+        status[chosen] = verdicts != INVALID
+        chosen += start
+        invalid = chosen[verdicts == INVALID]
         log.numbers[:, invalid] = np.nan
         log.failures += {_INVALID: len(invalid)}
-        for draw in self._careful(draws, left, log.numbers).tolist():
+        doubtful = self._careful(draws, chosen[verdicts == DOUBTFUL], log)
+        left = [
+            self._confirmed(draws, self.plan, chosen, verdicts, log),
+            self._precise(draws, self.plan, doubtful, log),
+        ]
+        for draw in np.concatenate(left).tolist():
             log.slow_draws += 1
-            if problem := self._slow(_values(draws, draw), log.numbers[:, draw]):
+            result = np.empty(sum(self.sizes), complex if self.is_complex else float)
+            if problem := self._slow(draws.values(draw), result):
                 log.ok[draw] = False
                 log.failures[problem] += 1
+            log.numbers[:, draw] = result.view(float)
 
-    def _careful(self, draws: Draws, left: np.ndarray, out: np.ndarray) -> np.ndarray:
+    def _careful(self, draws: Draws, left: np.ndarray, log: Outcome) -> np.ndarray:
         """Try careful code with the usual pivots, then with those that suit some of the draws.
 
-        Returns the draws that are still left.
+        Like the next two methods, it returns the draws that are still left.
         """
-        plan, tried, misses = self.plan, set(), 0
+        log.careful_draws += len(left)
+        plan, tried, misses, beyond = self.plan, set(), 0, []
         while len(left) and self.code is not None:
-            before, key = len(left), tuple(choice.pivot for choice in plan.values())
-            if key not in self.variants and len(self.variants) < _MOST_VARIANTS:
-                self.variants[key] = self._generate(plan, careful=True)
-            if key not in tried and (code := self.variants.get(key)) is not None:
-                tried.add(key)
-                left = _gathered(code, draws, left, out)
+            before = len(left)
+            if _pivots(plan) not in tried and (code := self._variant(plan, "careful")):
+                tried.add(_pivots(plan))
+                machine = Machine(code, width_for(code, len(left), copies=code.outputs))
+                verdicts = _gathered(machine, draws, left, log.numbers)
+                beyond.append(self._confirmed(draws, plan, left, verdicts, log))
+                left = left[(verdicts == DOUBTFUL) | (verdicts == INVALID)]
             misses += len(left) == before
             if not (len(left) > 1 and misses < _MOST_MISSES):
                 break
             sample = left[len(left) * (2 * misses + 1) // (2 * _MOST_MISSES)]
-            plan = plan_at(Nominal(self.program, self.parameters, _values(draws, sample)))
-        return left
+            with _PLANNING:
+                plan = plan_at(Nominal(self.program, self.parameters, draws.values(sample)))
+        return np.concatenate([left, *beyond])
+
+    def _confirmed(
+        self, draws: Draws, plan: Plan, chosen: np.ndarray, verdicts: np.ndarray, log: Outcome
+    ) -> np.ndarray:
+        """Redo in more digits the draws in which floats cancelled.
+
+        Many a sensitivity is 0 in every draw, as the difference of two equal terms. So draws
+        that are within rounding of 0 are redone only if a sample shows that they are not 0.
+        """
+        kinds = np.flatnonzero(np.bincount(verdicts)[ZEROED:]) + ZEROED
+        groups = [chosen[verdicts == kind] for kind in kinds]
+        samples = [group[:: math.ceil(len(group) / _SAMPLE)] for group in groups]
+        rough_results = [log.numbers[:, sample] for sample in samples]
+        cancelled = chosen[verdicts == CANCELLED]
+        if HAS_LONG_DOUBLES:
+            cancelled = self._precise(draws, plan, cancelled, log, LongDoubles)
+        first = np.concatenate([cancelled, *samples])
+        left, refuted = self._precise(draws, plan, first, log), [first[:0]]
+        for group, sample, rough in zip(groups, samples, rough_results):
+            same = np.allclose(rough, log.numbers[:, sample], 1e-9, 0, equal_nan=True)
+            if not same or np.isin(sample, left).any():
+                refuted.append(np.setdiff1d(group, sample))
+        return np.concatenate([left, self._precise(draws, plan, np.concatenate(refuted), log)])
+
+    def _precise(
+        self,
+        draws: Draws,
+        plan: Plan,
+        left: np.ndarray,
+        log: Outcome,
+        kind: type[Machine] = Decimals,
+    ) -> np.ndarray:
+        if not len(left) or (code := self._variant(plan, "precise")) is None:
+            return left
+        log.precise_draws += len(left) * (kind is Decimals)
+        copies = _FLOATS_IN_A_DECIMAL * (len(code.inputs) + code.outputs + code.scratch)
+        machine = kind(code, width_for(code, len(left), copies))
+        verdicts = _gathered(machine, draws, left, log.numbers)
+        return left[(verdicts != TRUSTED) & (verdicts < ZEROED)]
 
     def _slow(self, values: Values, out: np.ndarray) -> str:
         """Fill in one draw from the numeric engine. Returns what is wrong with it, if anything."""
@@ -202,43 +282,23 @@ _INFINITE = "with an infinite value"
 _NO_SLOPE = "with an undefined sensitivity"
 
 
-def _is_complex(program: Program) -> bool:
-    """Whether eigenvalues reach the result other than through a modulus or a real part."""
-    flags: list[bool] = []
-    for step in program.steps:
-        real = step.op == "function" and step.attr[0] in ("abs", "real", "imag")
-        flags.append(step.op == "spectrum" or (not real and any(flags[k] for k in step.args)))
-    return flags[program.outputs[0]]
+def _exactly(x: Any) -> Fraction | float:
+    if isinstance(x, float):
+        return exact(x) if math.isfinite(x) else x
+    return Fraction(x)
 
 
-def _flat(column: np.ndarray | float) -> np.ndarray:
-    """In one dimension, where that takes no copy."""
-    array = np.asarray(column)
-    return array.reshape(-1) if array.ndim > 1 and array.flags.c_contiguous else array
+def _pivots(plan: Plan) -> tuple[tuple[int, int], ...]:
+    return tuple((matrix, choice.pivot) for matrix, choice in plan.items())
 
 
-def _part(column: Any, which: slice | np.ndarray) -> np.ndarray:
-    if column.ndim == 0:
-        return column.astype(float, copy=False)
-    part = column[which] if column.ndim == 1 else column.flat[which]
-    return np.ascontiguousarray(part, dtype=float)
-
-
-def _inputs(code: Code, draws: Draws, which: slice | np.ndarray) -> list[np.ndarray]:
-    return [_part(draws[name], which) for name in code.inputs]
-
-
-def _values(draws: Draws, draw: int) -> Values:
-    return {name: exact(_part(x, slice(draw, draw + 1)).item()) for name, x in draws.items()}
-
-
-def _gathered(code: Code, draws: Draws, chosen: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """Run code on some of the draws. Returns those whose results cannot be trusted."""
-    machine = Machine(code, width_for(code, len(chosen), copies=code.outputs))
+def _gathered(machine: Machine, draws: Draws, chosen: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Run code on some of the draws. Returns their statuses."""
     results, status = aligned(len(out), machine.width), np.empty(len(chosen), np.uint8)
     for start in range(0, len(chosen), machine.width):
         part = slice(start, start + machine.width)
         some = results[:, : len(chosen[part])]
-        machine.run(_inputs(code, draws, chosen[part]), some, status[part])
+        inputs = draws.block(machine.code.inputs, chosen[part], floats=machine.dtype is float)
+        machine.run(inputs, some, status[part])
         out[:, chosen[part]] = some
-    return chosen[status != TRUSTED]
+    return status

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from symdemog._algebra.program import in_order
@@ -11,10 +13,15 @@ from symdemog._backends.compiled.roots import Equation
 from symdemog._backends.tape import Cell, cells_among, inputs_of
 
 # A register's number, or a constant.
-Operand = int | float
+Operand = int | float | Fraction
 
 # What running the code says of a draw. The first two are the bytes of False and True.
-DOUBTFUL, TRUSTED, INVALID = 0, 1, 2
+# CANCELLED: sound, but for the digits that a subtraction lost. From ZEROED on: sound, if the
+# results that were within rounding of 0 are 0. The excess counts them, up to KINDS_OF_ZEROED.
+DOUBTFUL, TRUSTED, INVALID, CANCELLED, ZEROED = range(5)
+KINDS_OF_ZEROED = 128
+# In floats, a result is accurate down to the first share of its terms, and noise below the second.
+LEAST_SHARE, ZERO_SHARE = 1e-5, 1e-14
 
 
 class Instruction(NamedTuple):
@@ -49,11 +56,15 @@ class Code(NamedTuple):
         searches = [i.attr for i in self.instructions if isinstance(i.attr, Search)]
         return len(self.instructions) + rounds * sum(len(s.instructions) for s in searches)
 
+    @property
+    def has_spectrum(self) -> bool:
+        return any(instruction.op == "spectrum" for instruction in self.instructions)
 
-def generate(lowered: Lowered) -> Code:
+
+def generate(lowered: Lowered, constant: Callable[[Any], Operand] = float) -> Code:
     """Order the cells that are needed, and reuse each register once its value is dead."""
     wanted = [lowered.least_rate, lowered.margin, *lowered.outputs]
-    cells = in_order(cells_among(wanted), inputs_of)
+    cells = in_order(cells_among([*wanted, *lowered.checks]), inputs_of)
     inputs = [cell for cell in cells if cell.op == "input"]
     reserved = len(inputs) + len(lowered.outputs)
     homes: dict[Cell, int] = {}
@@ -61,7 +72,7 @@ def generate(lowered: Lowered) -> Code:
     for register, value in enumerate([*inputs, *lowered.outputs]):
         if not isinstance(value, Cell) or homes.setdefault(value, register) != register:
             copies.append((value, register))
-    allocator = _Allocator(homes, reserved)
+    allocator = _Allocator(homes, reserved, constant)
     instructions = allocator.run([cell for cell in cells if cell.op != "input"], wanted)
     instructions += [Instruction("copy", (allocator.operand(x),), out) for x, out in copies]
     return Code(
@@ -75,8 +86,8 @@ def generate(lowered: Lowered) -> Code:
 
 
 class _Allocator:
-    def __init__(self, homes: dict[Cell, int], count: int) -> None:
-        self.register, self.count = homes, count
+    def __init__(self, homes: dict[Cell, int], count: int, constant: Any) -> None:
+        self.register, self.count, self.constant = homes, count, constant
         self.free: list[int] = []
 
     def assign(self, cell: Cell) -> int:
@@ -88,7 +99,7 @@ class _Allocator:
         return self.register[cell]
 
     def operand(self, value: Any) -> Operand:
-        return self.register[value] if isinstance(value, Cell) else float(value)
+        return self.register[value] if isinstance(value, Cell) else self.constant(value)
 
     def run(self, cells: list[Cell], kept: Any) -> list[Instruction]:
         """Instructions for ``cells``. Only their own registers are freed, and not ``kept``."""
@@ -104,6 +115,8 @@ class _Allocator:
                 if not uses[arg] and arg in temporary:
                     self.free.append(self.register[arg])
             instructions.append(Instruction(cell.op, args, self.assign(cell), attr))
+            if cell in temporary and not uses[cell]:
+                self.free.append(self.register[cell])
         return instructions
 
     def search(self, root: Cell) -> Search:

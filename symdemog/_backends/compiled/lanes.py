@@ -16,7 +16,19 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from symdemog._backends.compiled.code import INVALID, Code, Instruction, Operand
+from symdemog._backends.compiled.code import (
+    CANCELLED,
+    DOUBTFUL,
+    INVALID,
+    KINDS_OF_ZEROED,
+    LEAST_SHARE,
+    TRUSTED,
+    ZERO_SHARE,
+    ZEROED,
+    Code,
+    Instruction,
+    Operand,
+)
 from symdemog._backends.compiled.roots import LAST_MISFIT, MOST_ROUNDS
 from symdemog._model.model import ROUNDING
 
@@ -26,6 +38,7 @@ _PREFETCH_BYTES = 256
 
 _BYTE, _INT, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _VECTOR, _BYTES = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_BYTE, LANES)
+_COUNTS, _FLAGS = ir.VectorType(_WORD, LANES), ir.VectorType(ir.IntType(1), LANES)
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _BUILT_IN = {"exp": "exp", "log": "log", "sqrt": "sqrt", "abs": "fabs"}
 
@@ -62,6 +75,7 @@ class _Writer:
         self.group, self.offset = group, builder.mul(group, _WORD(8 * LANES))
         self.streams = len(code.inputs) + code.outputs
         self.values: dict[int, Any] = {}
+        self.zeroed, self.cancelled = _COUNTS(None), _FLAGS(None)
 
     def write(self) -> None:
         code, builder = self.code, self.builder
@@ -69,9 +83,19 @@ class _Writer:
             value = self.values[instruction.out] = self.result(instruction)
             if instruction.out < self.streams:
                 builder.store(value, self.pointer(instruction.out, self.offset), align=8)
-        trusted = builder.fcmp_ordered(">", self.read(code.margin), self.read(0.0))
-        valid = builder.fcmp_ordered(">=", self.read(code.least_rate), self.read(-ROUNDING))
-        status = builder.select(valid, builder.zext(trusted, _BYTES), _BYTES([INVALID] * LANES))
+        kind = builder.urem(self.zeroed, _COUNTS([KINDS_OF_ZEROED] * LANES))
+        status = builder.add(kind, _COUNTS([ZEROED] * LANES))
+        for holds, verdict in (
+            (builder.icmp_unsigned("==", self.zeroed, _COUNTS(None)), TRUSTED),
+            (self.cancelled, CANCELLED),
+            (builder.fcmp_unordered("<=", self.read(code.margin), self.read(0.0)), DOUBTFUL),
+            (
+                builder.fcmp_unordered("<", self.read(code.least_rate), self.read(-ROUNDING)),
+                INVALID,
+            ),
+        ):
+            status = builder.select(holds, _COUNTS([verdict] * LANES), status)
+        status = builder.trunc(status, _BYTES)
         address = builder.add(self.entry(self.streams), builder.mul(self.group, _WORD(LANES)))
         builder.store(status, builder.inttoptr(address, _BYTES.as_pointer()), align=1)
 
@@ -116,9 +140,25 @@ class _Writer:
                 return builder.select(missing, args[0], builder.select(first, *args))
             case "function":
                 return self.function(instruction.attr[0], instruction.attr[1], args[0])
+            case "check":
+                return self.check(instruction.attr, *args)
             case "quick":
                 return self.search(instruction, args[0])
         return getattr(builder, _ARITHMETIC[op])(*args)
+
+    def check(self, exact: bool, x: Any, size: Any) -> Any:
+        """As ``Machine.check``."""
+        builder, modulus = self.builder, self.built_in("fabs", x)
+        few = builder.fcmp_ordered("<", modulus, builder.fmul(size, self.read(LEAST_SHARE)))
+        if exact:
+            zero = builder.fcmp_ordered("==", x, self.read(0.0))
+        else:
+            noise = builder.fmul(size, self.read(ZERO_SHARE))
+            finite = builder.fcmp_ordered("<", noise, self.read(math.inf))
+            zero = builder.and_(builder.fcmp_ordered("<", modulus, noise), finite)
+            self.zeroed = builder.add(self.zeroed, builder.zext(zero, _COUNTS))
+        self.cancelled = builder.or_(self.cancelled, builder.and_(few, builder.not_(zero)))
+        return builder.select(zero, self.read(0.0), x)
 
     def function(self, name: str, order: int, x: Any) -> Any:
         builder, zero, one = self.builder, self.read(0.0), self.read(1.0)
@@ -140,13 +180,13 @@ class _Writer:
         return self.built_in(_BUILT_IN[name], x)
 
     def search(self, instruction: Instruction, start: Any) -> Any:
-        """As ``Machine._quick``: each lane stops on its own, and the loop when all have."""
+        """As ``Machine.quick``: each lane stops on its own, and the loop when all have."""
         builder, (instructions, results) = self.builder, instruction.attr
         before, outside = builder.block, dict(self.values)
         loop, after = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(loop)
         builder.position_at_end(loop)
-        firsts = start, ir.VectorType(ir.IntType(1), LANES)([1] * LANES), _INT(1)
+        firsts = start, _FLAGS([1] * LANES), _INT(1)
         z, active, count = state = [builder.phi(first.type) for first in firsts]
         self.values[instruction.out] = z
         for inner in instructions:

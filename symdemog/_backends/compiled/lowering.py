@@ -2,25 +2,43 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from symdemog._algebra.program import Program, Step, in_order
 from symdemog._backends.arrays import group_inverse
+from symdemog._backends.compiled.cancellation import Cancellation
 from symdemog._backends.compiled.roots import Choice, Loops, Plan
+from symdemog._backends.compiled.spectra import Layout
 from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.engine import MOST_MAGNIFICATION
 from symdemog._backends.numeric.floats import Floats
-from symdemog._backends.tape import Cell, Tape, TapeEvaluator, cells_among, each, extreme, inputs_of
+from symdemog._backends.tape import (
+    Cell,
+    Tape,
+    TapeEvaluator,
+    cells_among,
+    each,
+    extreme,
+    inputs_of,
+    vector_of,
+)
+from symdemog._model.formula import exact
 from symdemog._model.graph import Graph
 
 # Past this many operations the code would be no faster than the numeric engine, draw by draw.
 MOST_CELLS = 400_000
 # A root is accepted if one more Newton step would move it by less than this share.
 _ROOT_ERROR = 2e-15
+# With more digits, the limit is to stay clear of what the numeric engine calls a tie.
+_MOST_PRECISE_MAGNIFICATION = 1e12
+_ONE = Fraction(1)
+
+Mode = Literal["quick", "careful", "precise"]
 
 
 class NoFastRouteError(Exception):
@@ -33,6 +51,28 @@ class Lowered(NamedTuple):
     outputs: list[Any]
     least_rate: Any
     margin: Any
+    checks: list[Cell]
+
+
+class _Dominant(NamedTuple):
+    """The pivot's row and column, and the elimination of all other stages at λ."""
+
+    rate: Any
+    pivot: int
+    row: np.ndarray
+    column: np.ndarray
+    factors: Elimination
+
+
+class _Eigenvalue:
+    """Cells are real, so this can only be returned, or taken apart."""
+
+    def __init__(self, source: Cell, rank: int) -> None:
+        self.source, self.rank = source, rank
+
+    def part(self, name: str) -> Cell:
+        attr = (self.source.attr[0], self.rank, name)
+        return self.source.tape.emit("eigenvalue", self.source, attr=attr)
 
 
 class _BoundedTape(Tape):
@@ -42,31 +82,55 @@ class _BoundedTape(Tape):
         return super().emit(op, *args, attr=attr)
 
 
-def lower(program: Program, plan: Plan, outputs: int, *, careful: bool) -> Lowered:
+def lower(program: Program, plan: Plan, outputs: int, mode: Mode) -> Lowered:
     """The cells of the first ``outputs`` results. The rest are run only for their guards.
 
     Careful code searches for λ within a bracket, and takes a rate that is negative by a rounding
-    error as 0. Quick code does neither, and distrusts the draws that needed it.
+    error as 0. Quick code does neither, and distrusts the draws that needed it. Precise code
+    is careful code that rounds no constant. Complex results come as two outputs each.
     """
-    lowering = _Lowering(plan, careful)
+    if not _only_parts_are_used(program):
+        raise NoFastRouteError("it does arithmetic on complex eigenvalues")
+    lowering = _Lowering(plan, mode)
     try:
         results = lowering.run(program)
     except (ZeroDivisionError, OverflowError):
         raise NoFastRouteError("the model is singular whatever its parameters") from None
-    return lowering.finished([cell for result in results[:outputs] for cell in result.flat])
+    cells = [cell for result in results[:outputs] for cell in result.flat]
+    if cells and isinstance(cells[0], _Eigenvalue):
+        cells = [cell.part(name) for cell in cells for name in ("real", "imag")]
+    return lowering.finished(cells)
+
+
+def complex_steps(program: Program) -> list[bool]:
+    """Whether eigenvalues reach each step other than through a modulus or a real part."""
+    flags: list[bool] = []
+    for step in program.steps:
+        real = step.op == "function" and step.attr[0] in ("abs", "real", "imag")
+        flags.append(step.op == "spectrum" or (not real and any(flags[k] for k in step.args)))
+    return flags
+
+
+def _only_parts_are_used(program: Program) -> bool:
+    steps = zip(program.steps, complex_steps(program))
+    return all(step.op in ("spectrum", "take", "reshape") for step, flag in steps if flag)
 
 
 class _Lowering(TapeEvaluator):
-    def __init__(self, plan: Plan, careful: bool) -> None:
+    def __init__(self, plan: Plan, mode: Mode) -> None:
         super().__init__(_BoundedTape())
-        self.plan, self.careful = plan, careful
+        self.plan, self.careful, self.precise = plan, mode != "quick", mode == "precise"
+        self.terms = Cancellation(self.tape)
         self.inputs: list[Cell] = []
         self.all_rates: list[Cell] = []
         self.quotients: set[Cell] = set()
         self.margins: list[Any] = []
+        # The draw is trusted only if none of these is negative.
+        self.signed: list[Cell] = []
         self.known: dict[Any, Any] = {}
 
     def finished(self, outputs: list[Any]) -> Lowered:
+        outputs = [self.terms.checked(cell) for cell in outputs]
         # Sums and products of finite inputs are finite; other rates may not be.
         wild: set[Cell] = set()
         for cell in in_order(self.all_rates, inputs_of):
@@ -74,13 +138,13 @@ class _Lowering(TapeEvaluator):
                 wild.add(cell)
         doubtful = [*self.inputs, *(rate for rate in self.all_rates if rate in wild)]
         least_rate = self.if_finite(extreme(self.tape, "minimum", self.all_rates), doubtful)
-        if not self.careful:
-            self.guard(least_rate + 1e-300)
+        if self.signed:
+            self.guard(extreme(self.tape, "minimum", self.signed) + 1e-300)
         # A division by zero has no answer, even where a later step would hide the infinity.
         used = in_order(cells_among(outputs), inputs_of)
         results = [*outputs, *(cell for cell in used if cell in self.quotients)]
         margin = self.if_finite(extreme(self.tape, "minimum", self.margins), results)
-        return Lowered(outputs, least_rate, margin)
+        return Lowered(outputs, least_rate, margin, self.terms.checks)
 
     def if_finite(self, value: Any, others: Iterable[Any]) -> Any:
         """``value``, or NaN if one of the cells among ``others`` is not finite."""
@@ -93,22 +157,51 @@ class _Lowering(TapeEvaluator):
         elif not margin > 0:
             raise NoFastRouteError("the model is singular whatever its parameters")
 
+    def checked(self, x: Any) -> Any:
+        return each(self.terms.checked, x)
+
+    def not_negative(self, x: Any) -> Any:
+        """``x``, checked and guarded so that the signs in an elimination are known."""
+        x = self.checked(x)
+        cells = cells_among(self.array(x).flat)
+        self.signed += [cell for cell in cells if self.terms.of(cell).sign <= 0]
+        self.terms.vouch(cells)
+        return x
+
     def parameter(self, step: Step) -> Cell:
         self.inputs.append(super().parameter(step))
         return self.inputs[-1]
 
     def divide(self, step: Step, a: Any, b: Any) -> Any:
-        result = super().divide(step, a, b)
+        result = super().divide(step, a, self.checked(b))
         self.quotients.update(cells_among(self.array(result).flat))
         return result
+
+    def power(self, step: Step, a: Any, b: Any) -> Any:
+        return super().power(step, self.checked(a), b)
 
     def constant(self, step: Step) -> np.ndarray:
         if np.count_nonzero(step.attr) > MOST_CELLS / 10:
             raise NoFastRouteError("the straight-line code would be too long")
-        return step.attr.astype(object)
+        return each(self.exactly, step.attr) if self.precise else step.attr.astype(object)
+
+    def exactly(self, x: float) -> Any:
+        """As a cell, since fractions would grow without end in an elimination."""
+        if not math.isfinite(x) or x in (0, 1):
+            return int(x) if math.isfinite(x) else x
+        cell = self.tape.emit("copy", exact(x))
+        self.terms.vouch([cell] if x > 0 else [])
+        return cell
+
+    def function(self, step: Step, x: Any) -> Any:
+        if any(isinstance(value, _Eigenvalue) for value in self.array(x).flat):
+            return each(lambda value: value.part(step.attr[0]), x)
+        # To these an argument's absolute error matters, which cancellation does not raise.
+        smooth = step.attr[0] in ("exp", "logistic", "exprel", "undefined")
+        return super().function(step, x if smooth else self.checked(x))
 
     def apply(self, step: Step, x: Any) -> Any:
-        if not isinstance(x, Cell):
+        if not isinstance(x, Cell) and not self.precise:
             return float(Floats().function(step.attr[0], step.attr[1], np.float64(x)))
         if step.attr[0] == "undefined":
             self.guard(self.if_finite(1, [x]))
@@ -118,48 +211,71 @@ class _Lowering(TapeEvaluator):
         return super().apply(step, x)
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
+        x = self.checked(x)
         self.all_rates += cells_among(x)
-        if not self.careful:
-            return x
-        return each(lambda r: self.tape.emit("maximum", r, 0) if isinstance(r, Cell) else r, x)
+        if self.careful:
+            x = each(lambda r: self.tape.emit("maximum", r, 0) if isinstance(r, Cell) else r, x)
+        else:
+            # Their signs are those of the chain rule's terms, which then need no check.
+            for cell in in_order(cells_among(x), lambda c: inputs_of(c) * (c.op == "multiply")):
+                facts = self.terms.of(cell)
+                if cell.op == "multiply" and all(self.terms.of(a).sign > 0 for a in cell.args):
+                    self.terms.vouch([cell] if facts.size is None else [])
+                elif facts.size is None and cell.op != "multiply":
+                    self.not_negative(cell)
+            return self.not_negative(x)
+        self.terms.vouch(x)
+        return x
 
     def require(self, step: Step, x: Any, positive: Any) -> Any:
-        for margin in self.array(positive).flat:
+        for margin in self.array(self.checked(positive)).flat:
             self.guard(margin)
         return x
 
     def spectrum(self, step: Step, matrix: np.ndarray) -> Any:
-        raise NoFastRouteError("subdominant eigenvalues need a full eigendecomposition")
+        if self.precise:
+            raise NoFastRouteError("subdominant eigenvalues are found in floats only")
+        entries = self.not_negative(matrix).reshape(-1)
+        positions = np.flatnonzero(entries != 0).tolist() or [0]
+        attr = (step.args[0], Layout(len(matrix), tuple(positions)))
+        source = self.tape.emit("spectrum", *entries[positions], attr=attr)
+        return vector_of(_Eigenvalue(source, rank) for rank in range(len(matrix)))
 
     def factor(self, z: Any, matrix: np.ndarray, stages: Iterable[int]) -> Elimination:
         """An elimination, guarded so that it converges and is well conditioned."""
-        z = float(z) if isinstance(z, int | Fraction) else z
+        if isinstance(z, int | Fraction):
+            z = self.tape.emit("copy", Fraction(z)) if self.precise else float(z)
         factors = Elimination(z, matrix, stages)
+        self.terms.vouch(inverse for _, inverse, *_ in factors.steps)
+        limit = _MOST_PRECISE_MAGNIFICATION if self.precise else MOST_MAGNIFICATION
         if not factors.pivots:
             return factors
         least = extreme(self.tape, "minimum", factors.pivots)
         self.guard(least)
         if factors.is_triangular:
-            self.guard(MOST_MAGNIFICATION * least - z)
+            self.guard(limit * least - z)
         else:
             x = factors.solve([1] * len(matrix))
             y = factors.solve(x)
             worst = extreme(self.tape, "maximum", [y[k] / x[k] for k, *_ in factors.steps])
-            self.guard(MOST_MAGNIFICATION - z * worst)
+            self.guard(limit - z * worst)
         return factors
 
     def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
         key = step.args[:2]
         if key not in self.known:
-            self.known[key] = self.factor(z, matrix, range(len(matrix)))
+            self.known[key] = self.factor(
+                self.checked(z), self.not_negative(matrix), range(len(matrix))
+            )
         return self.known[key].solve(b, transposed=step.attr)
 
-    def dominant(self, step: Step, matrix: np.ndarray) -> tuple[Any, int, Elimination]:
-        """λ, the pivot, and the elimination of all other stages at λ.
+    def dominant(self, step: Step, matrix: np.ndarray) -> _Dominant:
+        """λ and what gives its eigenvectors.
 
-        The guard on that elimination proves that no other group grows as fast as the pivot's.
+        The guard on the elimination proves that no other group grows as fast as the pivot's.
         """
         if step.args[0] not in self.known:
+            matrix = self.not_negative(matrix)
             groups = Graph(matrix != 0).groups()
             likely = max(groups, key=lambda g: (len(g), matrix[g[0], g[0]] != 0))
             choice = self.plan.get(step.args[0], Choice(likely[0]))
@@ -169,17 +285,19 @@ class _Lowering(TapeEvaluator):
             if len(group) > 1:
                 loops = Loops(self.tape, matrix, group, choice)
                 rate = loops.bracketed_root() if self.careful else loops.quick_root()
-            others = [stage for stage in range(len(matrix)) if stage != pivot]
-            self.known[step.args[0]] = rate, pivot, self.factor(rate, matrix, others)
+            self.terms.vouch([rate])
+            factors = self.factor(rate, matrix, (k for k in range(len(matrix)) if k != pivot))
+            self.known[step.args[0]] = _Dominant(
+                rate, pivot, matrix[pivot], matrix[:, pivot], factors
+            )
             if len(group) > 1 and not self.careful:
                 self.check_root(step, matrix)
         return self.known[step.args[0]]
 
     def check_root(self, step: Step, matrix: np.ndarray) -> None:
         """Trust the quick search by the residual that it leaves, not by how it ended."""
-        rate, pivot, _ = self.dominant(step, matrix)
+        rate, _, row, column, _ = self.dominant(step, matrix)
         v, w = self.vector(step, matrix, left=True), self.vector(step, matrix, left=False)
-        row, column = matrix[pivot], matrix[:, pivot]
         returns = (
             self.dot(row, w) if (row != 0).sum() < (column != 0).sum() else self.dot(v, column)
         )
@@ -187,23 +305,23 @@ class _Lowering(TapeEvaluator):
         self.guard(_ROOT_ERROR * rate * self.dot(v, w) - residual)
 
     def vector(self, step: Step, matrix: np.ndarray, left: bool) -> np.ndarray:
-        _, pivot, factors = self.dominant(step, matrix)
-        x = factors.solve(matrix[pivot] if left else matrix[:, pivot], transposed=left)
+        _, pivot, row, column, factors = self.dominant(step, matrix)
+        x = factors.solve(row if left else column, transposed=left)
         x[pivot] = 1
         return x
 
     def perron_root(self, step: Step, matrix: np.ndarray) -> Any:
-        return self.dominant(step, matrix)[0]
+        return self.dominant(step, matrix).rate
 
     def perron_vector(self, step: Step, matrix: np.ndarray) -> np.ndarray:
         x = self.vector(step, matrix, left=step.attr[1])
-        return x * (1 / self.total(list(x)))
+        return x * (_ONE / self.total(list(x)))
 
     def perron_gradient(self, step: Step, matrix: np.ndarray) -> np.ndarray:
         v, w = self.vector(step, matrix, left=True), self.vector(step, matrix, left=False)
-        return each(lambda a, b: a * b, (v * (1 / self.dot(v, w)))[:, None], w)
+        return each(lambda a, b: a * b, (v * (_ONE / self.dot(v, w)))[:, None], w)
 
     def deflate(self, step: Step, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
-        left, factors = step.attr[1], self.dominant(step, matrix)[2]
+        left, factors = step.attr[1], self.dominant(step, matrix).factors
         w, v = self.vector(step, matrix, left), self.vector(step, matrix, not left)
         return group_inverse(w, v, lambda x: factors.solve(x, transposed=left), b, self.dot)

@@ -3,14 +3,27 @@
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from symdemog._backends.compiled.code import INVALID, Code, Instruction, Operand, Search
+from symdemog._backends.compiled.code import (
+    CANCELLED,
+    INVALID,
+    KINDS_OF_ZEROED,
+    LEAST_SHARE,
+    ZERO_SHARE,
+    ZEROED,
+    Code,
+    Instruction,
+    Operand,
+    Search,
+)
 from symdemog._backends.compiled.roots import LAST_MISFIT, MOST_ROUNDS
+from symdemog._backends.compiled.spectra import Layout, eigenvalues
 from symdemog._backends.numeric.floats import FUNCTIONS, exprel
 from symdemog._model.model import ROUNDING
 
@@ -18,8 +31,6 @@ from symdemog._model.model import ROUNDING
 BLOCK = 8192
 MOST_BYTES = 32e6
 _MOST_BRACKETED_ROUNDS = 80
-# Newton's method squares the error, so the step after one this small is below rounding.
-_LAST_STEP = 1e-11
 
 # An input: contiguous floats, one for each draw, or a single one in an array of no dimensions.
 Column = np.ndarray
@@ -27,6 +38,8 @@ Column = np.ndarray
 
 def aligned(rows: int, width: int, dtype: Any = float) -> np.ndarray:
     """An empty table whose rows each start a cache line, and do not compete for the same ones."""
+    if dtype is object:
+        return np.empty((rows, width), dtype)
     pitch = 8 * (math.ceil(width / 8) | 1)
     memory = np.empty(rows * pitch + 8, dtype)
     skip = -memory.ctypes.data % 64 // memory.itemsize
@@ -42,23 +55,39 @@ def width_for(code: Code, count: int, copies: int = 0) -> int:
 class Machine:
     """Registers for up to ``width`` draws. Inputs are read, and outputs written, where they lie."""
 
+    least_share: Any = LEAST_SHARE
+    zero_share: Any = ZERO_SHARE
+    # Newton's method squares the error, so the step after one this small is below rounding.
+    last_step = 1e-11
+    number: Callable[[Any], Any] = float
+    dtype: Any = float
+
     def __init__(self, code: Code, width: int) -> None:
         self.code, self.width = code, width
-        self.scratch = aligned(code.scratch, width)
+        self.scratch = aligned(code.scratch + 1, width, self.dtype)
+        # For each draw, how many results were set to 0; or, if any lost too many digits, NaN.
+        self.zeroed = np.zeros(width)
+        self.spectra: dict[Any, np.ndarray] = {}
         self.reserved = len(code.inputs) + code.outputs + code.scratch
         # The registers, followed by the constants.
         self.slots: list[Any] = [None] * self.reserved
         self.program = self.bind(code.instructions)
 
     def run(self, inputs: Sequence[Column], out: np.ndarray, status: np.ndarray) -> None:
-        self.slots[: self.reserved] = [*inputs, *out, *self.scratch[:, : len(status)]]
+        self.spare, *scratch = self.scratch[:, : len(status)]
+        self.slots[: self.reserved] = [*inputs, *out, *scratch]
+        self.zeroed[:] = 0
         self.program()
         status[:] = self.read(self.code.margin) > 0
-        if not np.all(valid := self.read(self.code.least_rate) >= -ROUNDING):
+        if (marked := np.flatnonzero(self.zeroed != 0)).size:
+            counts = self.zeroed[marked]
+            kinds = np.where(counts > 0, ZEROED + counts % KINDS_OF_ZEROED, CANCELLED)
+            status[marked] *= kinds.astype(np.uint8)
+        if not np.all(valid := self.read(self.code.least_rate) >= self.number(-ROUNDING)):
             np.copyto(status, INVALID, where=np.logical_not(valid))
 
     def read(self, operand: Operand) -> Any:
-        return self.slots[operand] if isinstance(operand, int) else operand
+        return self.slots[operand] if isinstance(operand, int) else self.number(operand)
 
     def bind(self, instructions: list[Instruction]) -> Callable[[], None]:
         slots, calls = self.slots, []
@@ -66,9 +95,11 @@ class Machine:
             places = []
             for operand in instruction.args:
                 places.append(operand if isinstance(operand, int) else len(slots))
-                slots += [] if isinstance(operand, int) else [np.array(operand)]
-            second = places[1] if len(places) == 2 else None
-            calls.append((self.function(instruction), places[0], second, instruction.out))
+                slots += [] if isinstance(operand, int) else [np.array(self.number(operand))]
+            function, second = self.function(instruction), places[1] if len(places) == 2 else None
+            if instruction.op == "spectrum":
+                function, second = partial(function, places), None
+            calls.append((function, places[0], second, instruction.out))
 
         def program() -> None:
             for function, first, second, out in calls:
@@ -82,14 +113,41 @@ class Machine:
     def function(self, instruction: Instruction) -> Callable[..., Any]:
         op, attr = instruction.op, instruction.attr
         if isinstance(attr, Search):
-            search = self._quick if op == "quick" else self._bracketed
-            return partial(search, attr, self.bind(attr.instructions))
+            return partial(self._method(op), attr, self.bind(attr.instructions))
+        if op in ("check", "spectrum", "eigenvalue"):
+            return partial(self._method(op), attr)
         if op != "function":
             return getattr(np, {"negate": "negative", "copy": "positive"}.get(op, op))
         function = partial(exprel, order=attr[1]) if attr[1] else FUNCTIONS[attr[0]]
         return function if isinstance(function, np.ufunc) else partial(_into, function)
 
-    def _quick(self, search: Search, round_: Callable[[], None], start: Any, out: Any) -> None:
+    def _method(self, op: str) -> Callable[..., None]:
+        """Bound weakly: a cycle would keep the registers, and the results, until a collection."""
+        return partial(getattr(type(self), op), weakref.proxy(self))
+
+    def check(self, exact: bool, x: Any, size: Any, out: np.ndarray) -> None:
+        """See ``Cancellation``. The register ``out`` may be that of either argument."""
+        modulus = np.abs(x, out=self.spare)
+        few = np.flatnonzero(modulus < size * self.least_share)
+        if exact:
+            self.zeroed[few[modulus[few] != 0]] = np.nan
+            return
+        if few.size:
+            noise = (size[few] if size.ndim else size) * self.zero_share
+            zero = (modulus[few] < noise) & (noise < math.inf)
+            self.zeroed[few] += np.where(zero, 1, np.nan)
+            few = few[zero]
+        out[:] = x
+        out[few] = self.number(0)
+
+    def spectrum(self, attr: tuple[int, Layout], places: list[int], _: Any, out: Any) -> None:
+        self.spectra[attr[0]] = eigenvalues(attr[1], [self.slots[k] for k in places], len(out))
+
+    def eigenvalue(self, attr: tuple[int, int, str], _: Any, out: np.ndarray) -> None:
+        spectrum, rank, part = attr
+        out[:] = getattr(np, part)(self.spectra[spectrum][:, rank])
+
+    def quick(self, search: Search, round_: Callable[[], None], start: Any, out: Any) -> None:
         """A draw that has converged stays as it is, so its result does not depend on the others."""
         following, misfit = map(self.read, search.results)
         out[:] = start
@@ -101,11 +159,11 @@ class Machine:
             if not active.any():
                 return
 
-    def _bracketed(self, search: Search, round_: Callable[[], None], start: Any, out: Any) -> None:
+    def bracketed(self, search: Search, round_: Callable[[], None], start: Any, out: Any) -> None:
         """Newton's method in log z. Since ``returns`` falls, the root is between it and z."""
         z, (returns, slope, pivot) = out, map(self.read, search.results)
         z[:] = start
-        low, high = np.zeros(len(z)), np.full(len(z), np.inf)
+        low, high = np.zeros_like(z), np.full_like(z, np.inf)
         active = np.ones(len(z), dtype=bool)
         for count in range(_MOST_BRACKETED_ROUNDS):
             round_()
@@ -119,7 +177,7 @@ class Machine:
             np.maximum(low, lower, out=low)
             np.minimum(high, upper, out=high)
             # Next to a pole the steps are small too, but the ratio is not near 1.
-            moving = (np.abs(step) > _LAST_STEP) | (ratio > 2)
+            moving = (np.abs(step) > self.last_step) | (ratio > 2)
             if (outside := moving & ((proposal <= low) | (proposal >= high))).any():
                 grown = z * (1 + 4.0**count / 8)
                 middle = np.where(high < np.inf, np.sqrt(low) * np.sqrt(high), grown)

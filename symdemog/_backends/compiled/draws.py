@@ -1,0 +1,40 @@
+"""Reading blocks of draws without copying the whole."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symdemog._backends.numeric.engine import Values
+from symdemog._model.formula import exact
+
+
+class Draws:
+    """Each parameter's draws, all of one shape, or its one value, which may be a fraction."""
+
+    def __init__(self, columns: Mapping[str, Any]) -> None:
+        self.columns = {name: _flat(np.asarray(x)) for name, x in columns.items()}
+
+    def block(self, names: Iterable[str], which: Any, floats: bool = True) -> list[np.ndarray]:
+        """Contiguous floats; a parameter that has one value is an array of no dimensions."""
+        parts = []
+        for column in map(self.columns.__getitem__, names):
+            if column.ndim:
+                part = column[which] if column.ndim == 1 else column.flat[which]
+                parts.append(np.ascontiguousarray(part, dtype=float))
+            else:
+                parts.append(column.astype(float, copy=False) if floats else column)
+        return parts
+
+    def values(self, draw: int) -> Values:
+        parts = self.block(self.columns, slice(draw, draw + 1), floats=False)
+        numbers = dict(zip(self.columns, (part.item() for part in parts)))
+        return {name: x if isinstance(x, Fraction) else exact(x) for name, x in numbers.items()}
+
+
+def _flat(array: np.ndarray) -> np.ndarray:
+    """In one dimension, where that takes no copy."""
+    return array.reshape(-1) if array.ndim > 1 and array.flags.c_contiguous else array

@@ -10,12 +10,12 @@ import math
 import operator
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.program import Step
+from symdemog._algebra.program import Program, Step
 from symdemog._backends.arrays import Evaluator, sparse_matmul
 from symdemog._model.formula import is_huge
 
@@ -104,7 +104,15 @@ def extreme(tape: Tape, op: str, values: Iterable[Any]) -> Any:
     terms: list[Any] = cells_among(values)
     if constants := [float(value) for value in values if not isinstance(value, Cell)]:
         terms.append(float(getattr(np, op).reduce(constants)))
-    return reduce(lambda a, b: tape.emit(op, a, b), terms) if terms else 1
+    return by_halves(partial(tape.emit, op), terms) if terms else 1
+
+
+def by_halves(function: Any, terms: list[Any]) -> Any:
+    """A reduction whose steps need not wait for each other, as those of a chain must."""
+    if len(terms) == 1:
+        return terms[0]
+    half = len(terms) // 2
+    return function(by_halves(function, terms[:half]), by_halves(function, terms[half:]))
 
 
 def each(function: Any, *arrays: Any) -> Any:
@@ -120,6 +128,10 @@ class TapeEvaluator(Evaluator):
 
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
+
+    def run(self, program: Program) -> list[np.ndarray]:
+        with np.errstate(all="ignore"):  # constants may be infinite or NaN
+            return super().run(program)
 
     def total(self, terms: list[Any]) -> Any:
         return reduce(operator.add, terms, 0)

@@ -34,7 +34,7 @@ from symdemog._model.model import ROUNDING
 
 LANES = 8
 # Each input and output is a stream of its own: too many for the processor to foresee.
-_PREFETCH_BYTES = 256
+_PREFETCH_BYTES = 512
 
 _BYTE, _INT, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _VECTOR, _BYTES = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_BYTE, LANES)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
@@ -21,6 +22,7 @@ from symdemog._backends.tape import (
     Cell,
     Tape,
     TapeEvaluator,
+    by_halves,
     cells_among,
     each,
     extreme,
@@ -146,10 +148,15 @@ class _Lowering(TapeEvaluator):
         margin = self.if_finite(extreme(self.tape, "minimum", self.margins), results)
         return Lowered(outputs, least_rate, margin, self.terms.checks)
 
+    def total(self, terms: list[Any]) -> Any:
+        return by_halves(operator.add, terms) if terms else 0
+
     def if_finite(self, value: Any, others: Iterable[Any]) -> Any:
         """``value``, or NaN if one of the cells among ``others`` is not finite."""
         cells = cells_among(dict.fromkeys(others))
-        return value + self.tape.emit("multiply", self.total(cells), 0.0) if cells else value
+        if not cells:
+            return value
+        return value + self.tape.emit("multiply", self.total(cells), 0.0)
 
     def guard(self, margin: Any) -> None:
         if isinstance(margin, Cell):

@@ -7,7 +7,8 @@ of the Euler-Lotka sum. It is convex in log z, and nearly straight.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from symdemog._algebra.program import in_order
 from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.nominal import Nominal
-from symdemog._backends.tape import Cell, Tape, cells_among, extreme, inputs_of
+from symdemog._backends.tape import Cell, Tape, by_halves, cells_among, extreme, inputs_of
 
 # Halley's step cubes the error, so the step from a misfit this small ends at rounding level.
 LAST_MISFIT = 1e-5
@@ -68,6 +69,10 @@ class Equation(NamedTuple):
     results: tuple[Any, ...]
 
 
+def _total(terms: Iterable[Any]) -> Any:
+    return by_halves(operator.add, [term for term in terms if term != 0] or [0])
+
+
 class Loops:
     """The loops through the pivot of one group of stages."""
 
@@ -87,7 +92,7 @@ class Loops:
         moments = []
         for _ in range(count):
             x = self.factors.solve(x, transposed)
-            moments.append(sum(last[k] * x[k] for k in self.others))
+            moments.append(_total(last[k] * x[k] for k in self.others))
         return [self.matrix[pivot, pivot] + moments[0], *moments[1:]]
 
     def bracketed_root(self) -> Cell:
@@ -125,7 +130,7 @@ class Loops:
         cells = [(i, j) for i in group for j in group if matrix[i, j] != 0]
         if gradient is None:
             return sum(matrix[cell] for cell in cells) / len(group)
-        return sum(float(gradient[cell]) * matrix[cell] for cell in cells)
+        return _total(float(gradient[cell]) * matrix[cell] for cell in cells)
 
     def _root(self, kind: str, start: Any, *results: Any) -> Cell:
         """The cell's arguments are the start, and all that stays fixed from round to round."""

@@ -23,6 +23,7 @@ _HEADINGS = {
     **{"x": "age", "agex": "age", "count": "counts", "nx": "counts", "lx": "survivorship"},
     **{"px": "survival", "bx": "births", "mx": "births"},
 }
+_LIKE_BIRTHS = ("fx", "fertility", "fecundity", "maternity", "offspring", "birth")
 
 
 def life_table_from(table: Mapping[str, Any], origin: str) -> LifeTable:
@@ -65,6 +66,12 @@ def read_life_table(path: PathLike) -> LifeTable:
                 "a life table needs just one of the columns counts (nx), survivorship (lx) and "
                 f"survival (px), and this {has}. Rename or remove a column."
             )
+        for heading in () if "births" in found else frame.columns:
+            if _plain(heading) in _LIKE_BIRTHS:
+                raise InputError(
+                    f"{heading!r} may hold the births on reaching each age, or the offspring found "
+                    "at the next census. If the first, rename it births."
+                )
         columns = {word: frame[headings[0]].tolist() for word, headings in found.items()}
         ages = [f"{age:g}" if isinstance(age, float) else str(age) for age in columns.pop("age")]
         last_age = "repeat" if ages[-1].endswith("+") else "die"
@@ -76,6 +83,10 @@ def read_life_table(path: PathLike) -> LifeTable:
 def _meanings(headings: Iterable[str]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for heading in headings:
-        if word := _HEADINGS.get(re.sub(r"[\s_().$]", "", str(heading)).lower()):
+        if word := _HEADINGS.get(_plain(heading)):
             found.setdefault(word, []).append(heading)
     return found
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\s_().$]", "", str(heading)).lower()

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import symdemog as sd
+
+Figure = pytest.importorskip("matplotlib.figure").Figure
+
+# Names that Matplotlib would read as mathematics, or leave out of a legend.
+MODEL = sd.Model(
+    stages=["_egg", r"$\adult$"],
+    survival=[[0, 0], ["p", "s"]],
+    fertility=[[0, "f"], [0, 0]],
+    parameters={"p": 0.5, "s": 0.5, "f": 3},
+)
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+@pytest.mark.parametrize(
+    ("plot", "options", "expected"),
+    [
+        (sd.plot_survivorship, {"max_age": 2}, [[1, 1 / 2, 1 / 4]]),
+        (sd.plot_maternity, {"max_age": 2}, [[0, 3, 3]]),
+        (sd.plot_stable_age, {"max_age": 2}, [[2 / 3, 2 / 9, 2 / 27]]),
+        (sd.plot_age_in_stage, {"max_age": 2}, [[1, 0, 0], [0, 2 / 3, 2 / 9]]),
+        (sd.plot_projection, {"population": [4, 0], "steps": 2}, [[4, 0, 6], [0, 2, 1], [4, 2, 7]]),
+    ],
+)
+def test_curves_show_the_right_numbers(plot, options, expected, ax):
+    assert plot(MODEL, **options, ax=ax) is ax
+    assert_allclose([line.get_ydata() for line in ax.lines], expected)
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+    ax.figure.draw_without_rendering()
+
+
+def test_legends_keep_every_name_and_grow_with_each_call(ax):
+    sd.plot_survivorship(MODEL, ax=ax, label="first", ls=":")
+    sd.plot_age_in_stage(MODEL, ax=ax)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["first", "_egg", r"\$\adult\$"]
+
+
+def test_each_type_of_newborn_gets_a_curve(ax):
+    assert len(sd.plot_maternity(sd.example("teasel"), ax=ax).lines) == 4
+
+
+def test_a_cohort_that_never_dies_is_drawn(ax):
+    assert sd.plot_survivorship(MODEL.at(s=1), ax=ax).lines[0].get_ydata()[-1] == 0.5
+
+
+def test_bars(ax):
+    sd.plot_stable_stage(MODEL, ax=ax).figure.draw_without_rendering()
+    assert_allclose([bar.get_width() for bar in ax.patches], [2 / 3, 1 / 3])
+    ax.clear()
+    sd.plot_sensitivity(MODEL, sd.net_reproductive_rate, wrt=["f", "s"], ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["s", "f"]
+    assert_allclose([bar.get_width() for bar in ax.patches], [6, 1])
+
+
+def test_heat_map_has_from_in_its_columns_and_blanks_missing_arcs(ax):
+    sd.plot_sensitivity_matrix(MODEL, ax=ax).figure.draw_without_rendering()
+    assert_allclose(ax.images[0].get_array().filled(np.nan), [[np.nan, 0.2], [1.2, 0.6]])
+
+
+@pytest.mark.parametrize("plot", [sd.plot_sensitivity, sd.plot_sensitivity_matrix])
+def test_a_vector_is_refused(plot):
+    with pytest.raises(sd.InputError, match="several numbers"):
+        plot(MODEL, sd.stable_stage)

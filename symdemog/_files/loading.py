@@ -37,7 +37,8 @@ EXAMPLES = Path(__file__).parents[1] / "_examples"
 _FILES = (*PARTS, "parameters")
 _OPTIONS = (*_FILES, "stages", *asdict(Options()))
 _TOML = re.compile(
-    r"(?im)^[ \t]*(?:\[+(?:survival|fertility|projection|clonal|parameters|definitions|transitions|life_table)\]+\s*$"
+    r"(?im)^[ \t]*(?:\[+(?:survival|fertility|projection|clonal|parameters|definitions"
+    r"|transitions|life_table)\]+\s*$"
     r"|(?:format|stages|name|source|last_age)\s*=\s*(?:1\s*$|[\[\"“]))"
 )
 

@@ -17,7 +17,7 @@ from symdemog._files.matrices.labels import (
 )
 from symdemog._files.numerals import is_number
 from symdemog._files.options import remedy
-from symdemog._files.rows import SPACES, Row
+from symdemog._files.rows import SPACES, Row, is_note
 
 MOST_TITLES = 30
 
@@ -37,6 +37,8 @@ def framed_layout(grid: Grid, is_told: bool) -> Layout | None:
             left = [cell_at(row, side) for row in rows]
             if not (top and len(left) == len(top) and all(left) and alike(left, top)):
                 continue
+            if len(top) == 1 and not _stands_alone(grid, k):
+                continue
             corner = "" if shift else cell_at(header, side)
             body = [picked(row, columns) for row in rows]
             if shift and any(map(is_number, top)):
@@ -52,18 +54,26 @@ def framed_layout(grid: Grid, is_told: bool) -> Layout | None:
     return None
 
 
+def _stands_alone(grid: Grid, k: int) -> bool:
+    """One name above and beside one cell is common by chance, inside a matrix of formulas."""
+    others = grid.filled[:k] + grid.filled[k + 2 :]
+    return all(is_note(row.cells) or len(row.cells) == 1 for row in others)
+
+
 def _are_labels(grid: Grid, corner: str, top: list[str], body: list[Row], header: Row) -> bool:
     """Whether a first row and column that agree are names, and not rates that agree."""
     is_corner, is_single = bool(CORNER.fullmatch(corner)), len(top) == 1
     is_headed = is_corner and bool(corner)
     if all(map(is_value, top)):
         is_possible = is_corner or (counts(top) and not is_single)
-        is_sure = is_headed or (is_corner and not is_single and all(map(str.isdecimal, top)))
+        is_rising = all(map(str.isdecimal, top)) and top == sorted(top, key=lambda x: (len(x), x))
+        is_sure = is_headed or (is_corner and is_rising and not is_single)
     else:
         is_possible = is_headed or not any(name in grid.known for name in top)
         is_possible &= is_corner or not is_single
         is_plain = all(is_value(cell) for row in body for cell in row.cells)
         is_sure = (is_corner or is_plain or all(map(is_word, top))) and not is_number(corner)
+        is_sure &= is_headed or not any(is_number(name) and not name.isdecimal() for name in top)
     if not is_possible or is_sure:
         return is_possible
     if grid.size in (len(top), len(top) + 1):

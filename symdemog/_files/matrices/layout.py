@@ -74,24 +74,26 @@ def _is_note(grid: Grid, row: Row, longest: int) -> bool:
         usual = len(grid.filled[len(grid.filled) // 2].cells)
         has_rates = re.search(r"[*^_\[]|\d[.,]\d", " ".join(cells))
         may_head = len(cells) in (usual, usual - 1) and not any(map(is_number, cells))
-        may_head &= row is not grid.filled[-1] and len(cells) > 1
+        may_head &= len(cells) > 1 and any(other.line == row.line + 1 for other in grid.filled)
         is_prose = any(map(is_word, cells)) and 2 * sum(map(is_value, cells)) < len(cells)
-        return is_prose and not has_rates and (not may_head or first.endswith(":"))
+        may_end = len(cells) == usual and row.line == grid.filled[-2:][0].line + 1
+        return is_prose and not has_rates and (first.endswith(":") or not (may_head or may_end))
     if len(cells) == 2 and first.endswith(":"):
         return True
     if separator and len(row.cells) < longest:
         return len(cells) == 1 or is_sentence(row, longest - 1)
-    is_title = len(cells) == 1 < longest and (is_note(cells) or is_word(first))
+    is_title = len(cells) == 1 < longest and (is_note(cells) or (is_word(first) and row is grid.filled[0]))
     return is_title and not _is_empty_stage(grid, row)
 
 
 def _is_empty_stage(grid: Grid, row: Row) -> bool:
     """Whether a name alone in its row may be a stage that no one enters."""
     lines = [other.line for other in grid.filled]
-    with_rates = [other for other in grid.filled if any(map(is_number, other.cells))]
+    with_rates = [x for x in grid.filled if any(cell and is_value(cell) for cell in x.cells)]
     if not row.cells[0] or not with_rates or any(is_value(other.cells[0]) for other in with_rates):
         return False
     first, last = min(row.line, with_rates[0].line), max(row.line, with_rates[-1].line)
+    last = max([last, *(other.line for other in grid.filled if not is_note(other.cells))])
     room = max(len(other.cells) for other in grid.filled) - bool(grid.block.separator)
     return sum(first <= line <= last for line in lines) <= room
 
@@ -146,7 +148,7 @@ def _names_lines(grid: Grid, cells: list[list[str]], room: int, rows: list[Row])
         return False
     are_words = all(map(is_word, names)) or is_placeholder(names)
     distinct = {cell for row in rest for cell in row}
-    if len(rest) == len(names):
+    if len(rest) == len(names) and (are_words or len(names) > 1):
         used = {
             word for cell in distinct if not is_value(cell) for word in re.findall(r"\w+", cell)
         }
@@ -154,11 +156,11 @@ def _names_lines(grid: Grid, cells: list[list[str]], room: int, rows: list[Row])
             re.search(r"[*^]", name) or (name in used and name[0].isalpha()) for name in names
         )
         # With blanks for zero, this could be a whole matrix whose last stage leads nowhere.
-        may_be_bare = "" in distinct and (
-            not grid.block.separator
-            or any(map(is_number, names))
-            or len(rows) == len(rows[0].cells)
-        )
+        has_blanks, is_square = "" in distinct, len(rows) == len(rows[0].cells)
+        if any(map(is_number, names)):
+            may_be_bare = has_blanks or is_square or _has_gaps(used_columns(rows))
+        else:
+            may_be_bare = has_blanks and (is_square or not grid.block.separator)
         return not are_rates and (are_words or not may_be_bare or grid.size == len(names))
     fills_room = len(rest) < len(names) == room
     if fills_room and are_words and not CORNER.fullmatch(names[0].partition(" ")[0]):
@@ -171,6 +173,10 @@ def _names_lines(grid: Grid, cells: list[list[str]], room: int, rows: list[Row])
             "are rates, give the option labels=none, as in FILE,labels=none."
         )
     return False
+
+
+def _has_gaps(places: list[int]) -> bool:
+    return places[-1] - places[0] >= len(places)
 
 
 def _labelled(grid: Grid, rows: list[Row], labels: str) -> Layout:
@@ -218,7 +224,7 @@ def _bare(grid: Grid, rows: list[Row]) -> Layout:
             return tight
         if places != columns and has_blanks:
             return whole
-    else:
+    elif has_zeros or not _has_gaps(columns):
         is_anchored = places == columns == list(range(len(places)))
         # Births lie above the diagonal. They would not if a first row of blanks had been lost.
         has_births = any(any(row.cells[k + 1 :]) for k, row in enumerate(tight.rows))

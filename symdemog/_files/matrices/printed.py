@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import re
 from decimal import Decimal
-from itertools import pairwise
 
 from symdemog._errors import InputError
 from symdemog._files.matrices.blocks import Block, collected, part_named
 from symdemog._files.matrices.labels import is_value
-from symdemog._files.numerals import is_number
+from symdemog._files.matrices.r_print import printed_by_r
 from symdemog._files.rows import SPACES, Row, split, width, words
 
 _WRAP = re.compile(r"\s*Columns? \d+(?: (?:through|and) \d+)?:?\s*")
@@ -57,7 +56,7 @@ def _block(lines: list[str], name: str, origin: str) -> Block:
     rows = collected(found, origin)
     if separator == SPACES:
         rows = [row for row in rows if width(row.cells)]
-        rows = _from_r(rows, lines) or _from_matlab(rows, origin)
+        rows = printed_by_r(rows, lines) or _from_matlab(rows, origin)
     return Block(origin, rows, name, separator)
 
 
@@ -94,83 +93,3 @@ def _scaled(cell: str, scale: str, origin: str) -> str:
         )
     is_plain = re.fullmatch(r"-?[0-9]+\.?[0-9]*", cell)
     return format(Decimal(cell) * Decimal(scale).normalize(), "f") if is_plain else cell
-
-
-def _from_r(rows: list[Row], lines: list[str]) -> list[Row] | None:
-    """R's print and unquoted write.table, where names hold spaces and wide matrices wrap."""
-    pieces: list[tuple[Row, list[Row]]] = []
-    above: list[Row] = []
-    for row in rows:
-        is_indented = lines[row.line - 1][:1].isspace()
-        is_header = not is_number(row.cells[-1]) and not is_value(row.cells[-1])
-        if is_header or (is_indented and (not pieces or _starts_piece(pieces, row, lines))):
-            if pieces and not pieces[-1][1]:
-                above.append(pieces.pop()[0])
-            pieces.append((row, []))
-        elif pieces:
-            pieces[-1][1].append(row)
-        else:
-            return None
-    if not pieces or len(sizes := {len(body) for _, body in pieces}) > 1 or sizes == {0}:
-        return None
-    size = len(pieces[0][1])
-    top: list[str] = []
-    joined: list[Row] = []
-    for header, body in pieces:
-        trailing = min(_trailing_values(row.cells[1:]) for row in body)
-        count = min(trailing, size - len(top))
-        left = [" ".join(row.cells[: len(row.cells) - count]) for row in body]
-        names = _names(header, body[0], left, count, lines) if count else None
-        if names is None or (joined and left != [row.cells[0] for row in joined]):
-            return None
-        joined = joined or [Row(row.line, [name]) for row, name in zip(body, left)]
-        top += names[1:]
-        for whole, row in zip(joined, body):
-            whole.cells.extend(row.cells[-count:])
-    if len(top) != size or any(
-        re.search(r"(?:^| )\d*\.\d+(?: |$)", r.cells[0]) and is_number(r.cells[0].split()[-1])
-        for r in joined
-    ):
-        return None
-    corner = "from" if above and above[-1].cells == ["to"] else (names or [""])[0]
-    return [Row(pieces[0][0].line, [corner, *top]), *joined]
-
-
-def _starts_piece(pieces: list[tuple[Row, list[Row]]], row: Row, lines: list[str]) -> bool:
-    body = pieces[-1][1]
-    return (
-        bool(body)
-        and not lines[body[0].line - 1][:1].isspace()
-        and not re.match(r"\[?\d+,?\]?$", body[0].cells[0])
-    )
-
-
-def _trailing_values(cells: list[str]) -> int:
-    return next((k for k, cell in enumerate(reversed(cells)) if not is_value(cell)), len(cells))
-
-
-def _names(
-    header: Row, first: Row, left: list[str], count: int, lines: list[str]
-) -> list[str] | None:
-    """The corner and the names of the columns."""
-    if len(header.cells) == count and not all(map(is_number, header.cells)):
-        return ["", *header.cells]
-    if " ".join(header.cells) == " ".join(left):
-        return ["", *left]
-    # R sets each name flush right above its column.
-    line, ends = (
-        lines[header.line - 1],
-        [m.end() for m in re.finditer(r"\S+", lines[first.line - 1])],
-    )
-    ends = ends[-count:]
-    widest = max(map(len, left)) + len(lines[first.line - 1]) - len(lines[first.line - 1].lstrip())
-    cuts = [0, widest, *ends]
-    is_flush = all(line[k - 1 : k].strip() and not line[k : k + 1].strip() for k in ends)
-    if (
-        not is_flush
-        or line[ends[-1] :].strip()
-        or line[widest : widest + 1].strip()
-        or (all(map(is_number, header.cells)) and not set(header.cells) <= set(left))
-    ):
-        return None
-    return [line[a:b].strip() for a, b in pairwise(cuts)]

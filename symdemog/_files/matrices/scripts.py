@@ -39,7 +39,7 @@ _R = re.compile(r"<-|\b(?:c|matrix|rbind|cbind|structure)\s*\(")
 
 def is_script(text: str) -> bool:
     # A stage may be named "[0,5)", so a bracket counts only if no table row goes on after it.
-    is_table = re.search(r"(?m)^\[[^\[\]()\n]*[\])][ \t]*[,;\t]?[ \t]*[\d.]", text)
+    is_table = re.search(r"(?m)^\[(?!\d+,\])[^\[\]()\n]*[\])][ \t]*[,;\t]?[ \t]*[\d.]", text)
     return bool(_STARTS.search(text[:1_000_000])) and not is_table
 
 

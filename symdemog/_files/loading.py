@@ -9,10 +9,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from symdemog._errors import InputError, listing, unknown
-from symdemog._files.life_tables import _meanings, read_life_table
+from symdemog._files.life_tables import names_life_table, read_life_table
 from symdemog._files.matrices.assembly import (
     File,
     assemble,
@@ -73,7 +71,7 @@ def load(
     >>> sd.load(survival=r"0 & 0 \\\\ s_0 g & s", fertility="[0 f; 0 0]").formulas().loc["2", "1"]
     's_0*g'
     """
-    given = dict(zip(_FILES, (projection, survival, fertility, clonal, parameters)))
+    given: dict[str, Any] = dict(zip(_FILES, (projection, survival, fertility, clonal, parameters)))
     given |= {"stages": stages, "sheet": sheet, "labels": labels, "transpose": transpose}
     given |= {"decimal": decimal, "encoding": encoding}
     return _load(source, {key: x for key, x in given.items() if x is not None}, None)
@@ -81,7 +79,7 @@ def load(
 
 def _load(source: Any, given: dict[str, Any], folder: Path | None) -> Any:
     values = dict(given.pop("parameters")) if hasattr(given.get("parameters"), "items") else {}
-    names = {None: source} if source is not None else {}
+    names: dict[str | None, Any] = {None: source} if source is not None else {}
     names |= {part: given.pop(part) for part in _FILES if part in given}
     sources = _sources(names, given, folder)
     stages = given.pop("stages", None)
@@ -125,7 +123,8 @@ def _sources(
         if _is_pasted(name) and len(str(name)) > MOST_BYTES:
             raise InputError(f"the text is above the limit of {MOST_BYTES // 10**6} MB.")
         first, pairs = (name, []) if _is_pasted(name) else split_options(name, _OPTIONS)
-        for key, value in [(part, first)] * bool(first or not pairs) + pairs:
+        items: list[tuple[Any, Any]] = [(part, first)] if first or not pairs else []
+        for key, value in [*items, *pairs]:
             if key in (*sources, *given):
                 raise InputError(f"{name}: {key} is given twice.")
             if key in (None, *_FILES):
@@ -164,11 +163,7 @@ def _is_life_table(blocks: list[Block]) -> bool:
     if any(block.labels or part_named(block.name) in PARTS for block in blocks if len(blocks) > 1):
         return False
     heads = (row.cells for block in blocks if not block.labels for row in block.rows[:30])
-    return any(
-        "age" in (found := _meanings(pd.DataFrame(columns=x))) and len(found) > 1
-        for x in heads
-        if len(x) < 100
-    )
+    return any(map(names_life_table, heads))
 
 
 def _refuse(extra: list[str], kind: str, origin: str) -> None:

@@ -52,7 +52,7 @@ class Options:
 
 def _chosen(words: dict[str, str], key: str, choices: dict[str, Any]) -> Any:
     if key in words and words[key].lower() not in choices:
-        raise unknown(f"choice of {key}", words[key], filter(str.isalpha, choices))
+        raise unknown(f"choice of {key}", words[key], [x for x in choices if x.isalpha()])
     return choices[words[key].lower()] if key in words else None
 
 

@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from symdemog._errors import InputError, warn
 
@@ -72,7 +72,7 @@ def without_fence(text: str) -> str:
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[io.BufferedReader]:
+def _opened(path: PathLike) -> Iterator[io.BufferedReader[Any]]:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"expected the name of a file, not {type(path).__name__}.")
     try:
@@ -83,7 +83,7 @@ def _opened(path: PathLike) -> Iterator[io.BufferedReader]:
 
 
 def _decoded(
-    file: io.BufferedReader, path: PathLike, longest: int, told: str | None
+    file: io.BufferedReader[Any], path: PathLike, longest: int, told: str | None
 ) -> Iterator[str]:
     encoding = told or _encoding(file, path)
     errors = _STRAY if encoding == "utf-8" else "replace" if "125" in encoding else None
@@ -100,7 +100,7 @@ def _decoded(
             ) from None
 
 
-def _encoding(file: io.BufferedReader, path: PathLike) -> str:
+def _encoding(file: io.BufferedReader[Any], path: PathLike) -> str:
     head = file.peek(_BLOCK)
     for mark, encoding in _MARKS:
         if head.startswith(mark):

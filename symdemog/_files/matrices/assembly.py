@@ -73,7 +73,9 @@ def assemble(
     matrices: dict[str, Matrix] = {}
     for block, name, told, options in chosen:
         found = read_arcs(block, name, options, values)
-        found = found or {name: read_square(block, name, options, names and len(names), values)}
+        found = found or {
+            name: read_square(block, name, options, len(names) if names else None, values)
+        }
         if told and told not in found:
             raise InputError(f"{block.origin}: the arcs hold no {told}, only {listing(found)}.")
         for key in [told] if told else found:
@@ -81,7 +83,7 @@ def assemble(
                 raise InputError(f"{block.origin}: the {key} matrix is given twice. Keep one.")
             matrices[key] = found[key]
     names = names or _stages(list(matrices.values()))
-    given = {part: _placed(matrix, names) for part, matrix in matrices.items()}
+    given: dict[str, Any] = {part: _placed(matrix, names) for part, matrix in matrices.items()}
     model = Model(**given, stages=names, parameters=values, _origin=origin)
     if stages is None and all(matrix.is_arcs for matrix in matrices.values()):
         warn_if_misspelt(model)

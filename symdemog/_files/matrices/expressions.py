@@ -72,7 +72,7 @@ class Table:
     def with_entry(self, index: list[Value], value: Value) -> Table:
         places = []
         for key, names, size in zip(
-            index, (self.left, self.top), map(len, (self.rows, self.rows[0]))
+            index, (self.left, self.top), (len(self.rows), len(self.rows[0]))
         ):
             counts = [str(k + 1) for k in range(size)]
             options = names or [] if isinstance(key, Text) else counts
@@ -306,7 +306,9 @@ def _vector(items: list[str]) -> Vector:
 
 
 def _flat(value: Value) -> list[str]:
-    items = value.items if isinstance(value, Vector) else [] if value is None else [value]
+    items: list[Any] = (
+        value.items if isinstance(value, Vector) else [] if value is None else [value]
+    )
     if not all(isinstance(item, str) and item for item in items):
         raise InputError("expected single rates. Is there a comma too many, or a matrix inside?")
     return items

@@ -82,7 +82,9 @@ def _is_note(grid: Grid, row: Row, longest: int) -> bool:
         return True
     if separator and len(row.cells) < longest:
         return len(cells) == 1 or is_sentence(row, longest - 1)
-    is_title = len(cells) == 1 < longest and (is_note(cells) or (is_word(first) and row is grid.filled[0]))
+    is_title = len(cells) == 1 < longest and (
+        is_note(cells) or (is_word(first) and row is grid.filled[0])
+    )
     return is_title and not _is_empty_stage(grid, row)
 
 

@@ -22,6 +22,7 @@ from symdemog._files.matrices.expressions import (
 )
 from symdemog._files.rows import Row
 from symdemog._model.entries import MOST_STAGES, too_many_stages
+from symdemog._model.model import PARTS
 from symdemog._model.parser import parse
 
 _STARTS = re.compile(
@@ -34,7 +35,7 @@ _ASSIGNMENT = re.compile(
     r"\s*(?:<-|=(?!=))(.*)"
 )
 _MOST_STATEMENTS = 20_000
-_R = re.compile(r"<-|\b(?:c|matrix|rbind|cbind|structure)\s*\(")
+_R = re.compile(r"<-|(?<![\w.])(?:c|matrix|rbind|cbind|structure)\s*\(")
 
 
 def is_script(text: str) -> bool:
@@ -83,6 +84,8 @@ class _Script:
     def read(self, statement: str, place: str, line: int) -> None:
         targets = []
         while match := _ASSIGNMENT.fullmatch(statement):
+            if match[4] is not None and statement[match.start(4) - 1] == "[" and not self.is_r:
+                break  # Python counts from 0, and is refused below
             targets.append(match.groups()[:4])
             statement = match[5].strip()
         is_control = re.match(r"(?:for|while|if|repeat|switch|function|def)\b", statement)
@@ -130,26 +133,37 @@ class _Script:
             return evaluator.labelled(old, value)
         if function:
             names = evaluator.names(value)
-            return replace(old, **{"left" if function == "rownames" else "top": names}).checked()
+            is_rows = function == "rownames"
+            return (replace(old, left=names) if is_rows else replace(old, top=names)).checked()
         return old.with_entry([evaluator.value(x) for x in pieces(index or "", ",")], value)
 
     def blocks(self, origin: str) -> list[Block]:
         tables = {k: x for k, x in self.values.items() if isinstance(x, Table)}
-        tables = {k: x for k, x in tables.items() if x.is_square} or tables
+        tables = {k: x for k, x in tables.items() if x.is_square or part_named(k)} or tables
         for name in self.values:
-            if part_named(name) not in (None, "parameters") and name not in tables:
-                terms = [term.strip() for term in self.texts[name].split("+")]
-                is_sum = sorted(terms) == sorted(tables) and all(map(part_named, terms))
-                uses = set(re.findall(NAME, self.texts[name])) & set(tables)
-                if uses and not is_sum and (name[0].isupper() or len(name) > 1):
-                    raise InputError(
-                        f"{origin}, line {self.lines[name]}: {name} is computed, and scripts are "
-                        "not run. Write it out, or save it with write.csv or writematrix."
-                    )
+            is_part = part_named(name) in PARTS and (name.isupper() or len(name) > 1)
+            if is_part and name not in tables and not self._is_harmless(name, list(tables)):
+                raise InputError(
+                    f"{origin}, line {self.lines[name]}: {name} is computed, and scripts are "
+                    "not run. Write it out, or save it with write.csv or writematrix."
+                )
         blocks = [self._block(name, table, origin) for name, table in tables.items()]
         used = {cell for table in tables.values() for row in table.rows for cell in row}
         rows = self._parameters(sorted(used), origin)
         return [*blocks, Block(origin, rows, "parameters", "=")] if rows else blocks
+
+    def _is_harmless(self, name: str, tables: list[str]) -> bool:
+        """Whether what is named like a part is only rates, or the sum of the other parts."""
+        terms = [term.strip() for term in self.texts[name].split("+")]
+        if part_named(name) == "projection" and sorted(terms) == sorted(tables):
+            return len(terms) > 1 and all(map(part_named, terms))
+        value = self.values[name]
+        try:
+            return isinstance(value, Vector) or (
+                isinstance(value, str) and not set(parse(value).names) & set(tables)
+            )
+        except InputError:
+            return False
 
     def _block(self, name: str, table: Table, origin: str) -> Block:
         rows = table.rows

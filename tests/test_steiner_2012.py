@@ -59,7 +59,7 @@ MYRSINE_DURATIONS = """
 def test_table_2(age):
     # The printed T(a) have four decimals, and multiply durations of up to 4.5.
     assert sd.stage_durations(SWAN, age=age).to_numpy() == pytest.approx(
-        np.array(SWAN_DURATIONS[age]), abs=5.5e-4
+        np.array(SWAN_DURATIONS[age]), abs=5.1e-4
     )
 
 

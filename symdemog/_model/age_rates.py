@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -204,6 +205,8 @@ def _floats(x: Any) -> np.ndarray:
 def read_age_rates(fields: Mapping[str, Any], origin: str) -> tuple[AgeRates, Parameters]:
     """From the arguments of ``AgeStageModel``."""
     prefix = f"{origin}, " if origin else ""
+    if isinstance(fields["last_age"], str):
+        fields = {**fields, "last_age": fields["last_age"].strip().lower()}
     raw = {word: fields[word] for word in RATES if fields[word] is not None}
     with located(origin):
         _check_choices(raw, fields["last_age"], fields["ages"])
@@ -240,7 +243,8 @@ def _check_choices(raw: Mapping[str, Any], last_age: Any, ages: Any) -> None:
         raise InputError(f"give either last_age or {FINAL}, but not both.")
     if FINAL not in raw and not (isinstance(last_age, str) and last_age in ("repeat", "die")):
         raise InputError(
-            'say what happens after the last age: last_age="repeat" (its rates go on for ever), '
+            ("" if last_age is None else f"last_age cannot be {reprlib.repr(last_age)}; ")
+            + 'say what happens after the last age: last_age="repeat" (its rates go on for ever), '
             f'last_age="die", or {FINAL} (the stage durations N from then on).'
         )
     if ages is not None and (

@@ -91,6 +91,7 @@ def test_local_definitions_and_typed_digits_survive_saving(path):
     ("old", "new", "message"),
     [
         ('last_age = "repeat"', "", "say what happens after the last age"),
+        ('"repeat"', '"again"', "last_age cannot be 'again'"),
         ("last_age", "last_ages", "Did you mean 'last_age'"),
         ("ages = 3", "ages = 2", "fertility has 3 ages, and the model has 2"),
         ("ages = 3", "ages = 3.0", "number of ages"),

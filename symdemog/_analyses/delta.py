@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from statistics import NormalDist
 from typing import Any
@@ -15,10 +15,10 @@ from symdemog._algebra.quantity import Quantity, name_of, peek, trace
 from symdemog._algebra.view import View, view_of
 from symdemog._analyses.shared import (
     Cells,
+    Result,
     one_number,
     parameter_names,
     real_numbers,
-    table_text,
     tail_of,
 )
 from symdemog._backends.closed.products import Product
@@ -33,8 +33,8 @@ from symdemog._verbs.sensitivity import derivative
 _SLACK = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class DeltaResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class DeltaResult(Result):
     """``value`` to ``upper`` have the quantity's shape. ``contributions`` (which sum to the
     variance) and ``shares`` (which sum to 1) are laid out like its sensitivities."""
 
@@ -46,10 +46,6 @@ class DeltaResult:
     contributions: Any
     shares: Any
     level: float
-    _text: str = field(repr=False)
-
-    def __repr__(self) -> str:
-        return self._text
 
 
 def delta_method(
@@ -83,16 +79,18 @@ def delta_method(
     columns = {"value": value, "se": deviation}
     columns |= {"lower": value - z * deviation, "upper": value + z * deviation}
     rows = cells.index if cells.axes else [name_of(quantity)]
-    text = (
-        f"Delta method, with {100 * level:g}% intervals\n{table_text(pd.DataFrame(columns, rows))}"
-        f"\n\nShares of the variance\n{table_text(cells.by_parameter(shares, names).round(4))}"
+    shown = (
+        f"Delta method, with {100 * level:g}% intervals",
+        pd.DataFrame(columns, rows),
+        "\nShares of the variance",
+        cells.by_parameter(shares, names).round(4),
     )
     return DeltaResult(
+        shown,
         **{key: cells.shaped(x) for key, x in (columns | {"variance": variance}).items()},
         contributions=cells.by_parameter(contributions, names),
         shares=cells.by_parameter(shares, names),
         level=level,
-        _text=text,
     )
 
 
@@ -116,8 +114,8 @@ def variance_terms(quantity: Quantity, view: View, covariance: pd.DataFrame) -> 
 def derive_variance(
     quantity: Quantity, model: Any, *, se: Any = None, covariance: Any = None, shares: bool = False
 ) -> Form:
-    """The delta method's variance of a single number as a closed form; or, with ``shares``, each
-    parameter's share of it.
+    """The delta method's variance as a closed form; or, with ``shares``, each parameter's share
+    of that of a single number.
 
     The standard error of ``x`` is the symbol ``se_x``, and a covariance that is not zero is
     ``cov_x_y``. ``se`` and ``covariance``, as in ``delta_method``, say which parameters are
@@ -128,8 +126,8 @@ def derive_variance(
     s^2*se_f^2 + f^2*se_s^2
     """
     view = view_of(model)
-    if trace(quantity, view).shape:
-        raise InputError("The closed form is for a single number. Pick one entry of the quantity.")
+    if (axes := Cells(trace(quantity, view)).axes) and shares:
+        raise InputError("Shares as formulas are for a single number. Pick one entry.")
     errors = covariance_of(view, se, covariance)
     names = list(view.parameters.values if errors.empty else errors.index)
     slopes = derivative(quantity, view, names or None)
@@ -140,7 +138,7 @@ def derive_variance(
         if len(finite) < len(g):
             raise NoAnswerError("A sensitivity is infinite or undefined, so there is no variance.")
         values: dict[str, Formula | None] = dict(view.parameters.values)
-        rows: list[list[Product]] = [[] for _ in names]
+        weights: dict[tuple[int, int], Product] = {}
         for i, j in combinations_with_replacement(range(len(names)), 2):
             given = None if errors.empty else float(errors.iat[i, j])
             if i != j and not given:
@@ -149,13 +147,17 @@ def derive_variance(
             while symbol in values or symbol in view.parameters.definitions:
                 symbol += "_"
             values[symbol] = to_formula(given**0.5 if given and i == j else given)
-            term = p.multiply(finite[i], finite[j], p.power(p.symbol(symbol), 1 + (i == j)))
-            for k in {i, j}:
-                rows[k].append(term)
-        # Left as a sum of squares: multiplying out would hide what each parameter does.
-        total = p.add(term for row in rows for term in row)
+            weights[i, j] = p.power(p.symbol(symbol), 1 + (i == j))
+        totals = []
+        for start in range(0, len(finite), len(names)):
+            rows: list[list[Product]] = [[] for _ in names]
+            for (i, j), weight in weights.items():
+                for k in {i, j}:
+                    rows[k].append(p.multiply(finite[start + i], finite[start + j], weight))
+            # Left as a sum of squares: multiplying out would hide what each parameter does.
+            totals.append(total := p.add(term for row in rows for term in row))
         if not shares:
-            sheet = work.sheet([total], (), f"variance_of_{name_of(quantity)}")
+            sheet = work.sheet(totals, axes, f"variance_of_{name_of(quantity)}")
         elif total.coefficient:
             entries = [p.divide(p.add(row), total) for row in rows]
             sheet = work.sheet(entries, (pd.Index(names),), "variance_shares")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,9 +11,9 @@ import pandas as pd
 
 from symdemog._algebra.quantity import Quantity, name_of
 from symdemog._algebra.view import view_of
-from symdemog._analyses.shared import parameter_names, real_numbers
+from symdemog._analyses.shared import MOST_POINTS, parameter_names, real_numbers
 from symdemog._analyses.trials import Trials, counts_text
-from symdemog._errors import InputError, warn
+from symdemog._errors import InputError, TooLargeError, warn
 from symdemog._model.base import merged
 
 
@@ -31,8 +32,6 @@ def grid(
     0.25  0.5  0.75  1.0
     0.50  1.0  1.50  2.0
     """
-    if values is not None and not isinstance(values, Mapping):
-        raise InputError("Give the values by name, as in S_a=np.linspace(0.5, 1, 51).")
     given = merged(values, more)
     names = parameter_names(view_of(model), given)
     if not 1 <= len(names) <= 2:
@@ -41,6 +40,8 @@ def grid(
             "Set others with model.at(...), or use compile for more."
         )
     axes = [_axis(name, x) for name, x in zip(names, given.values())]
+    if (count := math.prod(map(len, axes))) > MOST_POINTS:
+        raise TooLargeError(f"A grid of {count:,} points is too large. List fewer values.")
     points = pd.MultiIndex.from_product(axes)
     trials = Trials(quantity, model, names, [])
     outcomes = trials({name: points.get_level_values(name).to_numpy() for name in names})

@@ -17,31 +17,29 @@ from symdemog._algebra.program import Program, schedule
 from symdemog._algebra.quantity import Quantity, name_of, trace
 from symdemog._algebra.view import View, view_of
 from symdemog._analyses.delta import variance_terms
-from symdemog._analyses.shared import Cells, parameter_names, quietly, real_numbers, table_text
+from symdemog._analyses.shared import Cells, Result, parameter_names, quietly, real_numbers
 from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._backends.numeric.engine import in_floats
 from symdemog._errors import InputError, NoAnswerError, located, warn
 from symdemog._files.draws import read_draws
+from symdemog._model.base import BaseModel
 from symdemog._model.parameters import Parameters
 from symdemog._verbs.sensitivity import derivative
 
 # The integrated contributions must sum to the difference within this part of their sizes.
 _CLOSURE = 1e-9
+_TOTALS = "variance", "observed_variance"
 
 
-@dataclass(frozen=True, eq=False)
-class LtreResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class LtreResult(Result):
     """``difference`` has the quantity's shape. The contributions, ``first_order`` and
     ``integrated``, are laid out like its sensitivities."""
 
     difference: Any
     first_order: Any
     integrated: Any
-    _text: str
-
-    def __repr__(self) -> str:
-        return self._text
 
 
 def ltre(quantity: Quantity, reference: Any, treatment: Any) -> LtreResult:
@@ -79,18 +77,19 @@ def ltre(quantity: Quantity, reference: Any, treatment: Any) -> LtreResult:
     cells = Cells(array)
     tables = [cells.by_parameter(x, names) for x in (first_order, integrated)]
     if cells.axes:
-        totals = pd.DataFrame(np.c_[integrated, difference], cells.index, [*names, "difference"])
-        text = f"Integrated contributions to {name_of(quantity)}\n{table_text(totals)}"
+        table = pd.DataFrame(np.c_[integrated, difference], cells.index, [*names, "difference"])
+        title = f"Integrated contributions to {name_of(quantity)}"
     else:
         rows = np.c_[np.array([path.start, path.end], dtype=float).T, first_order.T, integrated.T]
         texts = [[f"{x:.6g}" for x in row] for row in (*rows, rows.sum(axis=0))]
         texts[-1][:2] = "", ""
         headings = ["reference", "treatment", "first_order", "integrated"]
-        text = (
+        table = pd.DataFrame(texts, [*names, "total"], headings)
+        title = (
             f"{name_of(quantity)} goes from {before[0]:.6g} to {after[0]:.6g}, a difference of "
-            f"{difference[0]:.6g}\n{pd.DataFrame(texts, [*names, 'total'], headings).to_string()}"
+            f"{difference[0]:.6g}"
         )
-    return LtreResult(cells.shaped(difference), tables[0], tables[1], text)
+    return LtreResult((title, table), cells.shaped(difference), tables[0], tables[1])
 
 
 class _Path:
@@ -144,27 +143,21 @@ class _Path:
         return parts
 
 
-@dataclass(frozen=True, eq=False)
-class RandomLtreResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class RandomLtreResult(Result):
     """``pairs`` holds each ``g_i C_ij g_j``, and ``contributions`` its row sums. Both sum to
-    ``variance``, the first-order estimate of ``observed_variance``."""
+    ``variance``, the first-order estimate of ``observed_variance``. Those two have the quantity's
+    shape; ``contributions`` and ``shares`` are laid out like its sensitivities."""
 
-    variance: float
-    observed_variance: float
-    contributions: pd.Series
-    shares: pd.Series
+    variance: Any
+    observed_variance: Any
+    contributions: Any
+    shares: Any
     pairs: pd.DataFrame
-
-    def __repr__(self) -> str:
-        table = pd.DataFrame({"contribution": self.contributions, "share": self.shares.round(4)})
-        return (
-            f"Variance {self.variance:.6g} to first order, and {self.observed_variance:.6g} "
-            f"among the sets\n{table_text(table)}"
-        )
 
 
 def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreResult:
-    """What each parameter contributes to the variance of a single number among sites or years.
+    """What each parameter contributes to the variance of a quantity among sites or years.
 
     ``sets`` is a DataFrame or a file, with a row for each set and a column for each parameter.
     Or leave it out, and give a list of models as ``model``. The variance is about ``g' C g``,
@@ -177,14 +170,11 @@ def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreR
     (0.01, {'s': 0.02, 'f': -0.01})
     """
     model, table = _as_table(model) if sets is None else (model, _read_sets(view_of(model), sets))
-    if trace(quantity, view_of(model)).shape:
-        raise InputError(
-            "The random design is for a single number. Pick one entry of the quantity."
-        )
     if len(table) < 2:
         raise InputError(f"A variance needs at least 2 sets of values, and there are {len(table)}.")
     names = list(table.columns)
-    outcomes = Trials(quantity, model, names, [])({k: x.to_numpy() for k, x in table.items()})
+    trials = Trials(quantity, model, names, [])
+    outcomes = trials({k: x.to_numpy() for k, x in table.items()})
     if not outcomes.ok.all():
         raise NoAnswerError(
             f"Not every set gives a finite result ({counts_text(outcomes.counts)}). The first is "
@@ -195,18 +185,32 @@ def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreR
     offsets = table - table.iloc[0]  # so that a constant column has no variance at all
     with quietly(), located("at the mean of the sets"):
         mean = model._with(model._parameters.at(table.iloc[0] + offsets.mean()))
-    pairs = pd.DataFrame(variance_terms(quantity, view_of(mean), offsets.cov())[0], names, names)
-    contributions = pairs.sum(axis=1)
-    variance = max(float(contributions.sum()), 0.0)
-    observed = float(outcomes.table.iloc[:, 0].var())
-    shares = contributions / (variance or math.nan)
-    return RandomLtreResult(variance, observed, contributions, shares, pairs)
+    cells, terms = trials.cells, variance_terms(quantity, view_of(mean), offsets.cov())
+    parts = terms.sum(axis=2)
+    variance = np.maximum(parts.sum(axis=1), 0)
+    observed = outcomes.table.var(skipna=False).to_numpy()
+    contributions = cells.by_parameter(parts, names)
+    shares = cells.by_parameter(parts / np.where(variance > 0, variance, np.nan)[:, None], names)
+    if cells.axes:
+        rows = pd.MultiIndex.from_product([cells.index.to_flat_index(), names])
+        title = "Contributions to the variance, to first order"
+        shown = pd.DataFrame(np.c_[parts, variance, observed], cells.index, [*names, *_TOTALS])
+    else:
+        rows = pd.Index(names)
+        title = f"Variance {variance[0]:.6g} to first order, and {observed[0]:.6g} among the sets"
+        shown = pd.DataFrame({"contribution": contributions, "share": shares.round(4)})
+    pairs = pd.DataFrame(terms.reshape(-1, len(names)), rows, names)
+    return RandomLtreResult(
+        (title, shown), cells.shaped(variance), cells.shaped(observed), contributions, shares, pairs
+    )
 
 
 def _read_sets(view: View, sets: Any) -> pd.DataFrame:
     if isinstance(sets, str | os.PathLike):
         return read_draws(sets, view.parameters)
     with located("sets"):
+        if isinstance(sets, list | tuple) and any(isinstance(x, BaseModel) for x in sets):
+            raise InputError("give the models alone, as in random_ltre(quantity, [first, second]).")
         try:
             table = pd.DataFrame(sets)
         except (TypeError, ValueError) as error:

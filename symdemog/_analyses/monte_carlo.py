@@ -13,7 +13,7 @@ import pandas as pd
 from symdemog._algebra.quantity import Quantity
 from symdemog._algebra.view import view_of
 from symdemog._analyses.sampling import draws_for
-from symdemog._analyses.shared import table_text, tail_of
+from symdemog._analyses.shared import Result, tail_of
 from symdemog._analyses.trials import Outcomes, Problem, Trials, counts_text
 from symdemog._errors import NoAnswerError, listing, warn
 from symdemog._verbs.sensitivity import Wrt
@@ -21,8 +21,8 @@ from symdemog._verbs.sensitivity import Wrt
 _STATISTICS = ["mean", "sd", "lower", "median", "upper", "draws"]
 
 
-@dataclass(frozen=True, eq=False)
-class MonteCarloResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class MonteCarloResult(Result):
     """``value`` and ``sensitivity`` hold the mean, sd, lower, median and upper, and the number of
     draws behind them. ``problems`` counts the draws with each kind of problem."""
 
@@ -32,18 +32,10 @@ class MonteCarloResult:
     draws: pd.DataFrame
     level: float
     _outcomes: Outcomes
-    _summary: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
         """The results for each row of ``draws``, with ``ok`` and its ``problem`` if it has one."""
         return self._outcomes.to_frame().set_axis(self.draws.index)
-
-    def __repr__(self) -> str:
-        problems = f"\nProblems: {counts_text(self.problems)}" if self.problems else ""
-        return (
-            f"{len(self.draws):,} draws of {listing(self.draws.columns)}, with "
-            f"{100 * self.level:g}% intervals\n{table_text(self._summary)}{problems}"
-        )
 
 
 def monte_carlo(
@@ -82,6 +74,12 @@ def monte_carlo(
             f"Only {len(table) - left_out} of {len(table):,} draws give a result "
             f"({counts_text(counts)}), which is too few for an interval."
         )
+    # An entry that is undefined in every draw, such as an age that no one reaches, loses nothing.
+    gaps = outcomes.table.isna().to_numpy()
+    gaps = gaps[:, ~gaps.all(axis=0)].any(axis=1) & outcomes.ok
+    if gaps.any():
+        outcomes.problem[gaps] = Problem.PARTLY_UNDEFINED
+        counts = dict(outcomes.counts)
     if counts:
         warn(
             f"{sum(counts.values()):,} of {len(table):,} draws have a problem "
@@ -94,19 +92,21 @@ def monte_carlo(
     cells, labels = trials.cells, pd.Index(trials.wrt)
     if cells.axes:
         labels = pd.MultiIndex.from_product([labels, cells.index.to_flat_index()])
+    title = f"{len(table):,} draws of {listing(table.columns)}, with {100 * level:g}% intervals"
+    problems = [f"Problems: {counts_text(counts)}"] if counts else []
     return MonteCarloResult(
+        (title, summary.astype({"draws": int}), *problems),
         summary.iloc[: cells.size].set_axis(cells.index) if cells.axes else summary.iloc[0],
         summary.iloc[cells.size :].set_axis(labels),
         counts,
         table,
         level,
         outcomes,
-        summary,
     )
 
 
 def _statistics(values: np.ndarray, tail: float) -> list[float]:
-    x = np.sort(values[~np.isnan(values)])
+    x = np.sort(values[~np.isnan(values)]) + 0.0
     if len(x) < 2:
         return [math.nan] * (len(_STATISTICS) - 1) + [len(x)]
     with np.errstate(all="ignore"):

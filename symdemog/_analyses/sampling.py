@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.view import View
-from symdemog._analyses.shared import parameter_names, real_numbers
+from symdemog._analyses.shared import MOST_POINTS, parameter_names, real_numbers
 from symdemog._errors import InputError, listing, located
 from symdemog._files.draws import read_draws
 
@@ -22,14 +22,15 @@ USUAL_SIZE = 10_000
 def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
     """One row for each draw, and one column for each parameter that varies."""
     is_whole = isinstance(size, numbers.Real) and float(size).is_integer()
-    if size is not None and not (is_whole and size >= 2):
-        raise InputError(f"size must be a whole number of at least 2, not {size!r}.")
+    if size is not None and not (is_whole and 2 <= size <= MOST_POINTS):
+        raise InputError(f"size must be a whole number from 2 to {MOST_POINTS:,}, not {size!r}.")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number that is not negative, not {seed!r}.")
     if isinstance(given, str | os.PathLike):
         given = read_draws(given, view.parameters)
     elif given is None:
-        given = {name: _matched(view, name, se) for name, se in view.model.standard_errors.items()}
+        errors = view.model.standard_errors
+        given = {name: _matched(view, name, se) for name, se in errors.items() if se}
     if not isinstance(given, Mapping | pd.DataFrame) or not len(given.keys()):
         raise InputError(
             "There is nothing to draw. Give a DataFrame of draws, or SciPy distributions as "
@@ -38,6 +39,13 @@ def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
     groups = [(key if isinstance(key, tuple) else (key,), x) for key, x in given.items()]
     parameter_names(view, [key for keys, _ in groups for key in keys if key is not None])
     tables = {keys: real_numbers(listing(keys), x) for keys, x in groups if not _is_random(x)}
+    # A mean with its error, or an error alone, would pass for draws and give a wrong interval.
+    pairs = [listing(keys) for keys, x in groups if isinstance(x, tuple) and len(x) == 2]
+    if pairs or (len(tables) == len(groups) and not any(x.ndim for x in tables.values())):
+        raise InputError(
+            f"{listing(pairs or map(listing, tables))}: expected an array of draws or a SciPy "
+            "distribution. For a standard error, use model.at(name={'se': 0.02}) and give no draws."
+        )
     lengths = {len(x) for x in tables.values() if x.ndim} | ({int(size)} if size else set())
     if len(lengths) > 1:
         raise InputError(
@@ -92,8 +100,6 @@ def _matched(view: View, name: str, se: float) -> Any:
     mean = float(view.parameters.number(name))
     lower, upper = map(float, view.parameters.bounds(name))
     below, above = mean - lower, upper - mean
-    if se == 0:
-        return mean
     if not se * se < (below * above if below and above else 0):
         raise InputError(
             f"{view.parameters.place(name)}: no distribution within [{lower:g}, {upper:g}] has "

@@ -7,6 +7,8 @@ import numbers
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,10 @@ from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.view import View
 from symdemog._errors import InputError, SymdemogWarning, unknown
 from symdemog._model.values import check_name, to_formula
+
+# Draws or points held in memory at once, with all their results.
+MOST_POINTS = 10**8
+_STYLE: dict[str, Any] = {"float_format": "{:.6g}".format, "max_rows": 200}
 
 
 def parameter_names(view: View, keys: Iterable[Any]) -> list[str]:
@@ -98,5 +104,19 @@ class Cells:
         return pd.DataFrame(table, self.index, names) if self.axes else pd.Series(table[0], names)
 
 
-def table_text(table: pd.DataFrame | pd.Series) -> str:
-    return table.to_string(float_format="{:.6g}".format)
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Sentences and tables, which print as text and show as HTML in Jupyter."""
+
+    _shown: tuple[str | pd.DataFrame | pd.Series, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join(x if isinstance(x, str) else x.to_string(**_STYLE) for x in self._shown)
+
+    def _repr_html_(self) -> str:
+        return "\n".join(
+            f"<p>{escape(x.strip())}</p>"
+            if isinstance(x, str)
+            else pd.DataFrame(x).to_html(header=x.ndim > 1, max_cols=30, **_STYLE)
+            for x in self._shown
+        )

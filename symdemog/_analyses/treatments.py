@@ -51,7 +51,10 @@ def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters
             raise InputError(f"The models differ in a definition or a fixed value. {_REMEDY}")
     if not all(isinstance(model, Model) for model in models):
         if any(_structure(model) != _structure(first) for model in models[1:]):
-            raise InputError(f"The models differ in more than their parameters. {_REMEDY}")
+            raise InputError(
+                f"The models differ in more than their parameters. {_REMEDY} "
+                "For age-stage models of plain numbers, with_symbols() does so."
+            )
         return first, [model._parameters for model in models]
     if any(set(model._entries) != set(models[0]._entries) for model in models):
         raise InputError("The models must give the same matrices: the same parts, or the whole.")

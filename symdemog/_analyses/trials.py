@@ -37,17 +37,19 @@ class Problem(IntEnum):
 
     NONE = 0
     SURVIVAL = 1
-    INFINITE = 2
-    NO_SENSITIVITY = 3
-    NO_ANSWER = 4
-    INVALID_RATE = 5
-    OUT_OF_BOUNDS = 6
-    MISSING = 7
+    PARTLY_UNDEFINED = 2
+    INFINITE = 3
+    NO_SENSITIVITY = 4
+    NO_ANSWER = 5
+    INVALID_RATE = 6
+    OUT_OF_BOUNDS = 7
+    MISSING = 8
 
 
 REASONS = {
     Problem.NONE: "",
     Problem.SURVIVAL: "survival above 1",
+    Problem.PARTLY_UNDEFINED: "some entries undefined",
     Problem.INFINITE: "infinite result",
     Problem.NO_SENSITIVITY: "no sensitivities",
     Problem.NO_ANSWER: "no answer",

@@ -23,6 +23,7 @@ from symdemog._files.quantities import parse_quantity
 from symdemog._files.table_output import table_writer
 from symdemog._files.tables import iter_table
 from symdemog._files.workbooks import is_workbook
+from symdemog._model.parser import canonical_name
 
 ROWS = 4096
 # A matrix with all its sensitivities makes a wide table, which is written in shorter blocks.
@@ -106,7 +107,7 @@ def _is_same(first: str, second: str) -> bool:
 
 def _refuse_overruled(assignments: list[str], drawn: list[str]) -> None:
     for text in assignments:
-        if (name := text.partition("=")[0].strip().strip("`")) in drawn:
+        if (name := canonical_name(text.partition("=")[0].strip().strip("`"))) in drawn:
             raise InputError(
                 f"--set {text}: the draws have a column for {name} too. "
                 f"Leave out --set to use the column, or add --keep {name} to set it aside."

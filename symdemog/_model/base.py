@@ -9,7 +9,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from symdemog._errors import warn
+from symdemog._errors import InputError, warn
+from symdemog._model.display import model_html
 from symdemog._model.parameters import Parameters
 
 
@@ -113,6 +114,9 @@ class BaseModel:
             self._cache["stages"] = pd.Index(self.stages)
         return self._cache["stages"]
 
+    def _repr_html_(self) -> str | None:
+        return model_html(self)
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A model is immutable. Use model.at(...) for other values.")
 
@@ -122,4 +126,6 @@ class BaseModel:
 
 def merged(values: Any, more: Mapping[str, Any]) -> dict[Any, Any]:
     """Values given as a mapping (or a Series), and as keywords."""
+    if values is not None and not hasattr(values, "keys"):
+        raise InputError(f"Give values by name, as in S_a=0.8, not as a {type(values).__name__}.")
     return {**({} if values is None else dict(values)), **more}

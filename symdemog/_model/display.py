@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from html import escape
 from typing import Any
 
 import pandas as pd
 
+from symdemog._errors import SymdemogError
 from symdemog._model.mathml import MathML, inline
 
 _MOST_STAGES, _MOST_PARAMETERS = 20, 60
@@ -46,19 +48,31 @@ def rates_html(model: Any, part: str, definitions: bool) -> str:
 
 
 def model_html(model: Any) -> str | None:
-    """A ``Model``'s matrices and values; None if it is too large, so that its text is shown."""
+    """A model's matrices and values; None if it is too large, so that its text is shown."""
     if len(model.stages) > _MOST_STAGES or len(model.parameters) > _MOST_PARAMETERS:
         return None
     title = " ".join(filter(None, (model.name, model.source and f"({model.source})")))
     parts = [f"<p><b>{escape(title)}</b></p>"] if title else []
-    for k, part in enumerate(model._entries, 1):
-        matrix = rates_html(model, part, definitions=k == len(model._entries))
-        parts.append(f"<p>{part} (columns: from, rows: to)</p>{matrix}")
+    if hasattr(model, "_entries"):
+        for k, part in enumerate(model._entries, 1):
+            matrix = rates_html(model, part, definitions=k == len(model._entries))
+            parts.append(f"<p>{part} (columns: from, rows: to)</p>{matrix}")
+    else:
+        parts += _computed(model)
     show = MathML([*model.parameters, *model.definitions])
-    values = [
-        inline(
-            show.name(name) + show.infix("=") + show.words("no value" if x is None else f"{x:g}")
-        )
-        for name, x in model.parameters.items()
-    ]
+    values = []
+    for name, x in model.parameters.items():
+        text = "no value" if x is None else f"{x:g}"
+        text += f" (se {model.standard_errors[name]:g})" if name in model.standard_errors else ""
+        values.append(inline(show.name(name) + show.infix("=") + show.words(text)))
     return "\n".join([*parts, f"<p>{',&emsp;'.join(values)}</p>"])
+
+
+def _computed(model: Any) -> list[str]:
+    """The numbers of a model by age and stage, or of one made from another."""
+    part = "transitions" if hasattr(model, "ages") else "projection"
+    parts = [f"<p>{escape(repr(model)[1:-1])}</p>"]
+    with suppress(SymdemogError):
+        table = getattr(model, part).to_html(max_rows=24, float_format="{:.4g}".format)
+        parts.append(f"<p>{part} (columns: from, rows: to)</p>{table}")
+    return parts

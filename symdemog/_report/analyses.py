@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from symdemog._algebra.age_stage import AgeStageModel
+from symdemog._algebra.view import view_of
+from symdemog._analyses.delta import delta_method
+from symdemog._backends.pattern import pattern_of
 from symdemog._demography import generations, growth, passage
 from symdemog._demography.age_in_stage import mean_age_in_stage
 from symdemog._demography.age_stage_projection import projection_model
 from symdemog._demography.cohort import lifespan_variance, lifetime_offspring
 from symdemog._demography.lifespan import life_expectancy, stage_durations
 from symdemog._demography.loops import loop_elasticities
-from symdemog._errors import SymdemogError, TooLargeError
+from symdemog._errors import NoAnswerError, SymdemogError, SymdemogWarning, TooLargeError
 from symdemog._forms.form import Form
 from symdemog._model.model import Model
 from symdemog._verbs.characteristic import characteristic_polynomial, euler_lotka
@@ -24,6 +28,9 @@ from symdemog._verbs.validate import validate
 
 _MOST_CHARACTERS = 12_000
 _MOST_AGE_STAGES = 1_000
+# Beyond these, closed forms, loops or a check in high precision would keep the reader waiting.
+_MOST_STAGES, _MOST_ARCS = 60, 200
+_MOST_CHECKED = 30
 
 GROWTH: dict[str, Any] = {
     "growth rate λ": growth.growth_rate,
@@ -36,19 +43,20 @@ GENERATIONS: dict[str, Any] = {
     "generation time, by parents in a cohort": generations.generation_time_cohort,
 }
 STAGES: tuple[Any, ...] = (growth.stable_stage, growth.reproductive_value, mean_age_in_stage)
-LIVES: tuple[Any, ...] = (
-    life_expectancy,
-    lifespan_variance,
-    passage.maturity_probability,
-    lifetime_offspring,
-)
+LIFESPANS: tuple[Any, ...] = (life_expectancy, lifespan_variance)
+LIVES: tuple[Any, ...] = (*LIFESPANS, passage.maturity_probability, lifetime_offspring)
 
 Jobs = dict[str, Callable[[], Any]]
 
 
 def attempt(job: Callable[[], Any]) -> Any:
+    """A page is read without its warnings, so a number that is in doubt is left out."""
     try:
-        return job()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*correct digits", SymdemogWarning)
+            return job()
+    except SymdemogWarning as doubt:
+        return NoAnswerError(str(doubt))
     except SymdemogError as error:
         return error
 
@@ -58,31 +66,57 @@ def analyses(model: Any) -> dict[str, Any]:
     jobs: Jobs = {"diagnosis": partial(diagnose, model)}
     if model.parameters:
         jobs["parameters"] = lambda: dict(model.parameters)
-    jobs |= _by_age(model) if isinstance(model, AgeStageModel) else _by_stage(model)
+    if isinstance(model, AgeStageModel):
+        jobs |= _by_age(model)
+    else:
+        jobs |= _by_stage(model) if follows_growth(model) else _survival_only(model)
+    if model.standard_errors:
+        jobs["uncertainty"] = partial(_uncertainty, model)
     return {key: attempt(job) for key, job in jobs.items()}
 
 
 def _by_stage(model: Any) -> Jobs:
-    rate, wrt = growth.growth_rate, None if model.parameters else "projection"
-    quantities = (*GROWTH.values(), *GENERATIONS.values(), *STAGES, *LIVES, loop_elasticities)
+    quantities = (*GROWTH.values(), *GENERATIONS.values(), *STAGES, *LIVES)
     jobs: Jobs = {"projection": lambda: model.projection}
     jobs |= {quantity.__name__: partial(quantity, model) for quantity in quantities}
     jobs |= {
-        "characteristic_polynomial": lambda: _printable(characteristic_polynomial(model)),
-        "euler_lotka": lambda: _printable(euler_lotka(model)),
-        "sensitivity": partial(sensitivity, rate, model, wrt),
-        "elasticity": partial(elasticity, rate, model, wrt),
-        "validation": partial(validate, rate, model),
+        "loop_elasticities": lambda: loop_elasticities(_small(model)),
+        "characteristic_polynomial": lambda: _printable(characteristic_polynomial, model),
+        "euler_lotka": lambda: _printable(euler_lotka, model),
+        **_sensitivities(model),
     }
-    if model.parameters:
-        jobs["sensitivity_forms"] = lambda: _printable(derive(rate, model, list(model.parameters)))
+    if names := list(model.parameters):
+        forms = partial(derive, growth.growth_rate, wrt=names)
+        jobs["sensitivity_forms"] = lambda: _printable(forms, model)
         jobs |= {"formulas": model.formulas} if isinstance(model, Model) else {}
     return jobs
 
 
-def first_life_expectancy(model: AgeStageModel) -> Any:
-    """The quantity that a report on an age-stage model differentiates."""
-    return partial(life_expectancy, start=model.stages[0])
+def follows_growth(model: Any) -> bool:
+    """Otherwise the report follows life expectancy in the first stage."""
+    is_survival_only = isinstance(model, Model) and set(model._entries) == {"survival"}
+    return not (is_survival_only or isinstance(model, AgeStageModel))
+
+
+def followed(model: Any) -> Any:
+    lifespan = partial(life_expectancy, start=model.stages[0])
+    return growth.growth_rate if follows_growth(model) else lifespan
+
+
+def _sensitivities(model: Any) -> Jobs:
+    part = "projection" if follows_growth(model) else "survival"
+    quantity, wrt = followed(model), None if model.parameters else part
+    return {
+        "sensitivity": partial(sensitivity, quantity, model, wrt),
+        "elasticity": partial(elasticity, quantity, model, wrt),
+        "validation": partial(_validation, quantity, model),
+    }
+
+
+def _survival_only(model: Model) -> Jobs:
+    jobs: Jobs = {"survival": lambda: model.survival}
+    jobs |= {quantity.__name__: partial(quantity, model) for quantity in LIFESPANS}
+    return jobs | _sensitivities(model)
 
 
 def _by_age(model: AgeStageModel) -> Jobs:
@@ -91,21 +125,47 @@ def _by_age(model: AgeStageModel) -> Jobs:
             raise TooLargeError("Too large for a report. Ask it of projection_model(model).")
         return quantity(projection_model(model))
 
-    lifespan, wrt = first_life_expectancy(model), None if model.parameters else "survival"
     jobs: Jobs = {
         "survival": lambda: model.survival,
         "life_expectancy": partial(life_expectancy, model, age="all"),
         "stage_durations": partial(stage_durations, model),
-        "sensitivity": partial(sensitivity, lifespan, model, wrt),
-        "elasticity": partial(elasticity, lifespan, model, wrt),
-        "validation": partial(validate, lifespan, model),
+        **_sensitivities(model),
     }
     if "fertility" in model._rates.given:
         jobs |= {x.__name__: partial(projected, x) for x in GROWTH.values()}
     return jobs
 
 
-def _printable(form: Form) -> Form:
-    if len(str(form)) > _MOST_CHARACTERS:
+def _uncertainty(model: Any) -> dict[str, Any]:
+    found = delta_method(followed(model), model)
+    return {key: getattr(found, key) for key in ("value", "se", "lower", "upper", "shares")}
+
+
+def _arcs(model: Any) -> int:
+    """For a model by age and stage, the arcs of each age count."""
+    part = "projection" if follows_growth(model) else "survival"
+    part = "transitions" if isinstance(model, AgeStageModel) else part
+    return int(pattern_of(view_of(model).matrix(part)).sum())
+
+
+def _small(model: Any) -> Any:
+    if len(model.stages) > _MOST_STAGES or _arcs(model) > _MOST_ARCS:
+        raise TooLargeError(
+            f"A report gives formulas and loops for up to {_MOST_STAGES} stages and {_MOST_ARCS} "
+            "arcs. Ask for this on its own."
+        )
+    return model
+
+
+def _printable(closed_form: Callable[[Any], Form], model: Any) -> Form:
+    if len(str(form := closed_form(_small(model)))) > _MOST_CHARACTERS:
         raise TooLargeError("Too long for a report. Use symdemog derive, or compile in Python.")
     return form
+
+
+def _validation(quantity: Any, model: Any) -> Any:
+    """The work grows with the points times the parameters times the size of the model."""
+    size = max(len(model.stages), len(model.parameters) / 3, _arcs(model) / 5)
+    if size > _MOST_CHECKED:
+        raise TooLargeError("Too large to validate in a report. Use symdemog validate.")
+    return validate(quantity, model, points=4 if size <= _MOST_CHECKED / 2 else 0)

@@ -10,11 +10,22 @@ from typing import Any
 import pandas as pd
 
 from symdemog._algebra.age_stage import AgeStageModel
+from symdemog._algebra.derived import DerivedModel
 from symdemog._errors import SymdemogError
 from symdemog._forms.form import Form
+from symdemog._model.model import Model
 from symdemog._plots import life_history
+from symdemog._plots.age_stage import plot_stage_durations, plot_stage_survivorship
 from symdemog._plots.sensitivities import plot_sensitivity, plot_sensitivity_matrix
-from symdemog._report.analyses import GENERATIONS, GROWTH, LIVES, STAGES, first_life_expectancy
+from symdemog._report.analyses import (
+    GENERATIONS,
+    GROWTH,
+    LIFESPANS,
+    LIVES,
+    STAGES,
+    followed,
+    follows_growth,
+)
 
 _MOST_LOOPS = 30
 _MOST_ROWS, _MOST_COLUMNS = 150, 40
@@ -29,9 +40,16 @@ class Values:
 
 @dataclass(frozen=True)
 class Rates:
-    """The projection matrix as formulas, with the definitions that they use."""
+    """A matrix as formulas, with the definitions that they use."""
 
     model: Any
+    part: str
+
+
+@dataclass(frozen=True)
+class Missing:
+    what: str
+    why: str
 
 
 @dataclass(frozen=True)
@@ -62,22 +80,44 @@ Section = tuple[str, list[Any]]
 
 
 def outline(model: Any, results: dict[str, Any]) -> list[Section]:
-    middle = _by_age if isinstance(model, AgeStageModel) else _by_stage
+    middle: Any = _by_stage if follows_growth(model) else _survival_only
+    if is_by_age := isinstance(model, AgeStageModel):
+        middle = _by_age
     sections = [
-        ("Life cycle", [Graph(model, model.ages - 1 if middle is _by_age else None)]),
+        ("Life cycle", [*_origin(model), Graph(model, model.ages - 1 if is_by_age else None)]),
         ("Diagnosis", [results["diagnosis"]]),
         *middle(model, results),
         ("Validation", [results["validation"]]),
     ]
-    return [(heading, list(map(_showable, blocks))) for heading, blocks in sections]
+    told: dict[str, str] = {}
+    return [(title, [_showable(x, title, told) for x in blocks]) for title, blocks in sections]
+
+
+def _origin(model: Any) -> list[str]:
+    """A derived model bears the name of the original, but its results differ."""
+    if not isinstance(model, DerivedModel):
+        return []
+    recipe = getattr(getattr(model._recipe, "function", None), "__name__", "a transformation")
+    return [f"This is not the model as it was written, but the one that {recipe} makes of it."]
+
+
+def _matrix(model: Any, results: dict[str, Any], part: str) -> Section:
+    blocks = [results[part]]
+    if isinstance(model, Model) and model.parameters and len(model.stages) <= _MOST_COLUMNS:
+        blocks = [Rates(model, part), "At the model's values:", *blocks]
+    return f"{part.capitalize()} matrix (columns: from, rows: to)", blocks
+
+
+def _survival_only(model: Any, results: dict[str, Any]) -> Iterator[Section]:
+    yield _matrix(model, results, "survival")
+    curve = Plot(partial(life_history.plot_survivorship, model), "Survivorship from each stage")
+    yield "Life history, from each stage", [*_columns(_named(LIFESPANS, results)), curve]
+    yield from _sensitivities(model, results, f"life expectancy in {model.stages[0]}")
 
 
 def _by_stage(model: Any, results: dict[str, Any]) -> Iterator[Section]:
     size = len(model.stages)
-    numbers = [results["projection"]]
-    if "formulas" in results and size <= _MOST_COLUMNS:
-        numbers = [Rates(model), "At the model's values:", *numbers]
-    yield "Projection matrix (columns: from, rows: to)", numbers
+    yield _matrix(model, results, "projection")
     yield "Growth", _values(GROWTH | GENERATIONS, results)
     stable = Plot(partial(life_history.plot_stable_stage, model), "Stable stages", size)
     yield "Stable population", [*_columns(_named(STAGES, results)), stable]
@@ -97,47 +137,70 @@ def _by_stage(model: Any, results: dict[str, Any]) -> Iterator[Section]:
         loops, note = loops.nlargest(_MOST_LOOPS), [f"The largest {_MOST_LOOPS} of {len(loops)}:"]
     if isinstance(loops, pd.Series) and not any("->" in stage for stage in model.stages):
         loops = loops.rename(lambda label: label.replace("->", "→"))
-    yield "Loops and their elasticities", [*note, *_columns({"elasticity": loops})]
+    loops = loops.to_frame("elasticity") if isinstance(loops, pd.Series) else loops
+    yield "Loops and their elasticities", [*note, loops]
     if model.parameters:
         forms = _equations(results["sensitivity_forms"], "dλ")
         yield "Sensitivities of λ, as closed forms", [forms]
-    yield from _sensitivities(model, results, "λ", {}, "projection")
+    yield from _sensitivities(model, results, "λ")
 
 
 def _by_age(model: AgeStageModel, results: dict[str, Any]) -> Iterator[Section]:
     yield "Survival p(a,j)", [results["survival"]]
-    yield "Life expectancy", [results["life_expectancy"]]
-    yield "Censuses in each stage (rows), by the stage at age 0", [results["stage_durations"]]
+    held = f"The durations given for age {model.ages} are held fixed, in sensitivities too."
+    yield "Life expectancy", [results["life_expectancy"], *[held] * (model.last_age is None)]
+    start = model.stages[0]
+    plots = [
+        Plot(partial(plot_stage_survivorship, model, start), f"A cohort that starts in {start}"),
+        Plot(partial(plot_stage_durations, model, start), "Its time in each stage"),
+    ]
+    durations = [results["stage_durations"], *plots]
+    yield "Censuses in each stage (rows), by the stage at age 0", durations
     if "growth_rate" in results:
         yield "Growth", _values(GROWTH, results)
-    what = f"life expectancy at age 0 in {model.stages[0]}"
-    options = {"quantity": first_life_expectancy(model)}
-    yield from _sensitivities(model, results, what, options, "survival")
+    yield from _sensitivities(model, results, f"life expectancy at age 0 in {start}")
 
 
-def _sensitivities(
-    model: Any, results: dict[str, Any], what: str, options: dict[str, Any], part: str
-) -> Iterator[Section]:
+def _sensitivities(model: Any, results: dict[str, Any], what: str) -> Iterator[Section]:
+    is_by_age, quantity = isinstance(model, AgeStageModel), followed(model)
     kinds = {"sensitivity": False, "elasticity": True}
 
     def plots(plot: Any, to: str, rows: int) -> list[Plot]:
         return [
-            Plot(partial(plot, model, proportional=p, **options), f"The {kind} to {to}", rows)
+            Plot(partial(plot, model, quantity, proportional=p), f"The {kind} to {to}", rows)
             for kind, p in kinds.items()
             if not isinstance(results[kind], SymdemogError)
         ]
 
-    maps = plots(plot_sensitivity_matrix, "each entry", len(model.stages) + 12)
-    maps = maps if part == "projection" else []
+    plot = partial(
+        plot_sensitivity_matrix, wrt="survival" if "survival" in results else "projection"
+    )
+    maps = [] if is_by_age else plots(plot, "each entry", len(model.stages) + 12)
     if model.parameters:
-        columns = {"value": pd.Series(results["parameters"], dtype=float)}
+        values = pd.Series(results["parameters"], dtype=float)
+        columns = {"value": values} if values.notna().any() else {}
         table = _columns(columns | {kind: results[kind] for kind in kinds})
         bars = plots(plot_sensitivity, "each parameter", len(model.parameters))
         yield f"Sensitivities of {what}, as numbers", [*table, *bars, *maps]
+        if "uncertainty" in results:
+            heading = f"Uncertainty of {what}, by the delta method"
+            yield heading, _uncertainty(model, results["uncertainty"])
         return
     for k, kind in enumerate(kinds):
-        entries = "each entry" if part == "projection" else "each p(a,j)"
+        entries = "each p(a,j)" if is_by_age else "each entry"
         yield f"{kind.capitalize()} of {what} to {entries}", [results[kind], *maps[k : k + 1]]
+
+
+def _uncertainty(model: Any, found: Any) -> list[Any]:
+    if isinstance(found, SymdemogError):
+        return [found]
+    words = {"se": "standard error", "lower": "95% interval, from", "upper": "95% interval, to"}
+    errors = {"standard error": dict(model.standard_errors), "share of variance": found["shares"]}
+    return [
+        Values({word: found[key] for key, word in ({"value": "value"} | words).items()}),
+        "The errors of the parameters are taken as independent.",
+        pd.DataFrame(errors),
+    ]
 
 
 def _equations(result: Any, left: str) -> Any:
@@ -160,18 +223,30 @@ def _columns(columns: dict[str, Any]) -> list[Any]:
 
 def _sorted_out(results: dict[str, Any]) -> tuple[dict[str, Any], list[Any]]:
     """The results that have an answer, and each reason for the others once."""
-    found, reasons = {}, dict[str, dict[str, None]]()
+    found, reasons = {}, dict[str, list[str]]()
     for name, result in results.items():
         if isinstance(result, SymdemogError):
-            reasons.setdefault(str(result), {})[name.partition(",")[0]] = None
+            reasons.setdefault(str(result), []).append(name)
         else:
             found[name] = result
-    return found, [f"No {' or '.join(names)}: {why}" for why, names in reasons.items()]
+    return found, [Missing(_none_of(names), why) for why, names in reasons.items()]
 
 
-def _showable(block: Any) -> Any:
+def _none_of(names: list[str]) -> str:
+    if set(GENERATIONS) <= set(names):
+        names = [*(name for name in names if name not in GENERATIONS), "generation time"]
+    return "No " + " or ".join(names)
+
+
+def _showable(block: Any, heading: str, told: dict[str, str]) -> Any:
+    """``told`` has the section in which each reason was first given."""
     if isinstance(block, SymdemogError):
-        return f"Not available. {block}"
+        block = Missing("Not available", str(block))
+    if isinstance(block, Missing):
+        if block.why in told:
+            return f"{block.what}, for the reason given under “{told[block.why]}”."
+        told[block.why] = heading.partition(" (")[0]
+        return f"{block.what}: {block.why}"
     if isinstance(block, pd.DataFrame):
         rows, columns = block.shape
         if rows > _MOST_ROWS or columns > _MOST_COLUMNS:

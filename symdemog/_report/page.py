@@ -62,14 +62,15 @@ def _html(model: Any, block: Any) -> str:
         case str():
             return f'<p class="note">{escape(block)}</p>'
         case pd.DataFrame():
-            by_parameter = list(block.index) == list(model.parameters)
+            labels = list(block.index)
+            by_parameter = set(labels) <= set(model.parameters) and labels != list(model.stages)
             names = MathML(model.parameters) if by_parameter else None
             return table_html(block.map(partial(_number, digits=5)), names)
         case Values(named):
             rows = (f"<tr><th>{escape(k)}</th><td>{_number(x)}</td></tr>" for k, x in named.items())
             return f'<table class="values">{"".join(rows)}</table>'
-        case Rates(rated):
-            return rates_html(rated, "projection", definitions=True)
+        case Rates(rated, part):
+            return rates_html(rated, part, definitions=True)
         case Equations(form, left):
             return as_html(form._sheet, partial(_left_side, left))
     return f'<div class="wide">{block._repr_html_()}</div>'

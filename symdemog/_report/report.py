@@ -34,7 +34,7 @@ class Report:
 
 
 def check_name(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in (".html", ".htm"):
+    if Path(str(path)).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is a web page. Give it a name that ends in .html.")
 
 

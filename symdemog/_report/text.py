@@ -28,9 +28,9 @@ def _text(block: Any) -> str:
             return value_text(block, 6)
         case Values(named):
             return "\n".join(f"{name} = {value_text(x)}" for name, x in named.items())
-        case Rates(model):
+        case Rates(model, part):
             defined = [f"{name} = {formula}" for name, formula in model.definitions.items()]
-            return "\n".join([value_text(model.formulas()), *defined])
+            return "\n".join([value_text(model.formulas(part)), *defined])
         case Equations(form, "dλ"):
             return as_text(form._sheet, [f"dλ/d{name} = " for name in form.labels[0]])
         case Equations(form, left):

@@ -130,3 +130,10 @@ def test_the_symbol_of_an_error_never_takes_a_parameters_name():
 def test_bad_errors_are_refused(options, message):
     with pytest.raises(sd.InputError, match=message):
         sd.delta_method(sd.growth_rate, PRODUCT, **options)
+
+
+def test_a_vector_has_a_closed_form_of_its_variance():
+    model = sd.Model(survival=[[0, 0], ["g", "s"]], parameters={"g": 0.3, "s": 0.5})
+    form = sd.derive_variance(sd.life_expectancy, model, se={"g": 0.1, "s": 0.2})
+    # The life expectancies are 1 + g/(1 - s) and 1/(1 - s).
+    assert form.evaluate().tolist() == pytest.approx([0.2**2 + 0.24**2, 0.8**2])

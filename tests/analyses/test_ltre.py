@@ -140,3 +140,15 @@ def test_one_name_cannot_stand_for_two_numbers():
     named = sd.Model([[0, "f"], ["f", 0]], parameters={"f": 1})
     with pytest.raises(sd.InputError, match="different formulas"):
         sd.ltre(sd.growth_rate, named, sd.Model([[0, 2], [3, 0]]))
+
+
+def test_the_random_design_takes_a_vector():
+    model = sd.Model([["a*b"]], parameters={"a": 1, "b": 1})
+    sets = {"a": [1, 2, 3], "b": [4, 2, 3]}  # variances 1 and 1, covariance -1/2, means 2 and 3
+    result = sd.random_ltre(
+        lambda m: {"x": sd.growth_rate(m), "y": -2 * sd.growth_rate(m)}, model, sets
+    )
+    assert result.pairs.loc["x"].to_numpy() == pytest.approx(np.array([[9, -3], [-3, 4]]))
+    assert result.contributions.loc["y"].tolist() == pytest.approx([24, 4])
+    assert result.variance.tolist() == pytest.approx([7, 28])
+    assert result.observed_variance["x"] == pytest.approx(25 / 3)

@@ -127,7 +127,10 @@ def test_too_few_valid_draws_give_no_interval():
         ({"s": ["a", "b"]}, {}, "real numbers"),
         ({"s": stats.beta}, {}, "give the distribution its parameters"),
         ({"s": stats.dirichlet([1, 1])}, {}, "expected 1 number"),
-        ({"s": stats.beta(1, 1)}, {"size": 1}, "at least 2"),
+        ({"s": stats.beta(1, 1)}, {"size": 1}, "from 2 to"),
+        ({"s": stats.beta(1, 1)}, {"size": 10**12}, "from 2 to"),
+        ({"s": (0.5, 0.02)}, {}, "For a standard error"),
+        ({"s": 0.02}, {}, "For a standard error"),
         ({"s": stats.beta(1, 1)}, {"seed": -1}, "seed must be"),
         ({"s": pd.Series([1, 2]), "f": pd.Series([1, 2], [1, 0])}, {}, "different indexes"),
     ],
@@ -140,3 +143,11 @@ def test_bad_draws_are_refused(draws, options, message):
 def test_an_error_too_large_for_its_bounds_is_refused():
     with pytest.raises(sd.InputError, match="no distribution within"):
         sd.monte_carlo(sd.growth_rate, PRODUCT.at(s={"se": 0.5, "bounds": [0, 1]}))
+
+
+def test_draws_that_one_entry_loses_are_counted():
+    with pytest.warns(sd.SymdemogWarning, match="some entries undefined: 1"):
+        result = sd.monte_carlo(sd.age_at_maturity, PAIR, {"s_0": [0.2, 0, 0.4]}, wrt=[])
+    assert result.value["draws"].tolist() == [2, 3]
+    assert result.to_frame()["problem"].tolist() == ["", "some entries undefined", ""]
+    assert not sd.monte_carlo(sd.age_at_maturity, PAIR.at(s_0=0), {"s": [0.2, 0.4]}).problems

@@ -39,7 +39,7 @@ def test_report(run):
         ("projection = [[1, 0], [0, 1]]", "both grow at 1"),
         ("projection = [[0, 0], [0.5, 0]]", "Nothing persists"),
         ('projection = [[0, "f"], ["s", "t"]]', "dλ/df = s/(2*λ - t)"),
-        ("survival = [[0.75]]", "needs the fertility matrix"),
+        ("survival = [[0.75]]", "There is no fertility matrix"),
     ],
 )
 def test_report_goes_on_past_what_has_no_answer(run, tmp_path, body, expected):

@@ -76,3 +76,9 @@ def test_bounds_include_their_ends_and_derivatives_hold_there(model):
 def test_bad_tables_are_refused(table, message):
     with pytest.raises(sd.InputError, match=message):
         sd.Model([["s"]], parameters={"s": table})
+
+
+@pytest.mark.parametrize("values", [0.5, "S_a", ["S_a", "S_o"]])
+def test_values_without_names_are_refused(values):
+    with pytest.raises(sd.InputError, match="by name"):
+        sd.example("recruitment").fix(values)

@@ -7,6 +7,7 @@ import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -62,10 +63,22 @@ def test_the_page_holds_its_pictures_and_keeps_names_as_text(saved):
         assert not any(element.tag.endswith("script") for element in svg.iter())
 
 
-def test_a_model_shows_in_jupyter_with_its_names_as_text():
-    page = Page(ODD._repr_html_())
-    assert "math" in page.tags and "script" not in page.tags
-    assert set(HOSTILE) <= set(page.texts)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ODD,
+        lambda: sd.genet_view(ODD),
+        lambda: sd.AgeStageModel(transitions=[ODD.survival], stages=HOSTILE, last_age="die"),
+        lambda: sd.delta_method(sd.life_expectancy, ODD, se={"<b>$x": 0.1}),
+        lambda: sd.monte_carlo(sd.life_expectancy, ODD, {"<b>$x": [0.1, 0.2]}, wrt=[]),
+        lambda: sd.ltre(sd.life_expectancy, ODD, {"<b>$x": 0.1}),
+        lambda: sd.random_ltre(sd.life_expectancy, ODD, {"<b>$x": [0.1, 0.2]}),
+    ],
+)
+def test_models_and_results_show_in_jupyter_with_their_names_as_text(make):
+    page = Page(make()._repr_html_())
+    assert "table" in page.tags and "script" not in page.tags
+    assert all(any(name in text for text in page.texts) for name in HOSTILE)
 
 
 @pytest.mark.parametrize("width", [360, 1200])
@@ -97,13 +110,35 @@ def test_a_browser_shows_the_page_without_scrolling_sideways(saved, width):
         (sd.Model(survival=[[0, 0], [0.5, 1]], fertility=[[0, 1], [0, 0]]), "∞"),
         (sd.Model(survival=[[0, 0], [0.5, 0.5]], fertility=[[0, None], [0, 0]]), "missing"),
         (sd.example("swan"), "12.198"),
-        (sd.markov_chain(sd.example("recruitment")), "growth rate λ"),
+        (sd.markov_chain(sd.example("recruitment")), "that markov_chain makes"),
     ],
 )
 def test_an_awkward_model_still_gets_a_page(model, expected):
     report = sd.report(model)
     assert expected in "".join(Page(report._repr_html_()).texts)
     assert "Validation" in str(report)
+
+
+def test_survival_alone_is_reported_by_life_expectancy_with_its_error():
+    model = sd.Model(survival=[["s"]], parameters={"s": {"value": 0.8, "se": 0.01}})
+    text = str(sd.report(model))
+    assert "Not available" not in text and "life_expectancy: passed" in text
+    assert "standard error = 0.25\n" in text  # 0.01/(1 - 0.8)^2
+
+
+def test_a_reason_is_given_once():
+    assert str(sd.report(sd.Model([[0, "f"], ["s", 0]]))).count("has no value") == 1
+
+
+def test_a_large_model_is_spared_what_is_slow_and_shows_no_number_in_doubt():
+    size = 70  # Equal stages in a row make the subdominant eigenvalues ill-conditioned.
+    survival = 0.63 * np.eye(size) + 0.27 * np.eye(size, k=-1)
+    survival[-1, -1] = 0.9
+    fertility = np.outer(np.eye(size)[0], 2.0 * (np.arange(size) >= size / 2))
+    text = " ".join(str(sd.report(sd.Model(survival=survival, fertility=fertility))).split())
+    assert "up to 60 stages" in text and "Too large to validate" in text
+    assert "No damping ratio: The matrix is ill-conditioned" in text
+    assert "growth rate λ = 0.9" in text
 
 
 def test_without_matplotlib_the_page_says_what_is_missing(monkeypatch):

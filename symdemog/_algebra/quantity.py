@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import numbers
 from collections.abc import Callable
 from typing import Any, Concatenate, Generic, ParamSpec, cast, overload
 
@@ -23,6 +24,10 @@ P = ParamSpec("P")
 Quantity = Callable[..., Any]
 
 
+class ArgumentError(InputError, TypeError):
+    """A quantity was called with too few arguments, or with one that it does not take."""
+
+
 class Formulated(Generic[P]):
     """The type of a decorated formula: an ``Array`` within formulas, a value outside."""
 
@@ -39,17 +44,33 @@ class Formulated(Generic[P]):
 def quantity(formula: Callable[Concatenate[Any, P], Array]) -> Formulated[P]:
     """Make a function of a ``View`` callable on a model, in a user's function, or in a formula."""
 
-    @functools.wraps(formula)
-    def function(model: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
-        return answer(model, lambda view: formula(view, *args, **kwargs))
-
     signature = inspect.signature(formula)
     first, *rest = signature.parameters.values()
+
+    @functools.wraps(formula)
+    def function(model: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
+        _check_arguments(formula.__name__, signature, (model, *args), kwargs)
+        return answer(model, lambda view: formula(view, *args, **kwargs))
+
     function.__dict__.update(
         formula=formula,
         __signature__=inspect.Signature([first.replace(annotation="Model"), *rest]),
     )
     return cast(Formulated[P], function)
+
+
+def _check_arguments(name: str, signature: inspect.Signature, args: Any, kwargs: Any) -> None:
+    try:
+        given = signature.bind(*args, **kwargs).arguments
+    except TypeError as error:
+        raise ArgumentError(
+            f"{name}({', '.join(signature.parameters)}): {error}. In a verb, give arguments "
+            f"through a function, as in lambda m: sd.{name}(m, ...)."
+        ) from None
+    for word, value in given.items():
+        is_switch = isinstance(signature.parameters[word].default, bool)
+        if is_switch and not (isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)):
+            raise InputError(f"{word} is True or False, not {value!r}.")
 
 
 def answer(model: Any, formula: Callable[[View], Array]) -> Any:
@@ -86,10 +107,10 @@ def trace(function: Quantity, view: View) -> Array:
     try:
         return pack(function(TracedModel(view)))
     except InputError as error:
-        if "not Traced" not in str(error):
+        if not str(error).endswith("not Traced."):
             raise
         raise UntraceableError(
-            f"The quantity hands its model, or a result, to what takes only plain ones ({error}) "
+            "The quantity builds a model from its results, which would lose its exact derivative. "
             "To change a rate within a quantity, write m.at(s=0.9 * m.parameters['s'])."
         ) from error
     except TypeError as error:

@@ -17,7 +17,7 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, take
 from symdemog._algebra.primitives import axes_of, function, labelled, log, logit
-from symdemog._algebra.view import View
+from symdemog._algebra.view import View, view_of
 from symdemog._errors import InputError
 from symdemog._model.base import merged
 
@@ -157,6 +157,14 @@ class TracedModel:
         raise AttributeError(f"a model has no {name!r} that a quantity can use")
 
 
+@view_of.register
+def _(model: TracedModel) -> View:
+    raise UntraceableError(
+        "This gives a formula, a function or a report, so it is not a quantity and cannot be part "
+        "of one. Call it on the model itself."
+    )
+
+
 def unpack(array: Array) -> Any:
     """An ``Array`` as a user's function expects it."""
     if not array.shape:
@@ -172,6 +180,8 @@ def pack(result: Any) -> Array:
     """What a user's function returned, as an ``Array``."""
     if isinstance(result, Traced):
         return result._array
+    if isinstance(result, TracedModel):
+        raise UntraceableError("This gives a model, not a number. Ask for a quantity of it.")
     if isinstance(result, Mapping):
         result = pd.Series(dict(result), dtype=object)
     cells = np.asarray(result, dtype=object)

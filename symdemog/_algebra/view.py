@@ -213,6 +213,8 @@ def view_of(model: Any) -> View:
     hint = " Wrap a matrix as sd.Model(matrix)." if hasattr(model, "__len__") else ""
     if isinstance(model, str):
         hint = " Use sd.load(path) or sd.example(name)."
+    elif callable(model):
+        hint = " The quantity comes first, as in sd.sensitivity(sd.growth_rate, model)."
     raise InputError(f"expected a model, not {type(model).__name__}.{hint}")
 
 

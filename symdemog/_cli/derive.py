@@ -29,7 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     also = "; also characteristic_polynomial and euler_lotka"
     parser.add_argument("quantity", metavar="QUANTITY", help=QUANTITY_HELP + also)
-    parser.add_argument("--wrt", help="a parameter, or a matrix such as projection")
+    parser.add_argument(
+        "--wrt",
+        action="append",
+        help="a parameter (may be repeated), or a matrix such as projection",
+    )
     formats = ("text", "latex", "python", "r", "matlab", "c")
     parser.add_argument("--format", default="text", type=str.lower, choices=formats)
     add_assignments(parser, "--fix", "make a parameter a constant, so that the form omits it")
@@ -38,6 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     model, name, language = model_of(arguments), arguments.quantity.strip(), arguments.format
+    if arguments.wrt and len(arguments.wrt) == 1:
+        (arguments.wrt,) = arguments.wrt
     model = model.fix(assignments(arguments.fix, "--fix")) if arguments.fix else model
     if name in _EQUATIONS and (arguments.wrt or arguments.terms):
         raise InputError(f"{name} is an equation, and takes neither --wrt nor --terms.")

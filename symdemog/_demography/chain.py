@@ -23,12 +23,14 @@ from symdemog._algebra.quantity import peek, quantity
 from symdemog._algebra.view import View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import positive_growth_rate
-from symdemog._errors import unknown
+from symdemog._errors import InputError, unknown
 from symdemog._model.graph import Graph
 
 
 def dominant(model: View, matrix: str) -> tuple[Array, Array, Root]:
     """The projection or survival matrix, its positive dominant eigenvalue, and that one's name."""
+    if not isinstance(matrix, str):
+        raise InputError("matrix is the name of one of the model's: 'projection' or 'survival'.")
     if matrix == "projection":
         return model.projection, positive_growth_rate(model), model.growth
     if matrix != "survival":

@@ -7,6 +7,7 @@ until the remainder is far below rounding, and refused at any values where it is
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -49,7 +50,14 @@ def keyfitz_entropy(model: View, start: Start | None = None) -> Array:
     """
     if start is not None:
         return _keyfitz(model, model.weights(start))
-    return model.by_stage(stack([_keyfitz(model, unit(model.size, k)) for k in range(model.size)]))
+    mortal = np.ones(model.size, dtype=bool)
+    with suppress(MissingValueError):
+        mortal = np.isfinite(peek(model, _fates(model)[0]))
+    cells = [
+        _keyfitz(model, unit(model.size, k)) if mortal[k] or not mortal.any() else math.nan
+        for k in range(model.size)
+    ]
+    return model.by_stage(stack(cells))
 
 
 @quantity

@@ -1,6 +1,7 @@
 """Closed forms as self-contained functions in Python, R, MATLAB and C.
 
-Each function finds its own implicit roots, and returns NaN where the form does not hold.
+Each function finds its own implicit roots, and returns NaN where the form does not hold. The roots
+come by bisection: a general eigenvalue routine loses the digits of λ - s for a slow-growing tree.
 """
 
 from __future__ import annotations
@@ -8,8 +9,8 @@ from __future__ import annotations
 import json
 from fractions import Fraction
 
-from symdemog._backends.closed.derivation import Block
-from symdemog._backends.closed.products import Product, negative
+from symdemog._backends.closed.derivation import NOTHING, Block
+from symdemog._backends.closed.products import ONE, Product, negative
 from symdemog._forms.identifiers import identifiers
 from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
@@ -79,13 +80,10 @@ class _Language(Printer):
     def violations(self) -> list[str]:
         """Tests, each of which is true where the form does not hold."""
         tests = []
-        for matrix, limit in self.bounds():
+        for matrix, limit in (*self.bounds(), *self.sheet.guards):
             # Survival that sums to 1 must not pass for a little less, by rounding.
-            rounded = len(matrix) > 1 or self.sheet.products.size(matrix[0][0]) > 2
-            margin = f"*(1 + {ROUNDING})" * rounded
-            radius = self.radius(matrix)
-            radius = self.group(radius) if rounded and len(matrix) == 1 else radius
-            tests.append(f"{radius}{margin} < {self(limit)}")
+            margin = f"{1 - ROUNDING!r}" + f"*{self.operand(limit)}" * (limit != ONE)
+            tests.append(f"{self.radius(matrix)} < {self(limit) if matrix == NOTHING else margin}")
         tests += [f"{self.call('abs', zero)} <= 0" for zero in self.sheet.zeros]
         return [self.unless.format(test) for test in tests]
 
@@ -106,8 +104,15 @@ class _Python(_Language):
     unless = "not {}"
     helper = """\
 def dominant_eigenvalue(a):
-    usable = np.isfinite(a).all() and np.min(a) > -1e-12
-    return np.linalg.eigvals(a).real.max() if usable else np.nan
+    # By bisection: z is above it just when elimination on zI - A meets only positive pivots.
+    a = np.array(a, dtype=float)
+    low, high = 0.0, a.sum() if np.isfinite(a).all() and a.min() > -1e-12 else np.nan
+    while low < (z := (low + high) / 2) < high:
+        m = z * np.eye(len(a)) - a
+        while m.size and m[0, 0] > 0:
+            m = m[1:, 1:] - np.outer(m[1:, 0] / m[0, 0], m[0, 1:])
+        low, high = (z, high) if m.size else (low, z)
+    return high
 
 """
     weighted = "def weighted(weight, x):\n    return weight * x if weight else 0.0\n\n"
@@ -145,11 +150,20 @@ def dominant_eigenvalue(a):
 class _R(_Language):
     language, comment, infinity, nan = "r", "#", "Inf", "NaN"
     statement = "{} <- {}"
-    helper = (
-        "dominant_eigenvalue <- function(a) {\n"
-        "  if (!all(is.finite(a) & a > -1e-12)) return(NaN)\n"
-        "  max(Re(eigen(a, symmetric = FALSE, only.values = TRUE)$values))\n}\n"
-    )
+    helper = """\
+# By bisection: z is above it just when elimination on zI - A meets only positive pivots.
+dominant_eigenvalue <- function(a) {
+  if (!all(is.finite(a) & a > -1e-12)) return(NaN)
+  low <- 0
+  high <- sum(a)
+  while (low < (z <- (low + high)/2) && z < high) {
+    m <- z*diag(nrow(a)) - a
+    while (length(m) && isTRUE(m[1, 1] > 0)) m <- m[-1, -1] - outer(m[-1, 1]/m[1, 1], m[1, -1])
+    if (length(m)) low <- z else high <- z
+  }
+  high
+}
+"""
     weighted = "weighted <- function(weight, x) ifelse(weight == 0, 0, weight*x)\n"
     unless = "!isTRUE({})"
 
@@ -186,9 +200,20 @@ class _Matlab(_Language):
     statement = "{} = {};"
     unless = "~({})"
     helper = """
-function z = dominant_eigenvalue(a)
-    z = NaN;
-    if all(isfinite(a(:)) & a(:) > -1e-12), z = max(real(eig(a))); end
+function high = dominant_eigenvalue(a)
+    % By bisection: z is above it just when elimination on zI - A meets only positive pivots.
+    low = 0;
+    high = NaN;
+    if all(isfinite(a(:)) & a(:) > -1e-12), high = sum(a(:)); end
+    z = high/2;
+    while low < z && z < high
+        m = z*eye(size(a)) - a;
+        while ~isempty(m) && m(1, 1) > 0
+            m = m(2:end, 2:end) - m(2:end, 1)/m(1, 1)*m(1, 2:end);
+        end
+        if isempty(m), high = z; else, low = z; end
+        z = (low + high)/2;
+    end
 end"""
     weighted = """
 function y = weighted(weight, x)

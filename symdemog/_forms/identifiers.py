@@ -13,14 +13,14 @@ _EVERYWHERE = "exp log sqrt abs max dominant_eigenvalue weighted result"
 _RESERVED = {
     "python": " ".join(keyword.kwlist) + " np",
     "r": "if else repeat while function for next break in TRUE FALSE NULL Inf NaN NA NA_integer_ "
-    "NA_real_ NA_character_ NA_complex_ c matrix list return eigen Re all ifelse isTRUE "
-    "lengths stopifnot",
+    "NA_real_ NA_character_ NA_complex_ c matrix list return all ifelse isTRUE "
+    "length lengths stopifnot diag nrow outer sum",
     "matlab": "break case catch classdef continue else elseif end for function global if otherwise "
     "parfor persistent return spmd switch try while do until endif endfor endwhile endfunction "
     "endswitch endparfor endclassdef endmethods endproperties endevents endenumeration "
     "endarguments endspmd end_try_catch unwind_protect unwind_protect_cleanup end_unwind_protect "
     "arguments enumeration events methods properties varargin varargout nargin nargout NaN Inf "
-    "eig real assert numel",
+    "assert numel",
     "c": "auto break case char const continue default do double else enum extern float for goto if "
     "inline int long register restrict return short signed sizeof static struct switch typedef "
     "union unsigned void volatile while asm typeof typeof_unqual bool true false nullptr constexpr "

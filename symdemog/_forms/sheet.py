@@ -38,6 +38,8 @@ class Sheet:
     defined: Mapping[int, str] = field(default_factory=dict)
     # Each refuses values at which some of the model's rates are negative.
     rates: tuple[Program, ...] = ()
+    # Tested but not stated: they fail only where rates of 0 break the life cycle apart.
+    guards: tuple[Bound, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,8 +49,8 @@ class Sheet:
     def formulas(self) -> list[Product]:
         return [entry for entry in self.entries if isinstance(entry, Product)]
 
-    def conditions(self) -> Iterator[Product]:
-        for matrix, limit in self.bounds:
+    def conditions(self, guarded: bool = False) -> Iterator[Product]:
+        for matrix, limit in self.bounds + self.guards * guarded:
             yield from (*(entry for row in matrix for entry in row), limit)
         yield from self.zeros
 
@@ -62,7 +64,7 @@ class Sheet:
         def below(number: int) -> list[int]:
             return [inner for part in self.parts(number, by_matrix) for inner, _ in part.powers]
 
-        tops = [*self.formulas, *self.conditions()]
+        tops = [*self.formulas, *self.conditions(guarded=by_matrix)]
         while True:
             order = in_order([number for x in tops for number, _ in x.powers], below)
             roots = (

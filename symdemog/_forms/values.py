@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symdemog._backends.closed.calculus import Valuation
-from symdemog._backends.closed.derivation import Block, ImplicitRoot
+from symdemog._backends.closed.derivation import NOTHING, Block, ImplicitRoot
 from symdemog._backends.closed.products import Product
 from symdemog._backends.numeric.digits import Digits
 from symdemog._backends.numeric.engine import Values, settle
@@ -97,7 +97,8 @@ def _at_precision(
         printer.names = {}
         return printer
 
-    for matrix, limit in sheet.bounds:
+    # Here a divisor that should be 0 is 0, so the other guards are not needed.
+    for matrix, limit in (*sheet.bounds, *(g for g in sheet.guards if g.matrix == NOTHING)):
         if field.factor(value(limit), block(matrix)) is None:
             raise _broken(bound_text(show(), matrix, limit))
     for zero in sheet.zeros:

@@ -62,7 +62,8 @@ def closed_form(array: Array, view: View, title: str) -> Form:
         if not array.shape and isinstance(entries[0], Product):
             entries[0] = work.in_radicals(entries[0])
         rates = tuple(schedule([each]) for each in view.entry_rates())
-        return Form(replace(work.sheet(entries, axes_of(array), title), rates=rates))
+        sheet = work.sheet(entries, axes_of(array), title)
+        return Form(replace(sheet, rates=rates, guards=work.guards(sheet)))
 
 
 @contextmanager
@@ -167,10 +168,20 @@ class Workings:
         factors = self._evaluator.nonzero_factors()
         if formulas:
             factors -= set.intersection(*({n for n, e in x.powers if e < 0} for x in formulas))
+        return self._not_zero(factors)
+
+    def _not_zero(self, factors: set[int]) -> list[Bound]:
         if not factors:
             return []
         product = Product(1, tuple((number, 1) for number in sorted(factors)))
         return [Bound(NOTHING, self.derivation.products.function("abs", product))]
+
+    def guards(self, sheet: Sheet) -> tuple[Bound, ...]:
+        """What keeps the divisors of eigenvectors from being zero."""
+        used, evaluator = set(sheet.order(by_matrix=True)), self._evaluator
+        scales = {n for x in evaluator.scales for n, e in x.powers if e > 0 and n in used}
+        eigens = [eigen for eigen in evaluator.eigens.values() if eigen.number in used]
+        return (*self._not_zero(scales), *(bound for eigen in eigens for bound in eigen.guard()))
 
     def in_radicals(self, x: Product) -> Product:
         """A bare root as a square root, or as an n-th root, if its polynomial is that simple."""

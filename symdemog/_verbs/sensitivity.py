@@ -122,6 +122,8 @@ class _Inputs(NamedTuple):
         """The change in each input, as a flat vector."""
         with located("along"):
             if self.part is None:
+                if not hasattr(along, "items"):
+                    raise InputError(f"name each change, as in {{{self.names[0]!r}: 1}}.")
                 changes = {check_name(key): value for key, value in dict(along).items()}
                 for name in set(changes).difference(self.names):
                     raise unknown("parameter", name, self.names)

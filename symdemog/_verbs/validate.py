@@ -86,7 +86,7 @@ def validate(
     for word, count in (("points", points), ("seed", seed)):
         if not isinstance(count, int | np.integer) or count < 0:
             raise InputError(f"{word} must be a whole number that is not negative, not {count!r}.")
-    if not 0 < tolerance < 1:
+    if not (isinstance(tolerance, float) and 0 < tolerance < 1):
         raise InputError(f"tolerance must be between 0 and 1, not {tolerance!r}.")
     random = np.random.default_rng(seed)
     check = _Check(quantity, _with_parameters(model, random))

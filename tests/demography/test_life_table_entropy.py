@@ -130,3 +130,8 @@ IMMORTAL = sd.Model(survival=[[0, 0], [0.5, 1]], fertility=[[0, 1], [0, 0]])
 def test_refusals(ask, message):
     with pytest.raises(sd.SymdemogError, match=message):
         ask()
+
+
+def test_a_stage_where_no_one_dies_spoils_only_its_own_cell():
+    found = sd.keyfitz_entropy(sd.Model(survival=[[0.5, 0], [0, 1]]))
+    assert found.tolist() == pytest.approx([1, float("nan")], nan_ok=True)

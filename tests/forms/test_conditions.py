@@ -36,6 +36,13 @@ def test_reproductive_value_assumes_nothing_of_later_stages():
     assert form.evaluate(g=2.5)["3"] == pytest.approx(2.5, rel=1e-14)
 
 
+def test_reproductive_value_is_refused_once_its_first_stage_is_worth_nothing():
+    form = sd.derive(sd.reproductive_value, sd.Model([[0, 0, 0], ["s", 1, 1], [0, 1, 0]]))
+    assert form.evaluate(s=0.5)["1"] == 1
+    with pytest.raises(sd.NoAnswerError, match="s ≠ 0"):
+        form.evaluate(s=0)
+
+
 def test_negative_rates_are_refused_with_their_place():
     with pytest.raises(sd.InputError, match=r'"2 -> 3".*not negative'):
         sd.derive(sd.growth_rate, AGES).evaluate(t=-0.1)

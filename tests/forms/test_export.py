@@ -20,7 +20,7 @@ ODD = sd.Model(
     stages=['"; stop()', "50% & up_\\", "<b>$\n*/"],
     parameters={name: 0.9 + k / 50 for k, name in enumerate(AWKWARD)},
 )
-BIRDS, TREE = sd.example("recruitment"), lefkovitch(15, s=0.99, g=0.03)
+BIRDS, TREE = sd.example("recruitment"), lefkovitch(15, s=0.99, g=0.0001)
 PATCHES = sd.Model(
     survival=[["s*(1 - m)", "s*m"], ["s*m", "s*(1 - m)"]],
     fertility=[["f", 0], [0, "g"]],
@@ -109,6 +109,15 @@ def test_exported_code_gives_nan_where_the_form_does_not_hold(language, tmp_path
     assert len(found) == 3 and np.isnan(found).all()
     # No one dies, which rounding must not hide; and R0's own matrix then divides by zero.
     found = exported(sd.net_reproductive_rate, PATCHES, [1, 0.3, 2, 3], language, tmp_path)
+    assert np.isnan(found).all()
+
+
+@pytest.mark.parametrize("language", RUNNERS)
+def test_exported_code_does_not_take_rounding_for_a_result(language, tmp_path):
+    rates = {"a": 1, "b": 1, "c": 1, "d": 1, "e": 1}
+    model = sd.Model([[0, "a", 0], ["b", "c", "d"], [0, "e", 0]], parameters=rates)
+    # With b = 0 the first stage leads nowhere, and each share is 0/0.
+    found = exported(sd.stable_stage, model, [2.3, 0, 0.49, 1, 0.07], language, tmp_path)
     assert np.isnan(found).all()
 
 

@@ -41,3 +41,21 @@ def test_what_cannot_be_followed_has_a_value_but_no_derivative(own, remedy):
     assert sd.evaluate(own, MODEL) == own(MODEL)
     with pytest.raises(sd.InputError, match=remedy):
         sd.sensitivity(own, MODEL)
+
+
+@pytest.mark.parametrize(
+    ("call", "remedy"),
+    [
+        (lambda: sd.population_entropy(MODEL, normalized="no"), "True or False"),
+        (lambda: sd.sensitivity(sd.entropy_response, MODEL), "missing.*change.*lambda m"),
+        (lambda: sd.sensitivity(MODEL, sd.growth_rate), "comes first"),
+        (lambda: sd.sensitivity(sd.markov_chain, MODEL), "gives a model"),
+        (lambda: sd.derive(sd.characteristic_polynomial, MODEL), "not a quantity"),
+        (lambda: sd.sensitivity(sd.growth_rate, MODEL, ["a_1"], along=[1]), "name each change"),
+        (lambda: sd.markov_chain(MODEL, matrix=np.eye(3)), "the name of"),
+        (lambda: sd.validate(sd.growth_rate, MODEL, tolerance="1e-6"), "tolerance"),
+    ],
+)
+def test_slips_are_refused_with_a_remedy(call, remedy):
+    with pytest.raises(sd.InputError, match=remedy):
+        call()

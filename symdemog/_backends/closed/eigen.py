@@ -54,6 +54,7 @@ class Eigen:
         self.minors = minors_of(derivation, self.z, matrix)
         self.groups = self.minors.graph.groups()
         self._at_values = at_values
+        self.is_pivoted = False
 
     @cached_property
     def nominal(self) -> Dominant | None:
@@ -167,9 +168,18 @@ class Eigen:
                 "Which group of stages grows fastest depends on the parameters. "
                 "Give them values; the closed form then holds while that group stays ahead."
             )
+        self.is_pivoted = True
         if self.nominal is not None and len(self.nominal.tied) == 1:
             return self.nominal.tied[0][0]
         return self.group[0]
+
+    def guard(self) -> list[Bound]:
+        """That the pivot is still in the dominant group. Where rates of 0 cut it off, formulas
+        that use it are 0/0, which the rounding of λ would turn into a plausible number."""
+        if not self.is_pivoted or self.number not in self.derivation.roots:
+            return []
+        rest = [k for k in self.stages if k != self.pivot]
+        return [Bound(block_of(self.derivation, self.matrix, rest), self.z)] if rest else []
 
     def _between(self, source: int, target: int) -> list[int]:
         """The stages on the ways from ``source`` to ``target`` through the dominant group."""

@@ -59,6 +59,8 @@ class ClosedEvaluator(TapeEvaluator):
         # What was taken to be other than zero, and the factors that a bound already keeps so.
         self.present: list[Product] = []
         self.bounded: set[int] = set()
+        # The first elements that vectors were divided by.
+        self.scales: list[Product] = []
 
     def later(self, compute: Callable[..., Product], *args: Any) -> Cell:
         return self.tape.emit("later", attr=partial(compute, *args))
@@ -93,6 +95,7 @@ class ClosedEvaluator(TapeEvaluator):
         source = self.steps[step.args[0]]
         leading = source.op == "require" and source.attr == LEADING
 
+        @cache
         def indicator(cell: Cell, position: int) -> Product:
             value, at_values = self.derivation.value(cell), self.nominal.value(step.args[0])
             if not value.coefficient:
@@ -101,7 +104,10 @@ class ClosedEvaluator(TapeEvaluator):
                 if not (leading and at_values[:position].any()):
                     self.derivation.zeros[value] = None
                 return ZERO
-            self.present += [] if leading else [value]
+            if not leading:
+                self.present.append(value)
+            elif not any(indicator(c, k) == ONE for k, c in enumerate(x[:position]) if c != 0):
+                self.scales.append(value)
             return ONE
 
         positions = np.arange(math.prod(step.shape)).reshape(step.shape)

@@ -17,6 +17,7 @@ from symdemog._algebra.primitives import (
     FORMULA_FUNCTIONS,
     diagonal,
     diagonal_matrix,
+    identity,
     labelled,
     outer,
 )
@@ -31,9 +32,12 @@ from symdemog._model.parser import MOST_EXPONENT
 
 Axes = tuple[pd.Index | None, ...]
 
+# In a claim about the characteristic polynomial, lambda is its variable, under a name of its own.
+POLYNOMIAL, VARIABLE = "characteristic_polynomial", "λ"
+
 _OF_SQUARE: dict[str, Callable[[Array], Array]] = {
     "inverse": matrices.inverse,
-    "determinant": lambda x: matrices.determinant_and_adjugate(x)[0],
+    "determinant": matrices.determinant,
     "trace": lambda x: diagonal(x).sum(),
     "dominant_eigenvalue": lambda x: matrices.dominant(x, "value"),
     "right_eigenvector": lambda x: matrices.dominant(x, "right"),
@@ -149,12 +153,16 @@ class Builder(_Builder):
         for view in (self.view, self.main):
             if name in view.parameters.values or name in view.parameters.definitions:
                 return super().named(name) if view is self.view else view.named(name)
-        if name in (GROWTH_RATE, *self.view.parts, *vocabulary()):
+        if name == GROWTH_RATE and VARIABLE in scene.symbols:
+            return self.named(VARIABLE)
+        if name in (GROWTH_RATE, POLYNOMIAL, *self.view.parts, *vocabulary()):
             return self.array(Formula("call", (), "growth_rate" if name == GROWTH_RATE else name))
         known = [*self.names, *scene.symbols, *scene.definitions]
         if not scene.has_model and not known:
             raise InputError(f"unknown name {name!r}. Name the model, or list it under symbols.")
-        raise unknown("name", name, [*known, *(vocabulary() if scene.has_model else ())])
+        raise unknown(
+            "name", name, [*known, *((POLYNOMIAL, *vocabulary()) if scene.has_model else ())]
+        )
 
     def defined(self, name: str, parts: tuple[Formula, ...]) -> Array:
         arguments, body = self.scene.definitions[name]
@@ -196,8 +204,11 @@ class Builder(_Builder):
         if name in vocabulary():
             return self.of_model(name, parts)
         view = self.model(parts[0]) if self._is_model(list(parts)) else self.view
-        if name in view.parts and len(parts) == (view is not self.view):
+        if name in (POLYNOMIAL, *view.parts) and len(parts) == self._is_model(list(parts)):
             self.require_model(view, name)
+            if name == POLYNOMIAL:
+                shift = self.named(VARIABLE) * identity(view.size)
+                return matrices.determinant(shift - view.projection)
             return labelled(view.matrix(name), *view.axes(name))
         if name in self.names or name in self.scene.symbols:
             raise InputError(f"{name} is not a function. Write * to multiply.")

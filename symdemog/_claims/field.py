@@ -120,7 +120,7 @@ class Field:
         monic = [self.multiply(c, self.power(lead, -1)) for c in lower]
         degree = len(monic)
         step = math.gcd(degree, *(k for k, c in enumerate(monic) if not c.above.is_zero()))
-        if in_radicals and degree <= 2 * step:
+        if degree == step or (in_radicals and degree == 2 * step):
             restricted, value = self.restricted, self.scaled(monic[0], -1)
             if degree > step:
                 half = self.scaled(monic[step], Fraction(-1, 2))

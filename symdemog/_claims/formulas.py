@@ -21,6 +21,7 @@ from symdemog._claims.trial import DIGITS, Counterexample, Trial
 from symdemog._claims.verdict import Shown, Verdict
 from symdemog._errors import SymdemogError
 from symdemog._files.quantities import _spelled
+from symdemog._forms.form import Form
 from symdemog._model.formula import decimal_text, quoted
 from symdemog._verbs.derive import closed_form
 
@@ -102,7 +103,7 @@ def _proved(claim: Claim, verdict: Verdict) -> str:
     if not verdict.proved_sizes:
         return f"Holds{order} for all admissible values."
     tested = f"; only tested at {_sizes(verdict.tested_sizes)}" if verdict.tested_sizes else ""
-    return f"Proved{order} for {_sizes(verdict.proved_sizes)}{tested}."
+    return f"Holds{order} for {_sizes(verdict.proved_sizes)}{tested}."
 
 
 def _conditions(trial: Trial) -> tuple[str, ...]:
@@ -130,7 +131,7 @@ def _refuted(
     places = [f"at size {size}"] if size else []
     if scene.claim.order:
         places.append(f"in the term of order {equation.power} in {scene.claim.order[0]}")
-    places += [f"in entry [{label}]"] if label and equation.left.size > 1 else []
+    places += [f"in entry ({label})"] if label and equation.left.size > 1 else []
     is_formula = scene.claim.kind == "formula"
     words = ("the quantity", "the formula") if is_formula else ("the left side", "the right side")
     left, right = _told_apart(found.left, found.right)
@@ -163,6 +164,8 @@ def _refuted(
         roots = [f"{name} is the largest real root of {x}" for name, x in data["roots"].items()]
         notes = tuple(dict.fromkeys((*verdict.where, *roots, *data["conditions"])))
         details = verdict._details
+        if set(data["conditions"]) <= set(verdict.where):  # said already
+            form = Form(replace(form._sheet, bounds=(), zeros=()))
         if len(str(form)) <= _LONGEST_FORM:
             details += (Shown(heading, str(form), form.code("latex")),)
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cache, reduce
 from operator import add
 
@@ -19,46 +20,66 @@ from symdemog._algebra.primitives import (
     rates,
     require,
 )
+from symdemog._algebra.program import in_order
+from symdemog._backends.pattern import pattern_of
 
-_MOST_BY_MINORS = 5
+# The largest dense and sparse matrices that are expanded in minors.
+_FOR_DETERMINANT, _FOR_INVERSE = (9, 60), (5, 12)
 _DOUBLINGS = 24
 
 
-def determinant_and_adjugate(matrix: Array) -> tuple[Array, Array]:
-    """Neither method divides, so a zero on the diagonal does no harm."""
-    size = matrix.shape[0]
-    if size > _MOST_BY_MINORS:  # Faddeev-LeVerrier; the engine adds digits where it cancels
-        adjugate = one = identity(size)
-        for k in range(1, size + 1):
-            product = matrix @ adjugate
-            coefficient = diagonal(product).sum() / k
-            adjugate = coefficient * one - product if k < size else adjugate
-        return coefficient, adjugate
+def determinant(matrix: Array) -> Array:
+    every = tuple(range(matrix.shape[0]))
+    minor = _minors(matrix, *_FOR_DETERMINANT)
+    return _by_traces(matrix)[0] if minor is None else minor(every, every)
 
+
+def inverse(x: Array) -> Array:
+    """The adjugate over the determinant: with no pivots, a zero on the diagonal does no harm."""
+    if not x.shape:
+        return 1 / x
+    if (minor := _minors(x, *_FOR_INVERSE)) is None:
+        total, adjugate = _by_traces(x)
+        return adjugate / total
+    every = tuple(range(x.shape[0]))
+    cofactors = [
+        _signed(minor(_without(every, j), _without(every, i)), i + j) for i in every for j in every
+    ]
+    return stack(cofactors).reshape(*x.shape) / minor(every, every)
+
+
+def _minors(matrix: Array, dense: int, sparse: int) -> Callable[..., Array] | None:
+    """The minor of some rows and columns; None for a matrix that has too many."""
+    size = matrix.shape[0]
+    # Within a derivative, an entry that is zero may still vary.
+    varies = any(node.op == "probe" for node in in_order([matrix], lambda node: node.args))
+    present = np.ones(matrix.shape, dtype=bool) if varies else pattern_of(matrix)
+    if size > dense and (size > sparse or present.sum() > 3 * size):
+        return None
     entry = cache(lambda i, j: take(matrix, i * size + j))
 
     @cache
     def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Array:
-        if not rows:
-            return as_array(1)
-        terms = (
-            _signed(entry(rows[0], j) * minor(rows[1:], _without(columns, j)), k)
-            for k, j in enumerate(columns)
-        )
-        return reduce(add, terms)
+        total = as_array(int(not rows))
+        for k, j in enumerate(columns):
+            if (
+                present[rows[-1], j]
+                and (rest := minor(rows[:-1], _without(columns, j))).op != "zeros"
+            ):
+                total = total + _signed(entry(rows[-1], j) * rest, len(rows) - 1 + k)
+        return total
 
-    every = tuple(range(size))
-    cofactors = [
-        _signed(minor(_without(every, j), _without(every, i)), i + j) for i in every for j in every
-    ]
-    return minor(every, every), stack(cofactors).reshape(size, size)
+    return minor
 
 
-def inverse(x: Array) -> Array:
-    if not x.shape:
-        return 1 / x
-    determinant, adjugate = determinant_and_adjugate(x)
-    return adjugate / determinant
+def _by_traces(matrix: Array) -> tuple[Array, Array]:
+    """Determinant and adjugate by Faddeev-LeVerrier. The engine adds digits where it cancels."""
+    size = matrix.shape[0]
+    adjugate = one = identity(size)
+    for k in range(1, size):
+        product = matrix @ adjugate
+        adjugate = diagonal(product).sum() / k * one - product
+    return diagonal(matrix @ adjugate).sum() / size, adjugate
 
 
 def times(a: Array, b: Array) -> Array:

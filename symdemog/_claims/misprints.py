@@ -143,6 +143,9 @@ class _Search:
             shrunk = self.failing & np.isfinite(before) & (errors <= _LEFT_OVER * before)
             return (~(shrunk | (errors <= self.tolerances * (1 + 1e-9)))).sum(-1)
 
+    def misses(self, cells: np.ndarray) -> int:
+        return int((~(np.abs(cells - self.targets) <= self.tolerances)).sum())
+
     def scaled(self, cells: np.ndarray) -> np.ndarray:
         """Like a logarithm, but for any sign: cells are then close to linear in log inputs."""
         return np.arcsinh(cells / self.halves)
@@ -163,7 +166,7 @@ class _Search:
             forecasts = np.sinh(self.scaled(start[1]) + steps[:, None] * slopes) * self.halves
         for cell in aims[np.argsort(self.misfit(forecasts), kind="stable")][:_AIMS]:
             tried.append(self.aimed(source, cell, beside, start))
-            if not self.unexplained(tried[-1][1]):
+            if not self.misses(tried[-1][1]):
                 break
         size, cells = min(tried, key=lambda pair: self.misfit(pair[1]))
         return math.exp(size), cells
@@ -200,9 +203,10 @@ class _Search:
         for text in dict.fromkeys(nearest + fits):
             cells, slip = self.at(source, text), ordinary.get(text)
             merit = (int(self.unexplained(cells)), slip is None, float(self.misfit(cells)))
-            candidates.append(_Candidate(*merit, source, text, slip))
-        # Among free fits, digits are added only while they explain more.
-        return min(candidates, key=lambda each: (*each[:2], 0 if each.unusual else each.misfit))
+            # A free fit gains digits only while they put more cells right.
+            rank = (*merit[:2], merit[2] if slip else self.misses(cells), len(candidates))
+            candidates.append((rank, _Candidate(*merit, source, text, slip)))
+        return min(candidates)[1]
 
     def left_by(self, source: Input, text: str) -> tuple[int, float]:
         """How many cells are still refuted after a change, and the largest relative error."""

@@ -154,8 +154,10 @@ def _display(latex: str) -> str:
 
 def _plain(text: str) -> str:
     """Text that Markdown leaves alone. An underscore inside a word, and a lone <, are safe."""
-    special = r"[\\`*\[\]|$~^&#]|<(?! )|(?<![^\W_])_|_(?![^\W_])"
-    return re.sub(special, lambda match: "\\" + match[0], " ".join(text.split()))
+    special = r"[\\`*|$~^&#]|(?<![^\W_])_|_(?![^\W_])"
+    text = re.sub(special, lambda match: "\\" + match[0], " ".join(text.split()))
+    # After a backslash, a bracket would open mathematics in some dialects.
+    return re.sub(r"\[|<(?! )", lambda match: f"&#{ord(match[0])};", text)
 
 
 def _prose(text: str) -> str:

@@ -17,7 +17,7 @@ import numpy as np
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import Root
-from symdemog._algebra.program import Program, Step, in_order, schedule
+from symdemog._algebra.program import Program, Step, schedule
 from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.eigen import Eigen, block_of
@@ -26,7 +26,7 @@ from symdemog._backends.closed.products import ONE, ZERO, Product, single
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._backends.numeric.digits import Digits
 from symdemog._backends.numeric.dominant import Dominant
-from symdemog._backends.tape import Cell, each, inputs_of
+from symdemog._backends.tape import Cell, each
 from symdemog._claims.field import Field, NoRoomError, Ratio
 from symdemog._claims.scene import Equation, Point
 from symdemog._errors import NoAnswerError
@@ -58,7 +58,7 @@ def prove(
     while True:
         case = _Case(program, choices, inside, spare)
         try:
-            if not case.holds(len(assumed)):
+            if not case.holds(len(assumed), blanks_allowed=equations[0].power is None):
                 several = " in one of the cases for the dominant eigenvalue" * bool(case.counts)
                 return Proof(False, reason=f"the difference does not reduce to 0{several}")
             proved, series = proved + 1, series or case.sums_series
@@ -132,7 +132,8 @@ class _Case(ClosedEvaluator):
             choices.pop()
         return [*choices[:-1], choices[-1] + 1] if choices else []
 
-    def holds(self, assumptions: int) -> bool:
+    def holds(self, assumptions: int, blanks_allowed: bool) -> bool:
+        """With ``blanks_allowed``, a cell of a table may be undefined on both sides."""
         # The region comes first and alone: choosing a case needs it.
         region = self.run(self.program.upto(self.program.outputs[0]))[0]
         for cell in region.flat:
@@ -145,14 +146,9 @@ class _Case(ClosedEvaluator):
         sides = outputs[assumptions:]
         pairs = [pair for a, b in zip(sides[::2], sides[1::2]) for pair in zip(a.flat, b.flat)]
         values = [tuple(map(self.finite_value, pair)) for pair in pairs]
-        compared = [k for k, pair in enumerate(values) if pair != (None, None)]
+        compared = [k for k, pair in enumerate(values) if any(pair) or not blanks_allowed]
         if not compared or any(None in values[k] for k in compared):
             raise NotFiniteError
-        # Closed forms cancel x/x without asking whether x is zero at the root.
-        cells = [cell for k in compared for cell in pairs[k] if isinstance(cell, Cell)]
-        for cell in in_order(cells, inputs_of):
-            if cell.op == "divide" and self.is_zero(self.derivation.value(cell.args[1])):
-                raise ZeroDivisionError
         return all(self.is_zero(self.derivation.products.subtract(*values[k])) for k in compared)
 
     def finite_value(self, cell: Any) -> Any:
@@ -284,7 +280,7 @@ class _ChosenEigen(Eigen):
     def value(self) -> Product:
         """It exceeds each diagonal entry, which may show the case to be impossible."""
         value = Eigen.value.func(self)
-        for group in self.looped:
+        for group in self.looped if self.case.counts or self.case.in_radicals else ():
             for k in group:
                 gap = self.products.subtract(value, self.derivation.value(self.matrix[k, k]))
                 self.case.require_positive(gap, strictly=len(group) > 1)

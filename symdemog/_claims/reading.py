@@ -178,7 +178,7 @@ def _kind(fields: Mapping[str, Any], own: Mapping[str, Any]) -> str:
             "left and right."
         )
     for key in own:
-        if key not in (*_COMMON, *_OWN[kinds[0]]):
+        if key not in (*_COMMON, *_OWN[kinds[0]]) and own[key] is not False:
             raise InputError(f"{key} has no meaning in a {kinds[0]} claim. Remove it.")
     return kinds[0]
 

@@ -13,7 +13,7 @@ import numpy as np
 from symdemog._algebra.array import Array, as_array, broadcast, zeros
 from symdemog._algebra.derivatives import pushforward
 from symdemog._algebra.view import View, view_of
-from symdemog._claims.builder import Builder, shape_text, shown_axes
+from symdemog._claims.builder import POLYNOMIAL, VARIABLE, Builder, shape_text, shown_axes
 from symdemog._claims.language import mentioned
 from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
@@ -71,6 +71,8 @@ class Scene:
         self.others = {k: m for k, m in self.models.items() if k not in (*taken, *main.stages)}
         size = len(main.stages) if self.has_model else size
         self.kinds = {name: kind for name, kind in claim.symbols.items() if name in used}
+        if POLYNOMIAL in used and POLYNOMIAL not in claim.definitions:
+            self.kinds[VARIABLE] = "real"
         for small in [claim.order[0]] if claim.order and claim.order[0] not in taken else ():
             if self.kinds.setdefault(small, "real") in SIZED or small not in used:
                 raise InputError(f"order: {small!r} is not a number in this claim.")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._claims.builder import POLYNOMIAL
 from symdemog._claims.language import mentioned
 from symdemog._claims.scene import Scene
 from symdemog._files.quantities import vocabulary
@@ -90,7 +91,7 @@ class _Latex:
 
     def __call__(self, node: Formula, context: int = _SUM) -> str:
         latex, binding = self.written(node)
-        return latex if binding >= context else rf"\left({latex}\right)"
+        return latex if binding >= context else _bracketed(latex)
 
     def written(self, node: Formula) -> tuple[str, int]:
         parts = node.parts
@@ -112,13 +113,20 @@ class _Latex:
             case "multiply":
                 return self.product(parts)
             case "matmul":
+                if parts[0].kind == "negate":
+                    inner = Formula("matmul", (parts[0].parts[0], parts[1]))
+                    return f"-{self(inner)}", _SUM
                 is_column = self.dimensions.get(parts[0]) == 1 and not self.is_row(parts[0])
                 left = self(parts[0], _ATOM) + _TRANSPOSED if is_column else self.leading(parts[0])
-                return rf"{left} \, {self(parts[1], _PRODUCT)}", _PRODUCT
+                return rf"{left} \, {self(parts[1], _PRODUCT)}", _SUM if left[
+                    0
+                ] == "-" else _PRODUCT
             case "power":
                 return f"{self(parts[0], _ATOM)}^{{{self(parts[1])}}}", _POWER
             case "index":
                 labels = ",".join(self(part) for part in parts[1:])
+                if re.fullmatch(r"\\?[A-Za-z]+", letter := self(parts[0])):
+                    return f"{letter}_{{{labels}}}", _ATOM
                 return rf"\left[{self(parts[0])}\right]_{{{labels}}}", _ATOM
             case "list":
                 rows = [list(map(self, x.parts)) if x.kind == "list" else [self(x)] for x in parts]
@@ -138,8 +146,10 @@ class _Latex:
 
     def leading(self, node: Formula) -> str:
         """The first factor of a product, where a minus sign needs no brackets."""
-        if node.kind == "negate" and self.dimensions.get(node) != 1:
+        if node.kind == "negate":
             return f"-{self(node.parts[0], _PRODUCT)}"
+        if node.kind == "matmul":
+            return self(node)
         return self(node, _PRODUCT)
 
     def is_row(self, node: Formula) -> bool:
@@ -161,21 +171,21 @@ class _Latex:
             piece = self(x, _POWER if entrywise else _PRODUCT)
             sign = r"\circ" if entrywise else r"\cdot" if piece[0].isdigit() else r"\,"
             latex, arrays = f"{latex} {sign} {piece}", arrays or self.dimensions.get(x, 0)
-        return latex, _SUM if above[0].kind == "negate" else binding
+        return latex, _SUM if latex[0] == "-" else binding
 
     def name(self, name: str) -> str:
         scene = self.scene
         own = name in scene.definitions or name in scene.symbols or name in scene.parameters.values
         if name == "growth_rate" and not own:
             return r"\lambda"
-        if not own and (name in vocabulary() or name in scene.others):
+        if not own and (name in (POLYNOMIAL, *vocabulary()) or name in scene.others):
             return _words(name)
         return r"\infty" if name == "inf" and not own else symbol(name)
 
     def call(self, name: str, parts: tuple[Formula, ...]) -> tuple[str, int]:
-        inside = rf"\left({', '.join(map(self, parts))}\right)"
+        inside = _bracketed(", ".join(map(self, parts)))
         if name in self.scene.definitions:
-            return symbol(name) + inside, _POWER
+            return symbol(name) + inside, _ATOM
         if name in ("inverse", "transpose"):
             return self(parts[0], _ATOM) + ("^{-1}" if name == "inverse" else _TRANSPOSED), _POWER
         if name == "outer":
@@ -185,7 +195,8 @@ class _Latex:
             if len(parts) == 2:
                 first, last = map(self, parts[1].parts[0].parts)
                 limits = f"_{{{symbol(parts[1].value)}={first}}}^{{{last}}}"
-            return rf"\sum{limits} {self(parts[0], _PRODUCT)}", _HADAMARD
+            nested = parts[0].kind == "call" and parts[0].value == "sum"
+            return rf"\sum{limits} {self(parts[0], _SUM if nested else _PRODUCT)}", _HADAMARD
         if (
             name == "sensitivity"
             and len(parts) == 2
@@ -196,7 +207,12 @@ class _Latex:
                 _POWER,
             )
         head = _OPERATORS.get(name) or (self.name(name) if name in vocabulary() else _words(name))
-        return head + inside * bool(parts), _POWER
+        return head + inside * bool(parts), _POWER if name in _OPERATORS else _ATOM
+
+
+def _bracketed(latex: str) -> str:
+    is_tall = any(command in latex for command in (r"\frac", r"\sum", r"\begin", r"\left"))
+    return rf"\left({latex}\right)" if is_tall else f"({latex})"
 
 
 def _words(name: str) -> str:

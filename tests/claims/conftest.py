@@ -1,0 +1,27 @@
+import warnings
+
+import pytest
+
+from symdemog._claims.formulas import judge_formula
+from symdemog._claims.numbers import judge_numbers
+from symdemog._claims.reading import read_paper
+from symdemog._claims.verdict import Verdict
+
+
+@pytest.fixture(scope="session")
+def judged():
+    """The verdict on one claim, reached in this process: with no budget, and with tracebacks."""
+
+    def judge(model=None, *, others=None, **claim):
+        models = {} if model is None else {"m": model, **(others or {})}
+        entry = claim if model is None else {"model": "m", **claim}
+        paper = read_paper({"models": models, "claim": [entry]})
+        (claim,) = paper.claims
+        assert claim.error is None
+        blank = Verdict(claim.label, "undecided", "", claim.kind)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            steps = judge_numbers if claim.kind == "number" else judge_formula
+            return list(steps(claim, paper.models, blank))[-1]
+
+    return judge

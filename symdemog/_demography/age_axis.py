@@ -45,12 +45,8 @@ def powers(matrix: Array, b: Array, count: int) -> Array:
     return table
 
 
-def over_age(model: View, table: Array, first: int, mix: Array | None, name: str = "age") -> Array:
-    """A table of ages by stages with its labels; or, with ``mix``, its stages pooled."""
-    return with_ages(model, table if mix is None else table @ mix, first, name)
-
-
 def with_ages(model: View, x: Array, first: int, name: str = "age") -> Array:
+    """A vector over age, or a table of ages by stages, with its labels."""
     return labelled(x, age_index(first, x.shape[0], name), *[model.stage_index] * (x.ndim - 1))
 
 

@@ -12,10 +12,9 @@ from symdemog._algebra.primitives import Root, nonzero, perron_root, perron_vect
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
 from symdemog._demography.age_axis import offset, powers, row_count, with_ages
-from symdemog._demography.growth import positive_growth_rate
 from symdemog._demography.moments import Times
 from symdemog._demography.newborns import newborn_distribution
-from symdemog._demography.structure import at_values
+from symdemog._demography.structure import at_values, life_cycle, stable_rate, stable_vector
 from symdemog._model.graph import Graph
 
 
@@ -134,8 +133,8 @@ class _Population(NamedTuple):
 
 
 def _whole(model: View) -> _Population:
-    w = perron_vector(model.projection, model.growth)
-    ages = Times(model.survival, model.offspring @ w, positive_growth_rate(model), w)
+    w = stable_vector(model)
+    ages = Times(model.survival, model.offspring @ w, stable_rate(model), w)
     return _Population(w, nonzero(w), ages)
 
 
@@ -144,19 +143,19 @@ def _populations(model: View) -> Iterator[_Population]:
     yield (whole := _whole(model))
     if (shares := at_values(model, whole.w)) is None or not (absent := shares == 0).any():
         return
-    graph = Graph(at_values(model, model.projection) != 0)
+    graph = Graph(at_values(model, life_cycle(model)) != 0)
     for group in reversed(graph.groups()):
         if not absent[group[0]]:
             continue
         inside = as_array(np.isin(np.arange(model.size), graph.ancestors(group)) * 1.0)
         rows = inside.reshape(model.size, 1)
-        matrix, root = model.projection * rows * inside, Root(model.stages, "lambda_absent")
+        matrix, root = life_cycle(model) * rows * inside, Root(model.stages, "lambda_absent")
         w, rate = perron_vector(matrix, root), perron_root(matrix, root)
         shares = at_values(model, w * nonzero(rate))
         if shares is not None and (shares[absent] > 0).any():
             absent &= ~(shares > 0)
             # At other values of the parameters, the rest of the population may flow in.
-            closed = 1 - nonzero(inside @ model.projection @ (1 - inside))
+            closed = 1 - nonzero(inside @ life_cycle(model) @ (1 - inside))
             ages = Times(model.survival * rows * inside, inside * (model.offspring @ w), rate, w)
             yield _Population(w, nonzero(w) * closed, ages)
 

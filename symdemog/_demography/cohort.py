@@ -6,10 +6,11 @@ from symdemog._algebra.array import Array, ones
 from symdemog._algebra.primitives import either, require, solve, sqrt, undefined
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
-from symdemog._demography.age_axis import offset, over_age, powers, row_count, with_ages
+from symdemog._demography.age_axis import offset, powers, row_count, with_ages
 from symdemog._demography.fission import individual_survival
 from symdemog._demography.moments import is_finite
 from symdemog._demography.newborns import fecundity
+from symdemog._model.model import ROUNDING
 
 
 @quantity
@@ -136,15 +137,16 @@ def lifespan_distribution(
 ) -> Array:
     """The probability of each lifespan 1, 2, ... ``max_age``, by the stage now.
 
-    ``1' (I - U) U^(t - 1)`` for being alive at exactly ``t`` censuses, this one included. Cochran
-    and Ellner (1992), eq. 4.
+    ``1' (I - U) U^(t - 1)`` for being alive at exactly ``t`` censuses, this one included. NaN
+    where survival above 1 would make it negative. Cochran and Ellner (1992), eq. 4.
 
     >>> sd.lifespan_distribution(sd.Model(survival=[[0.5]]), start="1", max_age=3).tolist()
     [0.5, 0.25, 0.125]
     """
     u, mix = individual_survival(model), None if start is None else model.weights(start)
     table = powers(u.T, 1 - u.sum(0), row_count(model, u, mix, 1, max_age))
-    return over_age(model, table, 1, mix, "lifespan")
+    table = table if mix is None else table @ mix
+    return with_ages(model, either(table + undefined(sqrt(table + ROUNDING)), table), 1, "lifespan")
 
 
 class Cohort:

@@ -10,7 +10,7 @@ from symdemog._demography.age_axis import offset
 from symdemog._demography.growth import net_reproductive_rate, positive_growth_rate
 from symdemog._demography.moments import Times
 from symdemog._demography.newborns import fecundity, newborn_distribution, next_generation
-from symdemog._demography.structure import at_values
+from symdemog._demography.structure import at_values, stable_rate, stable_vector
 from symdemog._errors import InputError
 
 _BARREN = "so there is no generation time or age at reproduction. Check for a missing rate."
@@ -27,12 +27,12 @@ def generation_time_growth(model: View) -> Array:
     >>> sd.generation_time_growth(stationary)
     3.0
     """
-    rate, r0 = positive_growth_rate(model), _positive_net_reproductive_rate(model)
+    rate, r0 = stable_rate(model), _positive_net_reproductive_rate(model)
     plain = log(r0) / log(rate)
     # With u' B N = R0 u' and (λI - U) w = B w, exactly R0 - 1 = (λ - 1) R0 u'w / u'Bw. That takes
     # the vanishing factor out of both logarithms.
     u = perron_vector(*next_generation(model), left=True)
-    w = perron_vector(model.projection, model.growth)
+    w = stable_vector(model)
     born = u @ (model.offspring @ w)
     if (value := at_values(model, born)) is not None and not value > 0:
         return plain  # R0 and λ belong to different groups of stages, or to several.
@@ -49,13 +49,13 @@ def generation_time_parents(model: View, *, weighted: bool = True) -> Array:
     >>> round(sd.generation_time_parents(sd.example("astrocaryum-high")), 2)
     152.59
     """
-    rate, w = positive_growth_rate(model), perron_vector(model.projection, model.growth)
+    rate, w = stable_rate(model), stable_vector(model)
     never = f"No offspring of the stable population add to its growth, {_BARREN}"
     if not _flag(weighted):
         counted = fecundity(model, weighted=False)
         ages = Times(model.survival, model.offspring @ w, rate, w)
         return require(ages.mean(counted) + 1, counted @ w, never)
-    v = perron_vector(model.projection, model.growth, left=True)
+    v = stable_vector(model, left=True)
     born = v @ (model.offspring @ w)
     return require(rate * (v @ w) / born, born, never)
 

@@ -9,7 +9,10 @@ from symdemog._algebra.primitives import Root, perron_vector, require, solve, un
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import View
 from symdemog._demography.projection import numbers_by_stage
-from symdemog._demography.structure import only_newborn_stage
+from symdemog._demography.structure import (
+    only_newborn_stage,
+    stable_vector,
+)
 
 
 @quantity
@@ -31,7 +34,7 @@ def newborn_distribution(model: View, population: Any = None) -> Array:
         return model.by_stage(unit(model.size, stage))
     return _shares(
         model,
-        model.offspring @ perron_vector(model.projection, model.growth),
+        model.offspring @ stable_vector(model),
         "No one is born at the stable stage distribution, so there is no average newborn. "
         "Check for a missing fertility.",
     )
@@ -60,7 +63,7 @@ def next_generation(model: View) -> tuple[Array, Root]:
 
 def value_in_newborns(model: View, reference: str | None = None) -> Array:
     """Reproductive value, scaled to 1 for the average newborn or in the stage ``reference``."""
-    v = perron_vector(model.projection, model.growth, left=True)
+    v = stable_vector(model, left=True)
     if reference is None:
         scale, whose = v @ newborn_distribution(model), "The average newborn"
     else:

@@ -5,11 +5,33 @@ from __future__ import annotations
 import numpy as np
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.primitives import perron_root, perron_vector, require
 from symdemog._algebra.program import in_order
 from symdemog._algebra.quantity import peek
 from symdemog._algebra.view import View
 from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError, MissingValueError, NoAnswerError
+
+
+def life_cycle(model: View) -> Array:
+    """The projection matrix, for formulas that rest on its being survival plus offspring.
+
+    A model may give it apart from those, and then they need not agree.
+    """
+    apart = {"projection", "survival"} <= set(getattr(model.model, "_entries", ()))
+    return model.survival + model.offspring if apart else model.projection
+
+
+def stable_vector(model: View, left: bool = False) -> Array:
+    """The right (or left) dominant eigenvector of ``life_cycle``, summing to 1."""
+    return perron_vector(life_cycle(model), model.growth, left)
+
+
+def stable_rate(model: View) -> Array:
+    """The dominant eigenvalue of ``life_cycle``, for formulas that divide by it."""
+    rate = perron_root(life_cycle(model), model.growth)
+    message = "Nothing persists: λ is 0, because no loop of the life cycle is complete."
+    return require(rate, rate, f"{message} Check for a missing rate.")
 
 
 def breeds(model: View) -> bool:

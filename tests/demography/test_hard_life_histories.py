@@ -167,8 +167,20 @@ def test_survival_above_1_never_gives_a_negative_variance():
     with pytest.warns(sd.SymdemogWarning):
         model = sd.Model(survival=[[0, 0], [1.5, 0]])
     close(sd.lifespan_variance(model), [nan, 0])
+    close(sd.lifespan_distribution(model), [[nan, 1], [1.5, 0]])
     with pytest.raises(sd.NoAnswerError, match="more than 1"):
         sd.lifespan_variance(model, "1")
+
+
+def test_a_projection_matrix_that_is_not_the_sum_of_its_parts_is_left_aside():
+    parts = {"survival": [[0, 0], [0.5, 0.5]], "fertility": [[0, 3], [0, 0]]}
+    with pytest.warns(sd.SymdemogWarning):
+        model = sd.Model([[0, 1], [0.4, 0.2]], **parts)
+    close(sd.generation_time_growth(model), log(3) / log(1.5))
+    close(sd.generation_time_parents(model), 2.5)
+    close(sd.mean_age_in_stage(model), [0, 1.5])
+    close(sd.age_in_stage_variance(model), [0, 0.75])
+    close(sd.stable_age(model, max_age=1), [2 / 3, 2 / 9])
 
 
 def test_ages_in_stages_absent_from_the_stable_distribution():

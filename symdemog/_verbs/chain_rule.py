@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from symdemog._algebra.age_stage import AgeStageView
 from symdemog._algebra.array import Array, stack, take
 from symdemog._algebra.primitives import labelled
 from symdemog._algebra.program import in_order
@@ -105,7 +106,7 @@ def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
         outers = {"projection": derivative(quantity, view, "projection matrix")}
     except InputError:
         outers = {}
-        for part in SPLIT:
+        for part in _separate_parts(view):
             with suppress(InputError):
                 outers[part] = derivative(quantity, view, f"{part} matrix")
     rows, labels, entries = [], [], []
@@ -114,10 +115,11 @@ def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
         with within_limits():
             slopes = Workings(view, [inner]).entries(0)
         for position in np.flatnonzero([x != ZERO for x in slopes]).tolist():
-            a, b, cell = take(outer, position), take(inner, position), divmod(position, view.size)
+            a, b = take(outer, position), take(inner, position)
             rows.append(stack([a, b, a * b]))
-            labels.append(("" if part == "projection" else f"{part}, ") + arc(view.stages, cell))
-            entries.append(f"{_LETTERS[part]}[{cell[0] + 1},{cell[1] + 1}]")
+            label, entry = _named(view, part, position)
+            labels.append(label)
+            entries.append(entry)
     if not rows:
         raise InputError(f"No entry that this quantity uses holds {wrt!r}: its sensitivity is 0.")
     terms = labelled(stack(rows), labels, _COLUMNS)
@@ -127,6 +129,28 @@ def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
         table = None
     form = closed_form(terms, view, "chain_rule")
     return ChainRule(form, table, name_of(quantity), wrt, tuple(entries))
+
+
+def _separate_parts(view: View) -> tuple[str, ...]:
+    """Matrices of which none is computed from another, so that no term counts twice."""
+    if not isinstance(view, AgeStageView):
+        return SPLIT
+    whole = "transitions" in view.model._rates.given
+    return ("transitions", "fertility") if whole else ("survival", "switching", "fertility")
+
+
+def _named(view: View, part: str, position: int) -> tuple[str, str]:
+    """An entry in words, and as a letter with indices."""
+    row, column = divmod(position, view.size)
+    if not isinstance(view, AgeStageView):
+        label = ("" if part == "projection" else f"{part}, ") + arc(view.stages, (row, column))
+        return label, f"{_LETTERS[part]}[{row + 1},{column + 1}]"
+    if part == "survival":
+        return f"survival, age {row}, {view.stages[column]}", f"p[{row},{column + 1}]"
+    age, row = divmod(row, view.size)
+    letter = {"switching": "q", "transitions": "t", "fertility": "F"}[part]
+    label = f"{part}, age {age}, {arc(view.stages, (row, column))}"
+    return label, f"{letter}[{age},{row + 1},{column + 1}]"
 
 
 def _matrix(part: str) -> Quantity:

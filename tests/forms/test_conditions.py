@@ -53,6 +53,14 @@ def test_the_root_may_pass_from_one_factor_to_another():
     assert form.evaluate(a=-3) == 3
 
 
+def test_a_loop_whose_rates_come_out_as_zero_joins_nothing():
+    model = sd.Model([["a", "(a + b) - a - b"], [1, "b"]], parameters={"a": 2, "b": 1})
+    assert sd.derive(sd.growth_rate, model).evaluate(b=3) == 3
+    # All stages breed, so the survival of those who have not yet bred is 0 throughout.
+    model = sd.Model(survival=[["s", "t"], ["u", 0]], fertility=[["f", "g"], [0, 0]])
+    assert sd.derive(sd.maturity_probability, model).evaluate(f=1, g=1).tolist() == [1, 1]
+
+
 def test_a_root_of_zero_is_found():
     assert sd.derive(sd.growth_rate, AGES).evaluate(s=0) == 0
 

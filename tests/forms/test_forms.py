@@ -158,3 +158,17 @@ def test_a_form_that_is_too_large_points_to_compile(model):
 def test_forms_pickle():
     form = sd.derive(sd.growth_rate, BIRDS, wrt="a_2")
     assert pickle.loads(pickle.dumps(form)).expr == form.expr
+
+
+def test_the_chain_rule_counts_survival_and_switching_at_each_age():
+    model = sd.AgeStageModel(
+        stages=["a", "b"],
+        ages=2,
+        last_age="repeat",
+        survival="b*(1 + age)",
+        switching=[["1 - b", 0], ["b", 1]],
+        parameters={"b": 0.2},
+    )
+    terms = sd.chain_rule(lambda m: sd.life_expectancy(m, "a"), model, "b")
+    # Both stages survive alike, so life expectancy is 1 + b/(1 - 2b).
+    assert terms.table["product"].sum() == pytest.approx(1 / 0.6**2, rel=1e-12)

@@ -15,6 +15,7 @@ from symdemog._backends.closed.products import ONE, ZERO, Product, negative, sin
 from symdemog._backends.numeric.digits import context
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._errors import MissingValueError
+from symdemog._model.graph import Graph
 from symdemog._model.parameters import Parameters
 
 
@@ -93,13 +94,16 @@ class Eigen:
         found = [n for n in found if n != self.number] or found
         if self.about.is_one:
             return found
-        if len(found) > 1 and self.group and self.nominal is not None and not self._has_squares():
+        if len(found) > 1 and self.group and self.nominal is not None and not self._may_switch():
             found = [n for n in found if self._vanishes(n)] or found
         return found
 
-    def _has_squares(self) -> bool:
-        """With a rate ``a^2``, λ passes from the factor ``λ - a`` to ``λ + a`` as ``a`` turns."""
+    def _may_switch(self) -> bool:
+        """Whether λ can pass from one factor to another: from ``λ - a`` to ``λ + a`` if a rate is
+        ``a^2``, or between parts of the group if the rates that join them come out as 0."""
         block = block_of(self.derivation, self.matrix, self.stages)
+        if len(Graph(np.array([[x != ZERO for x in row] for row in block])).groups()) > 1:
+            return True
         return any(e > 0 and e % 2 == 0 for row in block for x in row for _, e in x.powers)
 
     def _vanishes(self, number: int) -> bool:

@@ -16,9 +16,9 @@ from symdemog._backends.arrays import group_inverse
 from symdemog._backends.closed.derivation import Bound, Derivation, NotFiniteError
 from symdemog._backends.closed.eigen import Eigen, block_of, minors_of
 from symdemog._backends.closed.products import ONE, ZERO, Product, too_large
+from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.nominal import Nominal
-from symdemog._backends.numeric.radius import group_radius
 from symdemog._backends.tape import Cell, Tape, TapeEvaluator, each, vector_of
 from symdemog._errors import NoAnswerError
 from symdemog._model.formula import GROWTH_RATE, exact
@@ -227,7 +227,7 @@ class _Inverse:
         if not any(x.powers for x in (minors.z, *entries)):
             numbers = np.array([[float(x.coefficient) for x in row] for row in block])
             with np.errstate(all="ignore"):
-                radius = group_radius(Floats(), numbers, list(range(len(group)))).value
+                radius = Dominant(Floats(), numbers).value  # entries may have come out as 0
             if not radius < minors.z.coefficient * (1 - ROUNDING):
                 raise NotFiniteError
         if not (determinant := derivation.tidy(minors.determinant(group))).coefficient:

@@ -33,6 +33,7 @@ def life_table(
     >>> sd.life_table(table)["life_expectancy"].tolist()
     [1.75, 1.5, 1.0]
     """
+    means = {"survival": model.survival.sum(0)}
     given = model.model if isinstance(model, MatrixView) else None
     if start is None and isinstance(given, LifeTable):
         start = model.stages[0]
@@ -43,7 +44,6 @@ def life_table(
         except InputError as error:
             raise type(error)(f"{error} For survival alone, give start.") from None
     cohort = Cohort(model, start, max_age, first_age)
-    means = {"survival": model.survival.sum(0)}
     if isinstance(given, LifeTable) and "births" in given._columns:
         means["births"] = stack(list(map(model.formula, given._columns["births"])))
     if breeds(model):

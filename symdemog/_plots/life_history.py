@@ -137,7 +137,7 @@ def plot_projection(
     """
     table = project(model, population, steps)
     total = table.sum(axis=1) if table.shape[1] > 1 else None
-    return _curves(table, "Time step", "Number of individuals", log, ax, style, "", total)
+    return _curves(table, "Time step", "Number of individuals", log, ax, style, "Stage", total)
 
 
 def bars(

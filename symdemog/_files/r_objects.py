@@ -40,7 +40,7 @@ class RValue:
     """One R object. A part that is absent is R's ``NULL``, which has no parts."""
 
     def __init__(self, node: Any = None) -> None:
-        self.node = node.referenced_object or node if node is not None else None
+        self.node: Any = node.referenced_object or node if node is not None else None
         self.kind = "NILVALUE" if node is None else self.node.info.type.name
 
     def __bool__(self) -> bool:
@@ -75,7 +75,7 @@ class RValue:
             return None
         values = [None if x != x else x for x in self.node.value.tolist()]
         if self.kind == "INT" and (levels := self.attributes().get("levels")):
-            labels = dict(enumerate(levels.values() or [], start=1))
+            labels: dict[Any, Any] = dict(enumerate(levels.values() or [], start=1))
             return [labels.get(code) for code in values]
         return values
 
@@ -178,8 +178,13 @@ def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
 class _Lines(io.StringIO):
     """For a log, where a bar cannot be redrawn: each state is a line."""
 
+    last = ""
+
     def write(self, text: str) -> int:
-        return sys.stderr.write(f"{text.strip()}\n") if text.strip() else 0
+        if text.strip() not in ("", self.last):
+            self.last = text.strip()
+            print(self.last, file=sys.stderr)
+        return len(text)
 
 
 def _text(node: Any) -> str | None:

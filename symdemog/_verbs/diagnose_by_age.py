@@ -57,7 +57,7 @@ class AgeExaminer(Examiner):
         if not births.any():
             yield Finding("no_reproduction", "No stage reproduces at any age, so R0 is 0.")
             return
-        reached = present = births.any((0, 2))
+        reached = present = np.asarray(births.any((0, 2)))
         for moves in self.moves != 0:
             present = moves @ present
             reached = reached | present

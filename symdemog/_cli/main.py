@@ -33,6 +33,7 @@ _PLANNED = {
     "sweep": "compute a quantity and its sensitivities for a table of draws",
     "lifetable": "print the life table of a model, or the Leslie model of a life table",
     "graph": "draw the life cycle, or print it in Graphviz's DOT language",
+    "recruitment": "convert among seniority, recruitment, first breeders and breeding proportion",
     "check": "give a verdict on each printed formula and number in a claims file",
     "compare": "say whether two models share their eigenvalues and sensitivities",
 }

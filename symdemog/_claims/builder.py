@@ -51,8 +51,8 @@ class Names(Protocol):
 
     definitions: Mapping[str, Definition]
     has_model: bool
-    others: Mapping[str, Any]
-    symbols: Mapping[str, Any]
+    others: dict[str, Any]
+    symbols: dict[str, Any]
     dimensions: dict[Formula, int]
 
     def other_view(self, name: str, main: View) -> View: ...
@@ -81,15 +81,15 @@ class Builder(_Builder):
 
     def built(self, node: Formula) -> Array:
         match node.kind:
-            case "number" | "name" | "call" | "text" | "mapping":
+            case "number" | "name" | "call" | "text":
                 return super().array(node)
             case "keyword" | "pair":
                 raise InputError("this function takes no named arguments.")
             case "list":
-                rows = list(map(self.array, node.parts))
-                if not rows or len({row.shape for row in rows}) > 1 or rows[0].ndim > 1:
-                    raise InputError("a list holds numbers, or rows of one length.")
-                return stack(rows)
+                return _stacked(list(map(self.array, node.parts)), None)
+            case "mapping":
+                labels = pd.Index([str(self.literal(pair.parts[0])) for pair in node.parts])
+                return _stacked([self.array(pair.parts[1]) for pair in node.parts], labels)
             case "index":
                 return self.indexed(self.array(node.parts[0]), node.parts[1:])
             case "matmul":
@@ -338,6 +338,16 @@ def _axes(x: Array) -> Axes:
 def _with_axes(x: Array, axes: Axes) -> Array:
     bare = x.args[0] if x.op == "label" else x
     return bare if any(axis is None for axis in axes) or not axes else labelled(bare, *axes)
+
+
+def _stacked(rows: list[Array], labels: pd.Index | None) -> Array:
+    if not rows or len({row.shape for row in rows}) > 1 or rows[0].ndim > 1:
+        raise InputError("a list holds numbers, or rows of one length.")
+    if labels is None:
+        return stack(rows)
+    if labels.has_duplicates:
+        raise InputError("a label is given twice.")
+    return labelled(stack(rows), labels, *shown_axes(rows[0]))
 
 
 def _elementwise(operation: Callable[..., Array], *operands: Any) -> Array:

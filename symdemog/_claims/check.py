@@ -99,7 +99,8 @@ def check(claims: PathLike | Mapping[str, Any], *, budget: float | None = None) 
 
 
 def check_paper(paper: Paper, on_verdict: Callable[[Verdict], None]) -> Verdicts:
-    verdicts, misprints, notes = [], [], dict(paper.doubts)
+    verdicts, notes = [], dict(paper.doubts)
+    misprints: list[Misprint] = []
     with closing(Worker()) as worker:
         for claim in paper.claims:
             verdicts.append(_verdict(worker, claim, paper))

@@ -81,7 +81,7 @@ class _Lifter:
     def age_rates(self, rates: Any) -> Any:
         given = {}
         for word, table in rates.given.items():
-            layers = []
+            layers: list[Entries | Formula] = []
             for age, layer in enumerate(table.layers):
                 prefix = f"{word}, age {age}" if table.by_age and len(table.layers) > 1 else word
                 if isinstance(layer, Entries):

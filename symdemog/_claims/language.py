@@ -46,7 +46,10 @@ class _ClaimParser(_QuantityParser):
 
 
 def expression(given: Any) -> Formula:
-    """A formula, a number, a list of them or a list of rows."""
+    """A formula, a number, a list of them or of rows, or a table of them by label."""
+    if isinstance(given, Mapping):
+        pairs = ((Formula("text", value=str(key)), expression(x)) for key, x in given.items())
+        return Formula("mapping", tuple(Formula("pair", pair) for pair in pairs))
     if isinstance(given, list | tuple):
         return Formula("list", tuple(map(expression, given)))
     if isinstance(given, bool) or not isinstance(given, str | int | float | Decimal):

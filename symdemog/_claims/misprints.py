@@ -168,8 +168,21 @@ class _Search:
             tried.append(self.aimed(source, cell, beside, start))
             if not self.misses(tried[-1][1]):
                 break
-        size, cells = min(tried, key=lambda pair: self.misfit(pair[1]))
-        return math.exp(size), cells
+        best = min(tried, key=lambda pair: self.misfit(pair[1]))
+        if self.misses(best[1]) > self.unexplained(best[1]):
+            best = min(best, self.balanced(source, best), key=lambda pair: self.misses(pair[1]))
+        return math.exp(best[0]), best[1]
+
+    def balanced(self, source: Input, near: _Probe) -> _Probe:
+        """The middle of the range in which the most cells are right, by their local slopes."""
+        with np.errstate(all="ignore"):
+            slopes = (self.probe(source, near[0] + 1e-6)[1] - near[1]) / 1e-6
+            ends = [(self.targets + k * self.tolerances - near[1]) / slopes for k in (-1, 1)]
+        low, high = np.sort(ends, axis=0)[:, np.isfinite(ends).all(0)][:, :2000]
+        if not len(low):
+            return near
+        meeting = max(((low <= x) & (x <= high) for x in low), key=np.sum)
+        return self.probe(source, near[0] + (low[meeting].max() + high[meeting].min()) / 2)
 
     def probe(self, source: Input, size: float) -> _Probe:
         return size, self.at(source, math.exp(min(size, 700)))
@@ -199,7 +212,7 @@ class _Search:
         nearest = sorted(ordinary, key=lambda text: abs(math.log(float(text) / size)))[:4]
         digits = max(len(Decimal(source.text).as_tuple().digits), 2)
         fits = [format(Decimal(f"{size:.{k}g}"), "f") for k in (digits, digits + 1, digits + 3)]
-        candidates = []
+        candidates: list[tuple[Any, _Candidate]] = []
         for text in dict.fromkeys(nearest + fits):
             cells, slip = self.at(source, text), ordinary.get(text)
             merit = (int(self.unexplained(cells)), slip is None, float(self.misfit(cells)))

@@ -216,7 +216,7 @@ def _reason(cells: list[CellVerdict], printed: Printed) -> str:
             text += f" The rounding of the inputs can move it by {size}."
         is_real = isinstance(cell.value, float) and cell.value * printed.value > 0
         if cell.verdict == "refuted" and is_real:
-            cut = 0 < abs(cell.value) - abs(printed.value) < 2 * printed.half
+            cut = 0 < abs(cell.value) - abs(float(printed.value)) < 2 * printed.half
             text += " The print may be cut off, not rounded." * cut
         return text
     wrong, rounding = (sum(c.verdict == word for c in cells) for word in ("refuted", "rounding"))

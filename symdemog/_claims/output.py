@@ -100,9 +100,9 @@ def as_markdown(
             blocks.append(f"## {_plain(section)}")
         blocks += _claim_blocks(claim, verdict, shown)
         if verdict.verdict == "proved":
-            same = verdict.conditions == conditions
-            conditions = verdict.conditions
-            listed = "as above" if same else "; ".join(map(_plain, conditions))
+            *own, defined = verdict.conditions
+            parts = ["as above"] if own and own == conditions else own
+            conditions, listed = own, "; ".join(map(_plain, [*parts, defined]))
             blocks[-1] += f" Admissible: {listed}."
         blocks += _evidence(verdict)
     if misprints or notes:
@@ -128,7 +128,11 @@ def _claim_blocks(claim: Claim, verdict: Verdict, shown: set[str]) -> Iterator[s
         model = f" of {_plain(claim.model)}" if claim.model else ""
         at = ", ".join(f"{name} = {value}" for name, value in claim.at.items())
         sides = " = ".join(_code(side.text) for side in claim.sides if side.text)
-        yield sides and f"{sides}{model}{f' at {_plain(at)}' if at else ''}"
+        if not sides and verdict._statement and verdict._statement not in shown:
+            shown.add(verdict._statement)
+            yield _display(verdict._statement)
+        if sides or model:
+            yield f"{sides or 'These quantities'}{model}{f' at {_plain(at)}' if at else ''}:"
     yield f"**{verdict.verdict.capitalize()}.** {_plain(_reason(verdict))}"
 
 

@@ -279,7 +279,7 @@ class _ChosenEigen(Eigen):
     @cached_property
     def value(self) -> Product:
         """It exceeds each diagonal entry, which may show the case to be impossible."""
-        value = Eigen.value.func(self)
+        value = super().value
         for group in self.looped if self.case.counts or self.case.in_radicals else ():
             for k in group:
                 gap = self.products.subtract(value, self.derivation.value(self.matrix[k, k]))

@@ -100,7 +100,8 @@ class Scene:
 
     def _fixed(self, free: list[str]) -> dict[str, Formula]:
         """The parameters that are constants here. A derivative in them is still possible."""
-        claim, fixed = self.claim, {}
+        claim = self.claim
+        fixed: dict[str, Formula] = {}
         for model in self.models.values():
             values = model._parameters.values
             fixed |= {name: values[name] for name in claim.at if values.get(name) is not None}

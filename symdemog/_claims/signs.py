@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from symdemog._backends.closed import factoring
+
 _MOST_TERMS = 30_000
 
 Factors = list[tuple[Any, int]]
@@ -11,7 +13,7 @@ Factors = list[tuple[Any, int]]
 
 def factored(polynomial: Any) -> tuple[Any, Factors]:
     """A constant, and irreducible factors that each lead with 1."""
-    constant, factors = polynomial.factor()
+    constant, factors = factoring.factored(polynomial)
     for factor, times in factors:
         constant *= factor.leading_coefficient() ** int(times)
     return constant, [(f / f.leading_coefficient(), int(times)) for f, times in factors]

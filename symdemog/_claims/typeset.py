@@ -15,6 +15,7 @@ from symdemog._claims.scene import Scene
 from symdemog._files.quantities import vocabulary
 from symdemog._forms.latex import escaped, symbol
 from symdemog._model.formula import FUNCTIONS, Formula, decimal_text, quoted
+from symdemog._model.model import PARTS
 
 _SUM, _HADAMARD, _PRODUCT, _POWER, _ATOM = range(5)
 _TRANSPOSED = r"^{\mathsf{T}}"
@@ -25,7 +26,7 @@ _PER_LINE = 8
 def statement(scene: Scene) -> dict[str, Any]:
     """A verdict's fields for the claim itself, and for the definitions that it uses."""
     claim, show = scene.claim, _Latex(scene)
-    line = " = ".join(show(side) for side in claim.sides)
+    line = " = ".join(map(show.side, claim.sides))
     if claim.order:
         line += rf" + O({symbol(claim.order[0])}^{{{claim.order[1] + 1}}})"
     if claim.at:
@@ -35,7 +36,7 @@ def statement(scene: Scene) -> dict[str, Any]:
     notation = [
         symbol(name)
         + (f"({', '.join(map(symbol, arguments))})" if arguments else "")
-        + f" &= {show(body)}"
+        + f" &= {show.side(body) if body.kind == 'mapping' else show(body)}"
         for name, (arguments, body) in claim.definitions.items()
         if name in used
     ]
@@ -92,6 +93,13 @@ class _Latex:
     def __call__(self, node: Formula, context: int = _SUM) -> str:
         latex, binding = self.written(node)
         return latex if binding >= context else _bracketed(latex)
+
+    def side(self, node: Formula) -> str:
+        """A list or table that stands alone is a column, to line up with the other side."""
+        if node.kind in ("list", "mapping") and all(x.kind != "list" for x in node.parts):
+            rows = (x.parts if x.kind == "pair" else (x,) for x in node.parts)
+            return _matrix([list(map(self, row)) for row in rows])
+        return self(node)
 
     def written(self, node: Formula) -> tuple[str, int]:
         parts = node.parts
@@ -178,7 +186,7 @@ class _Latex:
         own = name in scene.definitions or name in scene.symbols or name in scene.parameters.values
         if name == "growth_rate" and not own:
             return r"\lambda"
-        if not own and (name in (POLYNOMIAL, *vocabulary()) or name in scene.others):
+        if not own and name in (POLYNOMIAL, *PARTS, *vocabulary(), *scene.others):
             return _words(name)
         return r"\infty" if name == "inf" and not own else symbol(name)
 

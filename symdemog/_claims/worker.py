@@ -42,7 +42,8 @@ class Worker:
         self._messages: queue.Queue[tuple[str, Any]] = queue.Queue()
 
     def run(self, budget: float, task: Task, *args: Any) -> Outcome:
-        process, last, deadline = self._process or self._started(), None, None
+        process, last = self._process or self._started(), None
+        deadline: float | None = None
         assert process.stdin is not None
         with contextlib.suppress(OSError):
             process.stdin.write(pickle.dumps((budget, task, args)))

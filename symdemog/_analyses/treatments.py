@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from symdemog._algebra.age_stage import AgeStageView
 from symdemog._algebra.program import schedule
 from symdemog._algebra.view import view_of
 from symdemog._analyses.shared import parameter_names
@@ -113,10 +114,14 @@ def _structure(model: Any) -> list[Any]:
     for part in view.parts:
         with suppress(InputError):
             matrices.append(view.matrix(part))
-    return [
+    if isinstance(view, AgeStageView) and model.last_age is None:
+        matrices.append(view.final_durations())
+    program = schedule(matrices)
+    steps = [
         (step.op, step.args, step.shape, None if step.op == "rates" else _plain(step.attr))
-        for step in schedule(matrices).steps
+        for step in program.steps
     ]
+    return [getattr(model, "last_age", None), program.outputs, steps]
 
 
 def _plain(attr: Any) -> Any:

@@ -45,9 +45,9 @@ def arcs_of(model: Any, labels: str, age: int | None) -> list[Arc]:
         raise unknown("choice of labels", labels, LABELS)
     if not isinstance(model, BaseModel):
         raise InputError(f"expected a model, not {type(model).__name__}.")
-    if (age is None) == hasattr(model, "transitions"):
-        raise InputError("age: give one for an AgeStageModel, and for no other model.")
-    matrices = _matrices(model) if age is None else _at_age(model, age)
+    if age is not None and not hasattr(model, "ages"):
+        raise InputError("age: this model's rates do not depend on age. Leave it out.")
+    matrices = _at_age(model, age) if hasattr(model, "ages") else _matrices(model)
     if "projection" in matrices:
         whole = matrices.pop("projection")
         if not matrices or not np.allclose(sum(matrices.values()), whole, rtol=1e-9, atol=0):
@@ -61,9 +61,9 @@ def arcs_of(model: Any, labels: str, age: int | None) -> list[Arc]:
     return arcs
 
 
-def _at_age(model: Any, age: int) -> dict[str, np.ndarray]:
+def _at_age(model: Any, age: int | None) -> dict[str, np.ndarray]:
     if age not in range(model.ages):
-        raise InputError(f"age: expected a whole number from 0 to {model.ages - 1}, not {age!r}.")
+        raise InputError(f"age: the rates depend on age, so choose one from 0 to {model.ages - 1}.")
     matrices = {"survival": model.transitions.loc[age].to_numpy()}
     if "fertility" in model._rates.given:
         matrices["fertility"] = model.fertility.loc[age].to_numpy()

@@ -29,7 +29,7 @@ from symdemog._verbs.validate import validate
 _MOST_CHARACTERS = 12_000
 _MOST_AGE_STAGES = 1_000
 # Beyond these, closed forms, loops or a check in high precision would keep the reader waiting.
-_MOST_STAGES, _MOST_ARCS = 60, 200
+_MOST_STAGES, _MOST_FURTHER_ARCS = 60, 60
 _MOST_CHECKED = 30
 
 GROWTH: dict[str, Any] = {
@@ -149,10 +149,11 @@ def _arcs(model: Any) -> int:
 
 
 def _small(model: Any) -> Any:
-    if len(model.stages) > _MOST_STAGES or _arcs(model) > _MOST_ARCS:
+    size = len(model.stages)
+    if size > _MOST_STAGES or _arcs(model) > 2 * size + _MOST_FURTHER_ARCS:
         raise TooLargeError(
-            f"A report gives formulas and loops for up to {_MOST_STAGES} stages and {_MOST_ARCS} "
-            "arcs. Ask for this on its own."
+            f"A report gives formulas and loops for up to {_MOST_STAGES} stages, with two arcs "
+            f"for each and {_MOST_FURTHER_ARCS} more. Ask for this on its own."
         )
     return model
 
@@ -165,7 +166,7 @@ def _printable(closed_form: Callable[[Any], Form], model: Any) -> Form:
 
 def _validation(quantity: Any, model: Any) -> Any:
     """The work grows with the points times the parameters times the size of the model."""
-    size = max(len(model.stages), len(model.parameters) / 3, _arcs(model) / 5)
+    size = max(len(model.stages), len(model.parameters) / 3, _arcs(model) / 4)
     if size > _MOST_CHECKED:
         raise TooLargeError("Too large to validate in a report. Use symdemog validate.")
     return validate(quantity, model, points=4 if size <= _MOST_CHECKED / 2 else 0)

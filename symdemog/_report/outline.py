@@ -110,9 +110,10 @@ def _matrix(model: Any, results: dict[str, Any], part: str) -> Section:
 
 def _survival_only(model: Any, results: dict[str, Any]) -> Iterator[Section]:
     yield _matrix(model, results, "survival")
-    curve = Plot(partial(life_history.plot_survivorship, model), "Survivorship from each stage")
+    start = model.stages[0]
+    curve = Plot(partial(life_history.plot_survivorship, model, start), f"A cohort from {start}")
     yield "Life history, from each stage", [*_columns(_named(LIFESPANS, results)), curve]
-    yield from _sensitivities(model, results, f"life expectancy in {model.stages[0]}")
+    yield from _sensitivities(model, results, f"life expectancy in {start}")
 
 
 def _by_stage(model: Any, results: dict[str, Any]) -> Iterator[Section]:
@@ -151,8 +152,8 @@ def _by_age(model: AgeStageModel, results: dict[str, Any]) -> Iterator[Section]:
     yield "Life expectancy", [results["life_expectancy"], *[held] * (model.last_age is None)]
     start = model.stages[0]
     plots = [
-        Plot(partial(plot_stage_survivorship, model, start), f"A cohort that starts in {start}"),
-        Plot(partial(plot_stage_durations, model, start), "Its time in each stage"),
+        Plot(partial(plot_stage_survivorship, model, start), f"A cohort from {start}"),
+        Plot(partial(plot_stage_durations, model, start), f"Life ahead of those in {start}"),
     ]
     durations = [results["stage_durations"], *plots]
     yield "Censuses in each stage (rows), by the stage at age 0", durations

@@ -50,7 +50,7 @@ def _graph(block: Graph) -> str:
 
 
 def _plot(block: Plot) -> str:
-    height = max(2.9, 1 + 0.19 * min(block.rows, 30))
+    height = max(3.2, 1 + 0.19 * min(block.rows, 30))
     figure = optional("matplotlib.figure", "plot").Figure((4.8, height), layout="constrained")
     block.draw(ax=figure.subplots())
     return _figure(figure, block.caption, "plot")

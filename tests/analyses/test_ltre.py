@@ -152,3 +152,21 @@ def test_the_random_design_takes_a_vector():
     assert result.contributions.loc["y"].tolist() == pytest.approx([24, 4])
     assert result.variance.tolist() == pytest.approx([7, 28])
     assert result.observed_variance["x"] == pytest.approx(25 / 3)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"last_age": "repeat"}, {"last_age": "die"}),
+        ({"final_durations": [[2]]}, {"final_durations": [[3]]}),
+    ],
+)
+def test_lives_that_end_differently_are_not_taken_for_one_life_cycle(first, second):
+    models = [
+        sd.AgeStageModel([[["s"]]], parameters={"s": s}, **end)
+        for s, end in ((0.5, first), (0.4, second))
+    ]
+    with pytest.raises(sd.InputError, match="more than their parameters"):
+        sd.ltre(sd.life_expectancy, *models)
+    with pytest.raises(sd.InputError, match="more than their parameters"):
+        sd.random_ltre(sd.life_expectancy, models)

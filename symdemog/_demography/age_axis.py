@@ -73,8 +73,11 @@ def row_count(
     pattern = pattern_of(matrix)
     alive = np.ones(model.size, dtype=bool) if mix is None else pattern_of(mix)
     for age in range(1, model.size + 1):
-        if not (alive := pattern[:, alive].any(1)).any():
+        alive = pattern @ alive
+        if not alive.any():
             return age
+        if pattern.diagonal()[alive].any():
+            break
     try:
         step = peek(model, matrix)
         to_come = peek(model, solve(1, matrix, identity(model.size) if mix is None else mix))

@@ -9,7 +9,7 @@ import numpy as np
 
 from symdemog._algebra.array import Array, as_array, ones
 from symdemog._algebra.primitives import Root, nonzero, perron_root, perron_vector, require
-from symdemog._algebra.quantity import quantity
+from symdemog._algebra.quantity import peek, quantity
 from symdemog._algebra.view import Start, View
 from symdemog._demography.age_axis import offset, powers, row_count, with_ages
 from symdemog._demography.moments import Times
@@ -143,7 +143,7 @@ def _populations(model: View) -> Iterator[_Population]:
     yield (whole := _whole(model))
     if (shares := at_values(model, whole.w)) is None or not (absent := shares == 0).any():
         return
-    graph = Graph(at_values(model, life_cycle(model)) != 0)
+    graph = Graph(peek(model, life_cycle(model)) != 0)
     for group in reversed(graph.groups()):
         if not absent[group[0]]:
             continue

@@ -21,11 +21,12 @@ def genet_view(model: View) -> Matrices:
     >>> round(sd.net_reproductive_rate(sd.genet_view(orchid)), 4)
     10.1131
     """
+    survival = model.survival + model.clonal
     return Matrices(
         model.stages,
         {
             "projection": lambda: model.projection,
-            "survival": lambda: model.survival + model.clonal,
+            "survival": lambda: survival,
             "fertility": lambda: model.fertility,
         },
     )

@@ -39,8 +39,9 @@ def life_table(
         start = model.stages[0]
         max_age = model.size - 1 + offset(first_age) if max_age is None else max_age
     elif start is None:
+        start = newborn_distribution
         try:
-            start = newborn_distribution(model)
+            model.offspring  # noqa: B018
         except InputError as error:
             raise type(error)(f"{error} For survival alone, give start.") from None
     cohort = Cohort(model, start, max_age, first_age)

@@ -160,13 +160,13 @@ def name_ticks(axis: Any, names: Sequence[Any], **style: Any) -> None:
 
 def _cohorts(quantity: Any, model: Any, start: Any, max_age: int | None, first_age: int) -> Any:
     view = view_of(model)
-    born = pattern_of(view.offspring).any(1) if breeds(view) else np.zeros(view.size, dtype=bool)
-    types = [stage for stage, is_born in zip(view.stages, born) if is_born or not born.any()]
+    born = np.flatnonzero(pattern_of(view.offspring).any(1)).tolist() if breeds(view) else []
+    types = [view.stages[k] for k in born] or list(view.stages)
     if start is None and len(types) == 1:
         start = types[0]
     if max_age is None:
         mix = dict.fromkeys(types, 1) if start is None else start
-        max_age = _last_age_of_note(model, mix, born.any()) + first_age
+        max_age = _last_age_of_note(model, mix, bool(born)) + first_age
     table = quantity(model, start, max_age=max_age, first_age=first_age)
     return table[types] if start is None else table
 

@@ -88,7 +88,8 @@ def plot_sensitivity_matrix(
     ax.figure.colorbar(image, ax=ax, label=f"{title} to {wrt}")
     name_ticks(ax.xaxis, table.columns, rotation=45, ha="right", rotation_mode="anchor")
     name_ticks(ax.yaxis, table.index)
-    ax.set(xlabel="From stage", ylabel="To stage")
+    rows = {("age",): "Age", ("age", None): "Age, and to stage"}
+    ax.set(xlabel="From stage", ylabel=rows.get(tuple(table.index.names), "To stage"))
     if max(cells.shape) <= _MOST_NUMBERED:
         for row, column in np.argwhere(~np.ma.getmaskarray(cells)):
             value = cells[row, column]

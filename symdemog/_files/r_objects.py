@@ -41,7 +41,7 @@ class RValue:
 
     def __init__(self, node: Any = None) -> None:
         self.node: Any = node.referenced_object or node if node is not None else None
-        self.kind = "NILVALUE" if node is None else self.node.info.type.name
+        self.kind = "NILVALUE" if self.node is None else self.node.info.type.name
 
     def __bool__(self) -> bool:
         return self.kind != "NILVALUE"

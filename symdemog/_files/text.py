@@ -29,12 +29,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKED = (
+    "compressed. Unpack it. A COMPADRE database is read by read_compadre or 'symdemog table'; "
+    "export other R data with write.csv"
+)
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive. Save the table as .xlsx or as CSV",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as .xlsx or as CSV",
-    b"\x1f\x8b": "compressed. Unpack it; if it is R data, export the table with write.csv",
-    b"\xfd7zXZ": "compressed. Unpack it; if it is R data, export the table with write.csv",
-    b"BZh91AY": "compressed. Unpack it; if it is R data, export the table with write.csv",
+    b"\x1f\x8b": _PACKED,
+    b"\xfd7zXZ": _PACKED,
+    b"BZh91AY": _PACKED,
     b"MATLAB 5": "a MAT-file. Export the matrix with writematrix",
     b"MATLAB 7": "a MAT-file. Export the matrix with writematrix",
     b"%PDF-": "a PDF. Copy the table into a text file",

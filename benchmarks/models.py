@@ -4,6 +4,8 @@ import numpy as np
 
 import symdemog as sd
 
+SPARSE = ("Recruitment-6", "Lefkovitch-10", "Leslie-30")
+
 
 def lefkovitch(n: int, s: float = 0.9, g: float = 0.3, f: float = 2) -> sd.Model:
     """Stay with s(1 - g), grow with s g; the stages above n/2 breed."""

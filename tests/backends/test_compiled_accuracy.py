@@ -275,3 +275,13 @@ def test_second_derivatives_in_a_batch(backend):
     result = fast(f=f, s=s)
     assert result.sensitivity["f"] == close(-np.sqrt(s / f**3) / 4, 1e-12)
     assert result.sensitivity["s"] == close(1 / np.sqrt(s * f) / 4, 1e-12)
+
+
+@both_paths
+def test_cancellation_after_a_solve_that_magnifies_errors(backend):
+    # 1/(1 - s) loses four digits, and the difference four more; neither alone is too many.
+    model = sd.Model(survival=[["s", 0], [0, "t"]])
+    fast = sd.compile(lambda m: np.subtract(*sd.life_expectancy(m)), model, [], backend=backend)
+    k = np.arange(20_001, 20_041)
+    result = fast(s=(10**9 - k) / 10**9, t=(10**9 - k - 1) / 10**9)
+    assert result.value == close(1e9 / k / (k + 1))

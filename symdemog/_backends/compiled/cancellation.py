@@ -11,10 +11,12 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from symdemog._algebra.program import in_order
-from symdemog._backends.tape import Cell, Tape, inputs_of
+from symdemog._backends.tape import Cell, Tape, extreme, inputs_of
 
 _ARITHMETIC = ("add", "subtract", "multiply", "divide", "negate")
 _NEVER_NEGATIVE = ("exp", "sqrt", "logistic", "exprel", "nonzero", "abs")
+# The shares that count as cancellation allow for this much.
+_USUAL_MAGNIFICATION = 30
 
 
 class _Facts(NamedTuple):
@@ -40,11 +42,21 @@ class Cancellation:
         self.facts: dict[Cell, _Facts] = {}
         # To be run although no result depends on them.
         self.checks: list[Cell] = []
+        self.known: dict[Cell, Cell] = {}
+        self.magnified: Any = 1
+
+    def magnify(self, magnification: Any) -> None:
+        """A solve has magnified errors by this much, so what follows can afford to lose less."""
+        excess = magnification * (1 / _USUAL_MAGNIFICATION)
+        self.magnified = extreme(self.tape, "maximum", [self.magnified, excess])
 
     def checked(self, x: Any) -> Any:
         """``x``, checked if it has to be."""
-        size = self.of(x).size
-        return x if size is None else self.tape.emit("check", x, size, attr=False)
+        if (size := self.of(x).size) is None:
+            return x
+        if x not in self.known:
+            self.known[x] = self.tape.emit("check", x, size * self.magnified, attr=False)
+        return self.known[x]
 
     def vouch(self, values: Iterable[Any]) -> None:
         """Take these as accurate and not negative. The caller has guarded them."""

@@ -260,12 +260,14 @@ class _Lowering(TapeEvaluator):
         least = extreme(self.tape, "minimum", factors.pivots)
         self.guard(least)
         if factors.is_triangular:
-            self.guard(limit * least - z)
+            magnification = z / least
         else:
             x = factors.solve([1] * len(matrix))
             y = factors.solve(x)
-            worst = extreme(self.tape, "maximum", [y[k] / x[k] for k, *_ in factors.steps])
-            self.guard(limit - z * worst)
+            ratios = [y[k] / x[k] for k, *_ in factors.steps]
+            magnification = z * extreme(self.tape, "maximum", ratios)
+        self.guard(limit - magnification)
+        self.terms.magnify(magnification)
         return factors
 
     def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -89,17 +89,21 @@ class Machine:
     def read(self, operand: Operand) -> Any:
         return self.slots[operand] if isinstance(operand, int) else self.number(operand)
 
+    def constant(self, value: Operand) -> int:
+        self.slots.append(np.array(self.number(value)))
+        return len(self.slots) - 1
+
     def bind(self, instructions: list[Instruction]) -> Callable[[], None]:
         slots, calls = self.slots, []
+        functions: dict[Any, Callable[..., Any]] = {}
         for instruction in instructions:
-            places = []
-            for operand in instruction.args:
-                places.append(operand if isinstance(operand, int) else len(slots))
-                slots += [] if isinstance(operand, int) else [np.array(self.number(operand))]
-            function, second = self.function(instruction), places[1] if len(places) == 2 else None
-            if instruction.op == "spectrum":
-                function, second = partial(function, places), None
-            calls.append((function, places[0], second, instruction.out))
+            op, args, out, attr = instruction
+            places = [x if type(x) is int else self.constant(x) for x in args]
+            if attr is not None or (function := functions.get(op)) is None:
+                function = functions[op] = self.function(instruction)
+            if op == "spectrum":
+                function, places = partial(function, places), places[:1]
+            calls.append((function, places[0], places[1] if len(places) == 2 else None, out))
 
         def program() -> None:
             for function, first, second, out in calls:

@@ -28,7 +28,7 @@ def repays(code: Code, draws: int) -> bool:
     Both times, in seconds, are fits to the benchmark. Only their ratio matters.
     """
     length = code.length()
-    return 4e-10 * code.length(rounds=3) * draws > 0.8 + 6e-4 * length + 5e-8 * length**2
+    return 4e-10 * code.length(rounds=3) * draws > 0.7 + 2.5e-4 * length + 3e-9 * length**2
 
 
 class _Key:

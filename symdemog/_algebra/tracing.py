@@ -119,14 +119,14 @@ class _Table:
         return np.sqrt(self.var(axis, ddof))
 
 
-class _TracedSeries(_Table, pd.Series):  # type: ignore[misc]
+class _TracedSeries(_Table, pd.Series):
     _constructor = property(lambda self: _TracedSeries)
     _constructor_expanddim = property(lambda self: _TracedFrame)
 
 
-class _TracedFrame(_Table, pd.DataFrame):  # type: ignore[misc]
+class _TracedFrame(_Table, pd.DataFrame):
     _constructor = property(lambda self: _TracedFrame)
-    _constructor_sliced = property(lambda self: _TracedSeries)  # type: ignore[assignment]
+    _constructor_sliced = property(lambda self: _TracedSeries)
 
 
 class TracedModel:

@@ -132,7 +132,7 @@ class View:
         with located("start"):
             if callable(start) or isinstance(start, Array):
                 return self._shares(start)
-            if not hasattr(start, "items"):
+            if isinstance(start, str) or not hasattr(start, "items"):
                 return unit(self.size, self.position(start))
             pieces = [(self.position(stage), _weight(w)) for stage, w in start.items()]
             if (mixed := place((self.size,), pieces)).op == "zeros":

@@ -74,6 +74,7 @@ class Expansion:
         while len(rows := self.collect(polynomial, slot)) > degree:
             if len(polynomial) > MOST_TERMS or len(rows[-1]) * len(divisor) > 40 * MOST_TERMS:
                 return None
+            self.products.spend(len(rows) * len(polynomial) // 20)
             shift = self.ctx.gen(slot) ** (len(rows) - 1 - degree)
             polynomial = polynomial - rows[-1] / lead * shift * divisor
         return polynomial

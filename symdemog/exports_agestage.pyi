@@ -1,6 +1,5 @@
 from ._algebra.age_stage import AgeStageModel as AgeStageModel
 from ._analyses.comparison import compare_models as compare_models
-from ._analyses.recruitment_measures import recruitment_measures as recruitment_measures
 from ._analyses.truncation import classes_needed as classes_needed
 from ._analyses.truncation import truncation_bias as truncation_bias
 from ._demography.age_stage_projection import projection_model as projection_model
@@ -21,5 +20,6 @@ from ._demography.trading_stages import switching_probabilities as switching_pro
 from ._demography.trading_stages import switching_sensitivity as switching_sensitivity
 from ._model.recruitment import recruitment_by_age as recruitment_by_age
 from ._model.recruitment import recruitment_by_state as recruitment_by_state
+from ._model.recruitment_measures import recruitment_measures as recruitment_measures
 from ._plots.age_stage import plot_stage_durations as plot_stage_durations
 from ._plots.age_stage import plot_stage_survivorship as plot_stage_survivorship

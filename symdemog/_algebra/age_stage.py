@@ -200,13 +200,10 @@ class AgeStageModel(BaseModel):
 
     def _contents(self) -> tuple[Any, ...]:
         rates, named = self._rates, self._parameters
-        tables = {
-            word: (t.numbers.tobytes(), {f: np.sort(at).tobytes() for f, at in t.formulas.items()})
-            for word, t in rates.tables.items()
-        }
+        tables = {word: table.contents() for word, table in rates.tables.items()}
         covariates = {each: values.tolist() for each, values in rates.covariates.items()}
-        formulas = {**named.definitions, **rates.local}
-        return self.stages, self.last_age, tables, covariates, dict(named.values), formulas
+        names = map(dict, (named.values, named.estimates, named.definitions, rates.local))
+        return self.stages, self.last_age, tables, covariates, *names
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, AgeStageModel) and self._contents() == other._contents()
@@ -246,12 +243,13 @@ class AgeStageView(View):
         return self._matrices[part]
 
     def refuse(self) -> NoReturn:
-        whole = (
-            "Ask it of projection_model(model), which has a stage for each age and stage; in a "
-            "command, as in growth_rate(projection_model)."
-            if self.model.last_age
-            else "This one ends in final_durations, so it has no projection_model either."
-        )
+        whole = "Ask it of projection_model(model), which has a stage for each age and stage"
+        if not self.model.last_age:
+            whole = "This one ends in final_durations, so it has no projection_model either."
+        elif "fertility" in self.model._rates.given:
+            whole += "; in a command, as in growth_rate(projection_model)."
+        else:
+            whole += ". Growth and reproduction also need fertility, which this model lacks."
         raise InputError(
             f"This needs one matrix for all ages, and an AgeStageModel has one for each. {whole} "
             "life_expectancy, stage_durations and stage_survivorship work as they are."

@@ -13,6 +13,7 @@ import pandas as pd
 from symdemog._algebra.quantity import peek
 from symdemog._algebra.view import view_of
 from symdemog._analyses.spectra import Spectra, value_of
+from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import (
     InputError,
@@ -94,7 +95,7 @@ class Comparison:
 
 def _even_then(condition: Condition) -> str:
     if not condition.differing:
-        return "The sensitivities of λ then agree too."
+        return "No sensitivity of λ to a shared parameter then differs."
     texts = [name + _against(condition.table, name) for name in condition.differing]
     return f"Even then, the sensitivity of λ differs for {listing(texts)}."
 
@@ -131,7 +132,7 @@ def compare_models(first: Any, second: Any) -> Comparison:
     >>> found.table.loc["a_2"].round(4).tolist()
     [0.0416, 0.133, 0.0914]
     """
-    pair = _Pair.aligned(first, second)
+    pair = _Pair.aligned(one_matrix(first), one_matrix(second))
     agree, table, note = pair.agree(), pair.table(), ""
     if not pair.values:
         return Comparison((), agree, (), agree, table, note)

@@ -12,6 +12,7 @@ from symdemog._algebra.array import Array, place, stack
 from symdemog._algebra.primitives import axes_of, labelled
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import View
+from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.growth import growth_rate
 from symdemog._demography.life_course import Ages, is_one_age, read_span
 from symdemog._demography.recruitment import truncated_by_age
@@ -33,16 +34,17 @@ def truncation_bias(model: View, classes: Ages, wrt: Wrt = None) -> Array:
     >>> round(float(bias["lambda"]), 6)
     -0.001875
     """
-    span = read_span(classes, "classes")
+    model, span = one_matrix(model), read_span(classes, "classes")
     if span.onward is not None:
         raise InputError('classes: give the greatest number too, as in "2-10".')
-    names = model.parameters.values if wrt is None else [wrt] if isinstance(wrt, str) else wrt
+    wrt = list(model.parameters.values) if wrt is None else wrt
+    names = list(wrt) if np.iterable(wrt) and not isinstance(wrt, str) else [wrt]
 
     def results(view: View) -> Array:
         pieces: list[tuple[Any, Array]] = [(0, growth_rate(view))]
         labels = [GROWTH_RATE]
-        if len(names):
-            slopes = derivative(growth_rate, view, list(names))
+        if names:
+            slopes = derivative(growth_rate, view, names)
             pieces.append((1 + np.arange(slopes.size), slopes))
             labels += list(axes_of(slopes)[0])
         return labelled(place((len(labels),), pieces), labels)
@@ -66,7 +68,7 @@ def classes_needed(model: Any, tolerance: float, wrt: Wrt = None) -> int:
     """
     if not isinstance(tolerance, numbers.Real) or not 1e-12 <= tolerance < np.inf:
         raise InputError(f"tolerance must be a number, and at least 1e-12, not {tolerance!r}.")
-    enough = 2
+    model, enough = one_matrix(model), 2
     for count in range(2, _MOST_CLASSES + 1):
         worst = truncation_bias(model, count, wrt).abs().max(skipna=False)
         if not worst <= tolerance:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.age_stage import AgeStageView
+from symdemog._algebra.age_stage import AgeStageModel, AgeStageView
 from symdemog._algebra.array import Array, place
 from symdemog._algebra.derived import Matrices, transformation
 from symdemog._algebra.view import View
@@ -58,3 +59,8 @@ def projection_model(model: View) -> Matrices:
         parts["fertility"] = lambda: blocks("fertility", ((age, 0) for age in ages))
     labels = [f"{a}+" if a == course.oldest < course.count else str(a) for a in ages]
     return Matrices(tuple(f"{stage} at {age}" for age in labels for stage in model.stages), parts)
+
+
+def one_matrix(model: Any) -> Any:
+    """A model or a view as it is or, if it goes by age and stage, its ``projection_model``."""
+    return projection_model(model) if isinstance(model, AgeStageModel | AgeStageView) else model

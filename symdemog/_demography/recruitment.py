@@ -12,6 +12,7 @@ from symdemog._algebra.derived import Matrices, transformation
 from symdemog._algebra.primitives import nonzero
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
+from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.life_course import Ages, LifeCourse, is_one_age, read_span
 from symdemog._demography.newborns import newborn_distribution
 from symdemog._errors import InputError, listing, located
@@ -44,7 +45,9 @@ def breeding_proportion(
     if not is_one_age(age) and read_span(age, "age").onward is not None:
         raise InputError('age: give the last age too, as in "1-10".')
     course, is_breeder = LifeCourse(model), np.isin(np.arange(model.size), positions)
-    cohort = course.reaching(newborn_distribution(model) if start is None else model.weights(start))
+    # An age-stage model's newborns are all in the stages of age 0, which come first.
+    born = newborn_distribution(one_matrix(model))[: model.size] if start is None else None
+    cohort = course.reaching(model.weights(start) if born is None else born)
     return course.over(age, lambda a: cohort(a) @ is_breeder / cohort(a).sum())
 
 
@@ -59,7 +62,7 @@ def truncated_by_age(model: View, classes: int) -> Matrices:
     >>> round(sd.sensitivity(sd.growth_rate, two, "a_2"), 4)
     0.133
     """
-    size = whole(classes, "classes", 2)
+    model, size = one_matrix(model), whole(classes, "classes", 2)
     ages = np.arange(size)
 
     @cache

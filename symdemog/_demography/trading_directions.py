@@ -64,7 +64,7 @@ def stasis_shares(view: View, compensation: Compensation, transitions: Array) ->
             raise unknown("rule or stage", compensation, ["equal", "proportional", *view.stages])
         if not hasattr(compensation, "items"):
             several = np.iterable(compensation) and not isinstance(compensation, str)
-            compensation = dict.fromkeys(compensation if several else [str(compensation)], 1)
+            compensation = dict.fromkeys(map(str, compensation if several else [compensation]), 1)
         weights = _numbers(view, compensation)
         if min(weights) < 0 or not any(weights):
             raise InputError("name at least one stage, and give no negative weight.")

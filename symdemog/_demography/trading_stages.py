@@ -280,12 +280,14 @@ def _stasis(response: _Response, compensation: Compensation, proportional: bool)
     change = response.to_columns(columns)
     ever = nonzero(reduce(add, possible))
     if response.position is None:
-        return response.shown(change + undefined(1 / ever), proportional)
+        change, any_way, where = change + undefined(1 / ever), ever.sum(), ""
+    else:
+        any_way, where = ever[response.position], f" in stage {model.stages[response.position]!r}"
     message = (
-        f"Stasis in stage {model.stages[response.position]!r} cannot change, because no other "
-        "stage can give way at these ages. Name one that should, with compensation=[...]."
+        f"Stasis{where} cannot change, because no other stage can give way at these ages. Name "
+        "one that should, with compensation=[...]."
     )
-    return response.shown(require(change, ever[response.position], message), proportional)
+    return response.shown(require(change, any_way, message), proportional)
 
 
 class _Response:

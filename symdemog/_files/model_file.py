@@ -11,6 +11,7 @@ from symdemog._algebra.age_stage import AgeStageModel
 from symdemog._errors import InputError
 from symdemog._files.life_tables import life_table_fields, life_table_from
 from symdemog._files.parameter_tables import parameter_tables, stored
+from symdemog._files.recruitment import recruitment_from
 from symdemog._files.text import PathLike, write_text
 from symdemog._files.toml import with_known_keys
 from symdemog._model.age_rates import RATES
@@ -37,7 +38,9 @@ def model_from_table(table: Mapping[str, Any], origin: str) -> Model | AgeStageM
         )
     if "life_table" in table:
         return life_table_from(table, origin)
-    fields = with_known_keys(table, (*_KEYS, *_AGE_KEYS), origin)
+    if "recruitment" in map(str.lower, table):
+        return recruitment_from(table, origin)
+    fields = with_known_keys(table, (*_KEYS, *_AGE_KEYS, "recruitment"), origin)
     fields.pop("format", None)
     for section in ("parameters", "definitions"):
         values = fields.get(section)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from symdemog._errors import InputError, listing, located
+from symdemog._errors import InputError, closest, listing, located
 from symdemog._model.age_tables import (
     AGE,
     NEXT,
@@ -344,6 +344,9 @@ def _with_names(
             for used in formula.names:
                 places.setdefault(used, f"{word}, age {age}" if given.by_age else word)
     named = Parameters.read(parameters, definitions, places, origin)
+    _check_spelling(
+        rates, named, listed={*map(str, dict(() if parameters is None else parameters))}
+    )
     local: dict[str, Formula] = {}
     for each, formula in named.definitions.items():
         if each not in rates.reserved and any(
@@ -360,6 +363,20 @@ def _with_names(
     shared = {each: formula for each, formula in named.definitions.items() if each not in local}
     places = {each: where for each, where in named.places.items() if each not in rates.reserved}
     return rates, replace(named, values=values, definitions=shared, places=places)
+
+
+def _check_spelling(rates: AgeRates, named: Parameters, listed: set[str]) -> None:
+    """A slip in ``age`` or in a covariate would otherwise pass as a parameter without a value."""
+    unused = [x for x in rates.covariates if not {x, x + NEXT} & set(named.places)]
+    folded = {each.casefold(): each for each in rates.reserved}
+    for each in named.values:
+        if each in listed or each in rates.reserved:
+            continue
+        if match := folded.get(each.casefold()) or closest(each, unused):
+            raise InputError(
+                f"{named.place(named.places[each])}: unknown name {each!r}. Did you mean "
+                f"{match!r}? If not, list {each!r} as a parameter."
+            )
 
 
 def _check_destination(rates: AgeRates, word: str, formula: Formula) -> None:

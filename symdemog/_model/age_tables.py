@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +11,12 @@ import pandas as pd
 
 from symdemog._errors import InputError, listing, located, unknown
 from symdemog._model.entries import Entries, arc, read_entries
-from symdemog._model.formula import Formula
+from symdemog._model.formula import Formula, exact
 from symdemog._model.values import to_formula
 
 AGE = "age"
 # The suffix of a covariate in the stage that individuals move to.
 NEXT = "_next"
-# A number that a float holds whole, its last typed digit included.
-_SHORT_DECIMAL = r"[01]|0\.[0-9]{0,14}[1-9]"
 
 # The rates of one age: one formula for every cell, or cell by cell. Survival is a single row.
 Layer = Formula | Entries
@@ -62,6 +59,16 @@ class Table:
             found.setdefault(formula, []).append(np.ravel(spots[where]))
         numbers.flags.writeable = False
         return cls(numbers, {formula: np.concatenate(at) for formula, at in found.items()})
+
+    def contents(self) -> tuple[bytes, dict[Formula, bytes]]:
+        """The same for equal rates, however their numbers were typed."""
+        numbers, formulas = self.numbers + 0.0, {}
+        for f, positions in self.formulas.items():
+            if f.kind == "number" and exact(float(f.value)) == f.value:
+                numbers.flat[positions] = f.value
+            else:
+                formulas[f] = np.sort(positions).tobytes()
+        return numbers.tobytes(), formulas
 
     def uses(self, test: Callable[[Formula], Any]) -> np.ndarray:
         """Where there is a formula that passes ``test``."""
@@ -184,8 +191,10 @@ def _row(values: Any, stages: Sequence[str], place: str) -> Layer:
             continue
         with located(f"{place}, stage {stages[column]!r}"):
             formula = _rate(value)
-        if formula.kind == "number" and re.fullmatch(_SHORT_DECIMAL, str(formula)):
-            numbers[0, column] = formula.value
+        # A float stands for a number only if it gives back the digits that were typed.
+        plain = float(formula.value) if formula.kind == "number" and formula.value <= 1 else None
+        if plain is not None and str(formula) == repr(plain).removesuffix(".0"):
+            numbers[0, column] = plain
         else:
             formulas[0, column] = formula
     return Entries(numbers, formulas)

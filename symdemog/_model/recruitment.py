@@ -39,6 +39,11 @@ def recruitment_by_state(
     >>> model.formulas().loc["breeder"].tolist()
     ['S_o*a_1', 'S_a', 'S_a*a_2']
     """
+    return Model(**state_fields(parameters, classes, youngest, oldest))
+
+
+def state_fields(parameters: Any, classes: Any, youngest: Any, oldest: Any) -> dict[str, Any]:
+    """The arguments of ``Model`` for ``recruitment_by_state``."""
     rates = _Rates.read(parameters, youngest, oldest)
     least = max(*rates.last.values(), 2)
     last = (least if classes is None else whole(classes, "classes", least)) - 1
@@ -63,14 +68,14 @@ def recruitment_by_state(
             survival[breeding, stage(age + 1, "breeder")] = s
             fertility[breeding, "newborn"] = f"{s}*{young}"
     stages = [stage(age, state) for state in ("breeder", "prebreeder") for age in range(last + 1)]
-    return Model(
-        stages=list(dict.fromkeys(stages)),
-        survival=survival,
-        fertility=fertility,
-        parameters=rates.parameters,
-        name="Recruitment by state",
-        source=_SOURCE,
-    )
+    return {
+        "stages": list(dict.fromkeys(stages)),
+        "survival": survival,
+        "fertility": fertility,
+        "parameters": rates.parameters,
+        "name": "Recruitment by state",
+        "source": _SOURCE,
+    }
 
 
 def recruitment_by_age(
@@ -92,7 +97,14 @@ def recruitment_by_age(
     >>> model.definitions["pi_3"]
     '1 - (1 - a_1)*(1 - a_2)^2'
     """
-    rates, last = _Rates.read(parameters, youngest, oldest), whole(classes, "classes", 2) - 1
+    return Model(**age_fields(parameters, classes, youngest, oldest))
+
+
+def age_fields(parameters: Any, classes: Any, youngest: Any, oldest: Any) -> dict[str, Any]:
+    """The arguments of ``Model`` for ``recruitment_by_age``."""
+    rates = _Rates.read(parameters, youngest, oldest)
+    # With fewer classes than that, no one would ever breed.
+    last = whole(classes, "classes", max(rates.youngest, 2)) - 1
     stages = ["newborn", *(f"age {age}" for age in range(1, last)), f"age {last}+"]
     survival, fertility, definitions = {}, {}, {}
     declined: Counter[str] = Counter()
@@ -103,15 +115,15 @@ def recruitment_by_age(
             factors = (f"(1 - {x})" + f"^{times}" * (times > 1) for x, times in declined.items())
             definitions[f"pi_{reached}"] = f"1 - {'*'.join(factors)}" if declined.total() > 1 else a
             fertility[stage, "newborn"] = f"{s}*pi_{reached}*{rates.at('B', reached)}"
-    return Model(
-        stages=stages,
-        survival=survival,
-        fertility=fertility,
-        definitions=definitions,
-        parameters=rates.parameters,
-        name=f"Recruitment by age, in {last + 1} classes",
-        source=_SOURCE,
-    )
+    return {
+        "stages": stages,
+        "survival": survival,
+        "fertility": fertility,
+        "definitions": definitions,
+        "parameters": rates.parameters,
+        "name": f"Recruitment by age, in {last + 1} classes",
+        "source": _SOURCE,
+    }
 
 
 def whole(value: Any, word: str, least: int) -> int:
@@ -122,6 +134,11 @@ def whole(value: Any, word: str, least: int) -> int:
             f"{word} must be a whole number from {least} to {MOST_CLASSES}, not {value!r}."
         )
     return int(value)
+
+
+def rate_of(name: Any, kinds: str) -> re.Match[str] | None:
+    """The letter and the age in a name such as ``a_2``, if the letter is among ``kinds``."""
+    return re.fullmatch(f"([{kinds}])_(0|[1-9][0-9]{{0,5}})", str(name))
 
 
 @dataclass(frozen=True)
@@ -137,7 +154,7 @@ class _Rates:
         if parameters is not None and not hasattr(parameters, "items"):
             raise InputError('expected parameters such as {"S_o": 0.5, "a_1": 0.5, ...}.')
         given = {} if parameters is None else dict(parameters)
-        found = [m for key in given if (m := re.fullmatch(r"([aB])_(0|[1-9][0-9]{0,5})", str(key)))]
+        found = [match for key in given if (match := rate_of(key, "aB"))]
         ages = {kind: [int(m[2]) for m in found if m[1] == kind] for kind in "aB"}
         if youngest is None and not ages["a"]:
             raise InputError("give a_i among the parameters, or the youngest breeding age.")

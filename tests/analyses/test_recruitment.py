@@ -129,6 +129,8 @@ def test_the_builders_solve_the_endless_euler_lotka_equation(youngest, n_a, n_b,
         (lambda: sd.recruitment_by_age({**EARLY.parameters, "a_2": 1.2}, classes=3), "a_2"),
         (lambda: sd.recruitment_by_age(EARLY.parameters, classes=1), "classes"),
         (lambda: sd.breeding_proportion(sd.example("myrsine")), "name the stages that breed"),
+        (lambda: sd.recruitment_by_age(youngest=4, classes=3), "classes .* from 4"),
+        (lambda: sd.truncation_bias(EARLY, 3, wrt=5), "wrt: 5 cannot name"),
         (lambda: sd.classes_needed(EARLY, 0), "tolerance"),
     ],
 )
@@ -260,3 +262,79 @@ def test_the_command(capsys):
     assert json.loads(capsys.readouterr().out)["classes"] == 3
     assert main(["compare", "recruitment"]) == 2
     assert main(["compare", "recruitment", "--classes", "2", "--set", "a_3=1"]) == 2
+
+
+RATES = "[parameters]\nS_o = 0.5\nS_a = 0.8\nB_2 = 0.6\nB_3 = 0.7\nB_4 = 0.8\n"
+PROBABILITIES = "a_2 = 0.35\na_3 = 0.7\na_4 = 0.9\n"
+
+
+def from_file(tmp_path, options, more=""):
+    (path := tmp_path / "tern.toml").write_text(f"[recruitment]\n{options}\n{RATES}{more}")
+    return sd.load(path)
+
+
+@pytest.mark.parametrize(
+    ("options", "more"),
+    [
+        ("", PROBABILITIES),
+        ("", "a_3 = 0.7\na_4 = 0.9\nx = 0.7\n[definitions]\na_2 = 'x/2'"),
+        ("breeding_proportion = { 2 = 0.35, 3 = 0.805, 4 = 0.9805 }", ""),
+        ("first_breeders = [0.35, 0.455, 0.1755]\nyoungest = 2", ""),
+        (
+            "seniority = ['350/805', 'g']\nyoungest = 3\nfinal_proportion = 0.9805",
+            "g = '805/980.5'",
+        ),
+    ],
+)
+def test_a_file_in_any_measure_gives_equations_4_and_6(tmp_path, options, more):
+    by_state = from_file(tmp_path, f"by = 'state'\n{options}", more)
+    assert by_state.projection.to_numpy() == pytest.approx(LATE.projection.to_numpy(), abs=1e-15)
+    by_age = from_file(tmp_path, f"by = 'age'\nclasses = 4\n{options}", more)
+    assert round(sd.growth_rate(by_age), 4) == 1.0369
+
+
+def test_a_file_may_list_ages_after_all_have_recruited(tmp_path):
+    model = from_file(tmp_path, "by = 'state'\nbreeding_proportion = { 2 = 0.5, 3 = 1, 4 = 1 }")
+    assert sd.breeding_proportion(model, age="2-5").tolist() == pytest.approx([0.5, 1, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("options", "more", "message"),
+    [
+        ("classes = 4", PROBABILITIES, 'by = "state"'),
+        ("by = 'age'", PROBABILITIES, "number of age classes"),
+        ("by = 'age'\nclases = 4", PROBABILITIES, "Did you mean 'classes'"),
+        ("by = 'state'\nseniority = { 3 = 0.4 }", PROBABILITIES, "or a_2, but not both"),
+        ("by = 'age'\nclasses = 3", "a_2 = 1\n[definitions]\npi_2 = 0.5", "defines pi_2 itself"),
+        ("by = 'state'\nfirst_breeders = [0.6, 0.6, 'x']\nyoungest = 2", "", "age 3.*pass 1"),
+    ],
+)
+def test_mistakes_in_a_file_are_refused(tmp_path, options, more, message):
+    with pytest.raises(sd.InputError, match=f"tern.toml.*{message}"):
+        from_file(tmp_path, options, more)
+
+
+def test_age_stage_models_go_by_their_projection_model():
+    # Eq. 7, in which the newborns are the prebreeders of age 0.
+    model = sd.AgeStageModel(
+        stages=["prebreeder", "breeder"],
+        survival=[["S_o", 0], ["S_a", "S_a"]],
+        switching=[[[f"1 - {a}", 0], [a, 1]] for a in ("a_1", "a_2")],
+        fertility=[[["S_o*a_1*B_1", 0], [0, 0]], [["S_a*a_2*B_2", "S_a*B_2"], [0, 0]]],
+        last_age="repeat",
+        parameters=EARLY.parameters,
+    )
+    assert sd.compare_models(model, EARLY).identical
+    assert round(sd.truncation_bias(model, 2)["a_2"], 4) == 0.0914
+    assert sd.classes_needed(model, 1e-9) == 3
+    assert sd.breeding_proportion(model, age="1-2").tolist() == [0.5, 1]
+
+
+def test_the_command_for_measures(capsys):
+    assert main(["recruitment", "--seniority", "3=g", "--final-proportion", "f", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["2"]["recruitment"] == "f*g"
+    assert main(["recruitment", "--breeding-proportion", "2=0.5", "3=1", "4=1", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert [row["recruitment"] for row in found.values()] == [0.5, 1, None]
+    for wrong in (["0.3"], ["2=0.3", "2=0.4"], ["2=0.3", "02=0.4"], ["2=x/0"], ["two=0.3"]):
+        assert main(["recruitment", "--recruitment", *wrong]) == 2

@@ -315,3 +315,8 @@ def test_plots_show_the_tables():
     total, immature, *_ = sd.plot_stage_survivorship(swan, "immature").lines
     assert (list(total.get_ydata()), list(immature.get_ydata())) == ([1] * 4, [1, 1, 1, 0.585])
     pyplot.close("all")
+
+
+def test_stasis_is_refused_where_no_stage_can_give_way():
+    with pytest.raises(sd.NoAnswerError, match="no other stage can give way"):
+        sd.stasis_elasticity(sd.Model(survival=[[0.5, 0], [0, 0.5]]))

@@ -67,6 +67,7 @@ def test_format_1_opens(path):
         sd.example("swan"),
         sd.example("swan").with_symbols(),
         TWO(ages=2),
+        TWO(survival=[[1 / 3, 1e-7]], switching=STAY),
         TWO(survival=[0.5, 0.25], switching=STAY, ages=3),
         TWO(survival=[[0.5, 0], "s"], switching=[STAY, {"a -> b": 1, "b -> b": 1}], fertility=0),
         TWO(
@@ -84,6 +85,7 @@ def test_local_definitions_and_typed_digits_survive_saving(path):
     model = sd.load(path)
     sd.save(model, path)
     assert sd.load(path) == model != model.at(g=0.4)
+    assert model != model.at(g={"se": 0.1})
     assert "f = 0.50\n" in path.read_text()
 
 
@@ -130,6 +132,8 @@ def test_bad_files_are_refused_with_their_place(path, old, new, message):
         ({"survival": 0.5, "switching_weights": [{"a -> a": 1}]}, "age 0, stage 'b'"),
         ({"survival": 0.5, "switching": [[[0.5, 0.5], [0.4, 0.5]]]}, "age 0, stage 'a'"),
         ({"survival": 0.5, "switching": [[[0.9, 0.1], [0.2, 0.8]]]}, "each column must sum"),
+        ({"survival": "exp(-k*Age)", "ages": 2}, "survival: unknown name 'Age'.*mean 'age'"),
+        ({"survival": "1/sise", "ages": 2, "covariates": {"size": [1, 2]}}, "mean 'size'"),
         ({"ages": 10**5}, "symbols"),
         ({"ages": 10**9, "survival": 0.5}, "memory"),
     ],

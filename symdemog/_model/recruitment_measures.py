@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import accumulate
 from operator import mul
@@ -50,6 +52,12 @@ def recruitment_measures(
     """
     arguments = zip(MEASURES, (seniority, recruitment, first_breeders, breeding_proportion))
     given = {word: values for word, values in arguments if values is not None}
+    table = exact_measures(given, youngest, final_proportion)
+    return table if hasattr(table.iloc[-1, -1], "free_symbols") else table.astype(float)
+
+
+def exact_measures(given: Mapping[str, Any], youngest: Any, final_proportion: Any) -> pd.DataFrame:
+    """``recruitment_measures`` from the one measure ``given``, with numbers as fractions."""
     if len(given) != 1:
         raise InputError(f"give exactly one of {listing(MEASURES)}.")
     ((word, values),) = given.items()
@@ -68,7 +76,8 @@ def recruitment_measures(
     breeding = _breeding(word, x, final)
     rows = []
     for k, (before, now) in enumerate(zip([0, *breeding], breeding)):
-        if not is_symbolic and not before <= now <= 1 + ROUNDING:
+        is_known = not any(getattr(share, "free_symbols", ()) for share in (before, now))
+        if is_known and not before <= now <= 1 + ROUNDING:
             raise InputError(
                 f"{word}, age {first + k}: the share that breeds would go from {float(before):g} "
                 f"to {float(now):g}. It cannot fall or pass 1, since recruitment is permanent."
@@ -78,8 +87,7 @@ def recruitment_measures(
         new = products.get(word, now - before)
         row = (_ratio(before, now), _ratio(new, 1 - before), new, now)
         rows.append({**dict(zip(MEASURES, row)), word: x[k]})
-    table = pd.DataFrame(rows, pd.RangeIndex(first, first + len(x), name="age"), dtype=object)
-    return table if is_symbolic else table.astype(float)
+    return pd.DataFrame(rows, pd.RangeIndex(first, first + len(x), name="age"), dtype=object)
 
 
 def _breeding(word: str, x: list[Any], final: Any) -> list[Any]:
@@ -96,7 +104,9 @@ def _ratio(part: Any, of: Any) -> Any:
 
 def _by_age(values: Any, youngest: Any) -> tuple[int, list[Formula]]:
     if hasattr(values, "items") and youngest is None:
-        by_age = {whole(age, "an age", 1): value for age, value in values.items()}
+        by_age = {whole(_number(age), "an age", 1): value for age, value in values.items()}
+        if len(by_age) < len(values):
+            raise InputError("an age is given twice.")
     elif is_list(values) and youngest is not None:
         by_age = dict(enumerate(values, whole(youngest, "youngest", 1)))
     else:
@@ -108,6 +118,11 @@ def _by_age(values: Any, youngest: Any) -> tuple[int, list[Formula]]:
         with located(f"age {age}"):
             formulas.append(_share(by_age[age]))
     return min(by_age), formulas
+
+
+def _number(age: Any) -> Any:
+    """Files and the command line give ages as text."""
+    return int(age) if isinstance(age, str) and re.fullmatch(r" *[0-9]{1,9} *", age) else age
 
 
 def _share(value: Any) -> Formula:
@@ -123,4 +138,7 @@ def _symbolic(formula: Formula) -> Any:
     functions = {"exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "power": sympy.Pow}
     functions["logistic"] = lambda x: 1 / (1 + sympy.exp(-x))
     functions["logit"] = lambda x: sympy.log(x / (1 - x))
-    return formula.fold(sympy.Rational, sympy.Symbol, functions)
+    result = formula.fold(sympy.Rational, sympy.Symbol, functions)
+    if result.has(sympy.zoo, sympy.nan):
+        raise InputError(f"{formula} is undefined.")
+    return result

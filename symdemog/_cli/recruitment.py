@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 from symdemog._cli.shared import print_json, value_text
 from symdemog._errors import InputError
@@ -29,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    given = {word: _by_age(texts) for word in MEASURES if (texts := getattr(arguments, word))}
+    given: dict[str, Any] = {
+        w: _by_age(texts) for w in MEASURES if (texts := getattr(arguments, w))
+    }
     table = recruitment_measures(**given, final_proportion=arguments.final_proportion)
     if table.to_numpy().dtype == object:
         table = table.map(lambda x: str(x).replace("**", "^"), na_action="ignore")

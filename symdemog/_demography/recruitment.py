@@ -45,9 +45,10 @@ def breeding_proportion(
     if not is_one_age(age) and read_span(age, "age").onward is not None:
         raise InputError('age: give the last age too, as in "1-10".')
     course, is_breeder = LifeCourse(model), np.isin(np.arange(model.size), positions)
-    # An age-stage model's newborns are all in the stages of age 0, which come first.
-    born = newborn_distribution(one_matrix(model))[: model.size] if start is None else None
-    cohort = course.reaching(model.weights(start) if born is None else born)
+    if start is None:  # an age-stage model's newborns are in the stages of age 0, which come first
+        cohort = course.reaching(newborn_distribution(one_matrix(model))[: model.size])
+    else:
+        cohort = course.reaching(model.weights(start))
     return course.over(age, lambda a: cohort(a) @ is_breeder / cohort(a).sum())
 
 

@@ -6,20 +6,20 @@ import argparse
 
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
 from symdemog._files.quantities import parse_quantity
+from symdemog._report.analyses import followed
 from symdemog._verbs.validate import validate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
-    parser.add_argument(
-        "quantity", metavar="QUANTITY", nargs="?", default="growth_rate", help=QUANTITY_HELP
-    )
+    parser.add_argument("quantity", metavar="QUANTITY", nargs="?", help=QUANTITY_HELP)
     parser.add_argument("--points", type=int, default=4, help="points besides the model's values")
     parser.add_argument("--seed", type=int, default=0, help="chooses those points")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    quantity, model = parse_quantity(arguments.quantity), model_of(arguments)
+    model = model_of(arguments)
+    quantity = followed(model) if arguments.quantity is None else parse_quantity(arguments.quantity)
     result = validate(quantity, model, points=arguments.points, seed=arguments.seed)
     if arguments.json:
         print_json({"passed": result.passed, "tolerance": result.tolerance, "routes": result.table})

@@ -93,7 +93,7 @@ def damping_ratio(model: View) -> Array:
     >>> sd.damping_ratio(sd.Model([[1, 4], [0.5, 0]]))
     2.0
     """
-    if model.size == 1:
+    if model.projection.size == 1:
         raise NoAnswerError("A model with one stage has no second eigenvalue to damp.")
     return (function("abs", eigenvalues(model)[1]) / positive_growth_rate(model)) ** -1
 

@@ -106,7 +106,7 @@ class _Inputs(NamedTuple):
         if wrt is None and not view.parameters.values:
             raise InputError(
                 "The model has no parameters. For the derivative in each entry of a matrix, "
-                "ask for wrt='projection', 'survival' or 'fertility'."
+                f"ask for wrt={' or '.join(map(repr, view.parts))}."
             )
         single = wrt is not None and (isinstance(wrt, str) or not hasattr(wrt, "__iter__"))
         given = view.parameters.values if wrt is None else [wrt] if single else wrt

@@ -131,3 +131,9 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "report" in done.stdout and "symdemog._cli.main" in done.stderr
     assert not any(name in done.stderr for name in ("sympy", "pandas", "numpy"))
+
+
+def test_validate_follows_life_expectancy_where_nothing_is_born(tmp_path, capsys):
+    (tmp_path / "cohort.toml").write_text("survival = [[0.5]]")
+    assert main(["validate", str(tmp_path / "cohort.toml"), "--points", "0"]) == 0
+    assert "Validation of life_expectancy: passed" in capsys.readouterr().out

@@ -6,7 +6,7 @@ Nothing heavy is imported until a command runs, so ``--help`` answers at once.
 from __future__ import annotations
 
 import argparse
-import importlib.util
+import importlib
 import io
 import json
 import os
@@ -25,19 +25,16 @@ COMMANDS = {
     "eval": "print the values of quantities",
     "derive": "print the closed form of a quantity or of its sensitivity",
     "validate": "check a quantity and its sensitivities by independent routes",
+    "diagnose": "say in plain words what is unusual about a model",
+    "graph": "draw the life cycle, or print it in Graphviz's DOT language",
+    "lifetable": "print the life table of a model, or the Leslie model of a life table",
+    "compare": "say whether two models share their eigenvalues and sensitivities",
+    "recruitment": "convert among seniority, recruitment, first breeders and breeding proportion",
+    "sweep": "compute a quantity and its sensitivities for a table of draws",
+    "table": "compute quantities for every model of a database",
+    "check": "give a verdict on each printed formula and number in a claims file",
     "examples": "list the example models, or print the file of one",
 }
-_PLANNED = {
-    "diagnose": "say in plain words what is unusual about a model",
-    "table": "compute quantities for every model of a database",
-    "sweep": "compute a quantity and its sensitivities for a table of draws",
-    "lifetable": "print the life table of a model, or the Leslie model of a life table",
-    "graph": "draw the life cycle, or print it in Graphviz's DOT language",
-    "recruitment": "convert among seniority, recruitment, first breeders and breeding proportion",
-    "check": "give a verdict on each printed formula and number in a claims file",
-    "compare": "say whether two models share their eigenvalues and sensitivities",
-}
-COMMANDS |= {k: v for k, v in _PLANNED.items() if importlib.util.find_spec(f"symdemog._cli.{k}")}
 
 
 def build_parser(chosen: str | None) -> argparse.ArgumentParser:

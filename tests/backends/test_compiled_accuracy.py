@@ -285,3 +285,31 @@ def test_cancellation_after_a_solve_that_magnifies_errors(backend):
     k = np.arange(20_001, 20_041)
     result = fast(s=(10**9 - k) / 10**9, t=(10**9 - k - 1) / 10**9)
     assert result.value == close(1e9 / k / (k + 1))
+
+
+@needs_numba
+@pytest.mark.parametrize("function", [sd.growth_rate, sd.generation_time_growth])
+def test_the_paths_agree_where_functions_meet_cancellation(function):
+    # The last two stages are nearly alike, so the sensitivity to g is a small difference.
+    model = sd.Model(
+        survival=[[0, 0, 0], [0.5, "logistic(a)*(1 - g)", 0], [0, "logistic(a)*g", "exp(-b^c)"]],
+        fertility=[[0, "log(f)", "exp(h)"], [0, 0, 0], [0, 0, 0]],
+        parameters={"a": 0, "g": 0.3, "b": math.log(2) ** 0.5, "c": 2, "f": math.e, "h": 0},
+    )
+    random = np.random.default_rng(0)
+    columns = {k: x + random.uniform(-1e-3, 1e-3, 2000) for k, x in model.parameters.items()}
+    paths = [table(sd.compile(function, model, backend=b)(columns)) for b in ("numpy", "numba")]
+    np.testing.assert_allclose(*paths, rtol=1e-12)
+
+
+@both_paths
+def test_exprel_and_its_derivatives_at_any_argument(backend):
+    def slope(function):
+        return lambda m: sd.sensitivity(function, m, "x")
+
+    x = np.array([-700, -30, -2.001, -2, -1e-9, 0, 0.5, 2, 2.001, 30, 600])
+    model, function = sd.Model([["x^2"]]), quantity(lambda view: exprel(view.named("x")))
+    fast = sd.compile(slope(slope(function)), model, backend=backend)
+    third = [mpmath.hyp1f1(4, 5, y) / 4 for y in x.tolist()]
+    assert fast(x=x).sensitivity["x"] == close(third, 1e-13)
+    assert work(fast, {"x": x}).careful_draws == 0

@@ -55,7 +55,7 @@ def build(code: Code) -> Callable[[Any, int], None]:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             data = context.make_array(table)(context, builder, args[0]).data
             with cgutils.for_range(builder, args[1]) as loop:
-                _Writer(code, context, builder, data, loop.index).write()
+                _Writer(code, builder, data, loop.index).write()
             return context.get_dummy_value()
 
         return numba.void(table, groups), generate
@@ -70,8 +70,8 @@ def build(code: Code) -> Callable[[Any, int], None]:
 class _Writer:
     """Writes the instructions for one group of draws."""
 
-    def __init__(self, code: Code, context: Any, builder: Any, table: Any, group: Any) -> None:
-        self.code, self.context, self.builder, self.table = code, context, builder, table
+    def __init__(self, code: Code, builder: Any, table: Any, group: Any) -> None:
+        self.code, self.builder, self.table = code, builder, table
         self.group, self.offset = group, builder.mul(group, _WORD(8 * LANES))
         self.streams = len(code.inputs) + code.outputs
         self.values: dict[int, Any] = {}
@@ -139,7 +139,7 @@ class _Writer:
                 missing = builder.fcmp_unordered("uno", args[0], args[0])
                 return builder.select(missing, args[0], builder.select(first, *args))
             case "function":
-                return self.function(instruction.attr[0], instruction.attr[1], args[0])
+                return self.function(instruction.attr[0], args[0])
             case "check":
                 return self.check(instruction.attr, *args)
             case "quick":
@@ -160,7 +160,7 @@ class _Writer:
         self.cancelled = builder.or_(self.cancelled, builder.and_(few, builder.not_(zero)))
         return builder.select(zero, self.read(0.0), x)
 
-    def function(self, name: str, order: int, x: Any) -> Any:
+    def function(self, name: str, x: Any) -> Any:
         builder, zero, one = self.builder, self.read(0.0), self.read(1.0)
         match name:
             case "logistic":
@@ -170,13 +170,6 @@ class _Writer:
             case "xlogx":
                 product = builder.fmul(x, self.built_in("log", x))
                 return builder.select(builder.fcmp_ordered("==", x, zero), zero, product)
-            case "exprel":
-                signature = numba.float64(numba.float64, numba.int64)
-                for lane in map(_INT, range(LANES)):
-                    args = [builder.extract_element(x, lane), _WORD(order)]
-                    value = self.context.compile_internal(builder, _exprel, signature, args)
-                    x = builder.insert_element(x, value, lane)
-                return x
         return self.built_in(_BUILT_IN[name], x)
 
     def search(self, instruction: Instruction, start: Any) -> Any:
@@ -206,17 +199,3 @@ class _Writer:
         builder.position_at_end(after)
         self.values = outside
         return z
-
-
-def _exprel(x: float, order: int) -> float:
-    """The integral of ``t^order exp(x t)`` from 0 to 1: by parts, or by a series of one sign."""
-    if x != 0 and (order == 0 or not abs(x) < order + 1):
-        value = math.expm1(x) / x
-        for k in range(1, order + 1):
-            value = (math.exp(x) - k * value) / x
-        return value
-    total, term = 0.0, 1.0 if x > 0 else math.exp(x) / (order + 1)
-    for k in range(1, 30 + 4 * order):
-        total += term / (order + k) if x > 0 else term
-        term *= x / k if x > 0 else -x / (order + k + 1)
-    return total

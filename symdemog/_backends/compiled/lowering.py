@@ -118,6 +118,27 @@ def _only_parts_are_used(program: Program) -> bool:
     return all(step.op in ("spectrum", "take", "reshape") for step, flag in steps if flag)
 
 
+def _factors(cell: Cell) -> list[Cell]:
+    """Those of a product that is not a square."""
+    return inputs_of(cell) if cell.op == "multiply" and cell.args[0] is not cell.args[1] else []
+
+
+def _exprel(x: Cell, order: int) -> Cell:
+    """The integral of ``t^order exp(x t)`` from 0 to 1: a series up to 2, and by parts beyond."""
+    emit = x.tape.emit
+    near = emit("maximum", emit("minimum", x, 2), -2)
+    is_far = emit("function", x - near, attr=("nonzero", 0))
+    far = is_far * x + (1 - is_far)
+    series: Any = 0
+    for k in range(25, -1, -1):
+        series = series * near + 1 / (math.factorial(k) * (order + k + 1))
+    growth, inverse = emit("function", far, attr=("exp", 0)), 1 / far
+    parts = (growth - 1) * inverse
+    for k in range(1, order + 1):
+        parts = (growth - k * parts) * inverse
+    return is_far * parts + (1 - is_far) * series
+
+
 class _Lowering(TapeEvaluator):
     def __init__(self, plan: Plan, mode: Mode) -> None:
         super().__init__(_BoundedTape())
@@ -215,6 +236,9 @@ class _Lowering(TapeEvaluator):
             return 0
         if step.attr[0] in ("real", "imag"):
             return x if step.attr[0] == "real" else 0
+        if step.attr[0] == "exprel" and not self.precise:
+            self.terms.vouch([value := _exprel(x, step.attr[1])])
+            return value
         return super().apply(step, x)
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
@@ -222,17 +246,17 @@ class _Lowering(TapeEvaluator):
         self.all_rates += cells_among(x)
         if self.careful:
             x = each(lambda r: self.tape.emit("maximum", r, 0) if isinstance(r, Cell) else r, x)
-        else:
-            # Their signs are those of the chain rule's terms, which then need no check.
-            for cell in in_order(cells_among(x), lambda c: inputs_of(c) * (c.op == "multiply")):
-                facts = self.terms.of(cell)
-                if cell.op == "multiply" and all(self.terms.of(a).sign > 0 for a in cell.args):
-                    self.terms.vouch([cell] if facts.size is None else [])
-                elif facts.size is None and cell.op != "multiply":
-                    self.not_negative(cell)
-            return self.not_negative(x)
-        self.terms.vouch(x)
-        return x
+            self.terms.vouch(x)
+            return x
+        # If no factor of a rate is negative, most sums in the chain rule need no check.
+        for cell in in_order(cells_among(x), _factors):
+            if self.terms.of(cell).size is not None:
+                continue
+            if not _factors(cell):
+                self.not_negative(cell)
+            elif all(self.terms.of(factor).sign > 0 for factor in cell.args):
+                self.terms.vouch([cell])
+        return self.not_negative(x)
 
     def require(self, step: Step, x: Any, positive: Any) -> Any:
         for margin in self.array(self.checked(positive)).flat:

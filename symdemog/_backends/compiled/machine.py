@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from symdemog._backends.compiled.code import (
     CANCELLED,
@@ -31,6 +32,14 @@ from symdemog._model.model import ROUNDING
 BLOCK = 8192
 MOST_BYTES = 32e6
 _MOST_BRACKETED_ROUNDS = 80
+
+# NumPy's own versions differ from the C library's, which Numba calls, in the last bit. A small
+# difference of results would magnify that. These call the C library.
+_AS_IN_C: dict[str, Callable[..., Any]] = {
+    "exp": lambda x, out: special.inv_boxcox(x, 0.0, out=out),
+    "log": partial(special.xlogy, 1.0),
+    "power": np.float_power,
+}
 
 # An input: contiguous floats, one for each draw, or a single one in an array of no dimensions.
 Column = np.ndarray
@@ -120,6 +129,8 @@ class Machine:
             return partial(self._method(op), attr, self.bind(attr.instructions))
         if op in ("check", "spectrum", "eigenvalue"):
             return partial(self._method(op), attr)
+        if self.dtype is float and (plain := _AS_IN_C.get(attr[0] if op == "function" else op)):
+            return plain
         if op != "function":
             return getattr(np, {"negate": "negative", "copy": "positive"}.get(op, op))
         function = partial(exprel, order=attr[1]) if attr[1] else FUNCTIONS[attr[0]]

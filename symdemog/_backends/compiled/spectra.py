@@ -31,11 +31,11 @@ def eigenvalues(layout: Layout, entries: Sequence[Any], count: int) -> np.ndarra
     result = np.full((count, size), complex(np.nan, np.nan))
     for start in range(0, count, step):
         rows = result[start : start + step]
-        stack = np.zeros((len(rows), size * size))
+        flat = np.zeros((len(rows), size * size))
         for position, entry in zip(layout.positions, entries):
-            stack[:, position] = np.broadcast_to(entry, count)[start : start + step]
-        finite = np.isfinite(stack).all(axis=1, keepdims=True)
-        stack = np.where(finite, stack, 0).reshape(-1, size, size)
+            flat[:, position] = np.broadcast_to(entry, count)[start : start + step]
+        finite = np.isfinite(flat).all(axis=1, keepdims=True)
+        stack = np.where(finite, flat, 0).reshape(-1, size, size)
         try:
             found, again = _ranked(stack), _ranked((stack * jitter).transpose(0, 2, 1))
         except np.linalg.LinAlgError:

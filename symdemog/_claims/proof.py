@@ -98,7 +98,11 @@ class _Case(ClosedEvaluator):
     """Closed forms under one sequence of ``choices``, and their exact values."""
 
     def __init__(self, program: Program, choices: list[int], inside: Point, spare: int) -> None:
-        super().__init__(program, Parameters(dict.fromkeys(program.parameters), {}, {}), None)
+        varied = (
+            name for step in program.steps if step.op == "differentiate" for name in step.attr
+        )
+        names = dict.fromkeys([*program.parameters, *varied])
+        super().__init__(program, Parameters(names, {}, {}), None)
         self.program, self.inside = program, inside
         self.nominal: Any = _NoValues()
         self.derivation.products.work = -math.inf  # type: ignore[assignment]

@@ -126,9 +126,9 @@ class _Latex:
                     return f"-{self(inner)}", _SUM
                 is_column = self.dimensions.get(parts[0]) == 1 and not self.is_row(parts[0])
                 left = self(parts[0], _ATOM) + _TRANSPOSED if is_column else self.leading(parts[0])
-                return rf"{left} \, {self(parts[1], _PRODUCT)}", _SUM if left[
-                    0
-                ] == "-" else _PRODUCT
+                right = self(parts[1], _PRODUCT)
+                sign = r"\cdot" if right.startswith(r"\text") and r"\text" in left else r"\,"
+                return f"{left} {sign} {right}", _SUM if left[0] == "-" else _PRODUCT
             case "power":
                 return f"{self(parts[0], _ATOM)}^{{{self(parts[1])}}}", _POWER
             case "index":
@@ -205,17 +205,20 @@ class _Latex:
                 limits = f"_{{{symbol(parts[1].value)}={first}}}^{{{last}}}"
             nested = parts[0].kind == "call" and parts[0].value == "sum"
             return rf"\sum{limits} {self(parts[0], _SUM if nested else _PRODUCT)}", _HADAMARD
-        if (
-            name == "sensitivity"
-            and len(parts) == 2
-            and parts[1].value in self.scene.parameters.values
-        ):
-            return (
-                rf"\frac{{\partial \, {self(parts[0], _PRODUCT)}}}{{\partial {self(parts[1])}}}",
-                _POWER,
-            )
+        if name == "sensitivity" and (derivative := self.derivative(*parts)):
+            return derivative, _POWER
+        if len(parts) == 1 and parts[0].kind == "list":
+            inside = self(parts[0])
         head = _OPERATORS.get(name) or (self.name(name) if name in vocabulary() else _words(name))
         return head + inside * bool(parts), _POWER if name in _OPERATORS else _ATOM
+
+    def derivative(self, quantity: Formula, *rest: Formula) -> str | None:
+        """A sensitivity to one parameter, of this model or of a named one."""
+        *models, last = [part.value if part.kind == "name" else None for part in rest] or [None]
+        if last not in self.scene.parameters.values or set(models) - set(self.scene.others):
+            return None
+        subject = self(quantity, _PRODUCT) + "".join(f"({_words(str(x))})" for x in models)
+        return rf"\frac{{\partial \, {subject}}}{{\partial {self(rest[-1])}}}"
 
 
 def _bracketed(latex: str) -> str:

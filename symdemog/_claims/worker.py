@@ -42,11 +42,15 @@ class Worker:
         self._messages: queue.Queue[tuple[str, Any]] = queue.Queue()
 
     def run(self, budget: float, task: Task, *args: Any) -> Outcome:
+        try:
+            request = pickle.dumps((budget, task, args))
+        except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
+            return Outcome(None, "error", f"the claim holds an object that is not data ({error}).")
         process, last = self._process or self._started(), None
         deadline: float | None = None
         assert process.stdin is not None
         with contextlib.suppress(OSError):
-            process.stdin.write(pickle.dumps((budget, task, args)))
+            process.stdin.write(request)
             process.stdin.flush()
         while True:
             try:

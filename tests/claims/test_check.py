@@ -39,6 +39,7 @@ BAD = [
     (GOOD | {"model": ["state"]}, "unknown model"),
     (GOOD | {"at": {"a2": 1}}, "Did you mean 'a_2'"),
     (GOOD | {"at": {"a_2": 2}}, "cannot be negative"),
+    (GOOD | {"at": {"a_2": lambda: 1}}, "not data"),
     (GOOD | {"at": 3}, "must be a table"),
     (GOOD | {"formula": "1"}, "exactly one of"),
     (GOOD | {"assume": "S_a < 1"}, "no meaning in a number claim"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -23,6 +24,7 @@ from symdemog._errors import SymdemogError
 from symdemog._files.quantities import _spelled
 from symdemog._forms.form import Form
 from symdemog._model.formula import decimal_text, quoted
+from symdemog._model.parser import parse
 from symdemog._verbs.derive import closed_form
 
 _FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}
@@ -30,6 +32,7 @@ _AT_EACH_SIZE = {"small": 1, "general": 1, "extreme": 1}
 _HARD_LOOK = {"small": 10, "general": 15, "extreme": 40}
 _MANY_DIGITS = 400
 _LONGEST_FORM = 400
+_HEADINGS = [("left side", "right minus left"), ("right formula", "formula minus quantity")]
 
 
 def judge_formula(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verdict]:
@@ -51,13 +54,14 @@ def judge_formula(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verd
         yield replace(blank, reason=_tested(trials, blank))
     series = "inf" in mentioned(claim.trees, claim.definitions)
     for size in claim.sizes if sized else [1]:
-        trial, reason = trials[size], None
+        trial = trials[size]
         if trial.equations is None:
-            reason, doubtful = "the quantity's own formula depends on the values", True
-        else:
-            proof = prove(trial.equations, trial.region.positive, trial.assumed, trial.agreed[0])
-            reason = None if proof.holds else proof.reason
-            series, doubtful = series or proof.series, proof.restricted or not proof.holds
+            why = "the quantity's shape depends on the values. A table over age needs max_age."
+            yield replace(blank, reason=f"{_tested(trials, blank)} No proof was tried: {why}")
+            return
+        proof = prove(trial.equations, trial.region.positive, trial.assumed, trial.agreed[0])
+        reason = None if proof.holds else proof.reason
+        series, doubtful = series or proof.series, proof.restricted or not proof.holds
         if reason is None and not trial.remainder_is_small():
             reason = "a small finite step does not bear the expansion out"
         found = trial.search(_HARD_LOOK if reason else {"extreme": 12}) if doubtful else None
@@ -147,33 +151,29 @@ def _refuted(
     )
     yield verdict
     first, second = (take(x, found.position) if x.shape else x for x in equation[:2])
-    forms = {
-        "difference": (
-            "formula minus quantity" if is_formula else "right minus left",
-            second - first,
-        ),
-        "correct_formula": ("right formula" if is_formula else "left side", first),
-    }
-    for key in sorted(forms):
-        heading, array = forms[key]
-        try:
-            form = closed_form(array, view, key)
-        except SymdemogError:
-            continue
-        data = form._as_data()
-        roots = [f"{name} is the largest real root of {x}" for name, x in data["roots"].items()]
-        notes = tuple(dict.fromkeys((*verdict.where, *roots, *data["conditions"])))
-        details = verdict._details
-        if set(data["conditions"]) <= set(verdict.where):  # said already
-            form = Form(replace(form._sheet, bounds=(), zeros=()))
-        if len(str(form)) <= _LONGEST_FORM:
-            details += (Shown(heading, str(form), form.code("latex")),)
-        else:
-            details += (
-                Shown(heading, f"too long to print; it is the field {key} of the JSON", ""),
-            )
-        verdict = replace(verdict, where=notes, _details=details, **{key: data["formula"]})
+    headings = _HEADINGS[is_formula]
+    with suppress(SymdemogError):
+        form = closed_form(first, view, "correct")
+        verdict = _with_form(verdict, "correct_formula", headings[0], form)
         yield verdict
+        if first.op in ("perron_root", "require") and not form._sheet.roots:
+            first = view.formula(parse(str(verdict.correct_formula)))  # radicals may then cancel
+    with suppress(SymdemogError):
+        form = closed_form(second - first, view, "difference")
+        yield _with_form(verdict, "difference", headings[1], form)
+
+
+def _with_form(verdict: Verdict, field: str, heading: str, form: Form) -> Verdict:
+    data = form._as_data()
+    if set(data["conditions"]) <= set(verdict.where):  # said already
+        form = Form(replace(form._sheet, bounds=(), zeros=()))
+    shown = Shown(heading, f"too long to print; it is the field {field} of the JSON", "")
+    if len(str(form)) <= _LONGEST_FORM:
+        shown = Shown(heading, str(form), form.code("latex"))
+    roots = [f"{name} is the largest real root of {x}" for name, x in data["roots"].items()]
+    where = tuple(dict.fromkeys((*verdict.where, *roots, *data["conditions"])))
+    details = (*verdict._details, shown)
+    return replace(verdict, where=where, _details=details, **{field: data["formula"]})
 
 
 def _told_apart(left: Any, right: Any) -> tuple[str, str]:

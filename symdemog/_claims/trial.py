@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
 from typing import Any, NamedTuple
@@ -42,11 +43,9 @@ class Trial:
         self._walks = {s: self.region.points(s) for s in ("small", "near", "general", "extreme")}
         self._program: Program | None = None
         self.equations: list[Equation] | None = None
-        try:
+        with suppress(MissingValueError):
             view = scene.view({})
             self.equations, self.assumed = scene.equations(view), scene.assumptions(view)
-        except MissingValueError as error:
-            self.missing = error
         if self.equations is not None and "integer" not in scene.kinds.values():
             self._program = _program(self.equations, self.assumed)
 

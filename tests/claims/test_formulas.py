@@ -141,6 +141,17 @@ def test_refutation_gives_a_counterexample_the_formula_and_the_factored_differen
     assert found.difference == "B_2*S_a*S_o*(1 - a_1)*(1 - a_2)/(1 - S_a*(1 - a_2))"
 
 
+def test_wrong_root_differs_by_the_radical(judged):
+    found = judged(MODELS["two"], quantity="growth_rate", formula=QUADRATIC.format("-"))
+    assert sympy.sympify(found.difference) == sympy.sympify("-sqrt((a - d)**2 + 4*b*c)")
+
+
+def test_table_whose_length_depends_on_the_values_is_not_proved(judged):
+    claim = {"model": MODELS["one"], "formula": "s^2", "at": {"f": 1}, "assume": "s < 0.9"}
+    assert "max_age" in judged(**claim, quantity="survivorship(start=1)[2]").reason
+    assert judged(**claim, quantity="survivorship(start=1, max_age=2)[2]").verdict == "proved"
+
+
 def test_proof_states_what_is_admissible(judged):
     found = judged(MODELS["elders"], quantity="net_reproductive_rate", formula="f*j/(1 - s)")
     assert found.conditions == (

@@ -58,7 +58,8 @@ class Evaluator:
         result = np.array(self.zeros(step)).reshape(-1)
         for positions, piece in zip(step.attr, pieces):
             if isinstance(positions, np.ndarray):
-                np.add.at(result, positions, piece)
+                # NumPy is ten times as fast with flat arguments.
+                np.add.at(result, positions.reshape(-1), self.array(piece).reshape(-1))
             else:
                 result[positions] = result[positions] + self.array(piece)[()]
         return result.reshape(step.shape)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array, place
-from symdemog._algebra.primitives import identity, labelled, solve
+from symdemog._algebra.primitives import either, identity, labelled, nonzero, solve
 from symdemog._algebra.quantity import peek
 from symdemog._algebra.view import View
 from symdemog._backends.pattern import pattern_of
+from symdemog._demography.moments import is_finite
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, TooLargeError
 from symdemog._model.graph import Graph
 
@@ -45,6 +46,12 @@ def powers(matrix: Array, b: Array, count: int) -> Array:
     return table
 
 
+def per_head(total: Array, count: Array) -> Array:
+    """``total / count``, or NaN where the count is so near the end of floats as to spoil it."""
+    in_range = nonzero(count * 1e-30) * is_finite(count * 1e30)
+    return either(total / (count * in_range), total / count)
+
+
 def with_ages(model: View, x: Array, first: int, name: str = "age") -> Array:
     """A vector over age, or a table of ages by stages, with its labels."""
     return labelled(x, age_index(first, x.shape[0], name), *[model.stage_index] * (x.ndim - 1))
@@ -73,7 +80,7 @@ def row_count(
     pattern = pattern_of(matrix)
     alive = np.ones(model.size, dtype=bool) if mix is None else pattern_of(mix)
     for age in range(1, model.size + 1):
-        alive = pattern @ alive
+        alive = pattern[:, alive].any(1)
         if not alive.any():
             return age
         if pattern.diagonal()[alive].any():

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from symdemog._algebra.array import Array, ones
-from symdemog._algebra.primitives import either, require, solve, sqrt, undefined
+import numpy as np
+
+from symdemog._algebra.array import Array, ones, place
+from symdemog._algebra.derivatives import shifted
+from symdemog._algebra.primitives import either, nonzero, require, solve, sqrt, undefined
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
-from symdemog._demography.age_axis import offset, powers, row_count, with_ages
+from symdemog._demography.age_axis import offset, per_head, powers, row_count, with_ages
 from symdemog._demography.fission import individual_survival
 from symdemog._demography.moments import is_finite
 from symdemog._demography.newborns import fecundity
@@ -113,7 +116,7 @@ def lifespan_variance(model: View, start: Start | None = None) -> Array:
     mean = solve(1, u.T, ones(size))
     # By the law of total variance, whose terms do not cancel.
     ahead, finite = u.T @ mean, is_finite(mean)
-    one_step = (u * (mean.reshape(size, 1) - ahead) ** 2).sum(0) + (1 - u.sum(0)) * ahead**2
+    one_step = (u * (mean.reshape(size, 1) - ahead) ** 2).sum(0) + _dying(u) * ahead**2
     plain = solve(1, u.T, one_step)
     within = plain * finite + mean * (1 - finite)
     # Survival above 1 makes the chance of dying negative, and can do the same to the variance.
@@ -144,9 +147,18 @@ def lifespan_distribution(
     [0.5, 0.25, 0.125]
     """
     u, mix = individual_survival(model), None if start is None else model.weights(start)
-    table = powers(u.T, 1 - u.sum(0), row_count(model, u, mix, 1, max_age))
+    table = powers(u.T, _dying(u), row_count(model, u, mix, 1, max_age))
     table = table if mix is None else table @ mix
-    return with_ages(model, either(table + undefined(sqrt(table + ROUNDING)), table), 1, "lifespan")
+    return with_ages(model, either(table + undefined(sqrt(table)), table), 1, "lifespan")
+
+
+def _dying(u: Array) -> Array:
+    """The chance of dying in each stage: exactly 0 where survival is within rounding of 1."""
+    chance = 1 - u.sum(0)
+    # The accuracy check disturbs ``sum`` by more than ROUNDING, but leaves ``place`` alone.
+    gap = 1 - place(chance.shape, [(np.indices(u.shape)[1], u)])
+    none = nonzero(undefined(sqrt(gap * gap - ROUNDING**2)))
+    return either(shifted(chance * (1 - none), chance * none), chance)
 
 
 class Cohort:
@@ -158,16 +170,18 @@ class Cohort:
         self.model, self.first = model, offset(first_age)
         self.mix = None if start is None else model.weights(start)
         self.rows = row_count(model, model.survival, self.mix, self.first, max_age)
+        if self.mix is not None:
+            self.in_stage = powers(model.survival, self.mix, self.rows)
         self.alive = self.total(ones(model.size))
 
     def total(self, by_stage: Array) -> Array:
         """The sum of a value over the survivors, per member of the cohort at birth."""
         if self.mix is None:
             return powers(self.model.survival.T, by_stage, self.rows)
-        return powers(self.model.survival, self.mix, self.rows) @ by_stage
+        return self.in_stage @ by_stage
 
     def mean(self, by_stage: Array) -> Array:
-        return self.total(by_stage) / self.alive
+        return per_head(self.total(by_stage), self.alive)
 
     def labelled(self, x: Array) -> Array:
         return with_ages(self.model, x, self.first)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import either, exprel, log, perron_vector, require
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
 from symdemog._demography.age_axis import offset
+from symdemog._demography.age_in_stage import mean_age_in_stage
 from symdemog._demography.growth import net_reproductive_rate, positive_growth_rate
 from symdemog._demography.moments import Times
 from symdemog._demography.newborns import fecundity, newborn_distribution, next_generation
-from symdemog._demography.structure import at_values, stable_rate, stable_vector
-from symdemog._errors import InputError
+from symdemog._demography.projection import numbers_by_stage
+from symdemog._demography.structure import at_values, given_table, stable_rate, stable_vector
 
 _BARREN = "so there is no generation time or age at reproduction. Check for a missing rate."
 
@@ -40,18 +43,24 @@ def generation_time_growth(model: View) -> Array:
 
 
 @quantity
-def generation_time_parents(model: View, *, weighted: bool = True) -> Array:
+def generation_time_parents(model: View, population: Any = None, *, weighted: bool = True) -> Array:
     """The mean age ``Ā`` of the parents of the newborns at one census, in the stable population.
 
     ``λ v'w / v'Bw``, to which eq. 26 of Cochran and Ellner (1992) reduces (Bienvenu and Legendre
     2015). Offspring are weighted by their reproductive value, or counted if ``weighted`` is False.
+    The numbers in a ``population`` replace the stable stage distribution, but each stage keeps
+    its ``mean_age_in_stage``.
 
     >>> round(sd.generation_time_parents(sd.example("astrocaryum-high")), 2)
     152.59
     """
+    if population is not None:
+        born = fecundity(model, weighted) * numbers_by_stage(model, population)
+        ages, total = mean_age_in_stage(model, first_age=1), born.sum()
+        return require(born @ ages / total, total, f"This population has no offspring, {_BARREN}")
     rate, w = stable_rate(model), stable_vector(model)
     never = f"No offspring of the stable population add to its growth, {_BARREN}"
-    if not _flag(weighted):
+    if not weighted:
         counted = fecundity(model, weighted=False)
         ages = Times(model.survival, model.offspring @ w, rate, w)
         return require(ages.mean(counted) + 1, counted @ w, never)
@@ -113,7 +122,15 @@ def intrinsic_rate(model: View) -> Array:
     >>> sd.intrinsic_rate(sd.Model([[1]]))
     0.0
     """
-    return log(positive_growth_rate(model))
+    rate = log(positive_growth_rate(model))
+    if (table := given_table(model)) is None or table.last_age != "repeat":
+        return rate
+    born = (model.offspring @ stable_vector(model)).sum()
+    message = (
+        "The last age has no births and outlasts the rest, so λ is its survival and log λ is not "
+        'the root of the Euler-Lotka equation. For that root, end the table with last_age="die".'
+    )
+    return either(require(rate, born, message), rate)
 
 
 @quantity
@@ -129,15 +146,9 @@ def approximate_intrinsic_rate(model: View) -> Array:
 
 
 def _reproduction(model: View, weighted: bool) -> Times:
-    return Times(model.survival.T, fecundity(model, _flag(weighted)))
+    return Times(model.survival.T, fecundity(model, weighted))
 
 
 def _positive_net_reproductive_rate(model: View) -> Array:
     r0 = net_reproductive_rate(model)
     return require(r0, r0, f"No line of descent goes on: R0 is 0, {_BARREN}")
-
-
-def _flag(weighted: object) -> bool:
-    if weighted not in (True, False):
-        raise InputError(f"weighted must be True or False, not {weighted!r}.")
-    return bool(weighted)

@@ -7,15 +7,14 @@ import numpy as np
 from symdemog._algebra.array import Array, ones, stack
 from symdemog._algebra.primitives import labelled, solve
 from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import MatrixView, Start, View
+from symdemog._algebra.view import Start, View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.age_axis import age_index, offset
 from symdemog._demography.cohort import Cohort
 from symdemog._demography.fission import fission
 from symdemog._demography.newborns import fecundity, newborn_distribution, value_in_newborns
-from symdemog._demography.structure import at_values, breeds
-from symdemog._errors import InputError
-from symdemog._model.life_table import LifeTable
+from symdemog._demography.structure import at_values, breeds, given_table
+from symdemog._errors import InputError, located
 
 
 @quantity
@@ -28,16 +27,18 @@ def life_table(
     ``maternity``, ``life_expectancy`` and ``reproductive_value``. The last two are means over the
     survivors: the censuses still to come, this one included, and the value of future offspring
     with the average newborn worth 1. A column that the model does not determine is left out.
+    The rows run to ``max_age``, or until the rest of the cohort's life is negligible.
 
     >>> table = sd.LifeTable(counts=[100, 50, 25], births=[0, 1, 2])
     >>> sd.life_table(table)["life_expectancy"].tolist()
     [1.75, 1.5, 1.0]
     """
     means = {"survival": model.survival.sum(0)}
-    given = model.model if isinstance(model, MatrixView) else None
-    if start is None and isinstance(given, LifeTable):
-        start = model.stages[0]
-        max_age = model.size - 1 + offset(first_age) if max_age is None else max_age
+    if (given := given_table(model)) is not None:
+        start = model.stages[0] if start is None else start
+        if isinstance(start, str | int):  # Its stages are ages, so the rows must go on from there.
+            with located("start"):
+                first_age = offset(first_age) + model.position(start)
     elif start is None:
         start = newborn_distribution
         try:
@@ -45,7 +46,7 @@ def life_table(
         except InputError as error:
             raise type(error)(f"{error} For survival alone, give start.") from None
     cohort = Cohort(model, start, max_age, first_age)
-    if isinstance(given, LifeTable) and "births" in given._columns:
+    if given is not None and "births" in given._columns:
         means["births"] = stack(list(map(model.formula, given._columns["births"])))
     if breeds(model):
         means["maternity"] = fecundity(model, weighted=False)

@@ -9,10 +9,8 @@ from symdemog._algebra.primitives import Root, perron_vector, require, solve, un
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import View
 from symdemog._demography.projection import numbers_by_stage
-from symdemog._demography.structure import (
-    only_newborn_stage,
-    stable_vector,
-)
+from symdemog._demography.structure import only_newborn_stage, stable_vector
+from symdemog._errors import located
 
 
 @quantity
@@ -64,10 +62,19 @@ def next_generation(model: View) -> tuple[Array, Root]:
 def value_in_newborns(model: View, reference: str | None = None) -> Array:
     """Reproductive value, scaled to 1 for the average newborn or in the stage ``reference``."""
     v = stable_vector(model, left=True)
+    # Eq. 1. Otherwise v measures the chance of joining those who linger, and not future offspring.
+    v = require(
+        v,
+        v @ (model.offspring @ stable_vector(model)),
+        "No offspring of the stable population add to its growth: λ is the survival of stages "
+        "that have none, so reproductive value says nothing of offspring. Check for a missing "
+        "fertility, or leave out the stages that are past breeding.",
+    )
     if reference is None:
         scale, whose = v @ newborn_distribution(model), "The average newborn"
     else:
-        scale, whose = v[model.position(reference)], f"Stage {str(reference)!r}"
+        with located("reference"):
+            scale, whose = v[model.position(reference)], f"Stage {str(reference)!r}"
     return require(
         v / scale,
         scale,

@@ -9,10 +9,11 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, place, stack
 from symdemog._algebra.primitives import nonzero, rates, require, unit
-from symdemog._algebra.quantity import quantity
+from symdemog._algebra.quantity import quantity, trace
 from symdemog._algebra.view import View
-from symdemog._demography.age_axis import offset, powers, whole, with_ages
+from symdemog._demography.age_axis import offset, per_head, powers, whole, with_ages
 from symdemog._errors import InputError, listing, located, unknown
+from symdemog._model.builders import flat, is_list
 from symdemog._model.values import to_formula
 
 
@@ -61,8 +62,8 @@ def project_mean_age(
     """The mean age in each stage (columns) at the times 0 to ``steps`` (rows).
 
     ``mean_ages`` are those at time 0, given like ``population``; without them, all are newborn.
-    NaN while a stage is empty. It tends to ``mean_age_in_stage``. Cochran and Ellner (1992),
-    eq. 25.
+    NaN while a stage is empty, or its number is beyond the range of floats. It tends to
+    ``mean_age_in_stage``. Cochran and Ellner (1992), eq. 25.
 
     >>> model = sd.Model(survival=[[0.5]], fertility=[[0.5]])
     >>> sd.project_mean_age(model, [10], 2, mean_ages=[5])["1"].tolist()
@@ -72,7 +73,9 @@ def project_mean_age(
     numbers = numbers_by_stage(model, population)
     years = numbers * first
     if mean_ages is not None:
-        if hasattr(mean_ages, "items"):
+        if isinstance(mean_ages, str):
+            raise InputError("mean_ages: expected an age for each stage, not one name.")
+        if hasattr(mean_ages := _unlabelled(mean_ages), "items"):
             given = numbers_by_stage(model, dict.fromkeys(dict(mean_ages), 1), "mean_ages")
             message = "mean_ages: give an age for every stage that the population occupies."
             numbers = require(numbers, 1 - nonzero(numbers @ (1 - given)), message)
@@ -86,32 +89,39 @@ def project_mean_age(
     ]
     both = stack([numbers, years]).reshape(2 * size)
     table = powers(place(cells.shape, blocks), both, whole(steps, "steps") + 1)
-    return with_ages(model, table[:, size:] / table[:, :size], 0, "time")
+    return with_ages(model, per_head(table[:, size:], table[:, :size]), 0, "time")
 
 
 def numbers_by_stage(model: View, given: Any, name: str = "population") -> Array:
     """A list, a mapping of stages to numbers, a stage name or a quantity, as a vector."""
     with located(name):
-        given = given(model) if callable(given) else given
+        given = trace(given, model) if callable(given) else _unlabelled(given)
         if isinstance(given, Array) and given.shape == (model.size,):
             return given
         if isinstance(given, str):
             return unit(model.size, model.position(given))
-        if isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(model.size)):
-            given = given.tolist()
         if hasattr(given, "items"):
             cells = [(model.position(stage), value) for stage, value in given.items()]
-        elif hasattr(given, "__len__") and len(given) == model.size:
+        elif is_list(given) and len(given) == model.size:
             cells = list(enumerate(given))
         else:
             raise InputError(
                 f"expected {model.size} numbers, one for each stage ({listing(model.stages)}), "
                 "or a mapping of stages to numbers."
             )
-    values = [_number(model, x, f"{name}, stage {model.stages[k]!r}") for k, x in cells]
+        if not cells:
+            raise InputError("name at least one stage.")
     places = [f"{name}, stage {model.stages[k]!r}" for k, _ in cells]
+    values = [_number(model, x, where) for (_, x), where in zip(cells, places)]
     positions = np.array([k for k, _ in cells], dtype=int)
-    return place((model.size,), [(positions, rates(stack(values), places))] if cells else [])
+    return place((model.size,), [(positions, rates(stack(values), places))])
+
+
+def _unlabelled(given: Any) -> Any:
+    """A one-column table as that column, and a Series without labels as a list."""
+    given = given if isinstance(given, Array) else flat(given)
+    is_plain = isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(given)))
+    return given.tolist() if is_plain else given
 
 
 def _number(model: View, value: Any, where: str) -> Array:

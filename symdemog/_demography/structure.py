@@ -8,9 +8,10 @@ from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import perron_root, perron_vector, require
 from symdemog._algebra.program import in_order
 from symdemog._algebra.quantity import peek
-from symdemog._algebra.view import View
+from symdemog._algebra.view import MatrixView, View
 from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError, MissingValueError, NoAnswerError
+from symdemog._model.life_table import LifeTable
 
 
 def life_cycle(model: View) -> Array:
@@ -32,6 +33,12 @@ def stable_rate(model: View) -> Array:
     rate = perron_root(life_cycle(model), model.growth)
     message = "Nothing persists: λ is 0, because no loop of the life cycle is complete."
     return require(rate, rate, f"{message} Check for a missing rate.")
+
+
+def given_table(model: View) -> LifeTable | None:
+    """The life table, if the model is one itself and not something computed from one."""
+    is_table = isinstance(model, MatrixView) and isinstance(model.model, LifeTable)
+    return model.model if is_table else None  # type: ignore[return-value]
 
 
 def breeds(model: View) -> bool:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
+
+import numpy as np
 
 from symdemog._errors import InputError, located
 from symdemog._model.entries import read_stages
@@ -132,11 +134,19 @@ class Naming:
 
 
 def is_list(value: Any) -> bool:
-    return (
-        not isinstance(value, str | Mapping)
-        and bool(getattr(value, "ndim", 1))
-        and (hasattr(value, "__len__"))
-    )
+    """Whether ``value`` holds entries in an order, which a set does not."""
+    if isinstance(value, str | Mapping | Set):
+        return False
+    return hasattr(value, "__len__") and bool(getattr(value, "ndim", 1))
+
+
+def flat(value: Any) -> Any:
+    """A table of one column as that column. Read as a list, a data frame gives its headings."""
+    if getattr(value, "ndim", 0) != 2:
+        return value
+    if value.shape[1] != 1:
+        raise InputError(f"expected one column, not a table of {value.shape[1]}.")
+    return value.iloc[:, 0] if hasattr(value, "iloc") else np.ravel(value)
 
 
 def _length(rates: Any, more: int = 0) -> int | None:
@@ -156,5 +166,6 @@ def _spread(word: str, rates: Any, *lengths: int) -> list[Any]:
         return [rates] * lengths[0]
     if len(rates) not in lengths:
         expected = " or ".join(map(str, lengths))
-        raise InputError(f"{word}: these stages need {expected} rates, not {len(rates)}.")
-    return list(rates)
+        raise InputError(f"{word}: the list has length {len(rates)}; these stages need {expected}.")
+    with located(word):
+        return list(flat(rates))

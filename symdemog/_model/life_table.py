@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from symdemog._errors import InputError, listing, located, unknown
-from symdemog._model.builders import ONE, ZERO, Naming, by_age, is_list, product
+from symdemog._model.builders import ONE, ZERO, Naming, by_age, flat, is_list, product
 from symdemog._model.formula import Formula
 from symdemog._model.model import Model
 from symdemog._model.values import to_formula
@@ -64,7 +64,7 @@ class LifeTable(Model):
         fields: dict[str, Any] = self._matrices("post") | texts
         super().__init__(**fields, parameters=values, definitions=definitions)
 
-    def leslie(self, *, census: str) -> Model:
+    def leslie(self, census: str) -> Model:
         """The Leslie model for a census just before ("pre") or just after ("post") breeding.
 
         Before breeding the youngest are aged 1, and fertility is ``s_0 b_x``. After breeding they
@@ -144,6 +144,8 @@ def _columns(
 
 
 def _read(word: str, column: Any) -> list[Formula | None]:
+    with located(word):
+        column = flat(column)
     if not is_list(column) or not len(column):
         raise InputError(f"{word}: expected a list with an entry for each age, from 0.")
     if isinstance(column, pd.Series) and str(column.index.name).lower() in ("age", "x"):

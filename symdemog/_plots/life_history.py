@@ -10,6 +10,7 @@ import pandas as pd
 
 from symdemog._algebra.view import Start, view_of
 from symdemog._backends.pattern import pattern_of
+from symdemog._demography.age_axis import offset
 from symdemog._demography.age_in_stage import age_in_stage_distribution, stable_age
 from symdemog._demography.cohort import maternity, survivorship
 from symdemog._demography.growth import stable_stage
@@ -17,7 +18,8 @@ from symdemog._demography.projection import project
 from symdemog._demography.structure import breeds
 from symdemog._errors import InputError, NoAnswerError, TooLargeError
 from symdemog._extras import optional
-from symdemog._plots.canvas import axes_for, literal
+from symdemog._model.builders import is_list
+from symdemog._plots.canvas import axes_for, literal, styled
 
 # Without max_age, a plot shows the ages that hold this share of what it draws.
 _SHOWN = 0.99
@@ -116,7 +118,7 @@ def plot_age_in_stage(
     """
     table = age_in_stage_distribution(model, max_age=max_age, first_age=first_age)
     if stages is not None:
-        names = [stages] if isinstance(stages, str | int) else stages
+        names = stages if is_list(stages) or isinstance(stages, set) else [stages]
         table = table.iloc[:, list(map(view_of(model).position, names))]
     table = table.dropna(axis=1, how="all")
     if table.empty:
@@ -145,7 +147,8 @@ def bars(
 ) -> Any:
     """Horizontal bars from the top down, which leave room for long names."""
     ax = axes_for(ax)
-    ax.barh(range(len(values)), values.where(np.isfinite(values)).to_numpy(), log=log, **style)
+    with styled(style):
+        ax.barh(range(len(values)), values.where(np.isfinite(values)).to_numpy(), log=log, **style)
     name_ticks(ax.yaxis, values.index)
     ax.set(xlabel=x, ylabel=y, ylim=(len(values) - 0.4, -0.6))
     return ax
@@ -166,7 +169,7 @@ def _cohorts(quantity: Any, model: Any, start: Any, max_age: int | None, first_a
         start = types[0]
     if max_age is None:
         mix = dict.fromkeys(types, 1) if start is None else start
-        max_age = _last_age_of_note(model, mix, bool(born)) + first_age
+        max_age = _last_age_of_note(model, mix, bool(born)) + offset(first_age)
     table = quantity(model, start, max_age=max_age, first_age=first_age)
     return table[types] if start is None else table
 
@@ -207,13 +210,14 @@ def _curves(
     earlier, lines = ax.get_legend_handles_labels()[0], []
     line_class = optional("matplotlib.lines", "plot").Line2D
     shades = optional("matplotlib", "plot").colormaps["viridis"].resampled(frame.shape[1])
-    for k, stage in enumerate(frame):
+    for k, (stage, values) in enumerate(frame.items()):
         own: dict[str, Any] = {"marker": "."} if len(frame) <= 25 else {}
         own |= {"color": shades(k)} if frame.shape[1] > 10 else {}
-        own |= optional("matplotlib.cbook", "plot").normalize_kwargs(style, line_class)
-        if several:
-            own["label"] = ", ".join(filter(None, (style.get("label"), literal(stage))))
-        lines += ax.plot(frame.index, frame[stage].to_numpy(), **own)
+        with styled(style):
+            own |= optional("matplotlib.cbook", "plot").normalize_kwargs(style, line_class)
+            if several:
+                own["label"] = (f"{own['label']}, " if own.get("label") else "") + literal(stage)
+            lines += ax.plot(frame.index, values.to_numpy(), **own)
     lines = lines[:: -(-len(lines) // _MOST_IN_LEGEND)]
     if total is not None:
         lines += ax.plot(total.index, total.to_numpy(), "k--", label="total")

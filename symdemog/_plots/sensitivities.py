@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from symdemog._algebra.quantity import Quantity, name_of, trace
-from symdemog._algebra.view import view_of
+from symdemog._algebra.view import View, view_of
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import InputError
-from symdemog._plots.canvas import axes_for, literal
+from symdemog._plots.canvas import axes_for, literal, styled
 from symdemog._plots.life_history import bars, name_ticks
 from symdemog._verbs.sensitivity import elasticity, sensitivity
 
@@ -37,7 +37,7 @@ def plot_sensitivity(
     >>> sd.plot_sensitivity(sd.example("recruitment")).get_xlabel()
     'Sensitivity of growth_rate'
     """
-    view = view_of(model)
+    view = _model_first(model)
     if (wrt is None and not view.parameters.values) or (isinstance(wrt, str) and wrt in view.parts):
         raise InputError(
             "Bars need parameters. For the entries of a matrix, use plot_sensitivity_matrix."
@@ -72,7 +72,7 @@ def plot_sensitivity_matrix(
     >>> sd.plot_sensitivity_matrix(sd.example("recruitment")).get_xlabel()
     'From stage'
     """
-    matrix = view_of(model).matrix(wrt)
+    matrix = _model_first(model).matrix(str(wrt))
     table, title = _derivatives(model, quantity, f"{wrt} matrix", proportional)
     cells = np.ma.masked_invalid(table.to_numpy())
     cells[~(pattern_of(matrix) | zeros)] = np.ma.masked
@@ -84,7 +84,8 @@ def plot_sensitivity_matrix(
     )
     defaults = {"cmap": colours["cmap"]} if "norm" in style else colours | {"vmax": most}
     ax = axes_for(ax)
-    image = ax.imshow(cells, **(defaults | {"aspect": "auto"} | style))
+    with styled(style):
+        image = ax.imshow(cells, **(defaults | {"aspect": "auto"} | style))
     ax.figure.colorbar(image, ax=ax, label=f"{title} to {wrt}")
     name_ticks(ax.xaxis, table.columns, rotation=45, ha="right", rotation_mode="anchor")
     name_ticks(ax.yaxis, table.index)
@@ -98,6 +99,12 @@ def plot_sensitivity_matrix(
             size = min(9, 60 / max(cells.shape))
             ax.text(column, row, text, ha="center", va="center", color=ink, size=size)
     return ax
+
+
+def _model_first(model: Any) -> View:
+    if callable(model):
+        raise InputError("In a plot the model comes first, and then the quantity.")
+    return view_of(model)
 
 
 def _derivatives(model: Any, quantity: Quantity, wrt: Any, proportional: bool) -> tuple[Any, str]:

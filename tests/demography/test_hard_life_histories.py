@@ -172,6 +172,37 @@ def test_survival_above_1_never_gives_a_negative_variance():
         sd.lifespan_variance(model, "1")
 
 
+def test_survival_within_rounding_of_1_leaves_no_chance_of_dying():
+    model = sd.Model(
+        survival=[[0, 0, 0], [0.3, 0, 0], ["p", 0, 0]], parameters={"p": 0.7000000000000002}
+    )
+    distribution = partial(sd.lifespan_distribution, start="1")
+    assert distribution(model)[1] == 0
+    close(sd.lifespan_variance(model, "1"), 0)
+    close(sd.sensitivity(distribution, model, "p"), [-1, 1])
+    close(sd.compile(distribution, model)(p=[0.7000000000000002, 0.5]).value, [[0, 1], [0.2, 0.8]])
+    assert sd.lifespan_distribution(model.at(p=0.6999999999999), "1")[1] == pytest.approx(
+        1e-13, rel=1e-9, abs=0
+    )
+
+
+def test_a_mean_is_right_or_nan_at_the_ends_of_the_range_of_floats():
+    model = sd.Model(survival=[[0.1]], fertility=[[3.3]])
+    maternity = sd.maternity(model, "1", max_age=330)
+    close(maternity.dropna(), 3.3)
+    assert maternity.count() > 290
+    ages = sd.project_mean_age(model, [1], 600)["1"].loc[20:]
+    close(ages.dropna(), 1 / 33)
+    assert ages.count() > 480
+
+
+def test_age_of_parents_in_a_given_population():
+    # λ is 3/2, so offspring appear when a parent is aged 1 in one stage, and 5/2 in the other.
+    model = sd.Model(survival=[[0, 0], [0.5, 0.5]], fertility=[[0.5, 2], [0, 0]])
+    close(sd.generation_time_parents(model, [4, 1]), (2 * 1 + 2 * 2.5) / 4)
+    close(sd.generation_time_parents(model, sd.stable_stage), sd.generation_time_parents(model))
+
+
 def test_a_projection_matrix_that_is_not_the_sum_of_its_parts_is_left_aside():
     parts = {"survival": [[0, 0], [0.5, 0.5]], "fertility": [[0, 3], [0, 0]]}
     with pytest.warns(sd.SymdemogWarning):
@@ -208,7 +239,7 @@ def test_those_past_breeding_outlast_the_rest():
     )
     close(sd.mean_age_in_stage(model), [0, 1, inf])
     assert sd.generation_time_cohort(model) == 2
-    for quantity in (sd.stable_age, sd.generation_time_parents):
+    for quantity in (sd.stable_age, sd.generation_time_parents, sd.reproductive_value_by_age):
         with pytest.raises(sd.NoAnswerError, match="stable"):
             quantity(model)
 
@@ -269,6 +300,9 @@ def test_what_has_no_meaning_under_fission_says_so(quantity):
         (lambda m: sd.project(m, [1, None], 5), "missing"),
         (lambda m: sd.project(m, [1, "n"], 5), "unknown parameter"),
         (lambda m: sd.project(m, [1, 2], -1), "steps"),
+        (lambda m: sd.project(m, {1, 2}, 5), "expected 2 numbers"),
+        (lambda m: sd.project(m, {}, 5), "at least one stage"),
+        (lambda m: sd.project_mean_age(m, [1, 2], 1, mean_ages="2"), "an age for each stage"),
         (lambda m: sd.project_mean_age(m, [1, 2], 1, mean_ages={"1": 0}), "every stage"),
         (lambda m: sd.newborn_distribution(m, [1, 0]), "no offspring"),
     ],

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -39,7 +40,9 @@ def test_one_name_for_all_stages_is_one_parameter():
     ("arguments", "message"),
     [
         ({"survival": 0.5, "fertility": 1}, "number of stages"),
-        ({"survival": [0.5], "fertility": [1, 1, 1]}, "need 2 or 3 rates, not 1"),
+        ({"survival": [0.5], "fertility": [1, 1, 1]}, "length 1; these stages need 2 or 3"),
+        ({"survival": {0.5, 0.2}, "stages": 3}, "survival, s_1: .*not set"),
+        ({"survival": pd.DataFrame({"s": [0.5], "f": [2]})}, "survival: expected one column"),
         ({"survival": [-0.5]}, "survival, s_1: .*not negative"),
         ({"survival": [0.5, "s_1/2"]}, "s_1 is the name generated"),
         ({"survival": [0.5], "parameters": {"s_1": 0.7}}, "s_1 is the name generated"),
@@ -49,3 +52,11 @@ def test_one_name_for_all_stages_is_one_parameter():
 def test_bad_rates_are_refused(arguments, message):
     with pytest.raises(sd.InputError, match=message):
         sd.leslie(**arguments)
+
+
+def test_a_table_of_one_column_is_that_column_and_not_its_heading():
+    rates = pd.DataFrame({"s": [0.5, 0.25], "n": [4, 1]})
+    model = sd.leslie(survival=rates[["s"]], fertility=np.array([[0], [2]]))
+    assert model.projection.to_numpy().tolist() == [[0, 2], [0.5, 0.25]]
+    assert sd.project(model, rates[["n"]], 1).loc[1].tolist() == [2, 2.25]
+    assert sd.life_expectancy(sd.LifeTable(counts=rates[["n"]]), "0") == 1.25

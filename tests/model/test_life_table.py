@@ -81,6 +81,26 @@ def test_an_open_last_age_repeats_the_last_ratio_of_counts():
     assert_allclose([sd.growth_rate(table), sd.life_expectancy(table, "2+")], [1.5, 2])
 
 
+def test_an_open_last_age_is_followed_until_survivorship_is_negligible():
+    table = sd.life_table(sd.LifeTable(survival=[0.25, 0.5], births=[0, 4], last_age="repeat"))
+    assert table["survivorship"] @ table["births"] == pytest.approx(2, rel=1e-8)
+
+
+def test_a_table_that_starts_later_keeps_its_ages():
+    table = sd.life_table(sd.example("life-table"), start="2")
+    assert table["births"].to_dict() == {2: 0.25, 3: 1, 4: 2}
+
+
+def test_those_past_breeding_do_not_pass_for_the_euler_lotka_root_or_have_a_value():
+    # The root is log(1/2), but λ is the 0.9 at which the old linger.
+    table = sd.LifeTable(survival=[0.5, 0.9, 0.9], births=[0, 1, 0], last_age="repeat")
+    with pytest.raises(sd.NoAnswerError, match="not the root of the Euler-Lotka"):
+        sd.intrinsic_rate(table)
+    assert "reproductive_value" not in sd.life_table(table)
+    assert sd.intrinsic_rate(table.at(b_1=4)) == pytest.approx(np.log(2))
+    assert_allclose(sd.life_table(table.at(b_1=4), max_age=2)["reproductive_value"], [1, 0, 0])
+
+
 def test_a_changed_table_keeps_its_kind_and_passes_its_values_on():
     table = pickle.loads(pickle.dumps(sd.example("life-table").at(b_1="2*x", x=1)))
     assert sd.life_table(table).loc[1, "births"] == 2

@@ -70,3 +70,19 @@ def test_heat_map_has_from_in_its_columns_and_blanks_missing_arcs(ax):
 def test_a_vector_is_refused(plot):
     with pytest.raises(sd.InputError, match="several numbers"):
         plot(MODEL, sd.stable_stage)
+
+
+@pytest.mark.parametrize(
+    ("plot", "options", "message"),
+    [
+        (sd.plot_survivorship, {"ax": [1, 2]}, "one Matplotlib axes"),
+        (sd.plot_survivorship, {"first_age": "1"}, "first_age"),
+        (sd.plot_maternity, {"colour": "red"}, "colour go to Matplotlib"),
+        (sd.plot_stable_stage, {"max_age": 3}, "max_age go to Matplotlib"),
+        (sd.plot_age_in_stage, {"stages": 2.5}, "unknown stage"),
+        (sd.plot_sensitivity_matrix, {"cmap": "nope"}, "cmap go to Matplotlib"),
+    ],
+)
+def test_bad_arguments_are_refused(plot, options, message, ax):
+    with pytest.raises(sd.InputError, match=message):
+        plot(MODEL, **{"ax": ax} | options)

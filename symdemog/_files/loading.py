@@ -16,10 +16,9 @@ from symdemog._files.matrices.assembly import (
     assemble,
     blocks_of_text,
     blocks_of_workbook,
-    warn_if_misspelt,
-    warn_if_transposed,
 )
 from symdemog._files.matrices.blocks import Block, part_named
+from symdemog._files.matrices.doubts import warn_if_misspelt, warn_if_transposed
 from symdemog._files.matrices.latex import is_latex
 from symdemog._files.matrices.scripts import is_script
 from symdemog._files.model_file import model_from_table

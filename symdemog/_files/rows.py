@@ -120,7 +120,10 @@ def tidied(row: Row) -> Row:
 
 def width(cells: list[str]) -> int:
     """The number of cells up to the last that is filled."""
-    return next((j for j in range(len(cells), 0, -1) if cells[j - 1].strip()), 0)
+    size = len(cells)
+    while size and not cells[size - 1].strip():
+        size -= 1
+    return size
 
 
 def is_note(cells: list[str]) -> bool:

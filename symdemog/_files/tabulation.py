@@ -100,6 +100,8 @@ def _outcomes(
             yield None, str(error)
         except ZeroDivisionError:
             yield None, "The quantity divides by zero."
+        except np.linalg.LinAlgError as error:  # from a function of the user's own
+            yield None, f"NumPy failed: {error}."
 
 
 @cache

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -19,10 +20,15 @@ from symdemog._files.text import PathLike, read_bytes
 
 MOST_UNPACKED = 500_000_000
 _MOST_EMPTY_ROWS = 10_000
+_MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 
 
 class Date(str):
     """A cell that a spreadsheet holds as a date, as it does with a typed ``1/2``."""
+
+
+class Merged(str):
+    """A blank that is merged with a filled cell, whose value it may be meant to share."""
 
 
 def is_workbook(path: PathLike) -> bool:
@@ -85,6 +91,7 @@ def _rows(values: Any, typed: Any, path: PathLike) -> Iterator[Row]:
         values.reset_dimensions()  # some programs record the wrong ones
         typed.reset_dimensions()
         formulas, last = enumerate(typed.iter_rows(values_only=True), 1), 0
+        merges, covered = _merges(values), dict[int, int]()
         for line, cells in enumerate(values.iter_rows(), 1):
             # A formula that was never calculated looks empty, and must not pass for zero.
             if any(cell.value is None and cell.data_type != "str" for cell in cells):
@@ -97,10 +104,33 @@ def _rows(values: Any, typed: Any, path: PathLike) -> Iterator[Row]:
                             "it; or, for a formula in parameters, leave out the '='."
                         )
             texts = [_text(cell.value) for cell in cells]
+            for first, end, bottom in merges.get(line, ()):
+                if any(texts[first : first + 1]):
+                    covered |= dict.fromkeys(range(first, end), bottom)
+            covered = {j: bottom for j, bottom in covered.items() if bottom >= line}
+            texts += [""] * (max(covered, default=-1) + 1 - len(texts))
+            for j in covered:
+                texts[j] = texts[j] or Merged()
             if any(texts):
                 last = line
             if line - last < _MOST_EMPTY_ROWS:
                 yield Row(line, texts)
+
+
+def _merges(sheet: Any) -> dict[int, list[tuple[int, int, int]]]:
+    """By top line, the range of columns and the bottom line. Streaming openpyxl leaves them out."""
+    from openpyxl.utils import range_boundaries
+
+    ranges, piece = set(), b""
+    with sheet._get_source() as source:
+        while more := source.read(1 << 20):
+            piece = piece[-100:] + more
+            ranges.update(_MERGE.findall(piece))
+    found: dict[int, list[tuple[int, int, int]]] = {}
+    for text in ranges:
+        left, top, right, bottom = range_boundaries(text.decode())
+        found.setdefault(top, []).append((left - 1, right, bottom))
+    return found
 
 
 def _text(value: Any) -> str:

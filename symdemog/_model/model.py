@@ -10,7 +10,6 @@ import pandas as pd
 
 from symdemog._errors import InputError, MissingValueError, listing, located, unknown
 from symdemog._model.base import BaseModel
-from symdemog._model.display import model_html
 from symdemog._model.entries import (
     MOST_STAGES,
     Cell,
@@ -246,9 +245,6 @@ class Model(BaseModel):
 
     def __hash__(self) -> int:
         return hash((self.stages, self._named_contents()))  # the matrices may be large
-
-    def _repr_html_(self) -> str | None:
-        return model_html(self)
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -140,7 +141,7 @@ def _split(model: Model, given: dict[str, Rates], reproduction: Any) -> dict[str
             births = {cell for cell in whole if cell[0] == 0}
         else:
             listed = reproduction if isinstance(reproduction, list | tuple) else [reproduction]
-            if not all(isinstance(text, str) for text in listed):
+            if not all(isinstance(text, str) and re.search("->|→", text) for text in listed):
                 raise InputError('expected "first row", or arcs such as ["3 -> 1"].')
             marked = read_entries(dict.fromkeys(listed, 1), model.stages, "")
             births = {cell for cell, _ in marked.cells()}

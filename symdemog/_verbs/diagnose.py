@@ -16,6 +16,7 @@ from symdemog._algebra.quantity import peek
 from symdemog._algebra.view import MatrixView, View, view_of
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
+from symdemog._demography.fission import fission
 from symdemog._errors import MissingValueError, SymdemogError, listing
 from symdemog._model.entries import arc
 from symdemog._model.graph import Graph
@@ -139,6 +140,7 @@ class _LifeCycle(Examiner):
         found = {part: self._numbers(view, part) for part in PARTS}
         self.projection, self.survival = found["projection"], found["survival"]
         fertility, clonal = found["fertility"], found["clonal"]
+        self.copies = np.zeros(view.size) if self.survival is None else peek(view, fission(view))
         self.offspring = None if fertility is None or clonal is None else fertility + clonal
         if self.survival is None or self.offspring is None:
             self.obstacles = self.obstacles or [self._no_split()]
@@ -176,7 +178,7 @@ class _LifeCycle(Examiner):
         if self.survival is None:
             return
         totals = np.nansum(self.survival, axis=0)
-        if over := np.flatnonzero(totals > 1 + 1e-12).tolist():
+        if over := np.flatnonzero(totals - self.copies > 1 + 1e-12).tolist():
             where = listing(f"{self.stages[j]!r} ({totals[j]:.13g})" for j in over)
             yield self._finding(
                 "survival_above_one",
@@ -298,7 +300,18 @@ class _LifeCycle(Examiner):
                 "Individuals in {} never reproduce, now or later. That is right for "
                 "post-reproductive stages; otherwise check for a missing rate.",
             )
-        yield from self.deaths(self.survival)
+        if self.copies.any():
+            lasts = any(found.kind == "immortal" for found in self.deaths(self.survival))
+            yield self._finding(
+                "fission",
+                "Clonal offspring count as survivors, so survival may sum to more than 1. "
+                "Lifespans have no meaning here, and are refused."
+                + " Some genets keep up their numbers for ever, so R0 may be infinite."
+                * lasts,
+                np.flatnonzero(self.copies).tolist(),
+            )
+        else:
+            yield from self.deaths(self.survival)
 
     def _is_split(self) -> bool:
         """Whether it is known which stages newborns reach."""

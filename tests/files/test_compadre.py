@@ -153,6 +153,12 @@ def test_table_of_matrices_and_own_functions(database):
     assert "divides by zero" in table.loc[7, "quantity reason"]
 
 
+def test_a_function_that_fails_on_one_model_leaves_the_rest(database):
+    table = database.table(lambda model: np.linalg.eigvals(model.projection).real.max())
+    assert table.iloc[0, 1] == pytest.approx(1.5)
+    assert "NumPy failed" in table.iloc[6, 2]
+
+
 def test_table_in_vital_rates(database):
     table = database.table("sensitivity(growth_rate, s_2)", "s_3", parameterise=True)
     assert table.iloc[0, 1] == pytest.approx(0.6)  # λ / (2λ - s_2)

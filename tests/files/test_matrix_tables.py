@@ -30,13 +30,15 @@ def saved(text, name="m.csv", encoding="utf-8"):
     return name
 
 
-def workbook(name="m.xlsx", **sheets):
+def workbook(name="m.xlsx", merge=(), **sheets):
     book = pytest.importorskip("openpyxl").Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
+        for cells in merge:
+            sheet.merge_cells(cells)
     book.save(name)
     return name
 
@@ -185,7 +187,12 @@ def test_what_r_really_writes(tmp_path):
         ("a,b,c\nd,e,f\ng,h,i", [list("abc"), list("def"), list("ghi")]),
         ("0 0 f\ns 0 g\n0 s 0", [list("00f"), list("s0g"), list("0s0")]),
         ("Orchid,,\nseed,,\nyoung,,1", [["0", "0"], ["0", "1"]]),
-        ("1,1.25,1\n2,2,1\n,,", [["1", "1.25", "1"], ["2", "2", "1"], ["0", "0", "0"]]),
+        ("2,1.25,1\n2,2,1\n,,", [["2", "1.25", "1"], ["2", "2", "1"], ["0", "0", "0"]]),
+        ("F1,F2,F3\nP1,,\n,P2,", [["F1", "F2", "F3"], ["P1", "0", "0"], ["0", "P2", "0"]]),
+        ("0,3\n0.5,0.5\n,", [["0", "3"], ["0.5", "0.5"]]),
+        ("0,3×10²\n5×10⁻⁴,0.9-0.2", [["0", "3*10^2"], ["5*10^-4", "0.9-0.2"]]),
+        (",Stage at t,\n,a,b\na,0,3\nb,0.5,0", [["0", "3"], ["0.5", "0"]]),
+        (",From t to t+1,\n,a,b\na,0,3\nb,0.5,0", [["0", "3"], ["0.5", "0"]]),
         ("seed,young\n,surv\nsurv,f", [["0", "surv"], ["surv", "f"]]),
         ("young adult\ns*g s\nsurv f", [["s*g", "s"], ["surv", "f"]]),
         ("0,1\n1,0", [["0", "1"], ["1", "0"]]),
@@ -215,7 +222,21 @@ def test_blanks_and_names_are_not_taken_for_margins_and_labels(text, expected):
         (CLEAN.replace("0.25", "2024-01-04"), "line 3, column 2.*date"),
         (CLEAN.replace("0.25", "0·25"), "decimal or a product"),
         (CLEAN.replace("0.25", "#DIV/0!"), "not a rate"),
-        (CLEAN.replace("0.25", "0.25 (0.02)"), "line 3, column 2"),
+        (CLEAN.replace("0.25", "0.25 (0.02)"), "line 3, column 2.*with its error"),
+        (CLEAN.replace("0.25", "0.25 +- 0.02"), "with its error"),
+        (CLEAN.replace("0.25", "5 × 10−4"), "lost its superscript"),
+        (CLEAN.replace("12.5", "1.2×103"), "lost its superscript"),
+        (CLEAN.replace("12.5", "12.5²"), "footnote"),
+        (r"0 & 2\frac{1}{2} \\ 0.5 & 0", "mixed number"),
+        ("1,1.25,1\n2,2,1\n,,", "first column .1, 2. may hold labels"),
+        ("s1,s2,s3\n,,f\ng,p,\n,,", "first row .s1, s2, s3. may hold labels"),
+        (",a,a\na,0,3\na,0.5,0.5", "two stages are labelled 'a'"),
+        (CLEAN.replace("\n", "\n,0-1 cm,1-5 cm,>5 cm\n", 1), "line 2.*such as units"),
+        ("seed,adult\n(cm),(cm)\n0,3\n0.5,0.5", "line 2.*such as units"),
+        ("seed,adult,stage\n0,3,seed\n0.5,0.5,adult", "in the last column"),
+        ("0,3,seed\n0.5,0.5,adult", "in the last column"),
+        ("0,3\n0.5,0.5\nseed,adult", "in the last row"),
+        (CLEAN + "dead,0.65,0.2,0.1\n", "such as deaths"),
         (CLEAN.replace("0.25", "−0.25"), "negative"),
         (CLEAN.replace("0.25", '"0.25'), "quotation mark"),
         ("from,to,rate\na,b,1\na,b,2", "line 3.*twice"),
@@ -246,6 +267,10 @@ def test_a_doubtful_file_is_refused_with_the_reason(text, reason):
         ("from\\to,a,b\na,0,0.5\nb,2,0", "transpose=true", [[0, 2], [0.5, 0]]),
         ("from/to,a,b\na,0,2\nb,0.5,0", "transpose=false", [[0, 2], [0.5, 0]]),
         ("10,20\n0,2\n0.5,0", "labels=columns", [[0, 2], [0.5, 0]]),
+        ("10,20\n,\n0.5,0.25", "labels=columns", [[0, 0], [0.5, 0.25]]),
+        ("10,0.25,\n20,0.5,", "labels=rows", [[0.25, 0], [0.5, 0]]),
+        (",Stage at t+1,\n,a,b\na,0,0.5\nb,2,0", "transpose=true", [[0, 2], [0.5, 0]]),
+        ("     fate\nstage a   b\n    a 0 0.5\n    b 2 0.0", "transpose=true", [[0, 2], [0.5, 0]]),
     ],
 )
 def test_the_option_that_a_message_names_settles_the_doubt(text, option, expected, capsys):
@@ -315,6 +340,66 @@ def test_doubtful_sheets_are_refused(rows, reason):
         sd.load(workbook(survival=rows))
 
 
+def test_merged_cells_may_hold_a_heading_but_no_rate():
+    rows = [["Orchid"], [None, "a", "b"], ["a", 0.1, 3], ["b", 0.5]]
+    assert texts(sd.load(workbook(merge=["A1:C1"], A=rows))) == [["0.1", "3"], ["0.5", "0"]]
+    for merge in ("B4:C4", "C3:C4"):
+        with pytest.raises(sd.InputError, match="line 4, column 3: a cell is merged"):
+            sd.load(workbook(merge=[merge], A=rows))
+    arcs = [["from", "to", "survival"], ["a", "b", 0.5], ["b", "b"]]
+    with pytest.raises(sd.InputError, match="line 3: a cell is merged"):
+        sd.load(workbook(merge=["C2:C3"], arcs=arcs))
+
+
+@pytest.mark.parametrize("names", [["10", "20", "30"], ["0", "1", "2"], ["s1", "s2", "s3"]])
+@pytest.mark.parametrize("axis", ["rows", "columns"])
+@pytest.mark.parametrize("is_trimmed", [False, True])
+def test_labels_on_one_axis_never_pass_silently_for_rates(names, axis, is_trimmed):
+    """Every pattern of blanks. Spreadsheets trim the blank lines at the end."""
+    for pattern in range(1, 512):
+        rates = np.array([(pattern >> k & 1) * (k + 1) / 10 for k in range(9)]).reshape(3, 3)
+        lines = [names, *([str(x or "") for x in row] for row in rates.tolist())]
+        while is_trimmed and not any(lines[-1]):
+            lines.pop()
+        if all(map(any, lines)) and len(lines) == 4 and pattern % 16:
+            continue  # a sample of those with no blank line is enough
+        if len(lines) == 3 and all(map(all, lines)):
+            continue  # nothing shows that a line is lost
+        lines, rates = (zip(*lines), rates.T) if axis == "rows" else (lines, rates)
+        try:
+            model = sd.load("".join(",".join(line) + "\n" for line in lines))
+        except (sd.InputError, sd.SymdemogWarning):
+            continue
+        assert model.stages == tuple(names), pattern
+        assert model.projection.to_numpy().tolist() == rates.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("10,20,30\n,,3\n0.5,0.2,", "first row .10, 20, 30. may hold labels"),
+        ("from,to,rate (%)\na,b,50\nb,a,300", "percentages"),
+        ("from,to,rate\n,,%\na,b,50\nb,a,300", "percentages"),
+        ("projection\n0,2\ns,0\nparameters\nname,value,unit\ns,50,%", "percentages"),
+        (",plant,Dead\nplant,0.9,0\nDead,0.1,1", "'Dead' was read as a stage"),
+    ],
+)
+def test_what_may_be_misread_gets_a_warning(text, doubt):
+    with pytest.warns(sd.SymdemogWarning, match=doubt):
+        sd.load(text)
+
+
+def test_a_table_of_parameters_as_a_paper_prints_it():
+    table = "Parameter,Symbol,Value\nSurvivors,n,30\nDeaths,d,10\n,Total,40\n"
+    assert sd.load("[n/(n + d)]", parameters=table).parameters == {"n": 30, "d": 10}
+    assert sd.growth_rate(sd.load("[n/Total]", parameters=table)) == 0.75
+
+
+def test_a_heading_may_end_in_a_remark():
+    model = sd.load("Survival matrix (U)\n0,0\n0.5,0.5\nFertility (seeds per plant)\n0,3\n0,0")
+    assert sd.net_reproductive_rate(model) == 3
+
+
 def test_a_missing_rate_is_never_zero():
     model = sd.load(survival="[0 0; 0.5 0.5]", fertility=saved("0,NA\n0,0"))
     assert sd.life_expectancy(model).tolist() == [2, 2]
@@ -351,6 +436,7 @@ def test_limits(tmp_path):
         (saved("0," * 5000 + "0\n"), "2,000 stages"),
         (saved(f"stages = {stages}\n[survival]", "m.toml"), "2,000 stages"),
         ("from,to,rate\n" + "".join(f"{k},0,1\n" for k in stages), "2,000 stages"),
+        ("1,2,3\n" * 3000, "2,000 stages"),
         ("matrix(0, 99999, 99999)", "2,000 stages"),
     ]:
         with pytest.raises(sd.InputError, match=reason):

@@ -64,7 +64,8 @@ def test_findings(model, expected):
 
 def test_the_manual_lists_every_kind():
     page = (Path(__file__).parents[2] / "docs" / "diagnosis.md").read_text(encoding="utf-8")
-    kinds = {kind for _, expected in CASES for kind in expected} | {"damaged", "not_examined"}
+    kinds = {kind for _, expected in CASES for kind in expected}
+    kinds |= {"damaged", "not_examined", "fission"}
     assert set(re.findall(r"^\| `(\w+)`", page, re.MULTILINE)) == kinds
 
 
@@ -103,7 +104,9 @@ def test_names_stay_text_in_html():
 
 def test_a_transformed_model():
     clones = {"survival": [[0.5]], "fertility": [[1]]}
-    assert sd.diagnose(sd.genet_view(sd.Model(**clones, clonal=[[0.5]]))).kinds == ["immortal"]
+    for clonal, lasts in ((0.25, False), (0.75, True)):
+        (found,) = sd.diagnose(sd.genet_view(sd.Model(**clones, clonal=[[clonal]]))).findings
+        assert (found.kind, "for ever" in found.message) == ("fission", lasts)
     assert "not_examined" in sd.diagnose(sd.genet_view(sd.Model(**clones, clonal=[["c"]]))).kinds
 
 

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from symdemog._errors import InputError, closest, listing, located, unknown, warn
 from symdemog._files.matrices.blocks import PART_OF, Block, Matrix, collected, matched, part_named
+from symdemog._files.matrices.doubts import (
+    warn_if_dead,
+    warn_if_misspelt,
+    warn_if_percent,
+    warn_if_transposed,
+)
+from symdemog._files.matrices.labels import TOTAL
 from symdemog._files.matrices.latex import is_latex, latex_blocks
 from symdemog._files.matrices.lists import merged, read_arcs, read_parameters
 from symdemog._files.matrices.printed import text_blocks
@@ -23,6 +27,7 @@ from symdemog._files.rows import width
 from symdemog._files.text import PathLike
 from symdemog._files.workbooks import sheets
 from symdemog._model.entries import read_stages
+from symdemog._model.formula import Formula
 from symdemog._model.model import PARTS, Model
 
 # The blocks of a file; the part that the user says it holds, if any; and how to read it.
@@ -60,12 +65,13 @@ def assemble(
     with located("stages"):
         names = None if stages is None else list(read_stages(stages))
     values: dict[str, Any] = {}
-    chosen = []
+    chosen, read = [], []
     for blocks, part, options in files:
         if part == "parameters":
             blocks = [block for block in blocks if part_named(block.name) == part] or blocks
         tables = [x for x in blocks if "parameters" in (part, part_named(x.name))]
         values |= merged([(x.origin, read_parameters(x, options)) for x in tables])
+        read += tables
         if part != "parameters":
             rest = [block for block in blocks if block not in tables]
             chosen += [(*pair, part, options) for pair in _chosen(rest, part, options, origin)]
@@ -82,9 +88,14 @@ def assemble(
             if key in matrices:
                 raise InputError(f"{block.origin}: the {key} matrix is given twice. Keep one.")
             matrices[key] = found[key]
+    for block in (*read, *(block for block, *_ in chosen)):
+        warn_if_percent(block)
+    for name in _totals(values, list(matrices.values())) - set(parameters):
+        del values[name]
     names = names or _stages(list(matrices.values()))
     given: dict[str, Any] = {part: _placed(matrix, names) for part, matrix in matrices.items()}
     model = Model(**given, stages=names, parameters=values, _origin=origin)
+    warn_if_dead(model)
     if stages is None and all(matrix.is_arcs for matrix in matrices.values()):
         warn_if_misspelt(model)
     if all(options.transpose is None for *_, options in files):
@@ -95,6 +106,15 @@ def assemble(
         ]
         warn_if_transposed(model, squares, remedy("transpose=true", "transpose=false"))
     return model
+
+
+def _totals(values: dict[str, Any], matrices: list[Matrix]) -> set[str]:
+    """The rows of totals in tables of parameters. One that a formula uses is a parameter."""
+    if not (totals := set(filter(TOTAL.fullmatch, values))):
+        return totals
+    rates = [x.get("value") if isinstance(x, dict) else x for x in values.values()]
+    rates += [rate for matrix in matrices for rate in matrix.cells.values()]
+    return totals.difference(*(x.names for x in rates if isinstance(x, Formula)))
 
 
 def _chosen(
@@ -174,21 +194,6 @@ def _spelling(name: str) -> str:
     return re.sub(r"[\s_]+|\.$", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def warn_if_misspelt(model: Model) -> None:
-    """Where arcs alone name the stages, a slip makes a new stage that is a dead end."""
-    pattern = np.any([entries.pattern for entries in model._entries.values()], axis=0)
-    for k in np.flatnonzero(~(pattern.any(axis=0) & pattern.any(axis=1)))[:20]:
-        name = model.stages[k]
-        others = [x for x in model.stages if re.sub(r"\d", "", x) != re.sub(r"\d", "", name)]
-        for other in difflib.get_close_matches(name.lower(), map(str.lower, others), 1, 0.8):
-            verb = "enters" if pattern[:, k].any() else "leaves"
-            warn(
-                f"{model._parameters.origin}: no arc {verb} {name!r}. "
-                f"Is it a slip for {other!r}? If not, list the stages."
-            )
-            return
-
-
 def _placed(matrix: Matrix, stages: list[str]) -> dict[tuple[str, str], Any]:
     """The entries as arcs between ``stages``."""
     places: Sequence[int] | None = range(matrix.size)
@@ -217,22 +222,3 @@ def _placed(matrix: Matrix, stages: list[str]) -> dict[tuple[str, str], Any]:
     if len(arcs) < len(matrix.cells):
         raise InputError(f"{matrix.origin}: an arc is given twice, in two spellings. Keep one.")
     return arcs
-
-
-def warn_if_transposed(model: Model, parts: Sequence[str], advice: str) -> None:
-    """Life cycles are written from young to old, so growth lies below the diagonal.
-
-    ``Model`` itself notices survival whose rows sum to at most 1 while its columns do not.
-    """
-    if "survival" in parts and not any("transposed" in doubt for doubt in model._warned):
-        moves = model._entries["survival"].pattern
-        is_doubtful = np.triu(moves, 1).any() and not np.tril(moves, -1).any()
-        sign = "The survival matrix looks transposed: individuals only move to earlier stages."
-    elif list(parts) == ["projection"]:
-        rates = np.nan_to_num(model._numbers("projection"))
-        is_doubtful = len(rates) > 2 and rates[-1, 0] > 1 >= np.triu(rates).max()
-        sign = "The matrix looks transposed: the rates above 1 are in its first column."
-    else:
-        return
-    if is_doubtful:
-        warn(f"{model._parameters.origin}: {sign} Individuals go from a column to a row. {advice}")

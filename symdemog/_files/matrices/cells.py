@@ -11,10 +11,12 @@ from symdemog._errors import InputError, located
 from symdemog._files.matrices.blocks import Block
 from symdemog._files.matrices.latex_formulas import formula_text
 from symdemog._files.numerals import Numerals
-from symdemog._files.workbooks import Date
+from symdemog._files.workbooks import Date, Merged
 from symdemog._model.formula import INDEXED
 from symdemog._model.parser import parse
 from symdemog._model.values import is_dash, is_missing
+
+MERGED = "a cell is merged with another. Unmerge them, and fill in each."
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
@@ -23,6 +25,22 @@ _DATE = re.compile(
 )
 _MISSING = ("na", "n/a", "nan", "null", "none", "missing", "?")
 _MANY_CELLS = 10_000
+_NUMBER = r"[\d.,]++"
+# What printed tables hold, and arithmetic would misread: copied from a PDF, 5 × 10⁻⁴ comes to 46.
+_DOUBTS = (
+    (
+        rf"(?:{_NUMBER} ?[×x*·] ?)?10 ?[-−–] ?\d\d?|{_NUMBER} ?× ?10[1-9]",
+        "may be a power of ten that has lost its superscript. Write one number, like 5e-4.",
+    ),
+    (
+        rf"(?!10[⁻⁰¹²³⁴-⁹]){_NUMBER}[⁰¹²³⁴-⁹]+",
+        "may be a power, or have the mark of a footnote. Write ^, or remove the mark.",
+    ),
+    (
+        rf"{_NUMBER} *(?:±|\+/?-(?= ?\d)) *{_NUMBER}|{_NUMBER} +[(\[][-–\d.,; ]+[)\]]",
+        "looks like an estimate with its error. Keep the estimate alone.",
+    ),
+)
 
 
 class Rates:
@@ -47,6 +65,8 @@ class Rates:
         return self.read[key]
 
     def _value(self, cell: str) -> Any:
+        if isinstance(cell, Merged):
+            raise InputError(MERGED)
         if not cell or is_dash(cell):
             return 0
         if (plain := self.numerals.plain(cell)) is not None:
@@ -60,6 +80,9 @@ class Rates:
             )
         if cell.lower() in ("inf", "infinity", "true", "false") or cell.startswith("#"):
             raise InputError(f"{cell[:40]!r} is not a rate. Write a number, a formula, or NA.")
+        for pattern, doubt in _DOUBTS if self.block.labels is None else ():
+            if re.fullmatch(pattern, cell):
+                raise InputError(f"{cell[:40]!r} {doubt}")
         if self.block.is_latex:
             return parse(formula_text(cell, self.known))
         if self.numerals.mark == ",":

@@ -14,12 +14,14 @@ from symdemog._files.matrices.labels import (
     is_sentence,
     is_value,
     is_word,
+    rises,
 )
 from symdemog._files.numerals import is_number
 from symdemog._files.options import remedy
 from symdemog._files.rows import SPACES, Row, is_note
 
 MOST_TITLES = 30
+_LATER = re.compile(r"(?i)(?:(?!t\b|from\b)\w+ ){0,4}\(?t ?\+ ?1\)?|fate")
 
 
 def framed_layout(grid: Grid, is_told: bool) -> Layout | None:
@@ -48,9 +50,9 @@ def framed_layout(grid: Grid, is_told: bool) -> Layout | None:
                 are_labels = is_told or _are_labels(grid, corner, top, body, header)
             if are_labels:
                 _check_surroundings(grid, k, side, columns, shift)
-                above = [cell for row in grid.filled[:k][-1:] for cell in row.cells if cell]
+                above = grid.filled[k - 1].cells if k else []
                 beside = [cell for row in rows for cell in row.cells[:side] if cell]
-                return Layout(body, columns, left, top, _heading(corner, beside, above))
+                return Layout(body, columns, left, top, _heading(corner, beside, above, side))
     return None
 
 
@@ -66,8 +68,7 @@ def _are_labels(grid: Grid, corner: str, top: list[str], body: list[Row], header
     is_headed = is_corner and bool(corner)
     if all(map(is_value, top)):
         is_possible = is_corner or (counts(top) and not is_single)
-        is_rising = all(map(str.isdecimal, top)) and top == sorted(top, key=lambda x: (len(x), x))
-        is_sure = is_headed or (is_corner and is_rising and not is_single)
+        is_sure = is_headed or (is_corner and rises(top) and not is_single)
     else:
         is_possible = is_headed or not any(name in grid.known for name in top)
         is_possible &= is_corner or not is_single
@@ -110,13 +111,16 @@ def _check_surroundings(grid: Grid, k: int, side: int, columns: list[int], shift
         if any(map(is_number, cells)) or (place > k and len(cells) > 1):
             grid.fail(
                 f"this row is outside the matrix of {size} stages on lines {header.line} to "
-                f"{inside[-1].line}. Give each row a column of its name, and head several "
-                "matrices with lines such as 'survival'.",
+                f"{inside[-1].line}. Remove what is not a stage, such as deaths or sample sizes; "
+                "give each stage a column; head several matrices with lines such as 'survival'.",
                 row,
             )
 
 
-def _heading(corner: str, beside: list[str], above: list[str]) -> str:
+def _heading(corner: str, beside: list[str], above: list[str], side: int) -> str:
     rows_are_from = re.match(r"(?i)from\b", " ".join(beside))
-    columns_are_to = len(above) == 1 and re.match(r"(?i)to\b", above[0])
-    return "from" if rows_are_from or columns_are_to else corner
+    said = [cell for cell in above if cell]
+    columns_are_to = len(said) == 1 and re.match(r"(?i)to\b|fate$", said[0])
+    over_columns = [cell for cell in above[side + 1 :] if cell]
+    columns_are_later = len(over_columns) == 1 and _LATER.fullmatch(over_columns[0])
+    return "from" if rows_are_from or columns_are_to or columns_are_later else corner

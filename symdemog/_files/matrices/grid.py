@@ -70,6 +70,23 @@ def used_columns(rows: list[Row]) -> list[int]:
     return sorted({j for row in rows for j, cell in enumerate(row.cells) if cell})
 
 
+def tight_cells(rows: list[Row]) -> list[list[str]]:
+    """The cells, without the rows and columns that are blank."""
+    columns = used_columns(rows)
+    return [picked(row, columns).cells for row in filled(rows)]
+
+
+def turned(cells: list[list[str]]) -> list[list[str]]:
+    return [list(line) for line in zip(*cells)]
+
+
+def room_after_first(rows: list[Row]) -> tuple[int, int]:
+    """How many rows follow the first that is filled, blank ones too; and how many columns."""
+    full = filled(rows)
+    beside = min(len(row.cells) for row in full) - used_columns(rows)[0] - 1
+    return len(rows) - rows.index(full[0]) - 1, beside
+
+
 def cell_at(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
 

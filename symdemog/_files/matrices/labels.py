@@ -46,6 +46,11 @@ def counts(cells: list[str]) -> bool:
     return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
 
 
+def rises(cells: list[str]) -> bool:
+    """Whether cells are whole numbers that rise, as ages and the bounds of size classes do."""
+    return all(map(str.isdecimal, cells)) and cells == sorted({*cells}, key=lambda x: (len(x), x))
+
+
 def is_automatic(cells: list[str]) -> bool:
     found = [_AUTOMATIC.fullmatch(cell) for cell in cells]
     numbers = [match[match.lastindex or 0] if match else cell for match, cell in zip(found, cells)]

@@ -74,6 +74,8 @@ class _Translator:
                 if last == "divisor":
                     self.fail("it is unclear how much is divided by. Add brackets, or use \\frac.")
                 factor = self.factor()
+                if last == "factor" and re.fullmatch(r"\d+ \(\d+/\d+\)", f"{text} {factor}"):
+                    self.fail("this may be a mixed number or a product. Write + or \\times.")
                 if (
                     last == "factor"
                     and token[0] in "0123456789."

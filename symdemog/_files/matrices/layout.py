@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import re
-from typing import NoReturn
 
 from symdemog._errors import listing
 from symdemog._files.matrices.blocks import folded
 from symdemog._files.matrices.framed import MOST_TITLES, framed_layout
-from symdemog._files.matrices.grid import Grid, Layout, cell_at, filled, picked, used_columns
+from symdemog._files.matrices.grid import (
+    Grid,
+    Layout,
+    cell_at,
+    filled,
+    picked,
+    room_after_first,
+    tight_cells,
+    turned,
+    used_columns,
+)
 from symdemog._files.matrices.labels import (
     CORNER,
     alike,
@@ -19,15 +28,22 @@ from symdemog._files.matrices.labels import (
     is_word,
     may_name,
 )
+from symdemog._files.matrices.misfits import check_unlabelled, not_square
 from symdemog._files.numerals import is_number
 from symdemog._files.options import remedy
 from symdemog._files.rows import SPACES, Row, is_note, width
+from symdemog._model.entries import MOST_STAGES
 
 
 def layout_of(grid: Grid, labels: str | None) -> Layout:
     """``labels`` says which axes have them, if the user has."""
     if not grid.filled:
         grid.fail("there is no matrix. For one of zeros, write the zeros.")
+    if len(grid.filled) > MOST_STAGES + 2 * MOST_TITLES:
+        grid.fail(
+            f"{len(grid.filled):,} rows are too many for a matrix, of at most {MOST_STAGES:,} "
+            "stages. A list of arcs needs the header 'from, to, rate'."
+        )
     if grid.block.labels:
         rows = grid.block.rows
         grid.check_lengths(rows, max(len(row.cells) for row in rows))
@@ -39,8 +55,13 @@ def layout_of(grid: Grid, labels: str | None) -> Layout:
     if _has_short_header(grid, full):
         rows = full = [Row(full[0].line, ["", *full[0].cells]), *full[1:]]
     grid.check_lengths(full, max(width(row.cells) for row in full))
-    labels = labels or _both_axes(grid, full) or _one_axis(grid, rows) or "none"
-    return _bare(grid, rows) if labels == "none" else _labelled(grid, rows, labels)
+    labels = labels or _both_axes(grid, full) or _one_axis(grid, rows)
+    if labels and labels != "none":
+        return _labelled(grid, rows, labels)
+    layout = _bare(grid, rows)
+    if not labels:
+        check_unlabelled(grid, rows, len(layout.rows))
+    return layout
 
 
 def _without_notes(grid: Grid) -> list[Row]:
@@ -110,8 +131,7 @@ def _has_short_header(grid: Grid, rows: list[Row]) -> bool:
 
 def _both_axes(grid: Grid, rows: list[Row]) -> str | None:
     """Labels that differ are accepted only where a program has made up those of one axis."""
-    columns = used_columns(rows)
-    (corner, *top), *body = (picked(row, columns).cells for row in rows)
+    (corner, *top), *body = tight_cells(rows)
     left = [row[0] for row in body]
     if len(top) != len(left) or not (may_name(top) and may_name(left)):
         return None
@@ -134,13 +154,10 @@ def _both_axes(grid: Grid, rows: list[Row]) -> str | None:
 
 
 def _one_axis(grid: Grid, rows: list[Row]) -> str | None:
-    full, columns = filled(rows), used_columns(rows)
-    cells = [picked(row, columns).cells for row in full]
-    below = len(rows) - rows.index(full[0]) - 1
-    beside = min(len(row.cells) for row in full) - columns[0] - 1
+    cells, (below, beside) = tight_cells(rows), room_after_first(rows)
     if _names_lines(grid, cells, below, rows):
         return "columns"
-    return "rows" if _names_lines(grid, [list(x) for x in zip(*cells)], beside, rows) else None
+    return "rows" if _names_lines(grid, turned(cells), beside, rows) else None
 
 
 def _names_lines(grid: Grid, cells: list[list[str]], room: int, rows: list[Row]) -> bool:
@@ -191,7 +208,7 @@ def _labelled(grid: Grid, rows: list[Row], labels: str) -> Layout:
     if labels == "rows" and len(columns) < len(body):
         columns = list(range(used[0] + 1, max(len(row.cells) for row in body)))
     if len(body) != len(columns) or not body:
-        _not_square(grid, len(body), len(columns))
+        not_square(grid, rows, len(body), len(columns))
     top = picked(full[0], columns).cells if has_top else None
     left = [cell_at(row, used[0]) for row in body] if has_left else None
     if "" in (*(top or ()), *(left or ())):
@@ -214,7 +231,7 @@ def _bare(grid: Grid, rows: list[Row]) -> Layout:
     whole = Layout([picked(row, every) for row in rows], every)
     fits = [layout for layout in (tight, whole) if len(layout.rows) == len(layout.columns)]
     if not fits:
-        _not_square(grid, len(places), len(columns))
+        not_square(grid, rows, len(places), len(columns))
     if told := [layout for layout in fits if len(layout.rows) == grid.size]:
         return told[0]
     has_blanks = not all(all(row.cells) for row in tight.rows) or len(places) == 1
@@ -235,22 +252,4 @@ def _bare(grid: Grid, rows: list[Row]) -> Layout:
     grid.fail(
         "blanks stand for zero and there are no labels, so an empty row or column may be a "
         "stage or a margin. Write 0 in the empty cells, or label the rows and columns."
-    )
-
-
-def _not_square(grid: Grid, rows: int, columns: int) -> NoReturn:
-    top, left = (
-        {cell for cell in x if cell}
-        for x in (grid.filled[0].cells[1:], (r.cells[0] for r in grid.filled[1:]))
-    )
-    if (shared := top & left) and not any(map(is_value, shared)) and (alone := top ^ left):
-        grid.fail(
-            f"each stage needs both a row and a column, and {listing(map(repr, sorted(alone)))} "
-            "has only one. Add the other, or remove what is not a stage."
-        )
-    grid.fail(
-        f"the matrix has {rows} row{'s' * (rows != 1)} and {columns} column"
-        f"{'s' * (columns != 1)}, and must be square. Write 0 where there is no transition. "
-        "A list of arcs needs the header 'from, to, rate'; for labels that are numbers, give "
-        "the option labels=rows or labels=columns, as in FILE,labels=rows."
     )

@@ -8,11 +8,12 @@ from typing import Any
 
 from symdemog._errors import InputError, listing, located, unknown, warn
 from symdemog._files.matrices.blocks import Block, Matrix, part_named
-from symdemog._files.matrices.cells import Rates
+from symdemog._files.matrices.cells import MERGED, Rates
 from symdemog._files.matrices.labels import TOTAL, is_value
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options
 from symdemog._files.rows import SPACES, Row, is_note, width
+from symdemog._files.workbooks import Merged
 from symdemog._model.entries import MOST_STAGES, too_many_stages
 from symdemog._model.model import PARTS
 from symdemog._model.values import check_name, is_dash, is_missing
@@ -43,7 +44,7 @@ def _key(cell: str) -> str:
 
 
 def _filled(block: Block) -> list[Row]:
-    return [row for row in block.rows if width(row.cells)]
+    return [row for row in block.rows if any(row.cells)]
 
 
 def _is_aside(row: Row, header: Row, roles: list[str | None]) -> bool:
@@ -105,6 +106,8 @@ def read_arcs(
     cells: dict[str, dict[tuple[int, int], Any]] = {name: {} for name in parts if name}
     for line, record in records:
         with located(f"{block.origin}, line {line}"):
+            if any(isinstance(text, Merged) for text, _ in record.values()):
+                raise InputError(MERGED)
             if not all(ends := (record["from"][0], record["to"][0])):
                 raise InputError("the arc needs a stage in both 'from' and 'to'.")
             source, target = (stages.setdefault(str(end), len(stages)) for end in ends)
@@ -188,6 +191,8 @@ def _is_absent(role: str, text: str) -> bool:
 def _parameter_header(block: Block, rows: list[Row]) -> tuple[Row, list[Row], list[str | None]]:
     for k, row in enumerate(rows[:30]):
         roles = [_PARAMETER_ROLES.get(_key(cell)) for cell in row.cells]
+        if "symbol" in (keys := [_key(cell) for cell in row.cells]):  # then a name is a description
+            roles = [None if x == "name" and key != "symbol" else x for key, x in zip(keys, roles)]
         if any(map(is_number, row.cells[1:])) and not is_note(row.cells[:1]):
             break
         if "value" in roles and "name" not in roles and k + 1 < len(rows):

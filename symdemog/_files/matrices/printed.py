@@ -14,7 +14,7 @@ from symdemog._files.rows import SPACES, Row, split, width, words
 _WRAP = re.compile(r"\s*Columns? \d+(?: (?:through|and) \d+)?:?\s*")
 _SCALE = re.compile(r"\s*(1\.0+e[-+]\d{1,3}) +\*\s*")
 _ECHO = re.compile(r"\s*(?:>>? .*|\$?\w+ =|\$\w+)\s*")
-_CAPTION = re.compile(r"\W*([^\W\d_][\w ]*?)\W*")
+_CAPTION = re.compile(r"\W*([^\W\d_][\w ]*?)(?:(?<=\w{4}) \([\w ]+\))?\W*")
 
 
 def text_blocks(text: str, origin: str, part: str = "") -> list[Block]:

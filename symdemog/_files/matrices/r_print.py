@@ -49,7 +49,7 @@ def printed_by_r(rows: list[Row], lines: list[str]) -> list[Row] | None:
             whole.cells.extend(row.cells[-count:])
     if len(top) != size or not (may_name(top) or top == left):
         return None
-    corner = "from" if any(row.cells == ["to"] for row in above) else corner
+    corner = "from" if any(row.cells in (["to"], ["fate"]) for row in above) else corner
     return [Row(pieces[0].header.line, [corner, *top]), *joined]
 
 

@@ -151,7 +151,8 @@ class NumberEvaluator(Evaluator):
             )
         if key not in self.analyses:
             tolerance = ROUNDING if typed else 2**20 * field.epsilon
-            self.analyses[key] = Resolvent(field, z, matrix, tolerance)
+            make = partial(Resolvent, field, z, matrix, tolerance)
+            self.analyses[key] = self._recalled(make, matrix, z, tolerance)
         resolvent = self.analyses[key]
         field.note(resolvent.magnification)
         if resolvent.borderline and not typed and type(field) is Floats:
@@ -163,23 +164,24 @@ class NumberEvaluator(Evaluator):
     def dominant(self, step: Step, matrix: np.ndarray, unique: Root | None = None) -> Dominant:
         """The analysis of a matrix, shared by all steps on it and, through ``cache``, by calls."""
         if step.args[0] not in self.analyses:
-            self.analyses[step.args[0]] = self._recalled(matrix)
+            self.analyses[step.args[0]] = self._recalled(
+                partial(Dominant, self.field, matrix), matrix
+            )
         analysis = self.analyses[step.args[0]]
         if unique is not None:
             analysis.require_unique(unique)
             self.field.note(analysis.magnification)
         return analysis
 
-    def _recalled(self, matrix: np.ndarray) -> Dominant:
+    def _recalled(self, make: partial[Any], matrix: np.ndarray, *details: Any) -> Any:
+        """``make()``, unless it is among the last three of its kind that the model used."""
         if self.cache is None:
-            return Dominant(self.field, matrix)
-        recent = self.cache.get("dominant", [])
-        for analysis in recent:
-            if np.array_equal(analysis.matrix, matrix):
-                return analysis
-        analysis = Dominant(self.field, matrix)
-        self.cache["dominant"] = [analysis, *recent[:2]]
-        return analysis
+            return make()
+        recent = self.cache.get(make.func, [])
+        same = (p for p in recent if p[0] == details and np.array_equal(p[1].matrix, matrix))
+        pair = next(same, None) or (details, make())
+        self.cache[make.func] = [pair, *(other for other in recent if other is not pair)][:3]
+        return pair[1]
 
     def perron_root(self, step: Step, matrix: np.ndarray) -> Any:
         return self.jitter(self.dominant(step, matrix).value)

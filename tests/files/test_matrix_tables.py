@@ -234,6 +234,8 @@ def test_blanks_and_names_are_not_taken_for_margins_and_labels(text, expected):
         (CLEAN.replace("\n", "\n,0-1 cm,1-5 cm,>5 cm\n", 1), "line 2.*such as units"),
         ("seed,adult\n(cm),(cm)\n0,3\n0.5,0.5", "line 2.*such as units"),
         ("seed,adult,stage\n0,3,seed\n0.5,0.5,adult", "in the last column"),
+        (",seed,adult\n,-,-\nseed,0,f\nadult,s,0.5", "line 2.*such as units"),
+        ("seed,adult,\n0,f,seed\ns,0.5,adult", "in the last column"),
         ("0,3,seed\n0.5,0.5,adult", "in the last column"),
         ("0,3\n0.5,0.5\nseed,adult", "in the last row"),
         (CLEAN + "dead,0.65,0.2,0.1\n", "such as deaths"),

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from symdemog._errors import listing, warn
 from symdemog._files.matrices.grid import Grid, filled, room_after_first, tight_cells, turned
-from symdemog._files.matrices.labels import CORNER, alike, is_value, may_name, rises
+from symdemog._files.matrices.labels import CORNER, alike, is_value, is_word, may_name, rises
 from symdemog._files.numerals import is_number
 from symdemog._files.options import remedy
 from symdemog._files.rows import Row
@@ -19,7 +19,8 @@ def check_unlabelled(grid: Grid, rows: list[Row], size: int) -> None:
     cells = tight_cells(rows)
     (corner, *top), *body = cells
     left, right = ([row[j] for row in body] for j in (0, -1))
-    if _are_names(grid, right) and alike(right, cells[0][:-1]) and _are_rates(body, slice(-1)):
+    is_plain = _are_rates(body, slice(-1)) or all(map(is_word, right))
+    if is_plain and _are_names(grid, right) and alike(right, cells[0][:-1]):
         _stand_last(grid, right, "column")
     if CORNER.fullmatch(corner) and _are_rates(body, slice(1, None)) and {*top} & {*left}:
         twice = [x for names in (top, left) for k, x in enumerate(names) if x in names[:k]]
@@ -100,7 +101,8 @@ def not_square(grid: Grid, rows: list[Row], height: int, width: int) -> NoReturn
 
 
 def _has_second_header(cells: list[list[str]]) -> bool:
-    heads, body = [cell for row in cells[:2] for cell in row[1:] if cell], cells[2:]
-    size = len(cells[0]) - (not _are_rates(body))  # less a column of labels
-    fits = len(body) == size and _are_rates(body, slice(1, None))
-    return fits and any(cells[1][1:]) and not any(map(is_value, heads))
+    """Whether a row with no number stands between the names and as many rows as they have."""
+    names, body = [x for x in cells[0] if not CORNER.fullmatch(x) or " " in x], cells[2:]
+    if len(body) != len(names) or not may_name(names) or any(map(is_number, cells[1])):
+        return False
+    return cells[1][0] not in names and any(is_number(x) for row in body for x in row)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import argparse
 import tomllib
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from symdemog._cli.shared import add_model, indented, model_of, number_text, print_json, value_text
+from symdemog._demography.cohort import lifetime_offspring
 from symdemog._demography.generations import (
     approximate_intrinsic_rate,
     generation_time_cohort,
@@ -46,11 +49,17 @@ def run(arguments: argparse.Namespace) -> int:
         return _leslie(model, arguments)
     table = life_table(model, arguments.start, max_age=arguments.max_age)
     summary, reasons = {}, {}
-    for quantity in _SUMMARY if "maternity" in table else ():
+    # The population's R0 and generation time would not be the sums of a table for one stage.
+    asked: dict[str, Callable[[Any], Any]] = (
+        {quantity.__name__: quantity for quantity in _SUMMARY}
+        if arguments.start is None
+        else {"lifetime_offspring": partial(lifetime_offspring, start=arguments.start)}
+    )
+    for name, quantity in asked.items() if "maternity" in table else ():
         try:
-            summary[quantity.__name__] = quantity(model)
+            summary[name] = quantity(model)
         except SymdemogError as error:
-            reasons[quantity.__name__] = str(error)
+            reasons[name] = str(error)
     if arguments.out:
         write_table(table.reset_index(), arguments.out)
     if arguments.json:
@@ -72,6 +81,8 @@ def _leslie(table: Any, arguments: argparse.Namespace) -> int:
         raise InputError("--census gives the whole model. Leave out --start and --max-age.")
     model = table.leslie(census=arguments.census)
     if to_file := arguments.out not in (None, "-"):
+        if not arguments.out.lower().endswith(".toml"):
+            raise InputError(f"{arguments.out}: a model is written as .toml. End the name so.")
         save(model, arguments.out)
     if arguments.json:
         print_json(tomllib.loads(model_text(model)))

@@ -80,7 +80,7 @@ def row_count(
     pattern = pattern_of(matrix)
     alive = np.ones(model.size, dtype=bool) if mix is None else pattern_of(mix)
     for age in range(1, model.size + 1):
-        alive = pattern[:, alive].any(1)
+        alive = np.asarray(pattern[:, alive].any(1))
         if not alive.any():
             return age
         if pattern.diagonal()[alive].any():

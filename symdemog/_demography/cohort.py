@@ -6,13 +6,15 @@ import numpy as np
 
 from symdemog._algebra.array import Array, ones, place
 from symdemog._algebra.derivatives import shifted
-from symdemog._algebra.primitives import either, nonzero, require, solve, sqrt, undefined
+from symdemog._algebra.primitives import either, function, nonzero, require, solve, sqrt, undefined
+from symdemog._algebra.program import schedule
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
 from symdemog._demography.age_axis import offset, per_head, powers, row_count, with_ages
 from symdemog._demography.fission import individual_survival
-from symdemog._demography.moments import is_finite
+from symdemog._demography.moments import is_finite, nearest_whole
 from symdemog._demography.newborns import fecundity
+from symdemog._demography.structure import at_values
 from symdemog._model.model import ROUNDING
 
 
@@ -116,7 +118,7 @@ def lifespan_variance(model: View, start: Start | None = None) -> Array:
     mean = solve(1, u.T, ones(size))
     # By the law of total variance, whose terms do not cancel.
     ahead, finite = u.T @ mean, is_finite(mean)
-    one_step = (u * (mean.reshape(size, 1) - ahead) ** 2).sum(0) + _dying(u) * ahead**2
+    one_step = (u * (mean.reshape(size, 1) - ahead) ** 2).sum(0) + _dying(model, u) * ahead**2
     plain = solve(1, u.T, one_step)
     within = plain * finite + mean * (1 - finite)
     # Survival above 1 makes the chance of dying negative, and can do the same to the variance.
@@ -147,18 +149,25 @@ def lifespan_distribution(
     [0.5, 0.25, 0.125]
     """
     u, mix = individual_survival(model), None if start is None else model.weights(start)
-    table = powers(u.T, _dying(u), row_count(model, u, mix, 1, max_age))
+    table = powers(u.T, _dying(model, u), row_count(model, u, mix, 1, max_age))
     table = table if mix is None else table @ mix
-    return with_ages(model, either(table + undefined(sqrt(table)), table), 1, "lifespan")
+    return with_ages(model, either(table + undefined(sqrt(table + ROUNDING)), table), 1, "lifespan")
 
 
-def _dying(u: Array) -> Array:
+def _dying(model: View, u: Array) -> Array:
     """The chance of dying in each stage: exactly 0 where survival is within rounding of 1."""
     chance = 1 - u.sum(0)
+    if schedule([u]).parameters:
+        # Formulas such as g and 1 - g sum exactly, and the test below would slow their batches.
+        values = at_values(model, chance)
+        if values is None or not values[abs(values) <= ROUNDING].any():
+            return chance
     # The accuracy check disturbs ``sum`` by more than ROUNDING, but leaves ``place`` alone.
     gap = 1 - place(chance.shape, [(np.indices(u.shape)[1], u)])
-    none = nonzero(undefined(sqrt(gap * gap - ROUNDING**2)))
-    return either(shifted(chance * (1 - none), chance * none), chance)
+    excess = gap * gap - ROUNDING**2
+    some = nonzero(nearest_whole(excess / function("abs", excess) + 1))
+    # Where the value is made 0, it keeps its derivatives.
+    return either(shifted(chance * some, chance * (1 - some)), chance)
 
 
 class Cohort:

@@ -56,8 +56,8 @@ def generation_time_parents(model: View, population: Any = None, *, weighted: bo
     """
     if population is not None:
         born = fecundity(model, weighted) * numbers_by_stage(model, population)
-        ages, total = mean_age_in_stage(model, first_age=1), born.sum()
-        return require(born @ ages / total, total, f"This population has no offspring, {_BARREN}")
+        means, total = mean_age_in_stage(model, first_age=1), born.sum()
+        return require(born @ means / total, total, f"This population has no offspring, {_BARREN}")
     rate, w = stable_rate(model), stable_vector(model)
     never = f"No offspring of the stable population add to its growth, {_BARREN}"
     if not weighted:

@@ -83,10 +83,15 @@ def is_finite(x: Array) -> Array:
     return nonzero(1 / (1 + x))
 
 
+def nearest_whole(x: Array) -> Array:
+    """``x >= 0`` rounded to a whole number in floats. In more digits and derivatives, ``x``."""
+    return (x + 2**52) - 2**52
+
+
 def _centre(first: Array, total: Array) -> Array:
-    """The mean, or 0 where there is none. In floats, adding 2^52 rounds it to a whole number."""
+    """The mean, or 0 where there is none."""
     has_mean = nonzero(total) * is_finite(first)
-    return (first * has_mean / (total * has_mean + (1 - has_mean)) + 2**52) - 2**52
+    return nearest_whole(first * has_mean / (total * has_mean + (1 - has_mean)))
 
 
 def _pooled(x: Array, mix: Array | None) -> Array:

@@ -61,10 +61,17 @@ def test_the_command_prints_the_table_and_its_summary(capsys):
     assert result["table"]["3"]["life_expectancy"] == pytest.approx(1.5)
 
 
+def test_the_summary_for_one_start_is_that_of_its_table(capsys):
+    assert main(["lifetable", "teasel", "--start", "large rosette", "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)["summary"]
+    assert summary == {"lifetime_offspring": pytest.approx(315.15, abs=0.01)}
+
+
 def test_the_command_writes_a_leslie_model_and_a_table(tmp_path):
     path = write(tmp_path, "age,survival,births\n0,0.25,0\n1+,0.5,4\n")
     assert main(["lifetable", path, "--census", "pre", "--out", str(tmp_path / "pre.toml")]) == 0
     assert_allclose(sd.load(tmp_path / "pre.toml").projection, [[1.5]])
+    assert main(["lifetable", path, "--census", "pre", "--out", path]) == 2
     assert main(["lifetable", path, "--max-age", "3", "--out", str(tmp_path / "out.csv")]) == 0
     assert_allclose(pd.read_csv(tmp_path / "out.csv")["survivorship"], [1, 1 / 4, 1 / 8, 1 / 16])
 

@@ -78,9 +78,10 @@ class CompiledFunction:
         view = view_of(model)
         self._parameters = view.model._parameters
         value = trace(quantity, view)
-        names = list(
-            view.parameters.values if wrt is None else [wrt] if isinstance(wrt, str) else wrt
-        )
+        if isinstance(wrt, bool | Mapping):
+            raise InputError("wrt: give a parameter or a list of them, or [] for no sensitivities.")
+        wanted = view.parameters.values if wrt is None else wrt
+        names = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else list(wanted)
         if isinstance(wrt, str) and wrt in view.parts and wrt not in view.parameters.values:
             raise InputError(
                 "wrt: a compiled function gives sensitivities to parameters. For the entries, "
@@ -109,7 +110,9 @@ class CompiledFunction:
     def __call__(self, draws: Any = None, /, **more: Any) -> Any:
         """The results for all draws; lazily, if any come as a Dask array, series or data frame."""
         table = getattr(draws, "_meta", None) if is_lazy(draws) else draws
-        if draws is not None and not hasattr(table, "columns" if is_lazy(draws) else "items"):
+        by_name = hasattr(table, "columns" if is_lazy(draws) else "items")
+        is_column = isinstance(draws, pd.Series) and draws.index.dtype.kind != "O"
+        if draws is not None and (is_column or not by_name):
             raise InputError("Give draws by name, as in fast(S_a=draws), or as a DataFrame.")
         mapping = draws if isinstance(draws, Mapping) else {}
         if any(map(is_lazy, [draws, *mapping.values(), *more.values()])):
@@ -133,12 +136,19 @@ class CompiledFunction:
     def _named(self, draws: Any, more: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         seen = set()
         for key, values in (*(() if draws is None else draws.items()), *more.items()):
-            if (name := check_name(key)) in self._parameters.definitions:
+            name = key if key in self._parameters.values else check_name(key)
+            if name in self._parameters.definitions:
                 raise InputError(f"{name!r} is defined by a formula. Give draws of its parameters.")
             if name not in self._parameters.values:
                 raise unknown("parameter", name, self._parameters.values)
             if name in seen:
                 raise InputError(f"{name!r} is given twice.")
+            if isinstance(getattr(values, "_meta", values), pd.DataFrame):
+                # As a column vector it would be crossed with the other draws, and not paired.
+                raise InputError(
+                    f"The draws of {name!r} are a whole table. Give one column, as in "
+                    f"table[{name!r}], or pass the table without a keyword."
+                )
             seen.add(name)
             yield name, values
 
@@ -159,7 +169,7 @@ class CompiledFunction:
             given[name] = _numbers(name, values)
         try:
             shapes = [x.shape for x in given.values()] + ([] if index is None else [(len(index),)])
-            shape = np.broadcast_shapes(*shapes)
+            shape = np.broadcast_shapes(*set(shapes))
         except ValueError:
             sizes = listing(f"{name} {x.shape}" for name, x in given.items() if x.shape)
             raise InputError(f"The draws have shapes that do not broadcast: {sizes}.") from None
@@ -167,9 +177,10 @@ class CompiledFunction:
         for name in dict.fromkeys([*self._inputs, *given]):
             if name not in given:
                 columns[name] = self._parameters.number(name)
+            elif not (x := given[name]).shape:
+                columns[name] = float(x)
             else:
-                x = given[name]
-                columns[name] = np.broadcast_to(x, shape) if x.shape else float(x)
+                columns[name] = x if x.shape == shape else np.broadcast_to(x, shape)
         return columns, shape, index if index is not None and shape == (len(index),) else None
 
     def __repr__(self) -> str:
@@ -181,11 +192,11 @@ def _numbers(name: str, values: Any) -> np.ndarray:
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)
-        elif isinstance(values, pd.Series) and not isinstance(values.dtype, np.dtype):
-            values = values.to_numpy(float, na_value=np.nan)
         array = np.asarray(values)
-        if array.dtype.kind not in "biufO":
+        if array.dtype == object and not any(isinstance(x, np.complexfloating) for x in array.flat):
+            array = np.where(pd.isna(array), np.nan, array).astype(float)
+        if array.dtype.kind not in "biuf":
             raise TypeError
-        return array.astype(float) if array.dtype == object else array
+        return array
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"The draws of {name!r} must be real numbers.") from None

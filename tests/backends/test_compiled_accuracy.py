@@ -13,7 +13,7 @@ import symdemog as sd
 from benchmarks.models import dense, draws, lefkovitch, leslie
 from symdemog._algebra.primitives import exp, exprel, log, sqrt, xlogx
 from symdemog._algebra.quantity import quantity
-from symdemog._backends.compiled import batch
+from symdemog._backends.compiled import batch, waves
 from symdemog._backends.numeric.engine import in_digits
 from symdemog._model.formula import exact
 
@@ -154,6 +154,31 @@ def test_a_difference_of_nearly_equal_results(backend, long_doubles, monkeypatch
     fast = sd.compile(lambda m: sd.growth_rate(m) - 1, model, backend=backend)
     assert fast(f=f).value == close(2 * f / (1 + np.sqrt(1 + 8 * f)), rel=1e-10)
     assert work(fast, {"f": f}).slow_draws == 0
+
+
+@both_paths
+@pytest.mark.parametrize("usual", [0, 1])
+def test_a_tiny_result_among_draws_whose_result_is_zero(usual, backend):
+    # λ = 1 + x for draws of x, or of 1 - x.
+    model = sd.Model([["1 + (1 - x)/100" if usual else "1 + x"]])
+    fast = sd.compile(lambda m: sd.growth_rate(m) - 1, model, [], backend=backend)
+    x = np.full(100, float(usual))
+    x[37] = 0.999999999999999 if usual else 1e-17
+    assert fast(x=x).value == close(1e-17 * (np.arange(100) == 37))
+
+
+@pytest.mark.parametrize("function", [sd.growth_rate, sd.damping_ratio, sd.generation_time_growth])
+def test_waves_give_the_bits_of_single_instructions(function, monkeypatch):
+    model, random = lefkovitch(9 if function is sd.growth_rate else 3), np.random.default_rng(5)
+    columns = {k: with_zeros(0.01)(k, x, random) for k, x in model.parameters.items()}
+    columns["s_1"][3], columns["s_2"] = -1, 0.9
+    fast = sd.compile(function, model, backend="numpy")
+    singly = fast(columns)
+    assert fast._batch.schedule is None
+    monkeypatch.setattr(waves, "_LEAST_LENGTH", 0)
+    monkeypatch.setattr(waves, "_LEAST_IN_A_WAVE", 2)
+    np.testing.assert_array_equal(table(fast(columns)), table(singly))
+    assert any(each.op == "wave" for each in fast._batch.schedule.code.instructions)
 
 
 @both_paths

@@ -148,7 +148,13 @@ def test_bad_draws_give_one_warning_and_harm_no_others(fast):
 
 
 @pytest.mark.parametrize(
-    "f", [np.ma.masked_array([2, 3], [0, 1]), pd.Series([2, None], dtype="Float64"), [2, None]]
+    "f",
+    [
+        np.ma.masked_array([2, 3], [0, 1]),
+        pd.Series([2, None], dtype="Float64"),
+        pd.Series([2, pd.NA], dtype=object),
+        [2, None],
+    ],
 )
 def test_missing_draws_fail(f):
     with pytest.warns(sd.SymdemogWarning, match="1 of 2"):
@@ -191,6 +197,7 @@ def test_a_draw_that_defeats_the_fast_route_goes_to_the_numeric_engine():
 
 def test_a_model_too_large_to_unroll_goes_to_the_numeric_engine(monkeypatch):
     monkeypatch.setattr(lowering, "MOST_CELLS", 5)
+    monkeypatch.setattr(lowering, "_CELLS_FOR_A_STEP", 0)
     fast = sd.compile(sd.growth_rate, BIENNIAL)
     assert fast._batch.code is None
     with pytest.warns(sd.SymdemogWarning, match="2 with a rate that is negative"):
@@ -215,6 +222,10 @@ def test_a_draw_does_not_depend_on_its_neighbours(backend, monkeypatch):
         (([1, 2],), {}, "by name"),
         ((), {"f": [1, 2], "s": [1, 2, 3]}, r"do not broadcast: f \(2,\), s \(3,\)"),
         ((), {"f": ["a"]}, "'f' must be real numbers"),
+        ((pd.Series([1, 2], name="f"),), {}, "by name"),
+        ((), {"f": pd.DataFrame({"f": [1, 2]}), "s": [1, 2]}, "Give one column"),
+        ((), {"f": np.array([np.complex128(1j)], dtype=object)}, "'f' must be real numbers"),
+        ((), {"f": pd.Series(pd.to_datetime(["2020-01-01"], utc=True))}, "must be real numbers"),
         ((), {"f": [1j]}, "'f' must be real numbers"),
         ((), {"f": [[1], [2, 3]]}, "'f' must be real numbers"),
         ((), {"f": [10**400]}, "'f' must be real numbers"),
@@ -233,6 +244,9 @@ def test_bad_calls_are_refused(args, keywords, message):
         ({"threads": 0}, "above zero"),
         ({"threads": 1.5}, "whole number"),
         ({"wrt": "projection"}, "sensitivities to parameters"),
+        ({"wrt": False}, "for no sensitivities"),
+        ({"wrt": {"f": 1}}, "a list of them"),
+        ({"wrt": 3}, "3 cannot name a parameter"),
         ({"wrt": ["g"]}, "unknown parameter 'g'"),
     ],
 )

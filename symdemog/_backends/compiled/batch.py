@@ -28,6 +28,7 @@ from symdemog._backends.compiled.lowering import Mode, NoFastRouteError, complex
 from symdemog._backends.compiled.machine import Machine, aligned, width_for
 from symdemog._backends.compiled.native import Native, repays
 from symdemog._backends.compiled.roots import Plan, plan_at
+from symdemog._backends.compiled.waves import Schedule, Waves, waves_pay
 from symdemog._backends.compiled.wider import HAS_LONG_DOUBLES, Decimals, LongDoubles
 from symdemog._backends.numeric.engine import Values, in_floats
 from symdemog._backends.numeric.nominal import Nominal
@@ -43,7 +44,7 @@ _LEAST_FOR_A_THREAD = 8192
 _MOST_VARIANTS = 64
 # Looking for other pivots ends after this many draws for which the search brought nothing.
 _MOST_MISSES = 4
-# Of the draws with the same count of results within rounding of 0, this many are redone.
+# Of the draws that are alike and have as many results within rounding of 0, this many are redone.
 _SAMPLE = 4
 # A decimal takes the room of this many floats.
 _FLOATS_IN_A_DECIMAL = 16
@@ -84,10 +85,11 @@ class Batch:
         self.backend = "numpy" if self.code is None or self.code.has_spectrum else backend
         self.variants: dict[Any, Code | None] = {}
         self.native: Native | None = None
+        self.schedule: Schedule | None = None
         self.draws_seen = 0
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"variants": {}, "native": None, "draws_seen": 0}
+        return self.__dict__ | {"variants": {}, "native": None, "schedule": None, "draws_seen": 0}
 
     def _generate(self, plan: Plan, mode: Mode) -> Code | None:
         try:
@@ -131,7 +133,7 @@ class Batch:
         self, code: Code, draws: Draws, out: Any, status: Any, threads: int, expected: int
     ) -> None:
         count, native = len(status), self._native(code, max(self.draws_seen, expected))
-        machine = native or Machine(code, width_for(code, count))
+        machine = native or self._machine(code, count)
         # NumPy's calls are too short to gain from threads.
         threads = max(1, min(threads, count // _LEAST_FOR_A_THREAD)) if native else 1
         share = 64 * math.ceil(count / threads / 64)
@@ -146,6 +148,12 @@ class Batch:
             return span(0)
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(span, range(0, count, share)))
+
+    def _machine(self, code: Code, count: int) -> Machine:
+        if not waves_pay(code, count):
+            return Machine(code, width_for(code, count))
+        self.schedule = self.schedule or Schedule(code)
+        return Waves(self.schedule, count)
 
     def _native(self, code: Code, draws: int) -> Native | None:
         wanted = self.backend == "numba" or (self.backend == "auto" and repays(code, draws))
@@ -213,10 +221,10 @@ class Batch:
         """Redo in more digits the draws in which floats cancelled.
 
         Many a sensitivity is 0 in every draw, as the difference of two equal terms. So draws
-        that are within rounding of 0 are redone only if a sample shows that they are not 0.
+        that are within rounding of 0 are redone only if a sample of those alike shows that they
+        are not 0.
         """
-        kinds = np.flatnonzero(np.bincount(verdicts)[ZEROED:]) + ZEROED
-        groups = [chosen[verdicts == kind] for kind in kinds]
+        groups = draws.alike(chosen[verdicts >= ZEROED], verdicts[verdicts >= ZEROED])
         samples = [group[:: math.ceil(len(group) / _SAMPLE)] for group in groups]
         rough_results = [log.numbers[:, sample] for sample in samples]
         cancelled = chosen[verdicts == CANCELLED]
@@ -225,6 +233,8 @@ class Batch:
         first = np.concatenate([cancelled, *samples])
         left, refuted = self._precise(draws, plan, first, log), [first[:0]]
         for group, sample, rough in zip(groups, samples, rough_results):
+            if len(sample) == len(group):
+                continue
             same = np.allclose(rough, log.numbers[:, sample], 1e-9, 0, equal_nan=True)
             if not same or np.isin(sample, left).any():
                 refuted.append(np.setdiff1d(group, sample))

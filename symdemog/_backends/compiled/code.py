@@ -50,11 +50,11 @@ class Code(NamedTuple):
     instructions: list[Instruction]
     least_rate: Operand
     margin: Operand
+    in_searches: int
 
     def length(self, rounds: int = 1) -> int:
         """The number of instructions, with those of each search counted ``rounds`` times."""
-        searches = [i.attr for i in self.instructions if isinstance(i.attr, Search)]
-        return len(self.instructions) + rounds * sum(len(s.instructions) for s in searches)
+        return len(self.instructions) + rounds * self.in_searches
 
     @property
     def has_spectrum(self) -> bool:
@@ -82,6 +82,7 @@ def generate(lowered: Lowered, constant: Callable[[Any], Operand] = float) -> Co
         instructions,
         allocator.operand(lowered.least_rate),
         allocator.operand(lowered.margin),
+        sum(len(each.attr.instructions) for each in instructions if isinstance(each.attr, Search)),
     )
 
 

@@ -29,6 +29,21 @@ class Draws:
                 parts.append(column.astype(float, copy=False) if floats else column)
         return parts
 
+    def alike(self, chosen: np.ndarray, kinds: np.ndarray) -> list[np.ndarray]:
+        """``chosen``, in groups of one kind that have exact zeros and ones in the same places.
+
+        Those make terms cancel exactly, which says nothing of a draw that is only next to them.
+        """
+        if not len(chosen):
+            return []
+        keys = kinds.astype(np.uint64)
+        for name in self.columns:
+            (x,) = self.block([name], chosen)
+            if x.ndim and (special := (x == 0) | (x == 1)).any():
+                keys = keys * np.uint64(0x9E3779B97F4A7C15) + special + (x == 1)
+        order = np.argsort(keys, kind="stable")
+        return np.split(chosen[order], np.flatnonzero(np.diff(keys[order])) + 1)
+
     def values(self, draw: int) -> Values:
         parts = self.block(self.columns, slice(draw, draw + 1), floats=False)
         numbers = dict(zip(self.columns, (part.item() for part in parts)))

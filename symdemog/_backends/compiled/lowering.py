@@ -34,6 +34,8 @@ from symdemog._model.graph import Graph
 
 # Past this many operations the code would be no faster than the numeric engine, draw by draw.
 MOST_CELLS = 400_000
+# But a program of many steps, such as a sum over ages, costs the engine seconds a draw.
+_CELLS_FOR_A_STEP, _MOST_STEPS = 50, 16_000
 # A root is accepted if one more Newton step would move it by less than this share.
 _ROOT_ERROR = 2e-15
 # With more digits, the limit is to stay clear of what the numeric engine calls a tie.
@@ -78,8 +80,12 @@ class _Eigenvalue:
 
 
 class _BoundedTape(Tape):
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self.most = most
+
     def emit(self, op: str, *args: Any, attr: Any = None) -> Cell:
-        if len(self.cells) > MOST_CELLS:
+        if len(self.cells) > self.most:
             raise NoFastRouteError("the straight-line code would be too long")
         return super().emit(op, *args, attr=attr)
 
@@ -93,7 +99,8 @@ def lower(program: Program, plan: Plan, outputs: int, mode: Mode) -> Lowered:
     """
     if not _only_parts_are_used(program):
         raise NoFastRouteError("it does arithmetic on complex eigenvalues")
-    lowering = _Lowering(plan, mode)
+    most = MOST_CELLS + _CELLS_FOR_A_STEP * min(len(program.steps), _MOST_STEPS)
+    lowering = _Lowering(_BoundedTape(most), plan, mode)
     try:
         results = lowering.run(program)
     except (ZeroDivisionError, OverflowError):
@@ -140,8 +147,8 @@ def _exprel(x: Cell, order: int) -> Cell:
 
 
 class _Lowering(TapeEvaluator):
-    def __init__(self, plan: Plan, mode: Mode) -> None:
-        super().__init__(_BoundedTape())
+    def __init__(self, tape: Tape, plan: Plan, mode: Mode) -> None:
+        super().__init__(tape)
         self.plan, self.careful, self.precise = plan, mode != "quick", mode == "precise"
         self.terms = Cancellation(self.tape)
         self.inputs: list[Cell] = []

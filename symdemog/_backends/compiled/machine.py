@@ -72,21 +72,26 @@ class Machine:
     dtype: Any = float
 
     def __init__(self, code: Code, width: int) -> None:
-        self.code, self.width = code, width
         self.scratch = aligned(code.scratch + 1, width, self.dtype)
+        self.reserved = len(code.inputs) + code.outputs + code.scratch
+        self.prepare(code, width, [None] * self.reserved)
+
+    def prepare(self, code: Code, width: int, slots: Any) -> None:
+        """``slots`` holds the registers, followed by the constants."""
+        self.code, self.width, self.slots = code, width, slots
         # For each draw, how many results were set to 0; or, if any lost too many digits, NaN.
         self.zeroed = np.zeros(width)
         self.spectra: dict[Any, np.ndarray] = {}
-        self.reserved = len(code.inputs) + code.outputs + code.scratch
-        # The registers, followed by the constants.
-        self.slots: list[Any] = [None] * self.reserved
         self.program = self.bind(code.instructions)
 
-    def run(self, inputs: Sequence[Column], out: np.ndarray, status: np.ndarray) -> None:
-        self.spare, *scratch = self.scratch[:, : len(status)]
+    def compute(self, inputs: Sequence[Column], out: np.ndarray) -> None:
+        self.spare, *scratch = self.scratch[:, : out.shape[1]]
         self.slots[: self.reserved] = [*inputs, *out, *scratch]
-        self.zeroed[:] = 0
         self.program()
+
+    def run(self, inputs: Sequence[Column], out: np.ndarray, status: np.ndarray) -> None:
+        self.zeroed[:] = 0
+        self.compute(inputs, out)
         status[:] = self.read(self.code.margin) > 0
         if (marked := np.flatnonzero(self.zeroed != 0)).size:
             counts = self.zeroed[marked]

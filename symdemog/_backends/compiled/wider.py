@@ -110,7 +110,7 @@ class Decimals(Machine):
         super().__init__(code, width)
 
     def run(self, inputs: Sequence[Column], out: np.ndarray, status: np.ndarray) -> None:
-        if self.code.length(rounds=1) > self.code.length(rounds=0):
+        if self.code.in_searches:
             self.floats.run([x.astype(float) for x in inputs], out, status)
         results = np.empty(out.shape, dtype=object)
         with decimal.localcontext(_CONTEXT):

@@ -1,6 +1,7 @@
 """λ and its sensitivities for many draws, against stacked ``eig`` and a plain copy.
 
-Stacked ``eig`` takes the same time for each draw, so it is timed on the first 2,000.
+Stacked ``eig`` takes the same time for each draw, so it is timed on the first 2,000. It runs on
+one thread, as NumPy gives it no more.
 """
 
 import time
@@ -32,7 +33,7 @@ def against_eig(name, count, backend, threads):
     fast(first(columns, 1))
     compiling, some = time.perf_counter() - start, first(columns, 2000)
     assert_agree(eig(some), fast(columns))
-    ours, theirs = each_draw(fast, columns, repeats=5), each_draw(eig, some, repeats=3)
+    ours, theirs = each_draw(fast, columns, repeats=5), each_draw(eig, some, repeats=5)
     limit = each_draw(lambda x: copy(x, threads), columns, repeats=3)
     times = [f"{seconds * 1e9:,.0f}" for seconds in (theirs, ours, limit)]
     return [name, count, backend, threads, *times, f"{theirs / ours:,.1f}", f"{compiling:.2f}"]
@@ -57,7 +58,7 @@ def scaling(backend):
 def main() -> None:
     jobs = [(name, 100_000, "numpy", 1) for name in SPARSE]
     jobs += [(name, 500_000, "numba", 2) for name in SPARSE]
-    jobs += [("Dense-20", count, "numpy", 1) for count in (100, 1000, 20_000)]
+    jobs += [("Dense-20", count, "numpy", 1) for count in (10, 100, 1000, 20_000)]
     jobs += [("Dense-20", 20_000, "numba", 2)]
     heads = ["Model", "Draws", "Back end", "Threads", "`eig` (ns)", "symdemog (ns)", "Copy (ns)"]
     print_table(

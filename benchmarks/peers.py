@@ -1,13 +1,15 @@
 """λ and all its sensitivities for a batch of draws, by other means than symdemog's.
 
 Each peer takes a model and returns a function from draws (a mapping of names to arrays) to λ and
-to the sensitivities, which have one row for each parameter.
+to the sensitivities, which have one row for each parameter. Where a peer has a layout of its own
+for the draws, they are put in it before the clock starts.
 """
 
 import contextlib
 import shutil
 import tempfile
 import time
+import timeit
 from functools import partial
 from importlib.util import find_spec
 
@@ -92,8 +94,8 @@ def euler_lotka(model: sd.Model):
 def casadi(model: sd.Model, threads: int, compiled: bool = False):
     """A root-finder started at the model's λ, the implicit function theorem, and ``map``.
 
-    Results go through buffers, which spares CasADi's slow conversion of arrays. ``compiled``
-    has CasADi generate C and build it with the system's compiler.
+    It takes a table with a row for each draw, through a buffer, which spares CasADi's slow
+    conversion of arrays. ``compiled`` has CasADi generate C and build it.
     """
     import casadi as ca
 
@@ -103,7 +105,7 @@ def casadi(model: sd.Model, threads: int, compiled: bool = False):
     gradient = ca.gradient(residual, ca.vertcat(z, p))
     slopes = ca.Function("slopes", [z, p], [-gradient[1:] / gradient[0]], {"cse": True})
     equation = ca.Function("equation", [z, p], [residual])
-    newton = ca.rootfinder("newton", "fast_newton", equation, {"abstol": 1e-13})
+    newton = ca.rootfinder("newton", "fast_newton", equation, {"abstol": 1e-10})
     draw = ca.MX.sym("draw", count)
     root = newton(sd.growth_rate(model), draw)
     one = ca.Function("one", [draw], [ca.vertcat(root, slopes(root, draw))])
@@ -117,8 +119,7 @@ def casadi(model: sd.Model, threads: int, compiled: bool = False):
             some = ca.external(some.name(), library)
     mapped = {}
 
-    def run(draws):
-        table = np.stack([draws[name] for name in model.parameters], axis=1)
+    def run(table):
         if len(table) not in mapped:
             mapped[len(table)] = some.map(len(table) // block, "thread", threads)
         result = np.empty((len(table), count + 1))
@@ -131,11 +132,11 @@ def casadi(model: sd.Model, threads: int, compiled: bool = False):
     return run
 
 
-def jax_root(model: sd.Model, unrolled: bool):
+def jax_root(model: sd.Model, steps: int = 0, block: int = 0):
     """``custom_root`` on the same equation, under ``jit``, ``vmap`` and ``value_and_grad``.
 
-    Newton's method either loops on blocks that fit the cache, or is ``unrolled`` to the six
-    steps that these draws need, which lets XLA fuse them.
+    Newton's method loops until it converges, or is unrolled to some ``steps``, which lets XLA fuse
+    them. It takes all draws at once, or a ``block`` that fits the cache.
     """
     import jax
 
@@ -147,8 +148,8 @@ def jax_root(model: sd.Model, unrolled: bool):
             value, slope = jax.jvp(f, (state[0],), (1.0,))
             return state[0] - value / slope, value
 
-        if unrolled:
-            return jax.lax.fori_loop(0, 6, lambda _, state: step(state), (z, 1.0), unroll=True)[0]
+        if steps:
+            return jax.lax.fori_loop(0, steps, lambda _, x: step(x), (z, 1.0), unroll=True)[0]
         return jax.lax.while_loop(lambda state: abs(state[1]) > 1e-8, step, (z, 1.0))[0]
 
     @jax.value_and_grad
@@ -157,7 +158,7 @@ def jax_root(model: sd.Model, unrolled: bool):
             lambda z: residual(z, *p), start, newton, lambda g, y: y / g(1.0)
         )
 
-    many = jax.jit(jax.vmap(one) if unrolled else partial(jax.lax.map, one, batch_size=10_000))
+    many = jax.jit(partial(jax.lax.map, one, batch_size=block) if block else jax.vmap(one))
     return lambda draws: jax.block_until_ready(many([draws[name] for name in model.parameters]))
 
 
@@ -178,19 +179,33 @@ def jax_eigenvalues(model: sd.Model):
     return lambda draws: jax.block_until_ready(many([draws[name] for name in model.parameters]))
 
 
-# For each: the modules or programs that it needs, how to make it, and on how many draws to time it.
-PEERS = {
-    "Stacked `eig`": ([], stacked_eig, 2000),
-    "JAX, gradient of `eigvals`": (["jax"], jax_eigenvalues, 2000),
-    "CasADi, root-finder": (["casadi"], partial(casadi, threads=2), 100_000),
-    "CasADi, root-finder built as C": (
-        ["casadi", "gcc"],
-        partial(casadi, threads=2, compiled=True),
-        500_000,
-    ),
-    "JAX, root-finder in a loop": (["jax"], partial(jax_root, unrolled=False), 500_000),
-    "JAX, root-finder unrolled": (["jax"], partial(jax_root, unrolled=True), 500_000),
-}
+def _rows(columns):
+    return np.stack(list(columns.values()), axis=1)
+
+
+def _on_device(columns):
+    import jax
+
+    return jax.block_until_ready(jax.device_put(columns))
+
+
+# The fewest steps of Newton's method with which every draw passes the comparison.
+STEPS = dict(zip(SPARSE, (4, 6, 3)))
+
+
+def peers(name):
+    """For each: the modules or programs that it needs, its maker, its layout, and the draws."""
+    unrolled, threaded = partial(jax_root, steps=STEPS[name]), partial(casadi, threads=2)
+    as_c, many = partial(threaded, compiled=True), 500_000
+    return {
+        "Stacked `eig`, one thread": ([], stacked_eig, dict, 2000),
+        "JAX, gradient of `eigvals`": (["jax"], jax_eigenvalues, _on_device, 2000),
+        "CasADi, root-finder": (["casadi"], threaded, _rows, 100_000),
+        "CasADi, root-finder built as C": (["casadi", "gcc"], as_c, _rows, many),
+        "JAX, root-finder in a loop": (["jax"], partial(jax_root, block=10_000), _on_device, many),
+        "JAX, root-finder unrolled": (["jax"], unrolled, _on_device, many),
+        "JAX, unrolled in blocks": (["jax"], partial(unrolled, block=10_000), _on_device, many),
+    }
 
 
 def main() -> None:
@@ -201,13 +216,15 @@ def main() -> None:
         fast = symdemog(model, backend="numba", threads=2)
         expected, ours = fast(columns), each_draw(fast, columns)
         rows.append([name, "symdemog, Numba", 500_000, f"{ours * 1e9:,.0f}", "", ""])
-        for label, (needs, make, count) in PEERS.items():
+        for label, (needs, make, layout, count) in peers(name).items():
             if missing := [x for x in needs if not (find_spec(x) or shutil.which(x))]:
                 rows.append([name, label, "", f"needs {', '.join(missing)}", "", ""])
                 continue
-            some, start = first(columns, count), time.perf_counter()
-            assert_agree((peer := make(model))(some), expected)
-            setup, theirs = time.perf_counter() - start, each_draw(peer, some, repeats=3)
+            start = time.perf_counter()
+            run = partial(make(model), layout(first(columns, count)))
+            found, setup = run(), time.perf_counter() - start
+            assert_agree(found, expected)
+            theirs = min(timeit.repeat(run, number=1, repeat=7 if count == 500_000 else 3)) / count
             figures = f"{theirs * 1e9:,.0f}", f"{theirs / ours:,.1f}", f"{setup:.1f}"
             rows.append([name, label, count, *figures])
     heads = ["Draws", "ns a draw", "Times symdemog's", "Building and first run (s)"]

@@ -198,6 +198,17 @@ def test_a_sensitivity_that_is_always_zero_is_exactly_zero_and_costs_little(back
     assert 0 < work(fast, columns).precise_draws <= 8
 
 
+@pytest.mark.skipif(not batch.HAS_LONG_DOUBLES, reason="needs long doubles")
+def test_such_a_zero_does_not_send_draws_that_cancel_by_chance_to_decimals():
+    model = sd.example("recruitment").at(a_2=0.7)
+    fast = sd.compile(lambda m: sd.life_expectancy(m, start="newborn") - 3.5, model)
+    k = np.arange(1, 101)
+    columns = {"S_o": (5 * 10**7 + k) / 10**8}  # the life expectancy is 1 + 5 S_o
+    result = fast(columns)
+    assert result.value == close(5e-8 * k) and not result.sensitivity["a_2"].any()
+    assert work(fast, columns).precise_draws < 20
+
+
 @both_paths
 def test_a_rate_that_is_what_remains_of_one(backend):
     model = sd.Model([[0, 1], ["1 - a - b", 0]])

@@ -18,6 +18,7 @@ from symdemog._backends.compiled.code import (
     CANCELLED,
     DOUBTFUL,
     INVALID,
+    KINDS_OF_ZEROED,
     TRUSTED,
     ZEROED,
     Code,
@@ -136,18 +137,15 @@ class Batch:
         machine = native or self._machine(code, count)
         # NumPy's calls are too short to gain from threads.
         threads = max(1, min(threads, count // _LEAST_FOR_A_THREAD)) if native else 1
-        share = 64 * math.ceil(count / threads / 64)
+        width = min(machine.width, 64 * math.ceil(count / threads / 64))
 
-        def span(first: int) -> None:
-            end = min(first + share, count)
-            for start in range(first, end, machine.width):
-                part = slice(start, min(start + machine.width, end))
-                machine.run(draws.block(code.inputs, part), out[:, part], status[part])
+        def block(start: int) -> None:
+            part = slice(start, start + width)
+            machine.run(draws.block(code.inputs, part), out[:, part], status[part])
 
-        if threads == 1:
-            return span(0)
+        # Each thread takes the next block, so a core that is busy with other work delays little.
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(span, range(0, count, share)))
+            list((pool.map if threads > 1 else map)(block, range(0, count, width)))
 
     def _machine(self, code: Code, count: int) -> Machine:
         if not waves_pay(code, count):
@@ -224,13 +222,18 @@ class Batch:
         that are within rounding of 0 are redone only if a sample of those alike shows that they
         are not 0.
         """
+        verdicts, cancelled = verdicts.astype(np.int16), verdicts == CANCELLED
+        if HAS_LONG_DOUBLES:
+            again = self._redone(draws, plan, chosen[cancelled], log, LongDoubles)
+            verdicts[cancelled] = np.select(
+                [again == TRUSTED, again >= ZEROED],
+                [TRUSTED, again + np.int16(KINDS_OF_ZEROED)],
+                CANCELLED,
+            )
         groups = draws.alike(chosen[verdicts >= ZEROED], verdicts[verdicts >= ZEROED])
         samples = [group[:: math.ceil(len(group) / _SAMPLE)] for group in groups]
         rough_results = [log.numbers[:, sample] for sample in samples]
-        cancelled = chosen[verdicts == CANCELLED]
-        if HAS_LONG_DOUBLES:
-            cancelled = self._precise(draws, plan, cancelled, log, LongDoubles)
-        first = np.concatenate([cancelled, *samples])
+        first = np.concatenate([chosen[verdicts == CANCELLED], *samples])
         left, refuted = self._precise(draws, plan, first, log), [first[:0]]
         for group, sample, rough in zip(groups, samples, rough_results):
             if len(sample) == len(group):
@@ -240,21 +243,20 @@ class Batch:
                 refuted.append(np.setdiff1d(group, sample))
         return np.concatenate([left, self._precise(draws, plan, np.concatenate(refuted), log)])
 
-    def _precise(
-        self,
-        draws: Draws,
-        plan: Plan,
-        left: np.ndarray,
-        log: Outcome,
-        kind: type[Machine] = Decimals,
+    def _precise(self, draws: Draws, plan: Plan, left: np.ndarray, log: Outcome) -> np.ndarray:
+        log.precise_draws += len(left)
+        verdicts = self._redone(draws, plan, left, log, Decimals)
+        return left[(verdicts != TRUSTED) & (verdicts < ZEROED)]
+
+    def _redone(
+        self, draws: Draws, plan: Plan, left: np.ndarray, log: Outcome, kind: type[Machine]
     ) -> np.ndarray:
+        """Run some draws in more digits. Returns their statuses."""
         if not len(left) or (code := self._variant(plan, "precise")) is None:
-            return left
-        log.precise_draws += len(left) * (kind is Decimals)
+            return np.full(len(left), DOUBTFUL, np.uint8)
         copies = _FLOATS_IN_A_DECIMAL * (len(code.inputs) + code.outputs + code.scratch)
         machine = kind(code, width_for(code, len(left), copies))
-        verdicts = _gathered(machine, draws, left, log.numbers)
-        return left[(verdicts != TRUSTED) & (verdicts < ZEROED)]
+        return _gathered(machine, draws, left, log.numbers)
 
     def _slow(self, values: Values, out: np.ndarray) -> str:
         """Fill in one draw from the numeric engine. Returns what is wrong with it, if anything."""

@@ -14,7 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._backends.compiled.code import DOUBTFUL, LEAST_SHARE, Code, Instruction, Search
+from symdemog._backends.compiled.code import (
+    DOUBTFUL,
+    LEAST_SHARE,
+    ZERO_SHARE,
+    Code,
+    Instruction,
+    Search,
+)
 from symdemog._backends.compiled.machine import Column, Machine
 
 # Five machine words of digits. As in floats, what has no value is NaN or infinite.
@@ -34,7 +41,7 @@ def _long_double(x: Any) -> np.longdouble:
 class LongDoubles(Machine):
     """Three more digits, which mend nearly all cancellation that comes by chance."""
 
-    least_share, zero_share, last_step = LEAST_SHARE / 2048, 0, 1e-14
+    least_share, zero_share, last_step = LEAST_SHARE / 2048, ZERO_SHARE / 2048, 1e-14
     number = staticmethod(_long_double)
     dtype = np.longdouble
 

@@ -193,7 +193,9 @@ class Parameters:
         return self.numbers[name]
 
     def missing(self, name: str) -> MissingValueError:
-        match = closest(name, self.numbers)
+        # l_2 is no slip for l_1: it is the next in the series.
+        stem = name.rstrip("0123456789")
+        match = closest(name, (x for x in self.numbers if x.rstrip("0123456789") != stem))
         return MissingValueError(
             f"{self.place(self.places.get(name, 'parameters'))}: {name!r} has no value. "
             "Give it one among the parameters" + (f", or did you mean {match!r}?" if match else ".")

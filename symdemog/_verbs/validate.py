@@ -218,7 +218,8 @@ class _Check:
         """The right values, and for each the size below which its error does not matter."""
         precise = in_digits(self.program, self.parameters, 20, point)
         kind = complex if self.batch.is_complex else float
-        reference = [x.astype(kind) for x in precise]
+        with np.errstate(invalid="ignore"):
+            reference = [x.astype(kind) for x in precise]
         sizes = term_sizes(self.program, self.parameters, point)
         scales = [np.nan_to_num(size * _SHARE_OF_TERMS, posinf=0) for size in sizes]
         row.is_reference = True

@@ -152,3 +152,10 @@ def test_parts_that_do_not_add_up_give_one_warning():
 def test_models_pickle():
     model = sd.example("recruitment").at(S_a="logistic(b)", b=1)
     assert pickle.loads(pickle.dumps(model)) == model != model.at(b=2)
+
+
+def test_a_gap_in_a_series_of_rates_is_not_taken_for_a_misspelling():
+    with pytest.raises(
+        sd.InputError, match=r"'s_1' has no value. Give it one among the parameters\.$"
+    ):
+        sd.growth_rate(sd.Model([["s_1*s_2"]], parameters={"s_2": 0.5}))

@@ -24,13 +24,20 @@ from symdemog._algebra.primitives import (
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import View
 from symdemog._claims import matrices, sums
+from symdemog._claims.labels import (
+    elementwise,
+    given_axes,
+    matmul,
+    shape_text,
+    shown_axes,
+    stacked,
+    with_axes,
+)
 from symdemog._claims.language import Definition, constant
 from symdemog._errors import InputError, located, unknown
 from symdemog._files.quantities import _Builder, _selected, _spelled, vocabulary
 from symdemog._model.formula import FUNCTIONS, GROWTH_RATE, Formula
 from symdemog._model.parser import MOST_EXPONENT
-
-Axes = tuple[pd.Index | None, ...]
 
 # In a claim about the characteristic polynomial, lambda is its variable, under a name of its own.
 POLYNOMIAL, VARIABLE = "characteristic_polynomial", "λ"
@@ -86,29 +93,29 @@ class Builder(_Builder):
             case "keyword" | "pair":
                 raise InputError("this function takes no named arguments.")
             case "list":
-                return _stacked(list(map(self.array, node.parts)), None)
+                return stacked(list(map(self.array, node.parts)), None)
             case "mapping":
                 labels = pd.Index([str(self.literal(pair.parts[0])) for pair in node.parts])
-                return _stacked([self.array(pair.parts[1]) for pair in node.parts], labels)
+                return stacked([self.array(pair.parts[1]) for pair in node.parts], labels)
             case "index":
                 return self.indexed(self.array(node.parts[0]), node.parts[1:])
             case "matmul":
-                return _matmul(*map(self.array, node.parts))
+                return matmul(*map(self.array, node.parts))
             case "power":
                 return self.power(*node.parts)
             case "negate":
-                return _elementwise(Array.__neg__, self.array(node.parts[0]))
+                return elementwise(Array.__neg__, self.array(node.parts[0]))
             case "add":
-                return reduce(lambda a, b: _elementwise(add, a, b), map(self.array, node.parts))
+                return reduce(lambda a, b: elementwise(add, a, b), map(self.array, node.parts))
             case "multiply":
                 result = self.array(node.parts[0])
                 for part in node.parts[1:]:
                     if part.kind == "invert":
-                        result = _elementwise(truediv, result, self.array(part.parts[0]))
+                        result = elementwise(truediv, result, self.array(part.parts[0]))
                     else:
-                        result = _elementwise(mul, result, self.array(part))
+                        result = elementwise(mul, result, self.array(part))
                 return result
-        return _elementwise(FORMULA_FUNCTIONS[node.kind], self.array(node.parts[0]))
+        return elementwise(FORMULA_FUNCTIONS[node.kind], self.array(node.parts[0]))
 
     def indexed(self, x: Array, parts: tuple[Formula, ...]) -> Array:
         """By label; where the labels are words, a number counts from 1."""
@@ -121,7 +128,7 @@ class Builder(_Builder):
         if not axes:
             raise InputError("a single number has no entries to choose from.")
         picked = _selected(labelled(x, *axes), keys)
-        return _with_axes(picked, _axes(x)[: picked.ndim])
+        return with_axes(picked, given_axes(x)[: picked.ndim])
 
     def power(self, base_node: Formula, exponent_node: Formula) -> Array:
         base = self.array(base_node)
@@ -129,15 +136,15 @@ class Builder(_Builder):
             first, series = self.series[counter]
             times = constant(exponent_node, {**self.counters, counter: first})
             result = matrices.times(matrices.power(base, int(times or 0)), series)
-            return _with_axes(result, _axes(base))
+            return with_axes(result, given_axes(base))
         times = constant(exponent_node, self.counters)
         if times is not None and abs(times) > MOST_EXPONENT:
             raise InputError(f"an exponent is above the limit of {MOST_EXPONENT}.")
         if base.ndim < 2:
-            return _elementwise(pow, base, self.array(exponent_node) if times is None else times)
+            return elementwise(pow, base, self.array(exponent_node) if times is None else times)
         if times is None or times.denominator != 1 or base.shape[0] != base.shape[1]:
             raise InputError("^ on a matrix takes a square matrix and a fixed whole power.")
-        return _with_axes(matrices.power(base, int(times)), _axes(base))
+        return with_axes(matrices.power(base, int(times)), given_axes(base))
 
     def named(self, name: str) -> Array:
         scene = self.scene
@@ -251,7 +258,7 @@ class Builder(_Builder):
             inner.known = {}
             inner.main = view if subject is self.main else self.main
             result = inner.array(tree)
-            return _with_axes(result, shown_axes(result))
+            return with_axes(result, shown_axes(result))
 
         # These were built on the view outside, so the derivative would pass them by.
         for name in set(tree.names) & {*self.local, *self.series}:
@@ -295,102 +302,80 @@ class Builder(_Builder):
             if count.denominator != 1 or not 0 <= count <= sums.MOST_TERMS:
                 raise InputError(f"the limits must be whole steps, at most {sums.MOST_TERMS}.")
             total = reduce(add, map(at, range(int(count)))) if count else at(0) * 0
-            return _with_axes(total, _axes(at(0)))
-        known = {name: value for name, value in self.counters.items() if name != counter}
-        degree, powers = sums.degrees(term, counter, known)
+            return with_axes(total, given_axes(at(0)))
         own = (n for n in term.walk() if n.kind == "call" and n.value in self.scene.definitions)
-        shadowed = any(counter in node.names for node in own)
-        if shadowed or powers != endless or (count is not None and count.shape):
+        if any(node.kind == "keyword" and node.value == counter for node in term.walk()):
+            raise InputError(f"an inner sum counts with {counter} too. Give it another letter.")
+        if any(counter in node.names for node in own) or (count is not None and count.shape):
             raise sums.not_summable(counter)
-        if count is not None:
-            return _with_axes(sums.polynomial_sum(at, degree, count), _axes(at(0)))
-        base = self.array(sums.geometric_base(term, counter))
-        square = base.shape in ((), base.shape[:1] * 2)
-        if not (square and isinstance(first, Fraction) and first.denominator == 1):
+        known = {name: value for name, value in self.counters.items() if name != counter}
+        if count is None:
+            return self.series_of(term, counter, first, known)
+        degree, powers = sums.degrees(term, counter, known)
+        if powers:
+            raise sums.not_summable(counter)
+        return with_axes(sums.polynomial_sum(at, degree, count), given_axes(at(0)))
+
+    def series_of(
+        self, term: Formula, counter: str, first: Fraction | Array, known: Mapping[str, Fraction]
+    ) -> Array:
+        if not isinstance(first, Fraction) or first.denominator != 1:
             raise sums.not_summable(counter)
 
+        def at(node: Formula, step: int) -> Array:
+            return self.scoped({counter: first + step}).array(node)
+
+        def is_growth(node: Formula) -> bool:
+            if node.kind not in ("power", "exp") or counter not in node.parts[-1].names:
+                return False
+            fixed = node.kind == "exp" or counter not in node.parts[0].names
+            steady = fixed and sums.degrees(node.parts[-1], counter, known) == (1, 0)
+            return steady and not any(at(part, 0).shape for part in node.parts)
+
+        rest, growing = sums.without_growth(term, is_growth)
+        degree, powers = sums.degrees(rest, counter, known)
+        if powers > 1 or not (powers or growing):
+            raise sums.not_summable(counter)
+        base = self.array(sums.geometric_base(rest, counter)) if powers else as_array(1)
+        if base.shape not in ((), base.shape[:1] * 2):
+            raise sums.not_summable(counter)
+        start = as_array(1)
+        for node, way in growing:
+            ends = [self.scoped({counter: first + k}).value(node.parts[-1]) for k in (0, 1)]
+            slope = (ends[1] - ends[0]) * way
+            is_exp = node.kind == "exp"
+            ratio = (
+                FORMULA_FUNCTIONS["exp"](as_array(slope))
+                if is_exp
+                else at(node.parts[0], 0) ** slope
+            )
+            base, start = base * ratio, start * at(node, 0) ** way
+
         def weighted(series: Array, step: int) -> Array:
+            if not powers:
+                return elementwise(mul, at(rest, step), series)
             inner = self.scoped({counter: first + step})
             inner.series[counter] = (first, series)
-            return inner.array(term)
+            return inner.array(rest)
 
         every = matrices.binomial_series(base, degree)
         pieces = (sums.difference(partial(weighted, x), k) for k, x in enumerate(every))
-        return _with_axes(reduce(add, pieces), _axes(weighted(every[0], 0)))
-
-
-def shown_axes(x: Array) -> tuple[pd.Index, ...]:
-    """The labels of a result; positions from 1 where it has none."""
-    return tuple(
-        pd.RangeIndex(1, length + 1) if axis is None else axis
-        for axis, length in zip(_axes(x), x.shape)
-    )
-
-
-def shape_text(x: Array) -> str:
-    return ("a single number", "a vector of {}", "a {} by {} matrix")[x.ndim].format(*x.shape)
-
-
-def _axes(x: Array) -> Axes:
-    return x.attr if x.op == "label" else (None,) * x.ndim
-
-
-def _with_axes(x: Array, axes: Axes) -> Array:
-    bare = x.args[0] if x.op == "label" else x
-    return bare if any(axis is None for axis in axes) or not axes else labelled(bare, *axes)
-
-
-def _stacked(rows: list[Array], labels: pd.Index | None) -> Array:
-    if not rows or len({row.shape for row in rows}) > 1 or rows[0].ndim > 1:
-        raise InputError("a list holds numbers, or rows of one length.")
-    if labels is None:
-        return stack(rows)
-    if labels.has_duplicates:
-        raise InputError("a label is given twice.")
-    return labelled(stack(rows), labels, *shown_axes(rows[0]))
-
-
-def _elementwise(operation: Callable[..., Array], *operands: Any) -> Array:
-    arrays = [x for x in map(as_array, operands) if x.shape]
-    if len({x.shape for x in arrays}) > 1:
-        raise InputError(
-            f"{' and '.join(map(shape_text, arrays))} do not combine entry by entry. "
-            "Write @ for the matrix product."
-        )
-    named = [x.attr for x in arrays if x.op == "label"]
-    spelled = [[list(map(_spelled, axis)) for axis in axes] for axes in named]
-    if len(named) == 2 and spelled[0] != spelled[1]:
-        raise InputError('only results with the same labels combine. Pick one, as in x["adult"].')
-    result = operation(*map(as_array, operands))
-    return _with_axes(result, named[0]) if named else result
-
-
-def _matmul(a: Array, b: Array) -> Array:
-    if not (a.shape and b.shape and a.shape[-1] == b.shape[0]):
-        raise InputError(f"@ cannot multiply {shape_text(a)} by {shape_text(b)}.")
-    result = a @ b
-    # A matrix without labels takes those of the one that it meets, where they fit.
-    known = [axis for axis in (*_axes(a), *_axes(b)) if axis is not None]
-    axes = (
-        next((other for other in known if len(other) == length), None) if axis is None else axis
-        for axis, length in zip((*_axes(a)[:-1], *_axes(b)[1:]), result.shape)
-    )
-    return _with_axes(result, tuple(axes))
+        return with_axes(start * reduce(add, pieces), given_axes(weighted(every[0], 0)))
 
 
 def _matrix_function(name: str, operands: list[Array]) -> Array:
     if name == "outer":
         if [x.ndim for x in operands] != [1, 1]:
             raise InputError("expected two vectors.")
-        return _with_axes(outer(*operands), _axes(operands[0]) + _axes(operands[1]))
+        return with_axes(outer(*operands), given_axes(operands[0]) + given_axes(operands[1]))
     if len(operands) != 1:
         raise InputError("expected one argument.")
-    x, axes = operands[0], _axes(operands[0])
+    x, axes = operands[0], given_axes(operands[0])
     if name in ("sum", "transpose"):
-        return x.sum() if name == "sum" else _with_axes(x.T, axes[::-1])
+        return x.sum() if name == "sum" else with_axes(x.T, axes[::-1])
     if name == "diag" and x.ndim == 1:
-        return _with_axes(diagonal_matrix(x), axes * 2)
+        return with_axes(diagonal_matrix(x), axes * 2)
     if x.ndim != 2 or x.shape[0] != x.shape[1]:
         raise InputError(f"expected a square matrix, not {shape_text(x)}.")
     result = diagonal(x) if name == "diag" else _OF_SQUARE[name](x)
-    return _with_axes(result, axes[: result.ndim])
+    return with_axes(result, axes[: result.ndim])

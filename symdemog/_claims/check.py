@@ -76,7 +76,7 @@ class Verdicts:
         return output.closing_text(*self._parts)
 
     def _repr_markdown_(self) -> str:
-        return self.markdown()
+        return output.with_dollars(self.markdown())
 
     def __repr__(self) -> str:
         return "\n".join([*map(output.verdict_text, self), self._closing_text()])

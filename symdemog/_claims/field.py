@@ -11,11 +11,15 @@ import math
 from collections.abc import Callable, Hashable
 from fractions import Fraction
 from functools import reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 import flint
 
 from symdemog._claims.signs import Factors, Signs, factored
+
+# The highest power that is tried in a relation between logarithms, by their number.
+_REACH = {1: 3, 2: 3, 3: 2, 4: 1, 5: 1}
 
 
 class Ratio(NamedTuple):
@@ -41,6 +45,7 @@ class Field:
         self._atoms: dict[Hashable, Ratio] = {}
         self._logarithms: dict[str, Callable[[], Ratio]] = {}
         self._exponentials: dict[str, Any] = {}
+        self._algebraic: list[Ratio] = []
 
     def number(self, value: int | Fraction) -> Ratio:
         constant = self.ctx.constant(flint.fmpq(value.numerator, value.denominator))
@@ -109,10 +114,13 @@ class Field:
         for signs in (self.signs, self.convex) if of_region else (self.signs,):
             signs.learn(x.above * x.below)
 
+    def _is_plain(self, x: Ratio) -> bool:
+        """Whether it is free of the atoms that have equations."""
+        return all(part.degrees()[slot] <= 0 for part in x for slot in self.equations)
+
     def is_positive_on_convex_set(self, x: Ratio) -> bool:
         """Whether ``x`` is continuous and above zero on a convex set that holds the region."""
-        plain = all(part.degrees()[slot] <= 0 for part in x for slot in self.equations)
-        return plain and self.convex.of(x.above * x.below, strict=True) == 1
+        return self._is_plain(x) and self.convex.of(x.above * x.below, strict=True) == 1
 
     def largest_root(self, polynomial: list[Ratio], in_radicals: bool) -> Ratio:
         """The largest real root, which is positive, of coefficients from the constant term up."""
@@ -217,13 +225,29 @@ class Field:
         constant, factors = self._split(x)
         result = self.number(0)
         for factor, times in self._primes(constant) + factors:
-            if str(factor) in self._logarithms:
-                term = self._logarithms[str(factor)]()
-            else:
-                term = self.atom(("log", str(factor)))
-                self._exponentials[str(term.above)] = factor
-            result = self.add(result, self.scaled(term, times))
+            if str(factor) not in self._logarithms:
+                term = self._related_log(self.whole(factor))
+                if term is None:
+                    term = self.atom(("log", str(factor)))
+                    self._exponentials[str(term.above)] = factor
+                self._logarithms[str(factor)] = lambda term=term: term  # type: ignore[misc]
+            result = self.add(result, self.scaled(self._logarithms[str(factor)](), times))
         return result
+
+    def _related_log(self, x: Ratio) -> Ratio | None:
+        """From earlier logarithms, if a root drops out of a product: ``λ (λ - s) = j f``."""
+        if self._is_plain(x):
+            return None
+        known, reach = list(self._algebraic), _REACH.get(len(self._algebraic) + 1, 0)
+        if all(len(y.above) < 12 for y in (x, *known)):
+            choices = product(range(1, reach + 1), *[range(-reach, reach + 1)] * len(known))
+            for own, *powers in choices:
+                total = reduce(self.multiply, map(self.power, known, powers), self.power(x, own))
+                if self._is_plain(total) and not total.above.is_zero():
+                    others = (self.scaled(self._log(y), -k) for y, k in zip(known, powers))
+                    return self.scaled(reduce(self.add, others, self._log(total)), Fraction(1, own))
+        self._algebraic.append(x)
+        return None
 
     def exp(self, x: Ratio) -> Ratio:
         """The product over the terms of ``x``."""

@@ -23,13 +23,15 @@ from symdemog._claims.verdict import Shown, Verdict
 from symdemog._errors import SymdemogError
 from symdemog._files.quantities import _spelled
 from symdemog._forms.form import Form
-from symdemog._model.formula import decimal_text, quoted
+from symdemog._model.formula import Formula, decimal_text, number, quoted
 from symdemog._model.parser import parse
 from symdemog._verbs.derive import closed_form
 
 _FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}
 _AT_EACH_SIZE = {"small": 1, "general": 1, "extreme": 1}
-_HARD_LOOK = {"small": 10, "general": 15, "extreme": 40}
+_HARD_LOOK = {"small": 10, "general": 15, "extreme": 40, "remote": 8}
+_FOR_DOMAIN = {"extreme": 10, "remote": 10}
+_DERIVATIVES = ("sensitivity", "elasticity", "derivatives")
 _MANY_DIGITS = 400
 _LONGEST_FORM = 400
 _HEADINGS = [("left side", "right minus left"), ("right formula", "formula minus quantity")]
@@ -53,6 +55,7 @@ def judge_formula(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verd
         blank = replace(blank, tested_sizes=tuple(trials) if sized else ())
         yield replace(blank, reason=_tested(trials, blank))
     series = "inf" in mentioned(claim.trees, claim.definitions)
+    restricted = False
     for size in claim.sizes if sized else [1]:
         trial = trials[size]
         if trial.equations is None:
@@ -61,10 +64,11 @@ def judge_formula(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verd
             return
         proof = prove(trial.equations, trial.region.positive, trial.assumed, trial.agreed[0])
         reason = None if proof.holds else proof.reason
-        series, doubtful = series or proof.series, proof.restricted or not proof.holds
+        series, restricted = series or proof.series, restricted or proof.restricted
+        doubtful = proof.restricted or not proof.holds
         if reason is None and not trial.remainder_is_small():
             reason = "a small finite step does not bear the expansion out"
-        found = trial.search(_HARD_LOOK if reason else {"extreme": 12}) if doubtful else None
+        found = trial.search(_HARD_LOOK if reason else _FOR_DOMAIN) if doubtful else None
         if reason and not found:
             found = trial.search({"small": 1, "general": 1}, _MANY_DIGITS)
         if found:
@@ -84,7 +88,7 @@ def judge_formula(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verd
     yield replace(
         blank,
         verdict="proved",
-        reason=_proved(claim, blank),
+        reason=_proved(claim, blank, restricted) + _through_at(trial.scene),
         conditions=(*blank.conditions, finite),
     )
 
@@ -102,12 +106,44 @@ def _tested(trials: dict[int, Trial], verdict: Verdict) -> str:
     return f"{proved}The sides agree to {DIGITS - 4} digits at {points}{at}, which is no proof."
 
 
-def _proved(claim: Claim, verdict: Verdict) -> str:
+def _nodes(claim: Claim) -> list[Formula]:
+    used = mentioned(claim.trees, claim.definitions)
+    bodies = (each.body for name, each in claim.definitions.items() if name in used)
+    return [node for tree in (*claim.sides, *bodies) for node in tree.walk()]
+
+
+def _through_at(scene: Scene) -> str:
+    """The reader may have meant the derivative with the other parameters held."""
+    claim, defined = scene.claim, scene.parameters.definitions
+    moving = [f"{quoted(k)} = {defined[k]}" for k in claim.at if k in defined and defined[k].names]
+    used = mentioned(claim.trees, claim.definitions)
+    if moving and any(word in name for name in used for word in _DERIVATIVES):
+        return f" Derivatives pass through {', '.join(moving)}."
+    return ""
+
+
+def _entrywise(scene: Scene) -> str:
+    """Papers write AB and 1 - A for what is A @ B and I - A here."""
+    nodes = _nodes(scene.claim)
+    for node in nodes:
+        matrices = sum(scene.dimensions.get(part) == 2 for part in node.parts)
+        if node.kind == "multiply" and matrices > 1 and all(x.kind != "matmul" for x in nodes):
+            return " Here * acts entry by entry; the matrix product is @."
+        if node.kind == "add" and matrices and number(1) in node.parts:
+            return " Here 1 is 1 in every entry, not the identity matrix."
+    return ""
+
+
+def _proved(claim: Claim, verdict: Verdict, restricted: bool) -> str:
+    limits = ["its roots and logarithms are real"] * restricted
+    keywords = [x for x in _nodes(claim) if x.kind == "keyword"]
+    limits += ["its series converge"] * any("inf" in x.names for x in keywords)
+    real = f", wherever {' and '.join(limits)}" * bool(limits)
     order = f" to order {claim.order[1]} in {claim.order[0]}" if claim.order else ""
     if not verdict.proved_sizes:
-        return f"Holds{order} for all admissible values."
+        return f"Holds{order} for all admissible values{real}."
     tested = f"; only tested at {_sizes(verdict.tested_sizes)}" if verdict.tested_sizes else ""
-    return f"Holds{order} for {_sizes(verdict.proved_sizes)}{tested}."
+    return f"Holds{order} for {_sizes(verdict.proved_sizes)}{real}{tested}."
 
 
 def _conditions(trial: Trial) -> tuple[str, ...]:
@@ -142,7 +178,9 @@ def _refuted(
     verdict = replace(
         blank,
         verdict="refuted",
-        reason=f"{' '.join(['Fails', *places])}: {words[0]} is {left}, and {words[1]} {right}.",
+        reason=f"{' '.join(['Fails', *places])}: {words[0]} is {left}, and {words[1]} {right}."
+        + _entrywise(scene)
+        + _through_at(scene),
         value=float(found.left.real),
         proved_sizes=(),
         tested_sizes=(),

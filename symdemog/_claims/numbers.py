@@ -22,8 +22,8 @@ from symdemog._backends.numeric.engine import in_digits, in_floats
 from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
 from symdemog._claims import typeset
-from symdemog._claims.builder import shown_axes
 from symdemog._claims.inputs import Input, with_inputs
+from symdemog._claims.labels import shown_axes
 from symdemog._claims.printed import Printed, printed_cells
 from symdemog._claims.reading import Claim
 from symdemog._claims.scene import Models, Scene, has_size, models_of
@@ -99,7 +99,7 @@ class Numbers:
         parameters = self.scene.parameters
         values = self.picked(in_floats(self.program, parameters, changes)[0])
         if any(map(_is_close_call, values, (cell.printed for cell in self.cells))):
-            digits = 25 + max(len(cell.printed.text) for cell in self.cells)
+            digits = 45 + max(len(cell.printed.text) for cell in self.cells)
             values = self.picked(in_digits(self.program, parameters, digits, changes)[0])
         agree = [_agrees(x, cell.printed) for x, cell in zip(values, self.cells)]
         allowances: Any = [None] * len(values)
@@ -176,7 +176,7 @@ def _agrees(x: Any, printed: Printed) -> bool:
     """A value exactly half way may be rounded either way."""
     if x.imag or isinstance(printed.value, float) or not mpmath.isfinite(x):
         return bool(x == printed.value)
-    slack = abs(printed.value) / 10 ** (20 + len(printed.text))
+    slack = (abs(printed.value) + printed.half) / 10 ** (40 + len(printed.text))
     return abs(_exactly(x) - printed.value) <= printed.half + slack
 
 
@@ -222,7 +222,8 @@ def _reason(cells: list[CellVerdict], printed: Printed) -> str:
     wrong, rounding = (sum(c.verdict == word for c in cells) for word in ("refuted", "rounding"))
     if not wrong + rounding:
         return f"All {len(cells)} numbers are right to the digits printed."
-    parts = [f"{wrong} {'is' if wrong == 1 else 'are'} wrong"] * bool(wrong)
-    verb = "is" if rounding == 1 else "are"
-    parts += [f"{rounding} {verb} within the rounding of the inputs"] * bool(rounding)
+    counts = {"wrong": wrong, "within the rounding of the inputs": rounding}
+    if not wrong:
+        counts = {"right to the digits printed": len(cells) - rounding, **counts}
+    parts = [f"{n} {'is' if n == 1 else 'are'} {words}" for words, n in counts.items() if n]
     return f"Of {len(cells)} numbers, {' and '.join(parts)}."

@@ -93,16 +93,18 @@ def as_markdown(
     blocks.append(tally(verdicts))
     if failed := [each.label for each in verdicts if each.verdict == "refuted"]:
         blocks += ["Refuted:", "\n".join(f"- {_plain(label)}" for label in failed)]
-    section, conditions, shown = "", None, set[str]()
+    conditions: tuple[str, ...] = ()
+    section, shown = "", set[str]()
     for claim, verdict in zip(paper.claims, verdicts):
         if claim.section and claim.section != section:
-            section, conditions, shown = claim.section, None, set()
+            section, conditions, shown = claim.section, (), set()
             blocks.append(f"## {_plain(section)}")
         blocks += _claim_blocks(claim, verdict, shown)
         if verdict.verdict == "proved":
-            *own, defined = verdict.conditions
-            parts = ["as above"] if own and own == conditions else own
-            conditions, listed = own, "; ".join(map(_plain, [*parts, defined]))
+            *own, defined = now = verdict.conditions
+            parts = ["as above"] if own and tuple(own) == conditions[:-1] else own
+            listed = "as above" if now == conditions else "; ".join(map(_plain, [*parts, defined]))
+            conditions = now
             blocks[-1] += f" Admissible: {listed}."
         blocks += _evidence(verdict)
     if misprints or notes:
@@ -143,7 +145,7 @@ def _evidence(verdict: Verdict) -> Iterator[str]:
         rows = [["Entry", "Printed", "Value", *["Inputs allow"] * rounded], ["---"] * (3 + rounded)]
         for cell in cells:
             allowance = [f"±{cell.allowance or 0:.2g}"] * rounded
-            rows.append([_plain(cell.label), cell.printed, cell.shown, *allowance])
+            rows.append([_plain(cell.label), _plain(cell.printed), cell.shown, *allowance])
         rows += [[f"{more} more", *[""] * (2 + rounded)]] * bool(more)
         yield "\n".join(f"| {' | '.join(row)} |" for row in rows)
     for heading, _, latex in verdict._details:
@@ -153,7 +155,13 @@ def _evidence(verdict: Verdict) -> Iterator[str]:
 
 
 def _display(latex: str) -> str:
-    return "$$\n" + re.sub(r"<(?=\S)", "< ", latex) + "\n$$"
+    """In a fence, since GitHub reads Markdown's escapes between dollar signs."""
+    return "```math\n" + re.sub(r"<(?=\S)", "< ", latex) + "\n```"
+
+
+def with_dollars(page: str) -> str:
+    """For Jupyter, Quarto and R Markdown, which know no ``math`` fence."""
+    return re.sub(r"^```math\n(.*?)\n```$", r"$$\n\1\n$$", page, flags=re.M | re.S)
 
 
 def _plain(text: str) -> str:

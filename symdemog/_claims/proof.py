@@ -153,6 +153,10 @@ class _Case(ClosedEvaluator):
         compared = [k for k, pair in enumerate(values) if any(pair) or not blanks_allowed]
         if not compared or any(None in values[k] for k in compared):
             raise NotFiniteError
+        if any(step.op == "function" and step.attr[0] == "exp" for step in self.program.steps):
+            # exp(log(x)) has cancelled without anyone asking whether x is positive.
+            logs = [f for f in self.derivation.products.factors if f[:2] == ("function", "log")]
+            self.field.restricted |= any(self.field.sign(self.exact(f.args[0])) != 1 for f in logs)
         return all(self.is_zero(self.derivation.products.subtract(*values[k])) for k in compared)
 
     def finite_value(self, cell: Any) -> Any:
@@ -198,12 +202,18 @@ class _Case(ClosedEvaluator):
         if name == "log":  # factor by factor: their product, once reduced, would not split again
             pieces = [(self.factor(n), times) for n, times in parts[0].powers]
             return field.log([(field.number(parts[0].coefficient), 1), *pieces])
+        if name == "sqrt" and kind == "function":  # nor would a square show, once reduced
+            squares = [(n, e) for n, e in parts[0].powers if e % 2 == 0]
+            signs = {n: sign for n, _ in squares if (sign := field.sign(self.factor(n)))}
+            outside = Product(1, tuple((n, e // 2) for n, e in squares if n in signs))
+            inside = derivation.products.divide(parts[0], derivation.products.power(outside, 2))
+            sign = math.prod(signs[n] for n, e in outside.powers if e % 2)
+            root = field.root(self.exact(inside), 2)
+            return field.multiply(field.scaled(self.exact(outside), sign), root)
         args = list(map(self.exact, parts))
         match name if kind == "function" else kind:
             case "sum":
                 return reduce(field.add, args)
-            case "sqrt":
-                return field.root(args[0], 2)
             case "power":
                 return field.raised(*args)
             case "exp":

@@ -56,6 +56,9 @@ class Region:
             x = view.named(name)
             limits += [x - lower] if lower is not None else []
             limits += [upper - x] if upper is not None else []
+        for label, name, bounds in scene.replaced:
+            x, ends = scene.other_view(label, view).named(name), zip((1, -1), bounds)
+            rates += [sign * (x - Fraction(end)) for sign, end in ends if abs(end) != np.inf]
         limits += [view.formula(x) for symbol in scene.symbols.values() for x in symbol.positive]
         self.positive = joined([*limits, *rates, *(x for v in views for x in self._deaths(v))])
         self._simplify(len(limits), view)
@@ -78,7 +81,7 @@ class Region:
                 lower, upper = ([Fraction(x) for x in side] for side in ends)
                 ranges[name] = (max(lower, default=None), min(upper, default=None))
             else:
-                is_rate = name in plain and scene.parameters.numbers.get(name, 1) > 0
+                is_rate = name in plain and scene.parameters.numbers.get(name, 1) >= 0
                 ranges[name] = (Fraction(0) if is_rate else None, None)
         return ranges
 
@@ -163,7 +166,7 @@ class Region:
         """A walk that redraws one value at a time; None while it is outside the region.
 
         "small" takes simple fractions, "general" ones with no pattern, "near" stays by the model's
-        values, and "extreme" goes to the edges. The seed is fixed, so verdicts repeat.
+        values, "extreme" goes near the edges and "remote" nearer. The seed is fixed.
         """
         draws, numbers = random.Random(style), self.scene.parameters.numbers
         point = {name: Fraction(numbers.get(name, Fraction(1, 20))) for name in self.names}
@@ -198,6 +201,9 @@ class Region:
         elif style == "extreme":
             share = draws.choice(_EXTREME_SHARES)
             count = draws.choice(_EXTREME_SHARES + _EXTREME_COUNTS)
+        elif style == "remote":
+            tiny = Fraction(1, 10 ** draws.choice((6, 9)))
+            share, count = draws.choice((tiny, 1 - tiny)), draws.choice((tiny, 1 - tiny, 1 / tiny))
         else:
             share = Fraction(draws.randint(1, 996), 997) / (1 + attempt // 2)
             count = share * draws.choice((1, 1, 4))

@@ -13,7 +13,8 @@ import numpy as np
 from symdemog._algebra.array import Array, as_array, broadcast, zeros
 from symdemog._algebra.derivatives import pushforward
 from symdemog._algebra.view import View, view_of
-from symdemog._claims.builder import POLYNOMIAL, VARIABLE, Builder, shape_text, shown_axes
+from symdemog._claims.builder import POLYNOMIAL, VARIABLE, Builder
+from symdemog._claims.labels import matched, shape_text, shown_axes
 from symdemog._claims.language import mentioned
 from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
@@ -65,6 +66,13 @@ class Scene:
         self.claim, self.definitions = claim, claim.definitions
         self.has_model = claim.model is not None
         self.models = _placed(claim, {name: models[name] for name in models_of(claim, models)})
+        # The parameters that ``at`` sets to formulas, with the bounds that they had.
+        self.replaced = [
+            (label, name, models[label]._parameters.bounds(name))
+            for label, model in self.models.items()
+            for name in claim.at
+            if name in model._parameters.definitions
+        ]
         main = self.models[claim.model] if claim.model is not None else Model([[1]])
         used = mentioned(claim.trees, claim.definitions)
         taken = {name for model in self.models.values() for name in _names(model)}
@@ -184,6 +192,13 @@ class Scene:
             with located(key):
                 sides.append(build(tree))
         left, right = sides
+        if self.claim.sides[1].kind == "mapping":
+            with located(keys[1]):
+                left = matched(left, right, typed=True)
+        else:
+            right = matched(right, left, typed=False)
+        if left.size == right.size == 1 and left.shape != right.shape:
+            left, right = left.sum(), right.sum()
         if self.claim.sides[1] == number(0):
             right = broadcast(right, left.shape)
         if left.shape != right.shape:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from symdemog._algebra.array import Array, as_array
 from symdemog._claims.language import constant
 from symdemog._errors import InputError
-from symdemog._model.formula import Formula
+from symdemog._model.formula import Formula, number
 
 MOST_TERMS = 2000
 _MOST_DEGREE = 12
@@ -57,6 +57,20 @@ def degrees(node: Formula, counter: str, known: Mapping[str, Fraction]) -> Degre
     return result
 
 
+def without_growth(
+    term: Formula, is_growth: Callable[[Formula], bool]
+) -> tuple[Formula, list[tuple[Formula, int]]]:
+    """``term`` less its factors such as ``lambda^-t``, and each of those with its power, ±1."""
+    if is_growth(term):
+        return number(1), [(term, 1)]
+    if term.kind not in ("multiply", "matmul", "negate", "invert"):
+        return term, []
+    split = [without_growth(part, is_growth) for part in term.parts]
+    sign = -1 if term.kind == "invert" else 1
+    found = [(factor, sign * way) for _, factors in split for factor, way in factors]
+    return Formula(term.kind, tuple(rest for rest, _ in split)) if found else term, found
+
+
 def geometric_base(term: Formula, counter: str) -> Formula:
     powers = (n for n in term.walk() if n.kind == "power" and counter in n.parts[1].names)
     bases = {node.parts[0] for node in powers}
@@ -83,6 +97,6 @@ def polynomial_sum(value: Callable[[int], Array], degree: int, count: Array) -> 
 def not_summable(counter: str) -> InputError:
     return InputError(
         f"this sum cannot be worked out. Up to a symbol, its term must be a polynomial in "
-        f"{counter}; up to inf, such a polynomial times one power, as in ({counter} + 1)*"
-        f"(M/z)^{counter}."
+        f"{counter}; up to inf, such a polynomial times powers of numbers and of one matrix, as in "
+        f"({counter} + 1)*M^{counter}/z^{counter}."
     )

@@ -13,12 +13,15 @@ import mpmath
 import numpy as np
 
 from symdemog._algebra.program import Program, schedule
+from symdemog._backends.numeric.digits import Digits
 from symdemog._backends.numeric.engine import in_digits
+from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._claims.region import Region, joined
 from symdemog._claims.scene import Equation, Point, Scene
 from symdemog._errors import MissingValueError, SymdemogError
 
 DIGITS = 40
+_STYLES = ("small", "near", "general", "extreme", "remote")
 _PATIENCE = 12
 _MOST_SIMPLIFIED = 20
 
@@ -33,6 +36,17 @@ class Counterexample(NamedTuple):
     right: Any
 
 
+class _Watchful(Digits):
+    """Notes when an exponential is so far from 1 that it is taken for 0 or infinity."""
+
+    overflowed = False
+
+    def _exp(self, x: Any) -> Any:
+        result = super()._exp(x)
+        self.overflowed |= mpmath.isfinite(x) and not (result and mpmath.isfinite(result))
+        return result
+
+
 class Trial:
     """``equations`` is None if the graph itself depends on the values, so that no proof can be."""
 
@@ -40,7 +54,7 @@ class Trial:
         self.scene, self.region = scene, Region(scene)
         self.agreed: list[Point] = []
         self.obstacle = "no admissible values were found"
-        self._walks = {s: self.region.points(s) for s in ("small", "near", "general", "extreme")}
+        self._walks = {style: self.region.points(style) for style in _STYLES}
         self._program: Program | None = None
         self.equations: list[Equation] | None = None
         with suppress(MissingValueError):
@@ -89,7 +103,7 @@ class Trial:
             name: x if kinds.get(name) == "integer" else x * (1 + Fraction(draws.random()) / 10**20)
             for name, x in suspect.point.items()
         }
-        if (sides := self._values(beside, 2 * digits + 40)) is None:
+        if (sides := self._values(beside, 2 * digits + 40, strict=True)) is None:
             return False
         pair = [side.flat[suspect.position] for side in sides[suspect.equation]]
         scale = max(abs(x) for x in (*pair, suspect.left) if x == x)
@@ -98,8 +112,10 @@ class Trial:
         )
         return steady and _differ(pair[0], pair[1], digits)
 
-    def _values(self, point: Point, digits: int) -> list[tuple[np.ndarray, np.ndarray]] | None:
-        """None where an assumption fails, or a side is refused."""
+    def _values(
+        self, point: Point, digits: int, strict: bool = False
+    ) -> list[tuple[np.ndarray, np.ndarray]] | None:
+        """None where an assumption fails, a side is refused or, if ``strict``, a step overflows."""
         scene, program = self.scene, self._program
         try:
             if program is None:
@@ -110,6 +126,13 @@ class Trial:
                 if not all(x > 0 for x in in_digits(first, scene.parameters, 5, point)[0]):
                     return None
             _, *sides = in_digits(program, scene.parameters, digits, point)
+            if strict:
+                with np.errstate(all="ignore"):
+                    NumberEvaluator(field := _Watchful(digits), scene.parameters, point).run(
+                        program
+                    )
+                if field.overflowed:
+                    return None
         except MissingValueError:
             raise
         except SymdemogError as error:
@@ -118,21 +141,22 @@ class Trial:
         return list(zip(sides[::2], sides[1::2]))
 
     def remainder_is_small(self) -> bool:
-        """Whether a tiny step bears an expansion out. This uses no rule for derivatives."""
-        scene, step = self.scene, Fraction(1, 10**30)
+        """Whether the remainder shrinks as the next power does. This uses no derivatives."""
+        scene = self.scene
         if scene.claim.order is None:
             return True
         (name, order), point = scene.claim.order, self.agreed[0]
-        view = scene.view(point)
-        equation = scene.equation(view.at({name: view.named(name) + step}), point)
-        try:
-            left, right = in_digits(
-                schedule(equation[:2]), scene.parameters, 30 * order + 60, point
-            )
-        except SymdemogError:
-            return False
-        pairs = [(a, b) for a, b in zip(left.flat, right.flat) if mpmath.isfinite(a)]
-        return all(abs(a - b) * 10 ** (30 * order + 15) <= 1 + abs(a) for a, b in pairs)
+        view, scaled = scene.view(point), []
+        for places in (15, 30):
+            moved = view.at({name: view.named(name) + Fraction(1, 10**places)})
+            program, digits = schedule(scene.equation(moved, point)[:2]), places * (order + 1)
+            try:
+                left, right = in_digits(program, scene.parameters, digits + 30, point)
+            except SymdemogError:
+                return False
+            pairs = [(a, b) for a, b in zip(left.flat, right.flat) if mpmath.isfinite(a)]
+            scaled.append([abs(a - b) * 10**digits / (1 + abs(a)) for a, b in pairs])
+        return all(fine <= 1.01 * coarse + 1e-10 for coarse, fine in zip(*scaled))
 
 
 def _program(equations: list[Equation], assumed: list[Any]) -> Program:

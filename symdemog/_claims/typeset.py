@@ -97,8 +97,7 @@ class _Latex:
     def side(self, node: Formula) -> str:
         """A list or table that stands alone is a column, to line up with the other side."""
         if node.kind in ("list", "mapping") and all(x.kind != "list" for x in node.parts):
-            rows = (x.parts if x.kind == "pair" else (x,) for x in node.parts)
-            return _matrix([list(map(self, row)) for row in rows])
+            return _matrix([[self(x)] for x in node.parts])
         return self(node)
 
     def written(self, node: Formula) -> tuple[str, int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import os
 import pickle
 import queue
@@ -20,6 +21,7 @@ from symdemog._errors import SymdemogError
 # Where the system can count a process's own time, a busy machine does not change a verdict.
 _COUNTS_CPU = hasattr(signal, "setitimer")
 _WALL_CLOCK_ALLOWANCE = 10 if _COUNTS_CPU else 1
+_PR_SET_PDEATHSIG = 1
 _MOST_MEMORY = 6 * 2**30
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
@@ -43,7 +45,7 @@ class Worker:
 
     def run(self, budget: float, task: Task, *args: Any) -> Outcome:
         try:
-            request = pickle.dumps((budget, task, args))
+            request = pickle.dumps(pickle.dumps((budget, task, args)))
         except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
             return Outcome(None, "error", f"the claim holds an object that is not data ({error}).")
         process, last = self._process or self._started(), None
@@ -114,6 +116,8 @@ def serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     warnings.simplefilter("ignore")
     _limit_resources()
+    requests: queue.Queue[Any] = queue.Queue()
+    threading.Thread(target=_receive, args=(requests,), daemon=True).start()
     from symdemog._files.quantities import vocabulary
 
     vocabulary()  # imports are not charged to the first claim
@@ -123,10 +127,7 @@ def serve() -> None:
         channel.flush()
 
     while True:
-        try:
-            budget, task, args = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            return
+        budget, task, args = pickle.loads(requests.get())
         send("begun")
         _set_timer(budget)
         try:
@@ -141,6 +142,19 @@ def serve() -> None:
             ending = ("fault", f"{type(error).__name__}: {error}")
         _set_timer(0)
         send(*ending)
+
+
+def _receive(requests: queue.Queue[bytes]) -> None:
+    """End with the first process, even if that is killed in the middle of a task."""
+    if sys.platform == "linux":  # no thread runs during a call of FLINT, so ask the system too
+        with contextlib.suppress(OSError, AttributeError):
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    try:
+        with open(sys.stdin.fileno(), "rb", closefd=False) as stream:
+            while True:
+                requests.put(pickle.load(stream))
+    finally:
+        os._exit(0)
 
 
 def _set_timer(seconds: float) -> None:

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from symdemog._claims.check import check_paper
-from symdemog._claims.output import tally, verdict_text
+from symdemog._claims.output import tally, verdict_text, with_dollars
 from symdemog._claims.reading import BUDGET, read_paper
 from symdemog._claims.verdict import Verdict
 from symdemog._cli.shared import print_json
@@ -40,7 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     verdicts = check_paper(read_paper(arguments.claims, arguments.budget), show)
     if out is not None:
-        write_text(out, verdicts.markdown())
+        page = verdicts.markdown()
+        write_text(out, with_dollars(page) if out.lower().endswith((".rmd", ".qmd")) else page)
     if arguments.json:
         print_json(verdicts._as_data())
     elif out is not None:

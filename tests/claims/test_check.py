@@ -1,9 +1,12 @@
 """Whole files: the command, the three outputs, bad claims and the time budget."""
 
 import json
+import os
 import re
+import select
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import closing
 from pathlib import Path
@@ -178,11 +181,38 @@ def test_budget_holds_inside_one_call_of_flint():
         assert time.monotonic() - start < 30
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a call of FLINT runs to its budget")
+def test_worker_ends_when_the_command_is_killed():
+    script = (
+        "import flint; from symdemog._claims.worker import Worker\n"
+        "worker = Worker(); worker.run(5, iter, []); print(worker._process.pid, flush=True)\n"
+        "worker.run(60, flint.fmpz.factor, flint.fmpz(2**521 - 1) * (2**607 - 1))"
+    )
+    root = Path(__file__).parents[2]
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, cwd=root
+    ) as first:
+        worker = os.pidfd_open(int(first.stdout.readline()))
+        time.sleep(0.2)
+        first.kill()
+    ended = select.select([worker], [], [], 20)[0]
+    os.close(worker)
+    assert ended
+
+
+def test_notebook_gets_mathematics_between_dollar_signs():
+    found = sd.check({"claim": [IDENTITY]})
+    assert "```math\nx = x\n```" in found.markdown()
+    assert "$$\nx = x\n$$" in found._repr_markdown_()
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_mathematics_of_the_published_pages_is_valid_latex(tmp_path):
     pages = (Path(__file__).parents[2] / "derivations").glob("*/claims.toml")
     texts = [(page.parent / "README.md").read_text(encoding="utf-8") for page in pages]
-    formulas = [x for text in texts for x in re.findall(r"^\$\$\n(.*?)\n\$\$$", text, re.M | re.S)]
+    formulas = [
+        x for text in texts for x in re.findall(r"^```math\n(.*?)\n```$", text, re.M | re.S)
+    ]
     assert len(formulas) > 100
     body = "\n".join(rf"\[{x}\]" for x in formulas)
     start = r"\documentclass{article}\usepackage{amsmath}\begin{document}"

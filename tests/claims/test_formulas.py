@@ -35,14 +35,29 @@ MODELS = {
         fertility=[["exp(c)"]],
         parameters={"b0": 1, "b1": 0.2, "x": 2, "c": 0.1},
     ),
+    "bird": sd.Model(survival=[[0, 0], ["j", "s"]], fertility=[[0, "f"], [0, 0]]),
+    "barren": sd.Model([[0, "f*g"], [1, 0]], parameters={"f": 0, "g": 0}),
     "numbers": sd.Model([[1, 1], [1, 0]]),
     "state": sd.example("recruitment"),
 }
 QUADRATIC = "(a + d {} sqrt((a - d)^2 + 4*b*c))/2"
 ZERO_OVER_ZERO = "lambda*((lambda - a)*(lambda - d) - b*c)/(lambda^2 - (a + d)*lambda + a*d - b*c)"
 FULL = "(lambda - S_a)*(lambda - S_o*a_1*B_1)/(S_a*B_2)"
+ENTROPY = "-(s*log(s/lambda) + (lambda - s)*log(1 - s/lambda))/(2*lambda - s)"
 
 TRUE = [
+    ("bird", "life_expectancy", {"2": "1/(1 - s)", "1": "1 + j/(1 - s)"}, {}),
+    ("bird", "life_expectancy", {"2": "1/(1 - s)"}, {}),
+    ("bird", "survival", {"2": {"2": "s", "1": "j"}, "1": {"1": "0", "2": "0"}}, {}),
+    ("bird", "survival", [{"2": "0", "1": "0"}, {"2": "s", "1": "j"}], {}),
+    ("bird", "intrinsic_rate", "log(j*f) - log(lambda - s)", {}),
+    ("bird", "population_entropy", ENTROPY, {}),
+    ("bird", "lambda - s", "sqrt((s - lambda)^2)", {}),
+    ("bird", "1", "sum(j*f*s^(t - 2)*lambda^-t, t=[2, inf])", {}),
+    ("bird", "sensitivity(growth_rate, s)", "1/(2 - s)", {"at": {"s": "x", "f": "(1 - x)/j"}}),
+    ("barren", "growth_rate", "sqrt(f)*sqrt(g)", {}),
+    ("bounded", "growth_rate", "2 + 2*sqrt((x - 1)^2)", {"at": {"f": "2*x"}}),
+    ("one", "life_expectancy", "1/(1 - s)", {}),
     ("two", "growth_rate", QUADRATIC.format("+"), {}),
     ("two", "sensitivity(growth_rate, a)", "(lambda - d)/(2*lambda - a - d)", {}),
     ("two", "sensitivity(growth_rate, a)", "b*c/((lambda - a)^2 + b*c)", {}),
@@ -72,6 +87,11 @@ TRUE = [
     ("state", "S_o", FULL, {"at": {"a_2": 1}}),
 ]
 FALSE = [
+    ("bird", "life_expectancy", {"2": "1 + j/(1 - s)", "1": "1/(1 - s)"}, {}),
+    ("bird", "survival", {"1": {"1": "0", "2": "0"}, "2": {"2": "j", "1": "s"}}, {}),
+    ("bird", "intrinsic_rate", "log(j*f) + log(lambda - s)", {}),
+    ("bird", "s - lambda", "sqrt((s - lambda)^2)", {}),
+    ("bird", "lambda - 1", "sqrt((lambda - 1)^2)", {}),
     ("two", "growth_rate", QUADRATIC.format("-"), {}),
     ("two", "sensitivity(growth_rate, a)", "(lambda - d)/(2*lambda - a - d) + 1e-14", {}),
     ("two", "sensitivity(growth_rate, a)", "(lambda - d)/(2*lambda - a - d)*(1 + 1e-200)", {}),
@@ -139,6 +159,18 @@ def test_refutation_gives_a_counterexample_the_formula_and_the_factored_differen
     assert abs(sympy.sympify(printed).subs(point) - value) > 1e-3
     assert float(sympy.sympify(found.correct_formula).subs(point)) == pytest.approx(value)
     assert found.difference == "B_2*S_a*S_o*(1 - a_1)*(1 - a_2)/(1 - S_a*(1 - a_2))"
+
+
+def test_mistyped_label_is_an_error(judged):
+    with pytest.raises(sd.InputError, match="unknown label 'adult'"):
+        judged(MODELS["bird"], quantity="stable_stage", formula={"1": "1", "adult": "0"})
+
+
+def test_verdict_says_that_a_derivative_passes_through_at(judged):
+    claim = {"quantity": "sensitivity(growth_rate, s)", "at": {"f": "1 - s"}}
+    for formula, verdict in [("0", "proved"), ("1", "refuted")]:
+        found = judged(MODELS["one"], **claim, formula=formula)
+        assert (found.verdict, "pass through f = 1 - s" in found.reason) == (verdict, True)
 
 
 def test_wrong_root_differs_by_the_radical(judged):

@@ -41,6 +41,10 @@ PAIRS = [
     ("sum(k^3, k=[1, n])", "(n*(n + 1)/2)^2", "n^2*(n + 1)/2"),
     ("sum(t*p^(t - 1), t=[1, inf])", "1/(1 - p)^2", "p/(1 - p)^2"),
     ("sum((t + 1)*(T^t - T^(t + 1)), t=[0, inf])", "inverse(I - T)", "I"),
+    ("sum(t*p^(2*t)/(1 + a)^t, t=[1, inf])", "p^2*(1 + a)/(1 + a - p^2)^2", "p^2/(1 + a - p^2)^2"),
+    ("sum(exp(-a*t)*T^(t - 1), t=[1, inf])", "inverse(exp(a)*I - T)", "inverse(I - T/exp(a))"),
+    ("sqrt((1 - p)^2)", "1 - p", "exp(log(1 - p - 1e-5)) + 1e-5"),
+    ("a", "sqrt(a)^2", "1e5 - sqrt(1e5 - a)^2"),
     ("transpose(A @ B)", "transpose(B) @ transpose(A)", "transpose(A) @ transpose(B)"),
     ("(A @ B)^-1", "B^-1 @ A^-1", "A^-1 @ B^-1"),
     ("determinant(I + outer(u, w))", "1 + w @ u", "1 + sum(u)"),
@@ -97,6 +101,32 @@ def test_expansion_at_a_kink_is_not_proved(judged):
     assert judged(left="sqrt(h^2)", right="2*sqrt(h^2)", order={"h": 1}).verdict != "proved"
 
 
+@pytest.mark.parametrize("left", ["h^1.5", "h^1.99"])
+def test_remainder_must_be_of_the_next_order(judged, left):
+    assert judged(left=left, right="0", order={"h": 1}).verdict == "undecided"
+
+
+def test_proof_says_when_it_covers_only_where_the_sides_exist(judged):
+    assert "logarithms are real" in judged(left="2*log(x)", right="log(x^2)", **SMALL).reason
+    assert "converge" in judged(left="sum(a^t, t=[0, inf])", right="1/(1 - a)", **SMALL).reason
+
+
+def test_refutation_warns_of_notation_that_acts_entry_by_entry(judged):
+    assert "matrix product is @" in judged(left="A*A^-1", right="I", **SMALL).reason
+    assert "not the identity" in judged(left="(1 - A) @ A", right="A - A^2", **SMALL).reason
+
+
+def test_overflow_is_no_counterexample(judged):
+    left, right = "exp(-exp(100*a)/2)", "exp(-exp(100*a))*exp(exp(100*a)/2)"
+    assert judged(left=left, right=right, **SMALL).verdict == "proved"
+    assert judged(left="1", right="exp(-1e10*a)*exp(1e10*a)", **SMALL).verdict != "refuted"
+
+
+def test_inner_sum_cannot_reuse_the_counter(judged):
+    with pytest.raises(sd.InputError, match="another letter"):
+        judged(left="sum(sum(a^t, t=[0, 3])*p^t, t=[0, inf])", right="1", **SMALL)
+
+
 def test_expansion_in_a_parameter_is_about_its_fixed_value(judged):
     model = sd.Model([["f^2"]])
     claim = {"quantity": "growth_rate", "formula": "9 + 6*(f - 3)", "at": {"f": 3}}
@@ -113,8 +143,8 @@ def test_divergent_series_is_not_summed(judged):
     "left",
     [
         "sum(p^t/(t + 1), t=[0, inf])",
-        "sum(p^(2*t), t=[0, inf])",
-        "sum(p^t*a^t, t=[0, inf])",
+        "sum(p^(t^2), t=[0, inf])",
+        "sum(T^t @ T^t, t=[0, inf])",
         "sum(p^t + 1, t=[0, inf])",
         "sum(1/k, k=[1, n])",
         "sum(p^k, k=[1, n])",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from symdemog._algebra.array import Array, as_array, stack, take
 from symdemog._algebra.primitives import labelled
 from symdemog._errors import InputError, unknown
 from symdemog._files.quantities import _spelled
+from symdemog._model.formula import Formula
 
 Axes = tuple[pd.Index | None, ...]
 
@@ -40,7 +41,7 @@ def with_axes(x: Array, axes: Axes) -> Array:
 def stacked(rows: list[Array], labels: pd.Index | None) -> Array:
     if not rows or len({row.shape for row in rows}) > 1 or rows[0].ndim > 1:
         raise InputError("a list holds numbers, or rows of one length.")
-    rows = [matched(row, rows[0], typed=False) for row in rows]
+    rows = [matched(row, rows[0]) for row in rows]
     if labels is None:
         spelled = {tuple(map(_spelled, x.attr[0])) if x.op == "label" else None for x in rows}
         if len(spelled) > 1 or None in spelled:
@@ -82,17 +83,27 @@ def matmul(a: Array, b: Array) -> Array:
     return with_axes(result, tuple(axes))
 
 
-def matched(x: Array, other: Array, typed: bool) -> Array:
+def typed_axes(tree: Formula) -> list[int]:
+    """The axes that a side writes out as a table by label."""
+    rows = [x.parts[-1] if x.kind == "pair" else x for x in tree.parts]
+    tables = [x for x in rows if x.kind == "mapping" and tree.kind in ("list", "mapping")]
+    if len({frozenset(pair.parts[0].value for pair in x.parts) for x in tables}) > 1:
+        raise InputError("every row of a table needs the same labels.")
+    return [0] * (tree.kind == "mapping") + [1] * bool(tables)
+
+
+def matched(x: Array, other: Array, typed: Container[int] = ()) -> Array:
     """``x`` in the order of ``other``, along each axis where they have the same labels.
 
-    If the labels of ``other`` were ``typed``, each must be one of those of ``x``, if it has any.
+    Along an axis where the labels of ``other`` were ``typed``, each must be one of those of ``x``,
+    if that has any, and the rest are left out.
     """
     axes, positions = list(given_axes(x)), np.arange(x.size).reshape(x.shape)
     for k, (own, wanted) in enumerate(zip(shown_axes(x), given_axes(other))):
         if wanted is None or x.ndim != other.ndim:
             continue
         have, want = (list(map(_spelled, axis)) for axis in (own, wanted))
-        strict = typed and axes[k] is not None and k == 0
+        strict = k in typed and axes[k] is not None
         for label in set(want).difference(have) if strict else ():
             raise unknown("label", label, have)
         if have != want and (strict or sorted(have) == sorted(want)):

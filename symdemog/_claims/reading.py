@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -79,6 +80,7 @@ class Paper:
 
 
 def read_paper(source: PathLike | Mapping[str, Any], budget: float | None = None) -> Paper:
+    budget = None if budget is None else _budget(budget)
     if isinstance(source, Mapping):
         table, origin, folder = source, "claims", Path()
     elif isinstance(source, str | Path) or hasattr(source, "__fspath__"):
@@ -97,7 +99,7 @@ def read_paper(source: PathLike | Mapping[str, Any], budget: float | None = None
         entries = fields.get("claim")
         if not isinstance(entries, list | tuple) or not entries:
             raise InputError("there are no claims. Start each with [[claim]], in double brackets.")
-        default = _budget(fields.get("budget", BUDGET) if budget is None else budget)
+        default = budget or _budget(fields.get("budget", BUDGET))
         paper = Paper(_text(fields, "title"), _text(fields, "description"), default, {}, {}, [])
         models, shared = _table(fields, "models"), _table(fields, "shared")
     for name, given in models.items():
@@ -137,11 +139,11 @@ def _fill(claim: Claim, entry: Any, shared: Mapping[str, Any], paper: Paper) -> 
     if not isinstance(entry, Mapping):
         raise InputError("a claim is a table. Start it with [[claim]].")
     if isinstance(entry.get("label"), str) and entry["label"].strip():
-        claim.label = " ".join(entry["label"].split())
+        claim.label = _one_line(entry["label"])
     own = _known(entry, _KEYS, "")
     fields = _with_shared(own, shared, ())
     claim.section, claim.note = _text(fields, "section"), _text(fields, "note")
-    claim.label = " ".join(_text(fields, "label").split()) or claim.label
+    claim.label = _one_line(_text(fields, "label")) or claim.label
     claim.expect = fields.get("expect")
     if claim.expect is not None and claim.expect not in VERDICTS:
         given, claim.expect = claim.expect, None
@@ -251,6 +253,11 @@ def _text(fields: Mapping[str, Any], key: str) -> str:
     if not isinstance(text := fields.get(key, ""), str):
         raise InputError(f"{key} must be text in quotes.")
     return text.strip()
+
+
+def _one_line(text: str) -> str:
+    """Without control characters, which a terminal would obey."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 
 
 def _table(fields: Mapping[str, Any], key: str) -> Mapping[Any, Any]:

@@ -14,7 +14,7 @@ from symdemog._algebra.array import Array, as_array, broadcast, zeros
 from symdemog._algebra.derivatives import pushforward
 from symdemog._algebra.view import View, view_of
 from symdemog._claims.builder import POLYNOMIAL, VARIABLE, Builder
-from symdemog._claims.labels import matched, shape_text, shown_axes
+from symdemog._claims.labels import matched, shape_text, shown_axes, typed_axes
 from symdemog._claims.language import mentioned
 from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
@@ -192,11 +192,11 @@ class Scene:
             with located(key):
                 sides.append(build(tree))
         left, right = sides
-        if self.claim.sides[1].kind == "mapping":
-            with located(keys[1]):
-                left = matched(left, right, typed=True)
-        else:
-            right = matched(right, left, typed=False)
+        with located(keys[1]):
+            typed = typed_axes(self.claim.sides[1])
+            left = matched(left, right, typed) if typed else left
+        with located(keys[0]):
+            right = matched(right, left, typed_axes(self.claim.sides[0]))
         if left.size == right.size == 1 and left.shape != right.shape:
             left, right = left.sum(), right.sum()
         if self.claim.sides[1] == number(0):

@@ -75,7 +75,7 @@ title = "A <b>paper</b>"
 state = "recruitment"
 
 [[claim]]
-label = "λ | *as printed* <script>"
+label = "λ | *as printed* <script>\\u001b"
 note = "See <img src=x> and $a<b$."
 at = { a_2 = 0.9 }
 quantity = "growth_rate"
@@ -133,7 +133,7 @@ def test_command_prints_json_and_writes_a_page(tmp_path, capsys):
     page = (tmp_path / "page.md").read_text(encoding="utf-8")
     assert r"\frac{S_{o} \, S_{a} \, B_{2}}{1 - S_{a}}" in page
     assert r"λ \| \*as printed\*" in page
-    assert not re.search("<[a-z/]", page)
+    assert not re.search("<[a-z/]|\x1b", page)
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,7 @@ TRUE = [
     ("bird", "life_expectancy", {"2": "1/(1 - s)"}, {}),
     ("bird", "survival", {"2": {"2": "s", "1": "j"}, "1": {"1": "0", "2": "0"}}, {}),
     ("bird", "survival", [{"2": "0", "1": "0"}, {"2": "s", "1": "j"}], {}),
+    ("bird", "survival", {"2": {"1": "j"}}, {}),
     ("bird", "intrinsic_rate", "log(j*f) - log(lambda - s)", {}),
     ("bird", "population_entropy", ENTROPY, {}),
     ("bird", "lambda - s", "sqrt((s - lambda)^2)", {}),
@@ -161,9 +162,17 @@ def test_refutation_gives_a_counterexample_the_formula_and_the_factored_differen
     assert found.difference == "B_2*S_a*S_o*(1 - a_1)*(1 - a_2)/(1 - S_a*(1 - a_2))"
 
 
-def test_mistyped_label_is_an_error(judged):
-    with pytest.raises(sd.InputError, match="unknown label 'adult'"):
-        judged(MODELS["bird"], quantity="stable_stage", formula={"1": "1", "adult": "0"})
+@pytest.mark.parametrize(
+    ("quantity", "formula", "message"),
+    [
+        ("stable_stage", {"1": "1", "x": "0"}, "unknown label 'x'"),
+        ("survival", [{"2": "0", "x": "0"}, {"2": "j", "x": "s"}], "unknown label 'x'"),
+        ("survival", [{"1": "0", "2": "0"}, {"2": "j", "x": "s"}], "the same labels"),
+    ],
+)
+def test_mistyped_label_is_an_error(judged, quantity, formula, message):
+    with pytest.raises(sd.InputError, match=message):
+        judged(MODELS["bird"], quantity=quantity, formula=formula)
 
 
 def test_verdict_says_that_a_derivative_passes_through_at(judged):

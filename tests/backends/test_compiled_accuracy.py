@@ -167,6 +167,13 @@ def test_a_tiny_result_among_draws_whose_result_is_zero(usual, backend):
     assert fast(x=x).value == close(1e-17 * (np.arange(100) == 37))
 
 
+def test_a_result_beyond_the_digits_of_the_decimals_goes_to_the_numeric_engine():
+    # The slope is 1, as a difference of terms near 1/x.
+    fast = sd.compile(sd.growth_rate, sd.Model([["(x + x^2)/x"]]))
+    assert fast(x=[0.5, 1e-20, 1e-50]).sensitivity["x"] == close([1, 1, 1])
+    assert work(fast, {"x": [0.5, 1e-20, 1e-50, 1e-80]}).slow_draws == 1
+
+
 @pytest.mark.parametrize("function", [sd.growth_rate, sd.damping_ratio, sd.generation_time_growth])
 def test_waves_give_the_bits_of_single_instructions(function, monkeypatch):
     model, random = lefkovitch(9 if function is sd.growth_rate else 3), np.random.default_rng(5)

@@ -197,6 +197,7 @@ def test_a_draw_that_defeats_the_fast_route_goes_to_the_numeric_engine():
 
 def test_a_model_too_large_to_unroll_goes_to_the_numeric_engine(monkeypatch):
     monkeypatch.setattr(lowering, "MOST_CELLS", 5)
+    assert sd.compile(sd.growth_rate, BIENNIAL)._batch.code  # each step earns some more room
     monkeypatch.setattr(lowering, "_CELLS_FOR_A_STEP", 0)
     fast = sd.compile(sd.growth_rate, BIENNIAL)
     assert fast._batch.code is None

@@ -246,7 +246,8 @@ class Batch:
     def _precise(self, draws: Draws, plan: Plan, left: np.ndarray, log: Outcome) -> np.ndarray:
         log.precise_draws += len(left)
         verdicts = self._redone(draws, plan, left, log, Decimals)
-        return left[(verdicts != TRUSTED) & (verdicts < ZEROED)]
+        # With an extreme input, even a result that is large can lie beyond the decimals' digits.
+        return left[(verdicts != TRUSTED) & ((verdicts < ZEROED) | draws.extreme(left))]
 
     def _redone(
         self, draws: Draws, plan: Plan, left: np.ndarray, log: Outcome, kind: type[Machine]

@@ -11,6 +11,10 @@ import numpy as np
 from symdemog._backends.numeric.engine import Values
 from symdemog._model.formula import exact
 
+_EXTREME = 1e25
+# The multiplier of Fibonacci hashing.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
 
 class Draws:
     """Each parameter's draws, all of one shape, or its one value, which may be a fraction."""
@@ -30,24 +34,38 @@ class Draws:
         return parts
 
     def alike(self, chosen: np.ndarray, kinds: np.ndarray) -> list[np.ndarray]:
-        """``chosen``, in groups of one kind that have exact zeros and ones in the same places.
+        """The ascending ``chosen``, in groups of one kind with exact zeros and ones in the same places.
 
         Those make terms cancel exactly, which says nothing of a draw that is only next to them.
+        Extreme draws are kept apart too.
         """
         if not len(chosen):
             return []
-        keys = kinds.astype(np.uint64)
+        keys, span = kinds.astype(np.uint64), slice(chosen[0], chosen[-1] + 1)
         for name in self.columns:
-            (x,) = self.block([name], chosen)
-            if x.ndim and (special := (x == 0) | (x == 1)).any():
-                keys = keys * np.uint64(0x9E3779B97F4A7C15) + special + (x == 1)
+            (x,) = self.block([name], span)
+            marks = (x == 0, x == 1, _is_extreme(x)) if x.ndim else ()
+            for mark in filter(np.any, marks):
+                keys = keys * _MIXER + mark[chosen - span.start]
         order = np.argsort(keys, kind="stable")
         return np.split(chosen[order], np.flatnonzero(np.diff(keys[order])) + 1)
+
+    def extreme(self, chosen: np.ndarray) -> np.ndarray:
+        """Whether each of ``chosen`` has an input that is huge, or tiny but not 0."""
+        found = np.zeros(len(chosen), dtype=bool)
+        for name in self.columns if len(chosen) else ():
+            found |= _is_extreme(self.block([name], chosen)[0])
+        return found
 
     def values(self, draw: int) -> Values:
         parts = self.block(self.columns, slice(draw, draw + 1), floats=False)
         numbers = dict(zip(self.columns, (part.item() for part in parts)))
         return {name: x if isinstance(x, Fraction) else exact(x) for name, x in numbers.items()}
+
+
+def _is_extreme(x: np.ndarray) -> np.ndarray:
+    modulus = np.abs(x)
+    return (modulus > _EXTREME) | ((modulus < 1 / _EXTREME) & (modulus > 0))
 
 
 def _flat(array: np.ndarray) -> np.ndarray:

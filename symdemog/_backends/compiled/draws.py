@@ -34,7 +34,7 @@ class Draws:
         return parts
 
     def alike(self, chosen: np.ndarray, kinds: np.ndarray) -> list[np.ndarray]:
-        """The ascending ``chosen``, in groups of one kind with exact zeros and ones in the same places.
+        """The ascending ``chosen``, in groups of one kind with the same exact zeros and ones.
 
         Those make terms cancel exactly, which says nothing of a draw that is only next to them.
         Extreme draws are kept apart too.

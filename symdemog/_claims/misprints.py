@@ -104,7 +104,7 @@ class _Search:
             name: Fraction(x)
             for claim in claims
             for name, x in claim.scene.parameters.numbers.items()
-            if name not in claim.scene.fixed
+            if name in claim.scene.parameters.values and name not in claim.scene.fixed
         }
         printed = [cell.printed for claim in claims for cell in claim.cells]
         verdicts = [cell for claim in claims for cell in claim.verdicts({})]

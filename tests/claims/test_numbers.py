@@ -147,6 +147,16 @@ def test_ordinary_slip_ranks_above_another_change_that_fits_as_well():
     assert (second.input, second.slip) == ("a", None)
 
 
+def test_formula_in_one_claims_at_does_not_reach_the_others():
+    model = sd.Model([["a*b"]], parameters={"a": "2.00", "b": "2.19"})
+    claims = [
+        {"quantity": "[lambda, lambda/a]", "printed": ["5.82", "2.91"]},
+        {"quantity": "lambda", "printed": "8.468", "at": {"a": "b"}},
+    ]
+    best = misprints(model, claims)[0]
+    assert (best.input, best.correction, best.explained) == ("b", "2.91", 3)
+
+
 def test_no_misprint_is_offered_for_numbers_that_no_one_input_reconciles():
     model = sd.Model([["a", 0], [0, "b"]], parameters={"a": "1.5", "b": "0.5"})
     assert misprints(model, [{"quantity": "[a, b]", "printed": ["1.7", "0.8"]}]) == []

@@ -224,7 +224,9 @@ class Builder(_Builder):
 
     def of_model(self, name: str, parts: tuple[Formula, ...]) -> Any:
         positional = [part for part in parts if part.kind != "keyword"]
-        keywords = {p.value: self.literal(p.parts[0]) for p in parts if p.kind == "keyword"}
+        keywords = {
+            p.value: self.argument(p.value, p.parts[0]) for p in parts if p.kind == "keyword"
+        }
         if len(positional) + len(keywords) < len(parts):
             raise InputError(f"{name}: an argument is given twice.")
         function = vocabulary()[name]
@@ -235,8 +237,10 @@ class Builder(_Builder):
         if tree is None:
             self.require_model(view, name)
         args = [] if tree is None else [self.as_quantity(tree, view)]
+        order = [*list(signature.parameters)[len(args) + 1 :], *[""] * len(positional)]
+        args += [view, *map(self.argument, order, positional)]
         try:
-            bound = signature.bind(*args, view, *map(self.literal, positional), **keywords)
+            bound = signature.bind(*args, **keywords)
         except TypeError as error:
             words = [word for word in signature.parameters if word != "model"]
             raise InputError(f"{name}({', '.join(words)}): {error}.") from None

@@ -51,6 +51,8 @@ TRUE = [
     ("bird", "survival", {"2": {"2": "s", "1": "j"}, "1": {"1": "0", "2": "0"}}, {}),
     ("bird", "survival", [{"2": "0", "1": "0"}, {"2": "s", "1": "j"}], {}),
     ("bird", "survival", {"2": {"1": "j"}}, {}),
+    ("bird", "life_expectancy(start=newborn_distribution)", "1 + j/(1 - s)", {}),
+    ("bird", "life_expectancy(stable_stage)", "(f*(1 - s + j) + lambda)/(f + lambda)/(1 - s)", {}),
     ("bird", "intrinsic_rate", "log(j*f) - log(lambda - s)", {}),
     ("bird", "population_entropy", ENTROPY, {}),
     ("bird", "lambda - s", "sqrt((s - lambda)^2)", {}),

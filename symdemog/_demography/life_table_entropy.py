@@ -139,9 +139,13 @@ def _keyfitz(model: View, cohort: Array) -> Array:
     # At an age that no one reaches, the death rate is 0/0 and the life left is 0. The product is
     # then 0, and has no derivative in a rate that would let someone get there.
     lost = ages.table(expectancy) * (ages.table(deaths) / alive)
-    series = ages.complete(lost.sum() / total)
+    # The ages left out are reckoned by stage. That is exact where mortality is constant, so that
+    # a sensitivity that is 0 comes out as 0, and not as a trace of the remainder.
+    by_stage = solve(1, model.survival.T, expectancy * deaths)
+    rest = ages.beyond(by_stage) if ages.endless else 0
+    series = ages.complete((lost.sum() + rest) / total)
     if _classified_by_age(model, cohort):
-        return either(series, cohort @ solve(1, model.survival.T, expectancy * deaths) / total)
+        return either(series, cohort @ by_stage / total)
     if ages.endless:
         return either(series, _no_closed_form("keyfitz_entropy_given_stage"))
     return either(series, lost[np.flatnonzero(pattern_of(alive))].sum() / total)
@@ -189,7 +193,8 @@ class _Ages:
         for _ in range(doublings):
             self.leap = self.leap @ self.leap
         self.young, self.leaps = stack(young).T, math.ceil(count / 2**doublings)
-        self.remainder = self._rows(future)[-1] @ cohort / (future @ cohort)
+        self.cohort = cohort
+        self.remainder = self.beyond(future) / (future @ cohort)
 
     def _rows(self, x: Array) -> list[Array]:
         rows = [x]
@@ -201,6 +206,10 @@ class _Ages:
         """The sum of ``x`` over the cohort, at each age."""
         table = stack(self._rows(x)[:-1]) @ self.young
         return table.reshape(table.size)
+
+    def beyond(self, x: Array) -> Array:
+        """The sum of ``x`` over the cohort, at the first age that the table leaves out."""
+        return self._rows(x)[-1] @ self.cohort
 
     def complete(self, total: Array) -> Array:
         if not self.endless:

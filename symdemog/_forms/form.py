@@ -121,7 +121,8 @@ class Form:
             with suppress(MissingValueError):
                 in_floats(rates, parameters)
         numbers = sheet_values(sheet, parameters, free, wanted)
-        numbers = numbers.astype(float) if digits is None else showing(numbers, digits)
+        with np.errstate(invalid="ignore"):
+            numbers = numbers.astype(float) if digits is None else showing(numbers, digits)
         if not sheet.axes:
             return numbers.item()
         return (pd.Series if numbers.ndim == 1 else pd.DataFrame)(numbers, *sheet.axes)

@@ -246,7 +246,8 @@ class _Check:
             if not self.sheets:
                 raise self.why_no_form
             row.notes[f"Only its value was compared. {self.why_no_form}"] = None
-        return [sheet_values(s, self.parameters, point, 20).astype(float) for s in self.sheets]
+        with np.errstate(invalid="ignore"):
+            return [sheet_values(s, self.parameters, point, 20).astype(float) for s in self.sheets]
 
     def compiled(self, point: Values, row: _Row) -> Numbers:
         outcome = self.batch.run({name: float(x) for name, x in point.items()}, 1)

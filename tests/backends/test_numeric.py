@@ -24,3 +24,24 @@ def test_cancellation_is_found_wherever_the_sign_comes_from(difference):
     # λ² = 1 + 2e-14, so λ - 1 is 1e-14 to 14 digits.
     model = sd.Model([[0, 1.00000000000002], [1, 0]], parameters={"shift": -1})
     assert sd.evaluate(difference, model) == pytest.approx(1e-14, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("last", [0.5, "s"])
+def test_typed_entries_that_nearly_cancel_keep_their_digits(last):
+    rows = [[0.3, 0, 0], [0.6999999, 0.5, 0], [1e-7, 0.4999999999, last]]
+    model = sd.Model(survival=rows, parameters={"s": 0.5} if last == "s" else None)
+    deaths = sd.evaluate(lambda m: 1 - m.survival.sum(axis=0), model)
+    assert deaths.tolist() == pytest.approx([0, 1e-10, 0.5], rel=1e-12, abs=0)
+
+
+def test_a_rate_that_cancels_to_zero_is_not_refused_as_negative():
+    model = sd.Model([["1 - logistic(x) - logistic(-x)", 2], [0.5, 0]], parameters={"x": 0.3})
+    assert sd.evaluate(lambda m: 3 - sd.growth_rate(m), model) == pytest.approx(2, rel=1e-12)
+
+
+def test_a_tiny_input_is_not_lost_beside_large_ones():
+    model = sd.Model([["(x + x^2)/x"]], parameters={"x": 1e-80})
+    assert sd.sensitivity(sd.growth_rate, model, "x") == pytest.approx(1, rel=1e-12)
+    model = sd.Model([["1 + x"]], parameters={"x": 3e-200})
+    found = sd.evaluate(lambda m: 1e200 * (sd.growth_rate(m) - 1), model)
+    assert found == pytest.approx(3, rel=1e-12)

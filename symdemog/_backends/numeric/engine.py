@@ -111,7 +111,9 @@ def in_digits(
     """The outputs as arrays of mpmath numbers, each right to ``digits`` significant digits."""
     from symdemog._backends.numeric.digits import Digits
 
-    extra, earlier = 15, None
+    # Two runs would agree if both lost a term that is tiny beside the others.
+    spread = _spread(program, {**parameters.numbers, **(values or {})})
+    extra, earlier = min(max(15, spread + 5), _MOST_EXTRA_DIGITS // 3), None
     while extra <= _MOST_EXTRA_DIGITS:
         field = Digits(digits + extra)
         evaluator = NumberEvaluator(field, parameters, values or {})
@@ -127,6 +129,15 @@ def in_digits(
         f"The result does not settle even with {_MOST_EXTRA_DIGITS} extra digits. "
         "The model is at or next to a singular point; move a parameter slightly."
     )
+
+
+def _spread(program: Program, values: Mapping[str, Any]) -> int:
+    """How many powers of ten the most extreme input lies from 1."""
+    scalars = [step.attr for step in program.steps if step.op == "number"]
+    scalars += [values.get(name, 0) for name in program.parameters]
+    arrays = [step.attr.ravel() for step in program.steps if step.op == "constant"]
+    sizes = np.abs(np.concatenate([[*map(Floats().number, scalars)], *arrays]))
+    return int(np.abs(np.log10(sizes[(sizes > 0) & np.isfinite(sizes)])).max(initial=0))
 
 
 def settle(field: Any, earlier: np.ndarray, later: np.ndarray, digits: int, extra: int) -> Any:

@@ -22,10 +22,22 @@ from symdemog._model.model import ROUNDING
 from symdemog._model.parameters import Parameters
 
 JITTER = 1e-13
+_MOST_COUNT = 10_000
 # Drawn once, since a generator costs more than a small model. The length is a prime, so that the
 # rows of a large matrix are not disturbed alike.
 _SHAKES = 1 + JITTER * np.random.default_rng(0).uniform(-1, 1, 10_007)
-_JITTERED = {"function", "power", "divide", "matmul", "sum", "solve", "deflate"}
+# Typed decimals are rounded on their way into a matrix, so its entries are disturbed as well.
+_JITTERED = {
+    "constant",
+    "rates",
+    "function",
+    "power",
+    "divide",
+    "matmul",
+    "sum",
+    "solve",
+    "deflate",
+}
 
 
 class NumberEvaluator(Evaluator):
@@ -65,12 +77,16 @@ class NumberEvaluator(Evaluator):
 
     def finish(self, step: Step, result: Any) -> Any:
         if self.shaken is not None and step.op in _JITTERED and type(result) is not Fraction:
-            # Counts and indicators are exact, and must stay so.
-            result = np.where(result == np.rint(result), result, self.jitter(result))
+            # Counts and indicators are exact, and must stay so. A large float is whole by rounding.
+            is_count = (result == np.rint(result)) & (np.abs(result) < _MOST_COUNT)
+            result = np.where(is_count, result, self.jitter(result))
         return result[()] if not step.shape and isinstance(result, np.ndarray) else result
 
     def inexact(self, x: Any) -> Any:
-        return self.field.number(x) if type(x) is Fraction else x
+        if type(x) is not Fraction:
+            return x
+        number = self.field.number(x)
+        return number if x.denominator == 1 and abs(x) < _MOST_COUNT else self.jitter(number)
 
     def array(self, x: Any) -> np.ndarray:
         return np.asarray(self.inexact(x), dtype=None if type(self.field) is Floats else object)
@@ -129,6 +145,8 @@ class NumberEvaluator(Evaluator):
         return self.field.matmul(x, self.field.array(np.ones(x.shape[-1])))
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
+        if self.shaken is not None:  # they have passed, undisturbed
+            return x
         for position in np.flatnonzero(~self.field.finite(x) | (x < -self.allowance)):
             raise InputError(
                 f"{step.attr[position]}: a rate must be finite and not negative, "

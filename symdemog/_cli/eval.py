@@ -4,15 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from symdemog._cli.shared import (
-    QUANTITY_HELP,
-    add_model,
-    indented,
-    model_of,
-    print_json,
-    value_text,
-)
+from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
 from symdemog._files.quantities import parse_quantity
+from symdemog._forms.numbers import indented, value_text
 from symdemog._verbs.evaluate import evaluate
 
 

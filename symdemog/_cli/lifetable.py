@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from symdemog._cli.shared import add_model, indented, model_of, number_text, print_json, value_text
+from symdemog._cli.shared import add_model, model_of, print_json
 from symdemog._demography.cohort import lifetime_offspring
 from symdemog._demography.generations import (
     approximate_intrinsic_rate,
@@ -20,6 +20,7 @@ from symdemog._demography.life_table import life_table
 from symdemog._errors import InputError, SymdemogError
 from symdemog._files.model_file import model_text, save
 from symdemog._files.table_output import write_table
+from symdemog._forms.numbers import indented, number_text, value_text
 from symdemog._model.life_table import LifeTable
 
 _SUMMARY = (

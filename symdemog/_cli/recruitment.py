@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from symdemog._cli.shared import print_json, value_text
+from symdemog._cli.shared import print_json
 from symdemog._errors import InputError
+from symdemog._forms.numbers import value_text
 from symdemog._model.recruitment_measures import MEASURES, recruitment_measures
 
 _MEANINGS = (

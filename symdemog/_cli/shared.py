@@ -13,9 +13,6 @@ import pandas as pd
 
 from symdemog._errors import InputError
 from symdemog._files.loading import file_or_example
-from symdemog._forms.numbers import indented as indented
-from symdemog._forms.numbers import number_text as number_text
-from symdemog._forms.numbers import value_text as value_text
 
 MODEL_HELP = (
     "a model file, a matrix (CSV, xlsx, R, MATLAB or LaTeX; in a file or in quotes), "

@@ -1,9 +1,0 @@
-from ._analyses.delta import delta_method as delta_method
-from ._analyses.delta import derive_variance as derive_variance
-from ._analyses.grids import grid as grid
-from ._analyses.ltre import ltre as ltre
-from ._analyses.ltre import random_ltre as random_ltre
-from ._analyses.monte_carlo import monte_carlo as monte_carlo
-from ._analyses.target_forms import derive_target as derive_target
-from ._analyses.targets import target as target
-from ._plots.grids import plot_grid as plot_grid

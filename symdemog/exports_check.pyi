@@ -1,1 +1,0 @@
-from ._claims.check import check as check

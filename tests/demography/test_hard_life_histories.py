@@ -310,3 +310,10 @@ def test_what_has_no_meaning_under_fission_says_so(quantity):
 def test_bad_requests_are_refused(call, message):
     with pytest.raises(sd.SymdemogError, match=message):
         call(STATIONARY)
+
+
+def test_variances_of_fixed_times_need_no_more_digits_than_floats_have(monkeypatch):
+    monkeypatch.delattr("symdemog._backends.numeric.engine.in_digits")
+    model = sd.leslie(survival=[0.98] * 29, fertility=[0] * 15 + [2] * 15)
+    assert not sd.age_in_stage_variance(model).any()
+    assert sd.age_at_maturity_variance(model, "1") == 0

@@ -86,7 +86,7 @@ class NumberEvaluator(Evaluator):
         if type(x) is not Fraction:
             return x
         number = self.field.number(x)
-        return number if x.denominator == 1 and abs(x) < _MOST_COUNT else self.jitter(number)
+        return number if x.denominator == 1 and abs(x) <= 2**53 else self.jitter(number)
 
     def array(self, x: Any) -> np.ndarray:
         return np.asarray(self.inexact(x), dtype=None if type(self.field) is Floats else object)

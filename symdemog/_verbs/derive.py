@@ -26,6 +26,7 @@ from symdemog._backends.numeric.engine import in_floats
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, TieError
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
+from symdemog._model.formula import GROWTH_RATE
 from symdemog._verbs.sensitivity import Wrt, derivative
 
 # Names and numbers in one formula, with every named part written out.
@@ -94,6 +95,25 @@ class Workings:
                 if len(x.powers) == 1 and x == single(number := x.powers[0][0]):
                     self.defined.setdefault(number, name)
         self._evaluator, self._first = evaluator, program.outputs[0]
+        if own is not None:
+            self._name_growth_rate(self.cells[-1])
+
+    def _name_growth_rate(self, projection: np.ndarray) -> None:
+        """Call a root λ if its matrix is the model's own, though reached by another way.
+
+        That happens in a derivative in a constant, which the model's matrix has folded away.
+        """
+        factors, value = self.derivation.products.factors, self.derivation.value
+        if any(factor.name == GROWTH_RATE for factor in factors):
+            return
+        for eigen in self._evaluator.eigens.values():
+            if eigen.about.symbol == GROWTH_RATE and eigen.matrix.shape == projection.shape:
+                with suppress(NotFiniteError):
+                    if all(
+                        value(a) == value(b) for a, b in zip(eigen.matrix.flat, projection.flat)
+                    ):
+                        factors[eigen.number] = factors[eigen.number]._replace(name=GROWTH_RATE)
+                        return
 
     def eigen_of_projection(self, view: View) -> Eigen:
         """The analysis of the first graph, which is the projection matrix."""

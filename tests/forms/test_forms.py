@@ -172,3 +172,9 @@ def test_the_chain_rule_counts_survival_and_switching_at_each_age():
     terms = sd.chain_rule(lambda m: sd.life_expectancy(m, "a"), model, "b")
     # Both stages survive alike, so life expectancy is 1 + b/(1 - 2b).
     assert terms.table["product"].sum() == pytest.approx(1 / 0.6**2, rel=1e-12)
+
+
+def test_the_derivative_in_a_fixed_parameter_is_written_in_lambda():
+    form = sd.derive(sd.growth_rate, BIRDS.fix(a_2=1), wrt="a_2")
+    assert list(form.roots) == [sympy.Symbol("lambda")]
+    assert form.evaluate() == pytest.approx(0.0416, abs=5e-5)  # Cooch et al. 2010

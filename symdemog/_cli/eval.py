@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
-from symdemog._files.quantities import parse_quantity
+from symdemog._files.quantities import parse_quantity, vocabulary
 from symdemog._forms.numbers import indented, value_text
 from symdemog._verbs.evaluate import evaluate
 
@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument("quantities", metavar="QUANTITY", nargs="+", help=QUANTITY_HELP)
     parser.add_argument("--digits", type=int, help="significant digits, found in high precision")
+    parser.epilog = f"Names for QUANTITY: {', '.join(sorted(vocabulary()))}."
 
 
 def run(arguments: argparse.Namespace) -> int:

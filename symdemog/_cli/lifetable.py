@@ -82,8 +82,6 @@ def _leslie(table: Any, arguments: argparse.Namespace) -> int:
         raise InputError("--census gives the whole model. Leave out --start and --max-age.")
     model = table.leslie(census=arguments.census)
     if to_file := arguments.out not in (None, "-"):
-        if not arguments.out.lower().endswith(".toml"):
-            raise InputError(f"{arguments.out}: a model is written as .toml. End the name so.")
         save(model, arguments.out)
     if arguments.json:
         print_json(tomllib.loads(model_text(model)))

@@ -62,7 +62,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding="utf-8")
     words = sys.argv[1:] if argv is None else list(argv)
-    arguments = build_parser(words[0] if words else None).parse_args(words)
+    if not words:
+        build_parser(None).print_help(sys.stderr)
+        return BAD_INPUT
+    arguments = build_parser(words[0]).parse_args(words)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -62,12 +62,14 @@ def model_from_table(table: Mapping[str, Any], origin: str) -> Model | AgeStageM
 
 
 def save(model: Any, path: PathLike) -> None:
-    """Write a model file that ``load`` reads back. A failure leaves an existing file whole."""
+    """Write a ``.toml`` file that ``load`` reads back. A failure leaves an existing file whole."""
     if not isinstance(model, Model | AgeStageModel):
         raise InputError(
             f"expected a model written with rates, not {type(model).__name__}. For a model "
             "computed from another, save the original."
         )
+    if not str(path).lower().endswith(".toml"):
+        raise InputError(f"{path}: a model is written as .toml. End the name so.")
     write_text(path, model_text(model))
 
 

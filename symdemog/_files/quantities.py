@@ -19,7 +19,7 @@ from symdemog._algebra.array import Array, as_array, take
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, axes_of, labelled
 from symdemog._algebra.quantity import Quantity, quantity
 from symdemog._algebra.view import View
-from symdemog._errors import InputError, located, unknown
+from symdemog._errors import InputError, UnknownNameError, closest, located, unknown
 from symdemog._model.formula import FUNCTIONS, GROWTH_RATE, Formula
 from symdemog._model.model import PARTS
 from symdemog._model.parser import Parser, Token
@@ -55,6 +55,15 @@ def parse_quantity(text: str) -> Quantity:
 
 def _as_quantity(tree: Formula) -> Any:
     return quantity(lambda view: _Builder(view).array(tree))
+
+
+def _unknown_quantity(kind: str, name: str, known: list[str]) -> UnknownNameError:
+    if closest(name, known):
+        return unknown(kind, name, known)
+    return UnknownNameError(
+        f"unknown {kind} {name!r}. Quantities have names such as growth_rate and "
+        "net_reproductive_rate; 'symdemog eval --help' lists them."
+    )
 
 
 class _QuantityParser(Parser):
@@ -101,7 +110,7 @@ class _QuantityParser(Parser):
         if function.text in FUNCTIONS:
             return super().call(function)
         if function.text not in ("sum", *PARTS, *vocabulary()):
-            raise unknown("quantity", function.text, [*vocabulary(), *FUNCTIONS, "sum"])
+            raise _unknown_quantity("quantity", function.text, [*vocabulary(), *FUNCTIONS, "sum"])
         return Formula("call", self.items(")", self.argument), function.text)
 
 
@@ -148,7 +157,7 @@ class _Builder:
         if name in self.view.parts:
             return labelled(self.view.matrix(name), *self.view.axes(name))
         if name not in vocabulary():
-            raise unknown("quantity or parameter", name, [*vocabulary(), *self.names])
+            raise _unknown_quantity("quantity or parameter", name, [*vocabulary(), *self.names])
         return self.array(Formula("call", (), name))
 
     def call(self, name: str, parts: tuple[Formula, ...]) -> Any:
@@ -168,7 +177,9 @@ class _Builder:
         function = vocabulary()[name]
         signature = inspect.signature(function)
         args: list[Any] = []
-        if next(iter(signature.parameters)) == "quantity" and positional:
+        if next(iter(signature.parameters)) == "quantity":
+            if not positional:
+                raise InputError(f"{name} takes a quantity first, as in {name}(growth_rate).")
             args.append(_as_quantity(positional.pop(0)))
         args.append(self.model(positional.pop(0)) if self._is_model(positional) else self.view)
         order = [*list(signature.parameters)[len(args) :], *[""] * len(positional)]

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -147,7 +148,14 @@ def _plain_numbers(rows: Any) -> np.ndarray | None:
 
 
 def _rows(matrix: Any) -> Any:
+    if isinstance(matrix, str | PathLike):
+        raise InputError("expected a list of rows, or arcs. For a file or text, use sd.load.")
     if isinstance(matrix, pd.DataFrame):
+        if matrix.shape[1] == matrix.shape[0] + 1:
+            raise InputError(
+                "the table has one more column than rows. If the first holds the names of the "
+                "stages, read it with index_col=0, or give the file to sd.load."
+            )
         matrix = matrix.to_numpy()
     elif hasattr(matrix, "toarray"):
         matrix = matrix.toarray()

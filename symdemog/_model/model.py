@@ -143,10 +143,11 @@ class Model(BaseModel):
         if part in ("fertility", "clonal") and breeds:
             return []
         needed = "survival" if part == "survival" or breeds else "fertility"
+        unsplit = set(self._entries) == {"projection"}
+        needed = "survival apart from reproduction" if unsplit else f"the {needed} matrix"
         origin = self._parameters.origin
         raise InputError(
-            (f"{origin}: " if origin else "")
-            + f"this needs the {needed} matrix, and the model has only "
+            (f"{origin}: " if origin else "") + f"this needs {needed}, and the model has only "
             f"{' and '.join(self._entries)}. Give both survival and fertility: "
             "the split is never guessed."
         )

@@ -137,3 +137,25 @@ def test_validate_follows_life_expectancy_where_nothing_is_born(tmp_path, capsys
     (tmp_path / "cohort.toml").write_text("survival = [[0.5]]")
     assert main(["validate", str(tmp_path / "cohort.toml"), "--points", "0"]) == 0
     assert "Validation of life_expectancy: passed" in capsys.readouterr().out
+
+
+def test_no_command_lists_the_commands(run):
+    assert "list the example models" in run(status=2)
+
+
+@pytest.mark.parametrize("text", ["R0", "R0(start=newborn)"])
+def test_an_unknown_quantity_leads_to_the_list_of_all(run, capsys, text):
+    assert "symdemog eval --help" in run("eval", "recruitment", text, status=2)
+    with pytest.raises(SystemExit):
+        main(["eval", "--help"])
+    assert "net_reproductive_rate," in capsys.readouterr().out
+
+
+def test_a_verb_without_a_quantity_asks_for_one(run):
+    assert "as in elasticity(growth_rate)" in run("eval", "recruitment", "elasticity", status=2)
+
+
+def test_the_report_of_a_bare_matrix_asks_for_the_split_once(run):
+    text = " ".join(run("report", "[0 3; 0.5 0.5]").split())
+    assert "No net reproductive rate R0 or generation time: " in text
+    assert text.count("never guessed") == 1

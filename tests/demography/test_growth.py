@@ -110,7 +110,7 @@ def test_a_large_numeric_matrix_needs_no_symbols_and_no_extra_digits(monkeypatch
 
 
 def test_what_needs_a_split_says_so():
-    with pytest.raises(sd.InputError, match="needs the survival matrix"):
+    with pytest.raises(sd.InputError, match="needs survival apart from reproduction"):
         sd.net_reproductive_rate(sd.Model([[1.5]]))
     with pytest.raises(sd.InputError, match="needs the fertility matrix"):
         sd.growth_rate(sd.Model(survival=[[0.5]]))

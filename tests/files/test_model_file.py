@@ -99,3 +99,11 @@ def test_a_failed_save_leaves_the_file_whole(path, monkeypatch):
 @pytest.mark.parametrize("name", sd.examples())
 def test_every_example_loads_and_gives_its_source(name):
     assert sd.example(name).source
+
+
+def test_saving_does_not_replace_a_table_with_toml(tmp_path):
+    path = tmp_path / "matrix.csv"
+    path.write_text("0,3\n0.5,0.5\n")
+    with pytest.raises(sd.InputError, match=r"written as \.toml"):
+        sd.save(sd.load(path), path)
+    assert path.read_text() == "0,3\n0.5,0.5\n"

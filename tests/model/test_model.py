@@ -159,3 +159,14 @@ def test_a_gap_in_a_series_of_rates_is_not_taken_for_a_misspelling():
         sd.InputError, match=r"'s_1' has no value. Give it one among the parameters\.$"
     ):
         sd.growth_rate(sd.Model([["s_1*s_2"]], parameters={"s_2": 0.5}))
+
+
+def test_a_file_name_for_a_matrix_points_to_load():
+    with pytest.raises(sd.InputError, match=r"survival: .* use sd\.load"):
+        sd.Model(survival="U.csv")
+
+
+def test_stage_names_left_in_a_column_are_pointed_out():
+    table = pd.DataFrame(ROWS, STAGES, STAGES).reset_index()
+    with pytest.raises(sd.InputError, match="index_col=0"):
+        sd.Model(table)

@@ -32,7 +32,7 @@ def is_placeholder(labels: list[str]) -> bool:
 
 
 def alike(left: list[str], top: list[str]) -> bool:
-    return matched(directed(left)[1], directed(top)[1]) is not None and not any(map(_is_gap, top))
+    return matched(directed(left)[1], directed(top)[1]) is not None and not any(map(is_gap, top))
 
 
 def may_name(cells: list[str]) -> bool:
@@ -57,12 +57,12 @@ def is_automatic(cells: list[str]) -> bool:
     return numbers == [str(k + 1) for k in range(len(cells))] or counts(cells)
 
 
-def _is_gap(cell: str) -> bool:
+def is_gap(cell: str) -> bool:
     return not cell or is_dash(cell) or is_missing(cell)
 
 
 def is_value(cell: str) -> bool:
-    return _is_gap(cell) or is_number(cell) or bool(re.fullmatch(r"[\d.]+ */ *[\d.]+", cell))
+    return is_gap(cell) or is_number(cell) or bool(re.fullmatch(r"[\d.]+ */ *[\d.]+", cell))
 
 
 def is_word(cell: str) -> bool:

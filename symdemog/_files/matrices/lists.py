@@ -9,14 +9,15 @@ from typing import Any
 from symdemog._errors import InputError, listing, located, unknown, warn
 from symdemog._files.matrices.blocks import Block, Matrix, part_named
 from symdemog._files.matrices.cells import MERGED, Rates
-from symdemog._files.matrices.labels import TOTAL, is_value
+from symdemog._files.matrices.grid import filled
+from symdemog._files.matrices.labels import TOTAL, is_gap, is_value
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options
 from symdemog._files.rows import SPACES, Row, is_note, width
 from symdemog._files.workbooks import Merged
 from symdemog._model.entries import MOST_STAGES, too_many_stages
 from symdemog._model.model import PARTS
-from symdemog._model.values import check_name, is_dash, is_missing
+from symdemog._model.values import check_name
 
 
 def _roles(**words: str) -> dict[str, str]:
@@ -41,10 +42,6 @@ _ARROW = re.compile(r"(.+?)\s*(?:->|→)\s*(.+)")
 
 def _key(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.lower())
-
-
-def _filled(block: Block) -> list[Row]:
-    return [row for row in block.rows if any(row.cells)]
 
 
 def _is_aside(row: Row, header: Row, roles: list[str | None]) -> bool:
@@ -132,7 +129,7 @@ def read_arcs(
 
 
 def _arc_header(block: Block) -> tuple[Row, list[Row]] | None:
-    rows = _filled(block)
+    rows = filled(block.rows)
     for k, row in enumerate(rows[:30]):
         roles = {_ARC_ROLES.get(_key(cell)) for cell in row.cells}
         if {"from", "to"} <= roles:
@@ -162,7 +159,7 @@ def _arc_header(block: Block) -> tuple[Row, list[Row]] | None:
 
 def read_parameters(block: Block, options: Options) -> dict[str, Any]:
     """Names with their values, as ``Model`` takes them."""
-    if not (rows := _filled(block)):
+    if not (rows := filled(block.rows)):
         return {}
     header, body, roles = _parameter_header(block, rows)
     records = _records(block, header, body, roles)
@@ -185,7 +182,7 @@ def read_parameters(block: Block, options: Options) -> dict[str, Any]:
 def _is_absent(role: str, text: str) -> bool:
     """A blank is zero in a matrix only."""
     is_open = text.lower() == {"lower": "-inf", "upper": "inf"}.get(role)
-    return not text or is_dash(text) or is_missing(text) or is_open
+    return is_gap(text) or is_open
 
 
 def _parameter_header(block: Block, rows: list[Row]) -> tuple[Row, list[Row], list[str | None]]:

@@ -142,9 +142,11 @@ def _sources(
 def _is_pasted(name: Any) -> bool:
     if not isinstance(name, str) or os.path.exists(name):
         return False
+    if "\n" in name:
+        return True
     is_file = re.search(r"(?i)\.(?:csv|tsv|txt|xlsx|toml|tex)(?:,|$)", name[:1000])
     is_matrix = is_script(name) or is_latex(name) or re.search(r"\w ?; ?[\w.]", name)
-    return "\n" in name or bool(is_matrix and not is_file)
+    return bool(is_matrix and not is_file)
 
 
 def _text(name: Any, options: Options) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ import pandas as pd
 
 from symdemog._algebra.quantity import peek
 from symdemog._algebra.view import view_of
+from symdemog._analyses.shared import quietly
 from symdemog._analyses.spectra import Spectra, value_of
 from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.growth import growth_rate
@@ -19,7 +19,6 @@ from symdemog._errors import (
     InputError,
     MissingValueError,
     NoAnswerError,
-    SymdemogWarning,
     TooLargeError,
     listing,
     warn,
@@ -67,7 +66,7 @@ class Comparison:
     def __repr__(self) -> str:
         lines = [self._verdict()]
         for condition in (self.conditions or ())[:_MOST_SHOWN]:
-            met = {True: " (met at these values)", False: "", None: ""}[condition.holds]
+            met = " (met at these values)" if condition.holds else ""
             lines += [f"  {condition}{met}", f"    {_even_then(condition)}"]
         if (more := len(self.conditions or ()) - _MOST_SHOWN) > 0:
             lines.append(f"  and {more} more")
@@ -156,7 +155,7 @@ def compare_models(first: Any, second: Any) -> Comparison:
 def _condition(pair: _Pair, spectra: Spectra, case: Any) -> Condition:
     equations = spectra.equations(case)
     holds, table, values, rate = spectra.holds(case, pair.values), None, None, None
-    with suppress(InputError), warnings.catch_warnings(action="ignore", category=SymdemogWarning):
+    with suppress(InputError), quietly():
         if holds or (not case.unsolved and all(x.lhs.is_Symbol for x in equations)):
             moved = pair if holds else pair.at({x.lhs.name: x.rhs for x in equations})
             if (table := moved.table()) is not None:

@@ -73,8 +73,7 @@ def delta_method(
     names, array = list(errors.index), trace(quantity, view)
     cells, value = Cells(array), peek(view, array).reshape(-1)
     contributions = variance_terms(quantity, view, errors).sum(axis=2)
-    variance = np.maximum(contributions.sum(axis=1), 0)
-    shares = contributions / np.where(variance > 0, variance, np.nan)[:, None]
+    variance, shares = variance_and_shares(contributions)
     deviation = np.sqrt(variance)
     columns = {"value": value, "se": deviation}
     columns |= {"lower": value - z * deviation, "upper": value + z * deviation}
@@ -109,6 +108,12 @@ def variance_terms(quantity: Quantity, view: View, covariance: pd.DataFrame) -> 
         )
     slopes[~finite] = np.nan
     return slopes[:, :, None] * matrix * slopes[:, None, :] + 0.0
+
+
+def variance_and_shares(contributions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of each row, never negative; and the row as shares of it, NaN where it is 0."""
+    variance = np.maximum(contributions.sum(axis=1), 0)
+    return variance, contributions / np.where(variance > 0, variance, np.nan)[:, None]
 
 
 def derive_variance(

@@ -16,7 +16,7 @@ import pandas as pd
 from symdemog._algebra.program import Program, schedule
 from symdemog._algebra.quantity import Quantity, name_of, trace
 from symdemog._algebra.view import View, view_of
-from symdemog._analyses.delta import variance_terms
+from symdemog._analyses.delta import variance_and_shares, variance_terms
 from symdemog._analyses.shared import Cells, Result, parameter_names, quietly, real_numbers
 from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
@@ -187,10 +187,10 @@ def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreR
         mean = model._with(model._parameters.at(table.iloc[0] + offsets.mean()))
     cells, terms = trials.cells, variance_terms(quantity, view_of(mean), offsets.cov())
     parts = terms.sum(axis=2)
-    variance = np.maximum(parts.sum(axis=1), 0)
+    variance, fractions = variance_and_shares(parts)
     observed = outcomes.table.var(skipna=False).to_numpy()
     contributions = cells.by_parameter(parts, names)
-    shares = cells.by_parameter(parts / np.where(variance > 0, variance, np.nan)[:, None], names)
+    shares = cells.by_parameter(fractions, names)
     if cells.axes:
         rows = pd.MultiIndex.from_product([cells.index.to_flat_index(), names])
         title = "Contributions to the variance, to first order"

@@ -73,9 +73,7 @@ class Spectra:
         return tuple(sympy.Eq(left, right, evaluate=False) for left, right in pairs)
 
     def holds(self, case: Case, values: Values) -> bool | None:
-        gens = self.ring.ctx.gens()
-        zeros = [s.bottom * gens[s.variable] - s.top for s in case.solved] + list(case.unsolved)
-        sizes = [self._relative_size(x, values) for x in zeros]
+        sizes = [self._relative_size(x, values) for x in case.zeros()]
         return False if any(x > 1e-12 for x in sizes) else None if np.isnan(sizes).any() else True
 
     def differing(

@@ -130,9 +130,13 @@ class Case(NamedTuple):
         rest = self.into(polynomial)
         return rest.is_zero() or any((rest % x).is_zero() for x in self.unsolved)
 
+    def zeros(self) -> list[Polynomial]:
+        """Each of its equations, as a polynomial that is zero."""
+        solved = [s.bottom * s.top.context().gen(s.variable) - s.top for s in self.solved]
+        return [*solved, *self.unsolved]
+
     def implies(self, other: Case) -> bool:
-        solved = [s.bottom * s.top.context().gen(s.variable) - s.top for s in other.solved]
-        return all(map(self.implies_zero, (*solved, *other.unsolved)))
+        return all(map(self.implies_zero, other.zeros()))
 
 
 def cases_of_zero(system: Sequence[Polynomial], nonzero: Sequence[Polynomial]) -> list[Case]:

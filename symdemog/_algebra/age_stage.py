@@ -21,9 +21,10 @@ from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError, listing, located, unknown
 from symdemog._model.age_rates import FINAL, WEIGHTS, AgeRates, read_age_rates
 from symdemog._model.age_tables import Given
-from symdemog._model.base import BaseModel
+from symdemog._model.base import BaseModel, check_texts
 from symdemog._model.entries import Entries
 from symdemog._model.formula import name as name_formula
+from symdemog._model.formula import reached
 from symdemog._model.rounded_sums import NEGLIGIBLE
 from symdemog._model.values import to_formula
 
@@ -77,9 +78,7 @@ class AgeStageModel(BaseModel):
         arguments = dict(locals())
         texts = {word: arguments[word] for word in ("name", "source", "description")}
         with located(_origin):
-            for word, text in texts.items():
-                if not isinstance(text, str):
-                    raise InputError(f"{word} must be text, not {type(text).__name__}.")
+            check_texts(**texts)
         rates, named = read_age_rates(arguments, _origin)
         self._settle(**texts, stages=rates.stages, _rates=rates, _parameters=named)
 
@@ -176,9 +175,8 @@ class AgeStageModel(BaseModel):
 
     def _rewritten(self, given: dict[str, Given], values: dict[str, Any], keep: set[str]) -> Self:
         """With other rates, the new parameters ``values``, and those old names still in use."""
-        old, keep = self._parameters, keep - set(values)
-        for each, formula in reversed(list(old.definitions.items())):
-            keep.update(formula.names if each in keep else ())
+        old = self._parameters
+        keep = reached(keep - set(values), old.definitions)
         named = replace(
             old,
             values={k: v for k, v in old.values.items() if k in keep}
@@ -199,11 +197,11 @@ class AgeStageModel(BaseModel):
         return self._rates.doubts(self._parameters)
 
     def _contents(self) -> tuple[Any, ...]:
-        rates, named = self._rates, self._parameters
+        rates = self._rates
         tables = {word: table.contents() for word, table in rates.tables.items()}
         covariates = {each: values.tolist() for each, values in rates.covariates.items()}
-        names = map(dict, (named.values, named.estimates, named.definitions, rates.local))
-        return self.stages, self.last_age, tables, covariates, *names
+        names = self._named_contents(), dict(rates.local)
+        return self.stages, self.last_age, tables, covariates, names
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, AgeStageModel) and self._contents() == other._contents()

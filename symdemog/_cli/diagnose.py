@@ -21,8 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
         diagnosis = diagnose(model_of(arguments))
     if arguments.json:
-        findings = [finding._asdict() for finding in diagnosis.findings]
-        print_json({"summary": diagnosis.summary, "findings": findings})
+        print_json(diagnosis._as_data())
     else:
         print(diagnosis)
     return 0

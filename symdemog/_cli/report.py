@@ -39,6 +39,4 @@ def _data(result: Any) -> Any:
         return {"error": str(result)}
     if isinstance(result, Validation):
         return {"passed": result.passed, "routes": result.table}
-    if isinstance(result, Diagnosis):
-        return {"summary": result.summary, "findings": [x._asdict() for x in result.findings]}
-    return result._as_data() if isinstance(result, Form) else result
+    return result._as_data() if isinstance(result, Form | Diagnosis) else result

@@ -27,7 +27,7 @@ from symdemog._model.age_tables import (
     read_survival,
 )
 from symdemog._model.entries import Entries, implied_stages, read_stages
-from symdemog._model.formula import Formula, name, number
+from symdemog._model.formula import Formula, name, number, reached
 from symdemog._model.model import ROUNDING
 from symdemog._model.parameters import Parameters
 from symdemog._model.rounded_sums import NEGLIGIBLE, beyond_rounding
@@ -82,11 +82,7 @@ class AgeRates:
 
     def names_in(self, formula: Formula) -> set[str]:
         """The names that a formula uses, also by way of local definitions."""
-        names = set(formula.names)
-        for each, definition in reversed(list(self.local.items())):
-            if each in names:
-                names.update(definition.names)
-        return names
+        return reached(formula.names, self.local)
 
     def fold(
         self,

@@ -73,14 +73,12 @@ def _at_age(model: Any, age: int | None) -> dict[str, np.ndarray]:
 def _matrices(model: Any) -> dict[str, np.ndarray]:
     if isinstance(model, Model):
         return {part: model._numbers(part) for part in model._entries}
-    matrices, reason = {}, InputError("This kind of model has no single life-cycle graph.")
+    matrices, reasons = {}, []
     for part in ("projection", *SPLIT):
         try:
-            table = getattr(model, part)
+            matrices[part] = np.asarray(getattr(model, part))
         except InputError as error:
-            reason = error
-            continue
-        matrices[part] = np.asarray(table)
+            reasons.append(error)
     if not matrices:
-        raise reason
+        raise reasons[-1]
     return matrices

@@ -114,6 +114,12 @@ class BaseModel:
             self._cache["stages"] = pd.Index(self.stages)
         return self._cache["stages"]
 
+    def _named_contents(self) -> tuple[frozenset[Any], ...]:
+        """What of the parameters counts when models are compared."""
+        named = self._parameters
+        tables = named.values, named.definitions, named.estimates
+        return tuple(frozenset(table.items()) for table in tables)
+
     def _repr_html_(self) -> str | None:
         return model_html(self)
 
@@ -122,6 +128,12 @@ class BaseModel:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_cache": {}}
+
+
+def check_texts(**texts: Any) -> None:
+    for word, text in texts.items():
+        if not isinstance(text, str):
+            raise InputError(f"{word} must be text, not {type(text).__name__}.")
 
 
 def merged(values: Any, more: Mapping[str, Any]) -> dict[Any, Any]:

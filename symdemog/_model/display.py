@@ -34,17 +34,15 @@ def rates_html(model: Any, part: str, definitions: bool) -> str:
     """A matrix of a ``Model`` as formulas, and if asked the model's definitions."""
     named = model._parameters
     show = MathML([*named.values, *named.definitions])
-    terms: dict[tuple[int, int], list[str]] = {}
-    for given in model._summands(part):
-        for cell, formula in model._entries[given].cells():
-            text = show.words("NA") if formula is None else show.formula(formula)
-            terms.setdefault(cell, []).append(text)
     cells = pd.DataFrame("0", model._stage_index, model._stage_index, dtype=object)
-    for cell, parts in terms.items():
+    for cell, terms in model._terms(part).items():
+        parts = [show.words("NA") if x is None else show.formula(x) for x in terms]
         cells.iat[cell] = f'<math displaystyle="true">{show.infix("+").join(parts)}</math>'
+    if not definitions:
+        return table_html(cells)
     lines = [show.name(k) + show.infix("=") + show.formula(f) for k, f in named.definitions.items()]
     defined = "".join(f'<div class="formula">{inline(line)}</div>' for line in lines)
-    return table_html(cells) + (defined if definitions else "")
+    return table_html(cells) + defined
 
 
 def model_html(model: Any) -> str | None:
@@ -60,10 +58,10 @@ def model_html(model: Any) -> str | None:
     else:
         parts += _computed(model)
     show = MathML([*model.parameters, *model.definitions])
-    values = []
+    values, errors = [], model.standard_errors
     for name, x in model.parameters.items():
         text = "no value" if x is None else f"{x:g}"
-        text += f" (se {model.standard_errors[name]:g})" if name in model.standard_errors else ""
+        text += f" (se {errors[name]:g})" if name in errors else ""
         values.append(inline(show.name(name) + show.infix("=") + show.words(text)))
     return "\n".join([*parts, f"<p>{',&emsp;'.join(values)}</p>"])
 

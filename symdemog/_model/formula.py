@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
@@ -94,6 +94,15 @@ def number(value: Fraction | int, text: str | None = None) -> Formula:
 
 def name(text: str) -> Formula:
     return Formula("name", value=text)
+
+
+def reached(names: Iterable[str], definitions: Mapping[str, Formula]) -> set[str]:
+    """``names``, and all that they use by way of definitions, which follow those that they use."""
+    found = set(names)
+    for each, formula in reversed(list(definitions.items())):
+        if each in found:
+            found.update(formula.names)
+    return found
 
 
 def exact(value: float) -> Fraction:

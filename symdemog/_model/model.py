@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._errors import InputError, MissingValueError, listing, located, unknown
-from symdemog._model.base import BaseModel
+from symdemog._model.base import BaseModel, check_texts
 from symdemog._model.entries import (
     MOST_STAGES,
     Cell,
@@ -20,6 +20,7 @@ from symdemog._model.entries import (
     read_stages,
     too_many_stages,
 )
+from symdemog._model.formula import Formula
 from symdemog._model.parameters import Parameters
 
 SPLIT = ("survival", "fertility", "clonal")
@@ -71,9 +72,7 @@ class Model(BaseModel):
         with located(_origin):
             if not given:
                 raise InputError("a model needs a matrix: projection, or survival and fertility.")
-            for word, text in (("name", name), ("source", source), ("description", description)):
-                if not isinstance(text, str):
-                    raise InputError(f"{word} must be text, not {type(text).__name__}.")
+            check_texts(name=name, source=source, description=description)
         if stages is None:
             names = implied_stages(given, _origin)
         else:
@@ -122,14 +121,19 @@ class Model(BaseModel):
         >>> sd.example("recruitment").formulas().loc["breeder", "newborn"]
         'S_o*a_1'
         """
-        terms: dict[Cell, list[str]] = {}
-        for part in self._summands(matrix):
-            for cell, formula in self._entries[part].cells():
-                terms.setdefault(cell, []).append("NA" if formula is None else str(formula))
         texts = np.full((len(self.stages),) * 2, "0", dtype=object)
-        for cell, parts in terms.items():
+        for cell, terms in self._terms(matrix).items():
+            parts = ["NA" if formula is None else str(formula) for formula in terms]
             texts[cell] = "NA" if "NA" in parts else " + ".join(parts)
         return pd.DataFrame(texts, self._stage_index, self._stage_index)
+
+    def _terms(self, part: str) -> dict[Cell, list[Formula | None]]:
+        """The rates that add up to each entry of ``part``; None for one that is missing."""
+        terms: dict[Cell, list[Formula | None]] = {}
+        for given in self._summands(part):
+            for cell, formula in self._entries[given].cells():
+                terms.setdefault(cell, []).append(formula)
+        return terms
 
     def _summands(self, part: str) -> list[str]:
         """The given matrices that add up to ``part``."""
@@ -235,11 +239,6 @@ class Model(BaseModel):
     def _contents(self) -> tuple[Any, ...]:
         matrices = tuple((part, tuple(e.cells())) for part, e in self._entries.items())
         return self.stages, matrices, self._named_contents()
-
-    def _named_contents(self) -> tuple[frozenset[Any], ...]:
-        named = self._parameters
-        tables = named.values, named.definitions, named.estimates
-        return tuple(frozenset(table.items()) for table in tables)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._contents() == other._contents()

@@ -103,9 +103,13 @@ def followed(model: Any) -> Any:
     return growth.growth_rate if follows_growth(model) else lifespan
 
 
+def followed_part(model: Any) -> str:
+    """The matrix on which the followed quantity depends."""
+    return "projection" if follows_growth(model) else "survival"
+
+
 def _sensitivities(model: Any) -> Jobs:
-    part = "projection" if follows_growth(model) else "survival"
-    quantity, wrt = followed(model), None if model.parameters else part
+    quantity, wrt = followed(model), None if model.parameters else followed_part(model)
     return {
         "sensitivity": partial(sensitivity, quantity, model, wrt),
         "elasticity": partial(elasticity, quantity, model, wrt),
@@ -143,8 +147,7 @@ def _uncertainty(model: Any) -> dict[str, Any]:
 
 def _arcs(model: Any) -> int:
     """For a model by age and stage, the arcs of each age count."""
-    part = "projection" if follows_growth(model) else "survival"
-    part = "transitions" if isinstance(model, AgeStageModel) else part
+    part = "transitions" if isinstance(model, AgeStageModel) else followed_part(model)
     return int(pattern_of(view_of(model).matrix(part)).sum())
 
 

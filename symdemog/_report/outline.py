@@ -24,6 +24,7 @@ from symdemog._report.analyses import (
     LIVES,
     STAGES,
     followed,
+    followed_part,
     follows_growth,
 )
 
@@ -173,9 +174,7 @@ def _sensitivities(model: Any, results: dict[str, Any], what: str) -> Iterator[S
             if not isinstance(results[kind], SymdemogError)
         ]
 
-    plot = partial(
-        plot_sensitivity_matrix, wrt="survival" if "survival" in results else "projection"
-    )
+    plot = partial(plot_sensitivity_matrix, wrt=followed_part(model))
     maps = [] if is_by_age else plots(plot, "each entry", len(model.stages) + 12)
     if model.parameters:
         values = pd.Series(results["parameters"], dtype=float)

@@ -107,13 +107,12 @@ class Workings:
         if any(factor.name == GROWTH_RATE for factor in factors):
             return
         for eigen in self._evaluator.eigens.values():
-            if eigen.about.symbol == GROWTH_RATE and eigen.matrix.shape == projection.shape:
-                with suppress(NotFiniteError):
-                    if all(
-                        value(a) == value(b) for a, b in zip(eigen.matrix.flat, projection.flat)
-                    ):
-                        factors[eigen.number] = factors[eigen.number]._replace(name=GROWTH_RATE)
-                        return
+            if eigen.about.symbol != GROWTH_RATE or eigen.matrix.shape != projection.shape:
+                continue
+            with suppress(NotFiniteError):
+                if all(value(a) == value(b) for a, b in zip(eigen.matrix.flat, projection.flat)):
+                    factors[eigen.number] = factors[eigen.number]._replace(name=GROWTH_RATE)
+                    return
 
     def eigen_of_projection(self, view: View) -> Eigen:
         """The analysis of the first graph, which is the projection matrix."""

@@ -19,6 +19,7 @@ from symdemog._backends.numeric.floats import Floats
 from symdemog._demography.fission import fission
 from symdemog._errors import MissingValueError, SymdemogError, listing
 from symdemog._model.entries import arc
+from symdemog._model.formula import reached
 from symdemog._model.graph import Graph
 from symdemog._model.model import PARTS, Model
 from symdemog._verbs.diagnose_by_age import AgeExaminer
@@ -36,6 +37,9 @@ class Diagnosis:
     def kinds(self) -> list[str]:
         """The kinds of finding, such as ``["reducible", "immortal"]``."""
         return list(dict.fromkeys(finding.kind for finding in self.findings))
+
+    def _as_data(self) -> dict[str, Any]:
+        return {"summary": self.summary, "findings": [x._asdict() for x in self.findings]}
 
     def __repr__(self) -> str:
         items = (
@@ -119,9 +123,7 @@ def _unused(model: Any) -> Iterator[Finding]:
         rates = model._rates
         formulas = [formula for table in rates.tables.values() for formula in table.formulas]
         used = set().union(*map(rates.names_in, formulas))
-    for name, formula in reversed(list(parameters.definitions.items())):
-        if name in used:
-            used.update(formula.names)
+    used = reached(used, parameters.definitions)
     if idle := tuple(n for n in (*parameters.values, *parameters.definitions) if n not in used):
         yield Finding(
             "unused_parameter",

@@ -20,7 +20,6 @@ class AgeExaminer(Examiner):
         super().__init__(model.stages)
         rates = model._rates
         self.last_age = rates.last_age
-        self.missing = {word: np.isnan(table.numbers) for word, table in rates.tables.items()}
         tables = {word: rates.numbers(word, model._parameters) for word in rates.given}
         self.births = tables.get("fertility")
         if "transitions" in tables:
@@ -37,10 +36,6 @@ class AgeExaminer(Examiner):
         self.alive = survival[:, 0]
 
     def findings(self) -> Iterator[Finding]:
-        for word, gaps in self.missing.items():
-            if gaps.any():
-                message = f"A rate of {word} is missing in {{}}. Whatever needs it is refused."
-                yield self._where("missing_rate", message, gaps.any(1))
         if (over := self.alive > 1 + 1e-12).any():
             yield self._where(
                 "survival_above_one",

@@ -80,7 +80,7 @@ class NumberEvaluator(Evaluator):
             # Counts and indicators are exact, and must stay so. A large float is whole by rounding.
             is_count = (result == np.rint(result)) & (np.abs(result) < _MOST_COUNT)
             result = np.where(is_count, result, self.jitter(result))
-        return result[()] if not step.shape and isinstance(result, np.ndarray) else result
+        return super().finish(step, result)
 
     def inexact(self, x: Any) -> Any:
         if type(x) is not Fraction:

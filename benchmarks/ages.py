@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import symdemog as sd
+from benchmarks.timing import least_cpu_time
 
 STAGES = 50
 AGES = (100, 1000)
@@ -52,16 +52,12 @@ def by_hand(model: Any) -> tuple[np.ndarray, float, np.ndarray]:
 
 def measured(task: Callable[[], Any]) -> tuple[Any, float, float]:
     """The result, the least CPU time of five runs, and the peak memory in MB."""
-    times = []
-    for _ in range(5):
-        start = time.process_time()
-        result = task()
-        times.append(time.process_time() - start)
+    seconds, result = least_cpu_time(task)
     tracemalloc.start()
     task()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return result, min(times), peak / 1e6
+    return result, seconds, peak / 1e6
 
 
 def main() -> None:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 import symdemog as sd
+from benchmarks.timing import least_cpu_time
 
 SIZE = 200
 ASKED = (50, 100, 150)
@@ -77,22 +76,13 @@ def tables(model: sd.Model) -> Results:
     }
 
 
-def best(run: Callable[[], Results]) -> tuple[float, Results]:
-    times = []
-    for _ in range(5):
-        began = time.process_time()
-        results = run()
-        times.append(time.process_time() - began)
-    return min(times), results
-
-
 def row(name: str, u: np.ndarray, f: np.ndarray) -> str:
     def model() -> sd.Model:  # a new one for each run, so that no work is reused
         return sd.Model(survival=u, fertility=f)
 
-    base, expected = best(lambda: baseline(u, f))
-    short, found = best(lambda: summaries(model()))
-    full, _ = best(lambda: summaries(fresh := model()) | tables(fresh))
+    base, expected = least_cpu_time(lambda: baseline(u, f))
+    short, found = least_cpu_time(lambda: summaries(model()))
+    full, _ = least_cpu_time(lambda: summaries(fresh := model()) | tables(fresh))
     gap = max(abs(found[key] / value - 1) for key, value in expected.items())
     return (
         f"| {name}-{SIZE} | {base * 1e3:.0f} ms | {short * 1e3:.0f} ms ({short / base:.1f}×) "

@@ -1,5 +1,6 @@
-"""What the benchmarks of batches share."""
+"""What the benchmarks share."""
 
+import time
 import timeit
 
 import numpy as np
@@ -7,6 +8,16 @@ import numpy as np
 
 def first(draws, count):
     return {name: column[:count] for name, column in draws.items()}
+
+
+def least_cpu_time(task):
+    """Seconds of CPU time in the quickest of five runs, and the result."""
+    times = []
+    for _ in range(5):
+        start = time.process_time()
+        result = task()
+        times.append(time.process_time() - start)
+    return min(times), result
 
 
 def each_draw(function, draws, repeats=7):

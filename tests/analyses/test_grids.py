@@ -11,11 +11,6 @@ PAIR = sd.Model(
 S, F = np.linspace(0.1, 0.9, 17), np.linspace(0.5, 3, 11)
 
 
-@pytest.fixture
-def ax():
-    return pytest.importorskip("matplotlib.figure").Figure().subplots()
-
-
 def test_the_first_parameter_runs_down_the_rows():
     table = sd.grid(sd.growth_rate, PAIR, s=S, f=F)
     assert (table.index.name, table.columns.name) == ("s", "f")

@@ -93,11 +93,15 @@ CASES = {
 }
 
 
+def hard_draws(model, draw):
+    random = np.random.default_rng(7)
+    return {name: draw(name, value, random) for name, value in model.parameters.items()}
+
+
 @pytest.fixture(scope="module", params=CASES)
 def case(request):
     function, model, draw, checked = CASES[request.param]
-    random = np.random.default_rng(7)
-    columns = {name: draw(name, value, random) for name, value in model.parameters.items()}
+    columns = hard_draws(model, draw)
     fast = sd.compile(function, model, backend="numpy")
     expected = [precisely(fast, columns, k) for k in range(checked)]
     return function, model, columns, fast(columns), expected
@@ -121,8 +125,7 @@ def test_hard_draws_agree_with_the_precise_engine(case, backend):
 )
 def test_hard_draws_do_not_need_the_numeric_engine(name):
     function, model, draw, _ = CASES[name]
-    random = np.random.default_rng(7)
-    columns = {name: draw(name, value, random) for name, value in model.parameters.items()}
+    columns = hard_draws(model, draw)
     outcome = work(sd.compile(function, model), columns)
     assert outcome.careful_draws > 2 >= outcome.slow_draws
 

@@ -4,7 +4,10 @@ import pytest
 
 from symdemog._claims.formulas import judge_formula
 from symdemog._claims.numbers import judge_numbers
+from symdemog._claims.proof import prove
 from symdemog._claims.reading import read_paper
+from symdemog._claims.scene import Scene
+from symdemog._claims.trial import Trial
 from symdemog._claims.verdict import Verdict
 
 
@@ -25,3 +28,16 @@ def judged():
             return list(steps(claim, paper.models, blank))[-1]
 
     return judge
+
+
+@pytest.fixture(scope="session")
+def is_proved():
+    """Whether the algebra alone proves a claim, with no sampling to overrule it."""
+
+    def holds(claim, models):
+        paper = read_paper({"models": models, "claim": [claim]})
+        trial = Trial(Scene(paper.claims[0], paper.models))
+        inside = next(point for point in trial.region.points("near") if point is not None)
+        return prove(trial.equations, trial.region.positive, trial.assumed, inside).holds
+
+    return holds

@@ -7,10 +7,7 @@ import sympy
 
 import symdemog as sd
 from symdemog._claims import formulas
-from symdemog._claims.proof import Proof, prove
-from symdemog._claims.reading import read_paper
-from symdemog._claims.scene import Scene
-from symdemog._claims.trial import Trial
+from symdemog._claims.proof import Proof
 
 MODELS = {
     "two": sd.Model([["a", "b"], ["c", "d"]]),
@@ -132,13 +129,10 @@ def test_false_formula_is_refuted(judged, model, quantity, formula, more):
     ("model", "quantity", "formula", "more"),
     [case for case in FALSE if case[2] not in (ZERO_OVER_ZERO, "sqrt(f - s)^2 + 2*s")],
 )
-def test_algebra_alone_does_not_prove_a_false_formula(model, quantity, formula, more):
+def test_algebra_alone_does_not_prove_a_false_formula(is_proved, model, quantity, formula, more):
     """Sampling may miss where a formula fails. Only undefined values are left to it."""
     claim = {"quantity": quantity, "formula": formula, **more}
-    paper = read_paper({"models": {"m": MODELS[model]}, "claim": [claim]})
-    trial = Trial(Scene(paper.claims[0], paper.models))
-    inside = next(filter(lambda point: point is not None, trial.region.points("near")))
-    assert not prove(trial.equations, trial.region.positive, trial.assumed, inside).holds
+    assert not is_proved(claim, {"m": MODELS[model]})
 
 
 def test_failure_that_no_point_finds_is_undecided_and_not_proved(judged):

@@ -10,20 +10,9 @@ import numpy as np
 import sympy
 
 import symdemog as sd
-from symdemog._claims.proof import prove
-from symdemog._claims.reading import read_paper
-from symdemog._claims.scene import Scene
-from symdemog._claims.trial import Trial
 
 ROUNDS = 60
 RATES = ["a", "b", "c", "a", "b", "a*b", "(a - b)^2", "a + c", 1, 0, 0, 0, 0, 0, 0]
-
-
-def is_proved(claim, models):
-    paper = read_paper({"models": models, "claim": [claim]})
-    trial = Trial(Scene(paper.claims[0], paper.models))
-    inside = next(point for point in trial.region.points("near") if point is not None)
-    return prove(trial.equations, trial.region.positive, trial.assumed, inside).holds
 
 
 def numeric(text, names):
@@ -31,7 +20,7 @@ def numeric(text, names):
     return sympy.lambdify(sympy.symbols(names), sympy.sympify(text), "numpy")
 
 
-def test_closed_form_for_one_set_of_values_is_proved_only_if_it_holds_for_all():
+def test_closed_form_for_one_set_of_values_is_proved_only_if_it_holds_for_all(is_proved):
     draws, tally = random.Random(0), Counter()
     points = np.exp(np.random.default_rng(0).normal(size=(60, 3)))
     for _ in range(ROUNDS):
@@ -75,7 +64,7 @@ def expression(draws, depth):
     )
 
 
-def test_careless_simplification_is_proved_only_if_it_holds():
+def test_careless_simplification_is_proved_only_if_it_holds(is_proved):
     """SymPy is told that every symbol is positive, though two are not."""
     draws, tally = random.Random(0), Counter()
     generator = np.random.default_rng(0)

@@ -13,12 +13,7 @@ from symdemog._files.tables import read_table
 from symdemog._model.parser import parse
 
 pytestmark = pytest.mark.filterwarnings("ignore::symdemog.SymdemogWarning")
-QUICK = settings(
-    max_examples=int(os.environ.get("SYMDEMOG_EXAMPLES", "120")),
-    derandomize=True,
-    deadline=None,
-    database=None,
-)
+QUICK = settings(max_examples=int(os.environ.get("SYMDEMOG_EXAMPLES", "120")))
 
 SAMPLES = [
     ",young,old\nyoung,0,f*2\nold,0.5,0.8\n",

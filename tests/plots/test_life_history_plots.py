@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import symdemog as sd
 
-Figure = pytest.importorskip("matplotlib.figure").Figure
+pytest.importorskip("matplotlib.figure")
 
 # Names that Matplotlib would read as mathematics, or leave out of a legend.
 MODEL = sd.Model(
@@ -13,11 +13,6 @@ MODEL = sd.Model(
     fertility=[[0, "f"], [0, 0]],
     parameters={"p": 0.5, "s": 0.5, "f": 3},
 )
-
-
-@pytest.fixture
-def ax():
-    return Figure().subplots()
 
 
 @pytest.mark.parametrize(

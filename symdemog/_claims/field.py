@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import flint
 
+from symdemog._backends.closed.expansion import rational
 from symdemog._claims.signs import Factors, Signs, factored
 
 # The highest power that is tried in a relation between logarithms, by their number.
@@ -147,11 +148,11 @@ class Field:
             self.equations[self.free_slots] = x**degree + self._reduced(sum(terms))
         return self._ratio(x, scale)
 
-    def _split(self, x: Ratio) -> tuple[Fraction, Factors]:
+    def _split(self, x: Ratio) -> tuple[int | Fraction, Factors]:
         (a, above), (b, below) = factored(x.above), factored(x.below)
-        return Fraction(int((a / b).p), int((a / b).q)), above + [(f, -e) for f, e in below]
+        return rational(a / b), above + [(f, -e) for f, e in below]
 
-    def _primes(self, constant: Fraction) -> Factors:
+    def _primes(self, constant: int | Fraction) -> Factors:
         return [
             (self.ctx.constant(prime), sign * int(times))
             for sign, whole in ((1, abs(constant.numerator)), (-1, constant.denominator))
@@ -260,13 +261,13 @@ class Field:
                 else:
                     base = self.atom(("exp", str(term)), positive=True)
                     self._logarithms[str(base.above)] = lambda term=term: term  # type: ignore[misc]
-                result = self.multiply(result, self.power(base, Fraction(int(c.p), int(c.q))))
+                result = self.multiply(result, self.power(base, rational(c)))
         return result
 
     def raised(self, base: Ratio, exponent: Ratio) -> Ratio:
         if exponent.above.is_constant() and exponent.below.is_one():
             c = exponent.above.leading_coefficient() if len(exponent.above) else flint.fmpq(0)
-            return self.power(base, Fraction(int(c.p), int(c.q)))
+            return self.power(base, rational(c))
         if self.sign(base) == 1:
             return self.exp(self.multiply(exponent, self._log(base)))
         self.restricted = True

@@ -13,7 +13,6 @@ import numpy as np
 
 from symdemog._algebra.array import take
 from symdemog._claims import typeset
-from symdemog._claims.language import mentioned
 from symdemog._claims.proof import prove
 from symdemog._claims.reading import Claim
 from symdemog._claims.scene import Models, Point, Scene, has_size
@@ -54,7 +53,7 @@ def judge_formula(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verd
             return
         blank = replace(blank, tested_sizes=tuple(trials) if sized else ())
         yield replace(blank, reason=_tested(trials, blank))
-    series = "inf" in mentioned(claim.trees, claim.definitions)
+    series = "inf" in claim.used
     restricted = False
     for size in claim.sizes if sized else [1]:
         trial = trials[size]
@@ -107,7 +106,7 @@ def _tested(trials: dict[int, Trial], verdict: Verdict) -> str:
 
 
 def _nodes(claim: Claim) -> list[Formula]:
-    used = mentioned(claim.trees, claim.definitions)
+    used = claim.used
     bodies = (each.body for name, each in claim.definitions.items() if name in used)
     return [node for tree in (*claim.sides, *bodies) for node in tree.walk()]
 
@@ -116,8 +115,7 @@ def _through_at(scene: Scene) -> str:
     """The reader may have meant the derivative with the other parameters held."""
     claim, defined = scene.claim, scene.parameters.definitions
     moving = [f"{quoted(k)} = {defined[k]}" for k in claim.at if k in defined and defined[k].names]
-    used = mentioned(claim.trees, claim.definitions)
-    if moving and any(word in name for name in used for word in _DERIVATIVES):
+    if moving and any(word in name for name in claim.used for word in _DERIVATIVES):
         return f" Derivatives pass through {', '.join(moving)}."
     return ""
 

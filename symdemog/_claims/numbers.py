@@ -60,7 +60,7 @@ class Numbers:
         for name in used if lifted else ():
             used[name], self.inputs[name] = with_inputs(used[name], name)
         self.scene = scene = Scene(claim, used)
-        if has_size(claim) or any(symbol.free for symbol in scene.symbols.values()):
+        if has_size(claim) or scene.free_symbols:
             raise InputError("a number cannot depend on a general symbol. Make it a definition.")
         scene.require_same_values()
         self.rounded = self._rounded(claim.rounded_inputs)

@@ -11,7 +11,14 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from symdemog._claims.language import Definition, Inequality, definition, expression, inequalities
+from symdemog._claims.language import (
+    Definition,
+    Inequality,
+    definition,
+    expression,
+    inequalities,
+    mentioned,
+)
 from symdemog._claims.symbols import read_kind
 from symdemog._errors import InputError, SymdemogError, SymdemogWarning, located, unknown
 from symdemog._files.loading import file_or_example
@@ -63,8 +70,10 @@ class Claim:
     tested_sizes: tuple[int, ...] = (4, 5)
 
     @property
-    def trees(self) -> list[Formula]:
-        return [*self.sides, *(side for pair in self.assume for side in pair)]
+    def used(self) -> dict[str, None]:
+        """The names and functions that the sides and the assumptions lead to."""
+        trees = [*self.sides, *(side for pair in self.assume for side in pair)]
+        return mentioned(trees, self.definitions)
 
 
 @dataclass

@@ -49,8 +49,7 @@ class Region:
         self.scene, self.names = scene, scene.free
         view, views = scene.view({}), scene.views()
         rates = [x for each in views for x in each.entry_rates()]
-        own = {name for symbol in scene.symbols.values() for name in symbol.free}
-        self.ranges = self._ranges(rates, own)
+        self.ranges = self._ranges(rates)
         limits = []
         for name, (lower, upper) in self.ranges.items():
             x = view.named(name)
@@ -63,7 +62,7 @@ class Region:
         self.positive = joined([*limits, *rates, *(x for v in views for x in self._deaths(v))])
         self._simplify(len(limits), view)
 
-    def _ranges(self, rates: list[Array], symbols: set[str]) -> dict[str, tuple]:
+    def _ranges(self, rates: list[Array]) -> dict[str, tuple]:
         def outside_links(node: Array) -> tuple[Array, ...]:
             if node.op == "function" and node.attr[0] in ("exp", "logistic"):
                 return ()
@@ -75,7 +74,7 @@ class Region:
         for name in self.names:
             declared = [m._parameters.bounds(name) for m in scene.models.values()]
             ends = [[x for x in side if abs(x) != np.inf] for side in zip(*declared)]
-            if name in symbols:
+            if name in scene.free_symbols:
                 ranges[name] = (None, None)
             elif any(ends):
                 lower, upper = ([Fraction(x) for x in side] for side in ends)
@@ -134,9 +133,8 @@ class Region:
         products = self.products
         show = Printer(Sheet(products, (), (), "", self.scene.parameters))
         groups: dict[tuple, list[str]] = {}
-        symbols = {name for symbol in self.scene.symbols.values() for name in symbol.free}
         for name in self.names:
-            if name not in symbols:
+            if name not in self.scene.free_symbols:
                 groups.setdefault(self.ranges[name], []).append(quoted(name))
         texts = []
         for (lower, upper), names in groups.items():

@@ -15,7 +15,6 @@ from symdemog._algebra.derivatives import pushforward
 from symdemog._algebra.view import View, view_of
 from symdemog._claims.builder import POLYNOMIAL, VARIABLE, Builder
 from symdemog._claims.labels import matched, shape_text, shown_axes, typed_axes
-from symdemog._claims.language import mentioned
 from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
 from symdemog._errors import InputError, located, unknown
@@ -41,8 +40,7 @@ class Equation(NamedTuple):
 
 def has_size(claim: Claim) -> bool:
     """Whether the claim speaks of matrices of any size."""
-    used = mentioned(claim.trees, claim.definitions)
-    return claim.model is None and any(claim.symbols.get(name) in SIZED for name in used)
+    return claim.model is None and any(claim.symbols.get(name) in SIZED for name in claim.used)
 
 
 def models_of(claim: Claim, models: Models) -> list[str]:
@@ -51,7 +49,7 @@ def models_of(claim: Claim, models: Models) -> list[str]:
     taken = {*claim.symbols, *claim.definitions}
     if own and isinstance(main := models[own[0]], BaseModel):
         taken |= {*main.stages, *_names(main)}
-    used = [name for name in mentioned(claim.trees, claim.definitions) if name not in taken]
+    used = [name for name in claim.used if name not in taken]
     names = list(dict.fromkeys([*own, *(name for name in used if name in models)]))
     for name in names:
         if isinstance(models[name], Exception):
@@ -74,7 +72,7 @@ class Scene:
             if name in model._parameters.definitions
         ]
         main = self.models[claim.model] if claim.model is not None else Model([[1]])
-        used = mentioned(claim.trees, claim.definitions)
+        used = claim.used
         taken = {name for model in self.models.values() for name in _names(model)}
         self.others = {k: m for k, m in self.models.items() if k not in (*taken, *main.stages)}
         size = len(main.stages) if self.has_model else size
@@ -87,15 +85,16 @@ class Scene:
         self.symbols = {name: general(name, kind, size) for name, kind in self.kinds.items()}
         self.counters = {k: Fraction(size) for k, kind in self.kinds.items() if kind == "size"}
         free = [name for symbol in self.symbols.values() for name in symbol.free]
+        self.free_symbols = set(free)
         defined = [name for name in claim.definitions if name in used]
         for name in (*free, *defined, *(name for name in self.symbols if name not in free)):
             if name in taken:
                 raise InputError(f"{name!r} stands for two things. Choose another name.")
             taken.add(name)
         self.fixed = self._fixed(free)
-        values = dict(main._parameters.values)
+        values, own = dict(main._parameters.values), set(_names(main))
         for model in self.models.values():
-            values |= {k: x for k, x in model._parameters.values.items() if k not in _names(main)}
+            values |= {k: x for k, x in model._parameters.values.items() if k not in own}
         values |= dict.fromkeys(free) | self.fixed
         self.parameters = replace(main._parameters, values=values)
         self.tied: dict[str, Formula] = {}

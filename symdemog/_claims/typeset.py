@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from symdemog._claims.builder import POLYNOMIAL
-from symdemog._claims.language import mentioned
 from symdemog._claims.scene import Scene
 from symdemog._files.quantities import vocabulary
 from symdemog._forms.latex import escaped, symbol
@@ -32,7 +31,7 @@ def statement(scene: Scene) -> dict[str, Any]:
     if claim.at:
         values = (f"{symbol(name)} = {_typed(value)}" for name, value in claim.at.items())
         line += r" \quad \text{at } " + r",\ ".join(values)
-    used = mentioned(claim.trees, claim.definitions)
+    used = claim.used
     notation = [
         symbol(name)
         + (f"({', '.join(map(symbol, arguments))})" if arguments else "")

@@ -47,15 +47,14 @@ def dominant(model: View, matrix: str) -> tuple[Array, Array, Root]:
 def chain_stages(model: View, matrix: str) -> np.ndarray:
     """The positions of the stages from which the life cycle leads to the dominant group."""
     rates, rate, root = dominant(model, matrix)
-    pattern = pattern_of(rates)
-    loops = [group for group in Graph(pattern).groups() if pattern[np.ix_(group, group)].any()]
+    graph = Graph(pattern_of(rates))
+    loops = [group for group in graph.groups() if graph.period(group)]
     if len(loops) == 1:
-        reaching = np.isin(np.arange(model.size), loops[0])
+        leading = loops[0]
     else:
-        reaching = peek(model, rate * diagonal(perron_gradient(rates, root))) > 0
-    while (wider := reaching | pattern[reaching].any(0)).sum() > reaching.sum():
-        reaching = wider
-    return np.flatnonzero(reaching)
+        shares = peek(model, rate * diagonal(perron_gradient(rates, root)))
+        leading = np.flatnonzero(shares > 0).tolist()
+    return np.array(graph.ancestors(leading), dtype=int)
 
 
 def _values(model: View, matrix: str, kept: np.ndarray) -> Array:

@@ -8,6 +8,7 @@ from symdemog._algebra.array import Array, as_array, place
 from symdemog._algebra.view import View
 from symdemog._errors import InputError, located, unknown
 from symdemog._model.entries import arc, read_entries
+from symdemog._model.formula import Formula
 from symdemog._model.values import to_formula
 
 
@@ -17,10 +18,15 @@ def read_change(model: View, value: Any) -> Array:
         return as_array(value)
     if (formula := to_formula(value)) is None:
         raise InputError("a value is missing. Write 0 for none.")
+    check_parameters(model, formula)
+    return model.formula(formula)
+
+
+def check_parameters(model: View, formula: Formula) -> None:
+    """Refuse a formula with a name that is neither a parameter nor a definition of the model."""
     known = [*model.parameters.values, *model.parameters.definitions]
     for name in sorted(set(formula.names).difference(known)):
         raise unknown("parameter", name, known)
-    return model.formula(formula)
 
 
 def read_matrix(model: View, matrix: Any) -> Array:

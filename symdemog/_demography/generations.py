@@ -10,9 +10,9 @@ from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import Start, View
 from symdemog._demography.age_axis import offset
 from symdemog._demography.age_in_stage import mean_age_in_stage
-from symdemog._demography.growth import net_reproductive_rate, positive_growth_rate
+from symdemog._demography.growth import net_reproductive_rate, next_generation, positive_growth_rate
 from symdemog._demography.moments import Times
-from symdemog._demography.newborns import fecundity, newborn_distribution, next_generation
+from symdemog._demography.newborns import fecundity, newborn_distribution
 from symdemog._demography.projection import numbers_by_stage
 from symdemog._demography.structure import at_values, given_table, stable_rate, stable_vector
 

@@ -109,7 +109,10 @@ def net_reproductive_rate(model: View) -> Array:
     >>> sd.net_reproductive_rate(sd.Model(survival=[[0.5]], fertility=[[1]]))
     2.0
     """
-    next_generation = solve(1, model.survival.T, model.offspring.T).T
-    return perron_root(
-        next_generation, Root(model.stages, "R_0", "have a net reproductive rate of")
-    )
+    return perron_root(*next_generation(model))
+
+
+def next_generation(model: View) -> tuple[Array, Root]:
+    """``B (I - U)^-1``, and how to speak of its dominant eigenvalue."""
+    matrix = solve(1, model.survival.T, model.offspring.T).T
+    return matrix, Root(model.stages, "R_0", "have a net reproductive rate of")

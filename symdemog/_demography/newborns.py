@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from symdemog._algebra.array import Array
-from symdemog._algebra.primitives import Root, perron_vector, require, solve, unit
+from symdemog._algebra.primitives import perron_vector, require, unit
 from symdemog._algebra.quantity import quantity
 from symdemog._algebra.view import View
+from symdemog._demography.growth import next_generation
 from symdemog._demography.projection import numbers_by_stage
 from symdemog._demography.structure import only_newborn_stage, stable_vector
 from symdemog._errors import located
@@ -51,12 +52,6 @@ def newborn_distribution_by_generation(model: View) -> Array:
     2.0
     """
     return model.by_stage(perron_vector(*next_generation(model)))
-
-
-def next_generation(model: View) -> tuple[Array, Root]:
-    """``B (I - U)^-1``, and how to speak of its dominant eigenvalue."""
-    matrix = solve(1, model.survival.T, model.offspring.T).T
-    return matrix, Root(model.stages, "R_0", "have a net reproductive rate of")
 
 
 def value_in_newborns(model: View, reference: str | None = None) -> Array:

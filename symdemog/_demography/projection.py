@@ -12,7 +12,8 @@ from symdemog._algebra.primitives import nonzero, rates, require, unit
 from symdemog._algebra.quantity import quantity, trace
 from symdemog._algebra.view import View
 from symdemog._demography.age_axis import offset, per_head, powers, whole, with_ages
-from symdemog._errors import InputError, listing, located, unknown
+from symdemog._demography.changes import check_parameters
+from symdemog._errors import InputError, listing, located
 from symdemog._model.builders import flat, is_list
 from symdemog._model.values import to_formula
 
@@ -130,9 +131,7 @@ def _number(model: View, value: Any, where: str) -> Array:
     with located(where):
         if (formula := to_formula(value)) is None:
             raise InputError("the number is missing. Write 0 for none.")
-        known = [*model.parameters.values, *model.parameters.definitions]
-        for name in set(formula.names).difference(known):
-            raise unknown("parameter", name, known)
+        check_parameters(model, formula)
         if not formula.names and not formula.value_at(float) >= 0:
             raise InputError(f"expected a number that is not negative, not {formula}.")
     return model.formula(formula)

@@ -11,6 +11,7 @@ import numpy as np
 from symdemog._algebra.array import Array, place, stack
 from symdemog._algebra.primitives import identity, nonzero
 from symdemog._algebra.view import View
+from symdemog._demography.changes import check_parameters
 from symdemog._errors import InputError, located, unknown
 from symdemog._model.age_tables import for_each_stage
 from symdemog._model.entries import read_entries
@@ -25,13 +26,12 @@ Compensation = str | Iterable[str] | Mapping[str, float]
 
 def change_matrix(view: View, change: Any) -> Array:
     """D, from any form of matrix. Its entries may be negative, or formulas in the parameters."""
-    known, pieces = [*view.parameters.values, *view.parameters.definitions], []
+    pieces = []
     for (row, column), formula in read_entries(change, view.stages, "change").cells():
         with located("change"):
             if formula is None:
                 raise InputError("an entry is missing. Write 0 for no change.")
-            for name in set(formula.names).difference(known):
-                raise unknown("parameter", name, known)
+            check_parameters(view, formula)
         pieces.append((row * view.size + column, view.formula(formula)))
     return place((view.size, view.size), pieces)
 

@@ -9,15 +9,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symdemog._analyses.vanishing import (
-    Case,
-    Polynomial,
-    Ring,
-    cases_of_zero,
-    coefficients,
-    factors_of,
-    times,
-)
+from symdemog._analyses.vanishing import Case, Polynomial, Ring, cases_of_zero, factors_of, times
+from symdemog._backends.closed.expansion import coefficients
 from symdemog._errors import NoAnswerError
 from symdemog._model.formula import GROWTH_RATE, exact
 from symdemog._verbs.characteristic import characteristic_polynomial

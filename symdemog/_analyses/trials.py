@@ -21,11 +21,10 @@ from symdemog._algebra.quantity import quantity as as_quantity
 from symdemog._algebra.view import View, view_of
 from symdemog._analyses.shared import Cells, quietly, require_real
 from symdemog._errors import InputError
+from symdemog._model.model import MOST_SURVIVAL
 from symdemog._verbs.compile import compile
 from symdemog._verbs.sensitivity import Wrt
 
-# As for a model: survival may pass 1 by rounding.
-MOST_SURVIVAL = 1 + 1e-12
 # Draws screened at once: each has a survival for every stage, and perhaps for every age.
 _BLOCK = 16_384
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import flint
 import sympy
 
+from symdemog._backends.closed.expansion import coefficients
 from symdemog._errors import TooLargeError
 
 Polynomial = Any
@@ -81,15 +82,6 @@ def times(a: Polynomial, b: Polynomial) -> Polynomial:
 def lowest_terms(top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Polynomial]:
     common = top.gcd(bottom)
     return (top, bottom) if common.is_zero() else (top / common, bottom / common)
-
-
-def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
-    """In one variable, from the constant term up."""
-    found, x = [], polynomial.context().gen(variable)
-    while not polynomial.is_zero():
-        polynomial, constant = divmod(polynomial, x)
-        found.append(constant)
-    return found
 
 
 def factors_of(polynomial: Polynomial) -> list[Polynomial]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from symdemog._backends.closed import factoring
+from symdemog._backends.closed.expansion import coefficients
 
 _MOST_TERMS = 30_000
 
@@ -17,15 +18,6 @@ def factored(polynomial: Any) -> tuple[Any, Factors]:
     for factor, times in factors:
         constant *= factor.leading_coefficient() ** int(times)
     return constant, [(f / f.leading_coefficient(), int(times)) for f, times in factors]
-
-
-def coefficients(polynomial: Any, slot: int) -> list[Any]:
-    """In one variable, from the constant term up."""
-    found, variable = [], polynomial.context().gen(slot)
-    while not polynomial.is_zero():
-        polynomial, rest = divmod(polynomial, variable)
-        found.append(rest)
-    return found
 
 
 class Signs:

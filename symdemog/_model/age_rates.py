@@ -28,7 +28,7 @@ from symdemog._model.age_tables import (
 )
 from symdemog._model.entries import Entries, implied_stages, read_stages
 from symdemog._model.formula import Formula, name, number, reached
-from symdemog._model.model import ROUNDING
+from symdemog._model.model import MOST_SURVIVAL, ROUNDING
 from symdemog._model.parameters import Parameters
 from symdemog._model.rounded_sums import NEGLIGIBLE, beyond_rounding
 from symdemog._model.values import check_name, to_formula
@@ -161,9 +161,9 @@ class AgeRates:
                 )
         alive = np.nansum(numbers["survival" if "survival" in numbers else "transitions"], axis=1)
         doubts = self._switching_doubts(numbers, parameters) if "survival" in numbers else []
-        if (alive > 1 + 1e-12).any():
+        if (over := alive > MOST_SURVIVAL).any():
             doubts.append(
-                f"Survival is more than 1 {self._where(alive > 1 + 1e-12, alive)}. Columns are the "
+                f"Survival is more than 1 {self._where(over, alive)}. Columns are the "
                 "stages that individuals come from: check for rounding, or offspring counted as "
                 "survivors."
             )

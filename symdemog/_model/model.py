@@ -29,6 +29,8 @@ PARTS = ("projection", *SPLIT)
 # What typing a computed float can leave behind: 1 - 0.30000000000000004 - 0.7 is not negative,
 # and a stage whose survival falls short of 1 by less than this is one where no one dies.
 ROUNDING = 1e-14
+# Survival up to this counts as 1.
+MOST_SURVIVAL = 1 + 1e-12
 
 
 class Model(BaseModel):
@@ -214,14 +216,14 @@ class Model(BaseModel):
         doubts = []
         if "survival" in numbers:
             totals = np.nansum(numbers["survival"], axis=0)
-            if (over := np.flatnonzero(totals > 1 + 1e-12)).size:
+            if (over := np.flatnonzero(totals > MOST_SURVIVAL)).size:
                 where = listing(f"stage {self.stages[j]!r} ({totals[j]:.13g})" for j in over)
                 doubts.append(
                     f"Survival sums to more than 1 in {where}. Columns are the stages that "
                     "individuals come from: check for rounding, or offspring counted as survivors."
                 )
                 across = np.nansum(numbers["survival"], axis=1).max()
-                if totals.max() > 1.02 and across <= 1 + 1e-12:  # beyond rounding
+                if totals.max() > 1.02 and across <= MOST_SURVIVAL:  # beyond rounding
                     doubts.append("No row sums to more than 1, so the matrix looks transposed.")
         if "projection" in numbers and "survival" in numbers and len(numbers) > 2:
             whole = numbers.pop("projection")

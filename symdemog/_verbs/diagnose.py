@@ -21,7 +21,7 @@ from symdemog._errors import MissingValueError, SymdemogError, listing
 from symdemog._model.entries import arc
 from symdemog._model.formula import reached
 from symdemog._model.graph import Graph
-from symdemog._model.model import PARTS, Model
+from symdemog._model.model import MOST_SURVIVAL, PARTS, Model
 from symdemog._verbs.diagnose_by_age import AgeExaminer
 from symdemog._verbs.findings import NEARLY, Examiner, Finding
 
@@ -180,7 +180,7 @@ class _LifeCycle(Examiner):
         if self.survival is None:
             return
         totals = np.nansum(self.survival, axis=0)
-        if over := np.flatnonzero(totals - self.copies > 1 + 1e-12).tolist():
+        if over := np.flatnonzero(totals - self.copies > MOST_SURVIVAL).tolist():
             where = listing(f"{self.stages[j]!r} ({totals[j]:.13g})" for j in over)
             yield self._finding(
                 "survival_above_one",

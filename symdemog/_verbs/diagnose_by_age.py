@@ -10,6 +10,7 @@ from symdemog._algebra.age_stage import AgeStageModel
 from symdemog._errors import listing
 from symdemog._model.age_rates import WEIGHTS
 from symdemog._model.graph import Graph
+from symdemog._model.model import MOST_SURVIVAL
 from symdemog._verbs.findings import Examiner, Finding
 
 
@@ -36,7 +37,7 @@ class AgeExaminer(Examiner):
         self.alive = survival[:, 0]
 
     def findings(self) -> Iterator[Finding]:
-        if (over := self.alive > 1 + 1e-12).any():
+        if (over := self.alive > MOST_SURVIVAL).any():
             yield self._where(
                 "survival_above_one",
                 "Survival is more than 1 in {}, so lifespans come out too long. Check for "

@@ -58,26 +58,27 @@ class Expansion:
         self.products.spend(len(result) // 20)
         return result
 
-    def collect(self, polynomial: Any, slot: int) -> list[Any]:
-        """The coefficients in one variable, from the constant term up."""
-        coefficients, variable = [], self.ctx.gen(slot)
-        while not polynomial.is_zero():
-            polynomial, constant = divmod(polynomial, variable)
-            coefficients.append(constant)
-        return coefficients
-
     def remainder(self, polynomial: Any, divisor: Any, slot: int) -> Any:
         """The remainder in one variable; None unless the divisor's leading term is a number."""
-        lead, degree = (below := self.collect(divisor, slot))[-1], len(below) - 1
+        lead, degree = (below := coefficients(divisor, slot))[-1], len(below) - 1
         if not lead.is_constant():
             return None
-        while len(rows := self.collect(polynomial, slot)) > degree:
+        while len(rows := coefficients(polynomial, slot)) > degree:
             if len(polynomial) > MOST_TERMS or len(rows[-1]) * len(divisor) > 40 * MOST_TERMS:
                 return None
             self.products.spend(len(rows) * len(polynomial) // 20)
             shift = self.ctx.gen(slot) ** (len(rows) - 1 - degree)
             polynomial = polynomial - rows[-1] / lead * shift * divisor
         return polynomial
+
+
+def coefficients(polynomial: Any, slot: int) -> list[Any]:
+    """In one variable, from the constant term up."""
+    found, variable = [], polynomial.context().gen(slot)
+    while not polynomial.is_zero():
+        polynomial, constant = divmod(polynomial, variable)
+        found.append(constant)
+    return found
 
 
 def rational(value: Any) -> int | Fraction:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from symdemog._backends.closed.expansion import Expansion, rational
+from symdemog._backends.closed.expansion import Expansion, coefficients, rational
 from symdemog._backends.closed.factoring import factored
 from symdemog._backends.closed.products import ZERO, Product, Products, single
 
@@ -159,7 +159,7 @@ class Tidier:
         degrees = polynomial.degrees()
         slots = [slot for slot, degree in enumerate(degrees) if degree > 0]
         for slot in slots[-(24 if len(polynomial) < 300 else 6) :]:
-            x, rows = self.expansion.ctx.gen(slot), self.expansion.collect(polynomial, slot)
+            x, rows = self.expansion.ctx.gen(slot), coefficients(polynomial, slot)
             yield [(x**k, row) for k, row in enumerate(rows) if not row.is_zero()]
             # A probability often comes with its complement.
             if len(rows) == 2 and len(both := rows[0] + rows[1]) < len(rows[1]):

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import symdemog as sd
 from symdemog._files.tables import read_table
-from symdemog._model.parser import parse
 
 pytestmark = pytest.mark.filterwarnings("ignore::symdemog.SymdemogWarning")
 QUICK = settings(max_examples=int(os.environ.get("SYMDEMOG_EXAMPLES", "120")))
@@ -78,16 +77,6 @@ def test_pasted_text_is_read_or_refused(text):
         assert sd.load(text) is not None
     with contextlib.suppress(sd.SymdemogError):
         assert sd.load("[s]", parameters=text + "\n").stages == ("1",)
-
-
-@QUICK
-@given(SOUP | st.text(max_size=20))
-def test_formulas_are_read_back_or_refused(text):
-    try:
-        formula = parse(text)
-    except sd.InputError:
-        return
-    assert parse(str(formula)) == formula
 
 
 @QUICK

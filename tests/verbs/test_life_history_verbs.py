@@ -10,13 +10,20 @@ from numpy.testing import assert_allclose
 import symdemog as sd
 from symdemog._files.quantities import parse_quantity
 
-TOPICS = "age_in_stage cohort generations life_table newborns passage projection value_by_age"
-QUANTITIES = [
-    name
-    for name in sd.__all__
-    if hasattr(getattr(sd, name), "formula")
-    and getattr(sd, name).__module__.rpartition(".")[2] in TOPICS.split()
-]
+# These need other models or arguments, and have their own tests. A new quantity is tested here.
+ELSEWHERE = """
+    breeding_proportion chain_fundamental_matrix damping_ratio demetrius_entropy duration_change
+    eigenvalue_response eigenvalues eigenvector_response entropy_and_growth
+    entropy_growth_correlation entropy_response fundamental_matrix growth_rate keyfitz_entropy
+    keyfitz_entropy_given_stage life_expectancy loop_elasticities loops net_reproductive_rate
+    population_entropy quasi_stationary_distribution reproductive_value sensitivity_factor
+    stable_stage stage_durations stage_survivorship stasis_elasticity stasis_sensitivity
+    stationary_distribution survival_elasticity survival_probabilities survival_sensitivity
+    survivor_entropy survivorship_change survivorship_factor switching_probabilities
+    switching_sensitivity truncation_bias
+"""
+EVERY = {name for name in sd.__all__ if hasattr(getattr(sd, name), "formula")}
+QUANTITIES = sorted(EVERY - set(ELSEWHERE.split()))
 ARGUMENTS = {"to": "2", "reaching": "2", "start": {"1": 3, "2": 1}, "max_age": 2, "steps": 2}
 U, F = np.array([[0.2, 0], [0.3, 0.6]]), np.array([[0, 2], [0, 0]])
 
@@ -27,6 +34,10 @@ def bound(name):
     return partial(
         getattr(sd, name), **options, **({"population": [3, 1]} if "steps" in options else {})
     )
+
+
+def test_the_quantities_are_found():
+    assert {*ELSEWHERE.split(), "survivorship"} <= EVERY
 
 
 @pytest.mark.parametrize("name", QUANTITIES)

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._model.formula import exact, is_huge
+from symdemog._formula.tree import exact, is_huge
 
 Shape = tuple[int, ...]
 

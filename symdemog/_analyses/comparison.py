@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.quantity import peek
-from symdemog._algebra.view import view_of
 from symdemog._analyses.shared import quietly
 from symdemog._analyses.spectra import Spectra, value_of
 from symdemog._demography.age_stage_projection import one_matrix
@@ -23,7 +21,9 @@ from symdemog._errors import (
     listing,
     warn,
 )
-from symdemog._model.formula import GROWTH_RATE
+from symdemog._formula.tree import GROWTH_RATE
+from symdemog._model.quantity import peek
+from symdemog._model.view import view_of
 from symdemog._verbs.sensitivity import sensitivity
 
 _MOST_SHOWN = 6

@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.quantity import Quantity, name_of, peek, trace
-from symdemog._algebra.view import View, view_of
 from symdemog._analyses.shared import (
     Cells,
     Result,
@@ -24,8 +22,10 @@ from symdemog._analyses.shared import (
 from symdemog._backends.closed.products import Product
 from symdemog._errors import InputError, NoAnswerError, located
 from symdemog._forms.form import Form
-from symdemog._model.formula import Formula
-from symdemog._model.values import to_formula
+from symdemog._formula.tree import Formula
+from symdemog._formula.values import to_formula
+from symdemog._model.quantity import Quantity, name_of, peek, trace
+from symdemog._model.view import View, view_of
 from symdemog._verbs.derive import Workings, within_limits
 from symdemog._verbs.sensitivity import derivative
 

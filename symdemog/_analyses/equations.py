@@ -9,10 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from symdemog._algebra.graph import Graph
 from symdemog._backends.closed.derivation import Block, Bound, Derivation, NotFiniteError
 from symdemog._backends.closed.products import ONE, Product, negative, single
 from symdemog._forms.sheet import Sheet
-from symdemog._model.graph import Graph
 
 # A formula for the unknown, and the values that it takes some implicit roots to have.
 Solution = tuple[Product, dict[int, Product]]

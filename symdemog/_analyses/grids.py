@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.quantity import Quantity, name_of
-from symdemog._algebra.view import view_of
 from symdemog._analyses.shared import MOST_POINTS, parameter_names, real_numbers
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._errors import InputError, TooLargeError, warn
 from symdemog._model.base import merged
+from symdemog._model.quantity import Quantity, name_of
+from symdemog._model.view import view_of
 
 
 def grid(

@@ -14,8 +14,6 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.program import Program, schedule
-from symdemog._algebra.quantity import Quantity, name_of, trace
-from symdemog._algebra.view import View, view_of
 from symdemog._analyses.delta import variance_and_shares, variance_terms
 from symdemog._analyses.shared import Cells, Result, parameter_names, quietly, real_numbers
 from symdemog._analyses.treatments import as_model, common_life_cycle, differing
@@ -23,8 +21,10 @@ from symdemog._analyses.trials import Trials, counts_text
 from symdemog._backends.numeric.engine import in_floats
 from symdemog._errors import InputError, NoAnswerError, located, warn
 from symdemog._files.draws import read_draws
+from symdemog._formula.parameters import Parameters
 from symdemog._model.base import BaseModel
-from symdemog._model.parameters import Parameters
+from symdemog._model.quantity import Quantity, name_of, trace
+from symdemog._model.view import View, view_of
 from symdemog._verbs.sensitivity import derivative
 
 # The integrated contributions must sum to the difference within this part of their sizes.

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.quantity import Quantity
-from symdemog._algebra.view import view_of
 from symdemog._analyses.sampling import draws_for
 from symdemog._analyses.shared import Result, tail_of
 from symdemog._analyses.trials import Outcomes, Problem, Trials, counts_text
 from symdemog._errors import NoAnswerError, listing, warn
+from symdemog._model.quantity import Quantity
+from symdemog._model.view import view_of
 from symdemog._verbs.sensitivity import Wrt
 
 _STATISTICS = ["mean", "sd", "lower", "median", "upper", "draws"]

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.trials import Problem, Screen
 from symdemog._errors import InputError, NoAnswerError, located
-from symdemog._model.estimates import Estimate, read_bounds
-from symdemog._model.model import MOST_SURVIVAL
+from symdemog._formula.estimates import Estimate, read_bounds
 
 # An open end is searched to this many times the parameter's size.
 _FAR = 1e12

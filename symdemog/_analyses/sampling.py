@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.view import View
 from symdemog._analyses.shared import MOST_POINTS, parameter_names, real_numbers
 from symdemog._errors import InputError, listing, located
 from symdemog._files.draws import read_draws
+from symdemog._model.view import View
 
 USUAL_SIZE = 10_000
 

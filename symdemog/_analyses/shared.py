@@ -16,9 +16,9 @@ import pandas as pd
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import axes_of
-from symdemog._algebra.view import View
 from symdemog._errors import InputError, SymdemogWarning, unknown
-from symdemog._model.values import check_name, to_formula
+from symdemog._formula.values import check_name, to_formula
+from symdemog._model.view import View
 
 # Draws or points held in memory at once, with all their results.
 MOST_POINTS = 10**8

@@ -9,10 +9,17 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symdemog._analyses.vanishing import Case, Polynomial, Ring, cases_of_zero, factors_of, times
 from symdemog._backends.closed.expansion import coefficients
+from symdemog._backends.closed.vanishing import (
+    Case,
+    Polynomial,
+    Ring,
+    cases_of_zero,
+    factors_of,
+    times,
+)
 from symdemog._errors import NoAnswerError
-from symdemog._model.formula import GROWTH_RATE, exact
+from symdemog._formula.tree import GROWTH_RATE, exact
 from symdemog._verbs.characteristic import characteristic_polynomial
 
 Values = Mapping[str, float | None]

@@ -7,8 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from symdemog._algebra.quantity import Quantity, name_of, peek, trace
-from symdemog._algebra.view import view_of
 from symdemog._analyses.equations import Solver
 from symdemog._analyses.shared import parameter_names, quietly
 from symdemog._analyses.targets import target
@@ -17,8 +15,10 @@ from symdemog._backends.closed.products import ZERO, Product
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, SymdemogError, located
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
-from symdemog._model.formula import GROWTH_RATE
-from symdemog._model.values import to_formula
+from symdemog._formula.tree import GROWTH_RATE
+from symdemog._formula.values import to_formula
+from symdemog._model.quantity import Quantity, name_of, peek, trace
+from symdemog._model.view import view_of
 from symdemog._verbs.derive import Workings, within_limits
 
 

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from symdemog._algebra.program import schedule
-from symdemog._algebra.quantity import Quantity, name_of, trace
-from symdemog._algebra.view import view_of
 from symdemog._analyses.ranges import AdmissibleRange
 from symdemog._analyses.shared import one_number, parameter_names
 from symdemog._analyses.trials import Trials
 from symdemog._backends.numeric.engine import in_floats
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, listing, located
-from symdemog._model.formula import exact
+from symdemog._formula.tree import exact
+from symdemog._model.quantity import Quantity, name_of, trace
+from symdemog._model.view import view_of
 
 # A value within this part of the goal has reached it.
 _REACHED = 4e-15

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.age_stage import AgeStageView
 from symdemog._algebra.program import schedule
-from symdemog._algebra.view import view_of
 from symdemog._analyses.shared import parameter_names
 from symdemog._errors import InputError
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import Formula, name
+from symdemog._formula.values import to_formula
 from symdemog._model.base import BaseModel
 from symdemog._model.entries import Entries, arc
-from symdemog._model.formula import Formula, name
-from symdemog._model.model import Model
-from symdemog._model.parameters import Parameters
-from symdemog._model.values import to_formula
+from symdemog._model.kinds.age_stage.model import AgeStageView
+from symdemog._model.kinds.matrix import Model
+from symdemog._model.view import view_of
 
 _REMEDY = "Write one life cycle, and give each treatment its own values of the parameters."
 

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.age_stage import AgeStageView
 from symdemog._algebra.array import Array, stack, take, zeros
-from symdemog._algebra.derived import DerivedView
 from symdemog._algebra.program import schedule
-from symdemog._algebra.quantity import Quantity, trace
-from symdemog._algebra.quantity import quantity as as_quantity
-from symdemog._algebra.view import View, view_of
+from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.shared import Cells, quietly, require_real
 from symdemog._errors import InputError
-from symdemog._model.model import MOST_SURVIVAL
+from symdemog._model.kinds.age_stage.model import AgeStageView
+from symdemog._model.kinds.derived import DerivedView
+from symdemog._model.quantity import Quantity, trace
+from symdemog._model.quantity import quantity as as_quantity
+from symdemog._model.view import View, view_of
 from symdemog._verbs.compile import compile
 from symdemog._verbs.sensitivity import Wrt
 

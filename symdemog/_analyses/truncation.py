@@ -10,14 +10,14 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, place, stack
 from symdemog._algebra.primitives import axes_of, labelled
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import View
 from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.growth import growth_rate
 from symdemog._demography.life_course import Ages, is_one_age, read_span
 from symdemog._demography.recruitment import truncated_by_age
 from symdemog._errors import InputError, NoAnswerError
-from symdemog._model.formula import GROWTH_RATE
+from symdemog._formula.tree import GROWTH_RATE
+from symdemog._model.quantity import quantity
+from symdemog._model.view import View
 from symdemog._verbs.sensitivity import Wrt, derivative
 
 _MOST_CLASSES = 256

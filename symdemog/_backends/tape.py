@@ -17,7 +17,7 @@ import numpy as np
 
 from symdemog._algebra.program import Program, Step
 from symdemog._backends.arrays import Evaluator, sparse_matmul
-from symdemog._model.formula import is_huge
+from symdemog._formula.tree import is_huge
 
 
 class Cell:

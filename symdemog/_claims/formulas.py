@@ -20,10 +20,10 @@ from symdemog._claims.symbols import KINDS, SIZED
 from symdemog._claims.trial import DIGITS, Counterexample, Trial
 from symdemog._claims.verdict import Shown, Verdict
 from symdemog._errors import SymdemogError
-from symdemog._files.quantities import _spelled
 from symdemog._forms.form import Form
-from symdemog._model.formula import Formula, decimal_text, number, quoted
-from symdemog._model.parser import parse
+from symdemog._formula.parser import parse
+from symdemog._formula.tree import Formula, decimal_text, number, quoted
+from symdemog._language.quantities import _spelled
 from symdemog._verbs.derive import closed_form
 
 _FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symdemog._algebra.age_stage import AgeStageModel
-from symdemog._algebra.derived import DerivedModel
 from symdemog._claims.printed import half_unit
 from symdemog._claims.scene import LIFTED
+from symdemog._formula.tree import Formula, name
 from symdemog._model.entries import Entries, arc
-from symdemog._model.formula import Formula, name
+from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.derived import DerivedModel
 
 
 class Input(NamedTuple):

@@ -23,12 +23,12 @@ from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
 from symdemog._claims import typeset
 from symdemog._claims.inputs import Input, with_inputs
-from symdemog._claims.labels import shown_axes
 from symdemog._claims.printed import Printed, printed_cells
 from symdemog._claims.reading import Claim
 from symdemog._claims.scene import Models, Scene, has_size, models_of
 from symdemog._claims.verdict import CellVerdict, Verdict
 from symdemog._errors import InputError, SymdemogError, located, unknown
+from symdemog._language.labels import shown_axes
 
 Changes = Mapping[str, Fraction]
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from symdemog._errors import InputError, located, unknown
-from symdemog._files.quantities import _spelled
+from symdemog._language.quantities import _spelled
 
 _DIGITS = r"(?:[0-9]{1,300}\.?[0-9]{0,300}|\.[0-9]{1,300})(?:[eE][-+]?[0-9]{1,3})?"
 _BLANK = ("", "-", "NA")

@@ -22,15 +22,15 @@ from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.eigen import Eigen, block_of
 from symdemog._backends.closed.evaluator import ClosedEvaluator
+from symdemog._backends.closed.field import Field, NoRoomError, Ratio
 from symdemog._backends.closed.products import ONE, ZERO, Product, single
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._backends.numeric.digits import Digits
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.tape import Cell, each
-from symdemog._claims.field import Field, NoRoomError, Ratio
 from symdemog._claims.scene import Equation, Point
 from symdemog._errors import NoAnswerError
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
 
 
 class Proof(NamedTuple):

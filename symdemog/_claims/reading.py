@@ -11,7 +11,15 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from symdemog._claims.language import (
+from symdemog._claims.symbols import read_kind
+from symdemog._errors import InputError, SymdemogError, SymdemogWarning, located, unknown
+from symdemog._files.loading import file_or_example
+from symdemog._files.model_file import model_from_table
+from symdemog._files.text import PathLike
+from symdemog._files.toml import read_toml, with_known_keys
+from symdemog._formula.tree import Formula
+from symdemog._formula.values import check_name
+from symdemog._language.grammar import (
     Definition,
     Inequality,
     definition,
@@ -19,15 +27,7 @@ from symdemog._claims.language import (
     inequalities,
     mentioned,
 )
-from symdemog._claims.symbols import read_kind
-from symdemog._errors import InputError, SymdemogError, SymdemogWarning, located, unknown
-from symdemog._files.loading import file_or_example
-from symdemog._files.model_file import model_from_table
-from symdemog._files.text import PathLike
-from symdemog._files.toml import read_toml, with_known_keys
 from symdemog._model.base import BaseModel
-from symdemog._model.formula import Formula
-from symdemog._model.values import check_name
 
 FORMAT = 1
 BUDGET = 20.0

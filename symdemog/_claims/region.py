@@ -17,7 +17,6 @@ import numpy as np
 
 from symdemog._algebra.array import Array, as_array, place
 from symdemog._algebra.program import in_order, schedule
-from symdemog._algebra.view import View
 from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.evaluator import ClosedEvaluator
@@ -27,7 +26,8 @@ from symdemog._claims.scene import Point, Scene
 from symdemog._errors import InputError
 from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
-from symdemog._model.formula import quoted
+from symdemog._formula.tree import quoted
+from symdemog._model.view import View
 
 _MARGIN = 1e-12
 _TRIES = 12

@@ -12,15 +12,15 @@ import numpy as np
 
 from symdemog._algebra.array import Array, as_array, broadcast, zeros
 from symdemog._algebra.derivatives import pushforward
-from symdemog._algebra.view import View, view_of
-from symdemog._claims.builder import POLYNOMIAL, VARIABLE, Builder
-from symdemog._claims.labels import matched, shape_text, shown_axes, typed_axes
 from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
 from symdemog._errors import InputError, located, unknown
+from symdemog._formula.tree import Formula, exact, number
+from symdemog._language.builder import POLYNOMIAL, VARIABLE, Builder
+from symdemog._language.labels import matched, shape_text, shown_axes, typed_axes
 from symdemog._model.base import BaseModel
-from symdemog._model.formula import Formula, exact, number
-from symdemog._model.model import Model
+from symdemog._model.kinds.matrix import Model
+from symdemog._model.view import View, view_of
 
 Point = Mapping[str, Fraction]
 Models = Mapping[str, Any]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symdemog._errors import unknown
-from symdemog._model.formula import Formula, name, number
+from symdemog._formula.tree import Formula, name, number
 
 SCALARS = {
     "real": "a real number",

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._claims.builder import POLYNOMIAL
 from symdemog._claims.scene import Scene
-from symdemog._files.quantities import vocabulary
 from symdemog._forms.latex import escaped, symbol
-from symdemog._model.formula import FUNCTIONS, Formula, decimal_text, quoted
-from symdemog._model.model import PARTS
+from symdemog._formula.tree import FUNCTIONS, Formula, decimal_text, quoted
+from symdemog._language.builder import POLYNOMIAL
+from symdemog._language.quantities import vocabulary
+from symdemog._model.base import PARTS
 
 _SUM, _HADAMARD, _PRODUCT, _POWER, _ATOM = range(5)
 _TRANSPOSED = r"^{\mathsf{T}}"

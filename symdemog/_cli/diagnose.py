@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 import warnings
 
+from symdemog._analyses.diagnose import diagnose
 from symdemog._cli.shared import add_model, model_of, print_json
-from symdemog._verbs.diagnose import diagnose
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

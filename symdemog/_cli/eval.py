@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
-from symdemog._files.quantities import parse_quantity, vocabulary
 from symdemog._forms.numbers import indented, value_text
+from symdemog._language.quantities import parse_quantity, vocabulary
 from symdemog._verbs.evaluate import evaluate
 
 

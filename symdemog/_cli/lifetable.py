@@ -21,7 +21,7 @@ from symdemog._errors import InputError, SymdemogError
 from symdemog._files.model_file import model_text, save
 from symdemog._files.table_output import write_table
 from symdemog._forms.numbers import indented, number_text, value_text
-from symdemog._model.life_table import LifeTable
+from symdemog._model.kinds.life_table import LifeTable
 
 _SUMMARY = (
     net_reproductive_rate,

@@ -8,7 +8,7 @@ from typing import Any
 from symdemog._cli.shared import print_json
 from symdemog._errors import InputError
 from symdemog._forms.numbers import value_text
-from symdemog._model.recruitment_measures import MEASURES, recruitment_measures
+from symdemog._model.builders.recruitment_measures import MEASURES, recruitment_measures
 
 _MEANINGS = (
     "the share of breeders that have bred before",

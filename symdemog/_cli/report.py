@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from symdemog._analyses.diagnose import Diagnosis
 from symdemog._cli.shared import add_model, model_of, print_json
 from symdemog._errors import SymdemogError
 from symdemog._forms.form import Form
 from symdemog._report.report import Report, check_name
-from symdemog._verbs.diagnose import Diagnosis
 from symdemog._verbs.validate import Validation
 
 

@@ -13,17 +13,17 @@ from typing import Any
 
 from tqdm import tqdm
 
-from symdemog._algebra.view import view_of
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
 from symdemog._errors import InputError, listing, warn
 from symdemog._files.draws import DrawColumns, is_label
 from symdemog._files.options import with_options
-from symdemog._files.quantities import parse_quantity
 from symdemog._files.table_output import table_writer
 from symdemog._files.tables import iter_table
 from symdemog._files.workbooks import is_workbook
-from symdemog._model.parser import canonical_name
+from symdemog._formula.parser import canonical_name
+from symdemog._language.quantities import parse_quantity
+from symdemog._model.view import view_of
 
 ROWS = 4096
 # A matrix with all its sensitivities makes a wide table, which is written in shorter blocks.

@@ -10,11 +10,11 @@ from pathlib import Path
 import pandas as pd
 
 from symdemog._cli.shared import print_json
+from symdemog._databases.compadre import read_compadre
+from symdemog._databases.database import Database
+from symdemog._databases.tabulation import named_quantities
 from symdemog._errors import InputError
-from symdemog._files.compadre import read_compadre
-from symdemog._files.database import Database
 from symdemog._files.table_output import table_writer
-from symdemog._files.tabulation import named_quantities
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

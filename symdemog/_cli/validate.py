@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
-from symdemog._files.quantities import parse_quantity
+from symdemog._language.quantities import parse_quantity
 from symdemog._report.analyses import followed
 from symdemog._verbs.validate import validate
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array, place
+from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import either, identity, labelled, nonzero, solve
-from symdemog._algebra.quantity import peek
-from symdemog._algebra.view import View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.moments import is_finite
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, TooLargeError
-from symdemog._model.graph import Graph
+from symdemog._model.quantity import peek
+from symdemog._model.view import View
 
 NEGLIGIBLE = 1e-9
 MOST_ROWS = 2**17

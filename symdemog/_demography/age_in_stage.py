@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from symdemog._algebra.array import Array, as_array, ones
+from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import Root, nonzero, perron_root, perron_vector, require
-from symdemog._algebra.quantity import peek, quantity
-from symdemog._algebra.view import Start, View
 from symdemog._demography.age_axis import offset, powers, row_count, with_ages
 from symdemog._demography.moments import Times
 from symdemog._demography.newborns import newborn_distribution
 from symdemog._demography.structure import at_values, life_cycle, stable_rate, stable_vector
-from symdemog._model.graph import Graph
+from symdemog._model.quantity import peek, quantity
+from symdemog._model.start import Start, start_mix
+from symdemog._model.view import View
 
 
 @quantity
@@ -112,7 +113,7 @@ def age_of_residence_variance(model: View, start: Start | None = None) -> Array:
 
 
 def _residence(model: View, start: Start | None) -> Times:
-    mix = newborn_distribution(model) if start is None else model.weights(start)
+    mix = newborn_distribution(model) if start is None else start_mix(model, start)
     return Times(model.survival, mix)
 
 

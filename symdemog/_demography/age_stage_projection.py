@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.age_stage import AgeStageModel, AgeStageView
 from symdemog._algebra.array import Array, place
-from symdemog._algebra.derived import Matrices, transformation
-from symdemog._algebra.view import View
 from symdemog._demography.life_course import LifeCourse
 from symdemog._errors import InputError, NoAnswerError, TooLargeError
+from symdemog._model.kinds.age_stage.model import AgeStageModel, AgeStageView
+from symdemog._model.kinds.derived import Matrices, transformation
+from symdemog._model.view import View
 
 _MOST_STAGES = 6000
 

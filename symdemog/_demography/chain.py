@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array, stack
-from symdemog._algebra.derived import Matrices, transformation
+from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import (
     Root,
     deflate,
@@ -19,12 +19,12 @@ from symdemog._algebra.primitives import (
     undefined,
     unit,
 )
-from symdemog._algebra.quantity import peek, quantity
-from symdemog._algebra.view import View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import positive_growth_rate
 from symdemog._errors import InputError, unknown
-from symdemog._model.graph import Graph
+from symdemog._model.kinds.derived import Matrices, transformation
+from symdemog._model.quantity import peek, quantity
+from symdemog._model.view import View
 
 
 def dominant(model: View, matrix: str) -> tuple[Array, Array, Root]:

@@ -8,14 +8,15 @@ from symdemog._algebra.array import Array, ones, place
 from symdemog._algebra.derivatives import shifted
 from symdemog._algebra.primitives import either, function, nonzero, require, solve, sqrt, undefined
 from symdemog._algebra.program import schedule
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import Start, View
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._demography.age_axis import offset, per_head, powers, row_count, with_ages
 from symdemog._demography.fission import individual_survival
 from symdemog._demography.moments import is_finite, nearest_whole
 from symdemog._demography.newborns import fecundity
 from symdemog._demography.structure import at_values
-from symdemog._model.model import ROUNDING
+from symdemog._model.quantity import quantity
+from symdemog._model.start import Start, for_start, start_mix
+from symdemog._model.view import View
 
 
 @quantity
@@ -83,7 +84,7 @@ def lifetime_offspring(model: View, start: Start | None = None) -> Array:
     >>> round(sd.lifetime_offspring(sd.example("teasel"), start="large rosette"), 3)
     315.155
     """
-    return model.for_start(solve(1, model.survival.T, fecundity(model, weighted=False)), start)
+    return for_start(model, solve(1, model.survival.T, fecundity(model, weighted=False)), start)
 
 
 @quantity
@@ -99,7 +100,7 @@ def weighted_lifetime_offspring(
     >>> round(sd.weighted_lifetime_offspring(teasel, start=sd.newborn_distribution(teasel)), 2)
     12.18
     """
-    return model.for_start(solve(1, model.survival.T, fecundity(model, True, reference)), start)
+    return for_start(model, solve(1, model.survival.T, fecundity(model, True, reference)), start)
 
 
 @quantity
@@ -125,7 +126,7 @@ def lifespan_variance(model: View, start: Start | None = None) -> Array:
     negative = undefined(sqrt(plain * finite))
     if start is None:
         return model.by_stage(either(within + negative, plain))
-    mix = model.weights(start)
+    mix = start_mix(model, start)
     between = (mean - mix @ mean) ** 2
     variance = require(
         mix @ (within + between * finite),
@@ -148,7 +149,7 @@ def lifespan_distribution(
     >>> sd.lifespan_distribution(sd.Model(survival=[[0.5]]), start="1", max_age=3).tolist()
     [0.5, 0.25, 0.125]
     """
-    u, mix = individual_survival(model), None if start is None else model.weights(start)
+    u, mix = individual_survival(model), None if start is None else start_mix(model, start)
     table = powers(u.T, _dying(model, u), row_count(model, u, mix, 1, max_age))
     table = table if mix is None else table @ mix
     return with_ages(model, either(table + undefined(sqrt(table + ROUNDING)), table), 1, "lifespan")
@@ -177,7 +178,7 @@ class Cohort:
         self, model: View, start: Start | None, max_age: int | None, first_age: int
     ) -> None:
         self.model, self.first = model, offset(first_age)
-        self.mix = None if start is None else model.weights(start)
+        self.mix = None if start is None else start_mix(model, start)
         self.rows = row_count(model, model.survival, self.mix, self.first, max_age)
         if self.mix is not None:
             self.in_stage = powers(model.survival, self.mix, self.rows)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import diagonal, log, nonzero, perron_gradient, require, xlogx
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import View
 from symdemog._demography.chain import dominant
+from symdemog._model.quantity import quantity
+from symdemog._model.view import View
 
 
 @quantity

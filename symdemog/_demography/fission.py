@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from symdemog._algebra.array import Array, zeros
-from symdemog._algebra.derived import DerivedView, Matrices, transformation
 from symdemog._algebra.primitives import nonzero, require
-from symdemog._algebra.view import View
+from symdemog._model.kinds.derived import DerivedView, Matrices, transformation
+from symdemog._model.view import View
 
 
 @transformation

@@ -6,8 +6,6 @@ from typing import Any
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import either, exprel, log, perron_vector, require
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import Start, View
 from symdemog._demography.age_axis import offset
 from symdemog._demography.age_in_stage import mean_age_in_stage
 from symdemog._demography.growth import net_reproductive_rate, next_generation, positive_growth_rate
@@ -15,6 +13,9 @@ from symdemog._demography.moments import Times
 from symdemog._demography.newborns import fecundity, newborn_distribution
 from symdemog._demography.projection import numbers_by_stage
 from symdemog._demography.structure import at_values, given_table, stable_rate, stable_vector
+from symdemog._model.quantity import quantity
+from symdemog._model.start import Start
+from symdemog._model.view import View
 
 _BARREN = "so there is no generation time or age at reproduction. Check for a missing rate."
 

@@ -14,9 +14,9 @@ from symdemog._algebra.primitives import (
     solve,
     spectrum,
 )
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import View
 from symdemog._errors import NoAnswerError
+from symdemog._model.quantity import quantity
+from symdemog._model.view import View
 
 
 @quantity

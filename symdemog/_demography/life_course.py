@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.age_stage import AgeStageView
 from symdemog._algebra.array import Array, ones, stack, take, zeros
 from symdemog._algebra.primitives import identity, labelled, solve
-from symdemog._algebra.view import View
 from symdemog._demography.fission import individual_survival
 from symdemog._errors import InputError, NoAnswerError
+from symdemog._model.kinds.age_stage.model import AgeStageView
+from symdemog._model.view import View
 
 # One age; a list or a range; or text: "4-9" (both included), "4+" or "all".
 Ages = int | str | Iterable[int]

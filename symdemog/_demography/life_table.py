@@ -6,8 +6,6 @@ import numpy as np
 
 from symdemog._algebra.array import Array, ones, stack
 from symdemog._algebra.primitives import labelled, solve
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import Start, View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.age_axis import age_index, offset
 from symdemog._demography.cohort import Cohort
@@ -15,6 +13,9 @@ from symdemog._demography.fission import fission
 from symdemog._demography.newborns import fecundity, newborn_distribution, value_in_newborns
 from symdemog._demography.structure import at_values, breeds, given_table
 from symdemog._errors import InputError, located
+from symdemog._model.quantity import quantity
+from symdemog._model.start import Start
+from symdemog._model.view import View
 
 
 @quantity

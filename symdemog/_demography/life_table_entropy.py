@@ -23,11 +23,12 @@ from symdemog._algebra.primitives import (
     unit,
     xlogx,
 )
-from symdemog._algebra.quantity import peek, quantity
-from symdemog._algebra.view import Start, View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import positive_growth_rate
 from symdemog._errors import MissingValueError, TooLargeError
+from symdemog._model.quantity import peek, quantity
+from symdemog._model.start import Start, start_mix
+from symdemog._model.view import View
 
 # The share of a sum that is left out: at the model's own values, and at most at any others.
 _REMAINDER, _MOST_REMAINDER = 1e-55, 1e-15
@@ -49,7 +50,7 @@ def keyfitz_entropy(model: View, start: Start | None = None) -> Array:
     1.0
     """
     if start is not None:
-        return _keyfitz(model, model.weights(start))
+        return _keyfitz(model, start_mix(model, start))
     mortal = np.ones(model.size, dtype=bool)
     with suppress(MissingValueError):
         mortal = np.isfinite(peek(model, _fates(model)[0]))
@@ -75,7 +76,7 @@ def keyfitz_entropy_given_stage(model: View, start: Start | None = None) -> Arra
     lost = solve(1, model.survival.T, expectancy * deaths)
     if start is None:
         return model.by_stage(lost / expectancy + undefined(expectancy))
-    cohort = model.weights(start)
+    cohort = start_mix(model, start)
     return cohort @ lost / _mortal(cohort @ expectancy)
 
 

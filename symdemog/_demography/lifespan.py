@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import identity, solve
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import Start, View
 from symdemog._demography.life_course import Ages, LifeCourse, read_age
+from symdemog._model.quantity import quantity
+from symdemog._model.start import Start, start_mix
+from symdemog._model.view import View
 
 
 @quantity
@@ -43,7 +44,7 @@ def life_expectancy(model: View, start: Start | None = None, *, age: Ages = 0) -
     remaining = course.remaining(total=True)
     if start is None:
         return course.over(age, remaining)
-    weights = model.weights(start)
+    weights = start_mix(model, start)
     return course.over(age, lambda a: weights @ remaining(a))
 
 
@@ -62,7 +63,7 @@ def stage_durations(model: View, start: Start | None = None, *, age: Ages = 0) -
     remaining = course.remaining(total=False)
     if start is None:
         return course.over(age, remaining)
-    weights = model.weights(start)
+    weights = start_mix(model, start)
     return course.over(age, lambda a: remaining(a) @ weights)
 
 
@@ -80,6 +81,6 @@ def stage_survivorship(
     [0.585, 0.0, 0.198, 0.191, 0.026]
     """
     course, since = LifeCourse(model), read_age(since, "since")
-    cohort = identity(model.size) if start is None else model.weights(start)
+    cohort = identity(model.size) if start is None else start_mix(model, start)
     ages = f"{since}+" if isinstance(age, str) and age == "all" else age
     return course.over(ages, course.reaching(cohort, since), last=course.count)

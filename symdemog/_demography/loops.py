@@ -7,13 +7,13 @@ from itertools import islice, pairwise
 import numpy as np
 
 from symdemog._algebra.array import Array, stack
+from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import labelled, perron_gradient, solve, unit
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import positive_growth_rate
 from symdemog._errors import NoAnswerError, TooLargeError
-from symdemog._model.graph import Graph
+from symdemog._model.quantity import quantity
+from symdemog._model.view import View
 
 MOST_LOOPS = 2_000
 

@@ -10,7 +10,8 @@ from typing import Any
 
 from symdemog._algebra.array import Array, zeros
 from symdemog._algebra.primitives import either, nonzero, require, solve
-from symdemog._algebra.view import Start, View
+from symdemog._model.start import Start, start_mix
+from symdemog._model.view import View
 
 
 class Times:
@@ -65,11 +66,11 @@ class Times:
 
     def mean_from(self, model: View, start: Start | None, never: str, plus: Any = 0) -> Array:
         """The mean for each stage or for ``start``. ``never`` says why there may be none."""
-        mix = None if start is None else model.weights(start)
+        mix = None if start is None else start_mix(model, start)
         return self._answer(model, self.mean(mix) + plus, mix, never)
 
     def variance_from(self, model: View, start: Start | None, never: str, plus: Any = 0) -> Array:
-        mix = None if start is None else model.weights(start)
+        mix = None if start is None else start_mix(model, start)
         return self._answer(model, self.variance(mix) + plus, mix, never)
 
     def _answer(self, model: View, x: Array, mix: Array | None, never: str) -> Array:

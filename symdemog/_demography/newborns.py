@@ -6,12 +6,12 @@ from typing import Any
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import perron_vector, require, unit
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import View
 from symdemog._demography.growth import next_generation
 from symdemog._demography.projection import numbers_by_stage
 from symdemog._demography.structure import only_newborn_stage, stable_vector
 from symdemog._errors import located
+from symdemog._model.quantity import quantity
+from symdemog._model.view import View
 
 
 @quantity

@@ -8,13 +8,14 @@ import numpy as np
 
 from symdemog._algebra.array import Array, as_array, ones, stack
 from symdemog._algebra.primitives import nonzero, require, solve
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import Start, View
 from symdemog._demography.age_axis import offset, powers, row_count, with_ages
 from symdemog._demography.cohort import lifespan_variance
 from symdemog._demography.fission import individual_survival, without_fission
 from symdemog._demography.moments import Times
 from symdemog._errors import InputError, listing, located
+from symdemog._model.quantity import quantity
+from symdemog._model.start import Start, for_start, start_mix
+from symdemog._model.view import View
 
 Stages = str | Sequence[str]
 
@@ -29,7 +30,7 @@ def first_passage_probability(model: View, to: Stages, start: Start | None = Non
     >>> sd.first_passage_probability(sd.Model(survival=[[0.5, 0], [0.25, 0]]), "2").tolist()
     [0.5, 1.0]
     """
-    return model.for_start(_to_stages(model, to, start).times.total, start)
+    return for_start(model, _to_stages(model, to, start).times.total, start)
 
 
 @quantity
@@ -117,8 +118,8 @@ def maturity_probability(model: View, start: Start | None = None) -> Array:
     """
     passage = _to_maturity(model, start)
     what = "The probability of maturing"
-    return model.for_start(
-        without_fission(model, passage.times.total, what, 1 - passage.target), start
+    return for_start(
+        model, without_fission(model, passage.times.total, what, 1 - passage.target), start
     )
 
 
@@ -177,7 +178,7 @@ def earliest_age_at_maturity(
     within = [passage.target]
     for _ in range(model.size - 1):
         within.append(nonzero(within[-1] + arcs @ within[-1]))
-    table = stack(within) if start is None else nonzero(stack(within) @ model.weights(start))
+    table = stack(within) if start is None else nonzero(stack(within) @ start_mix(model, start))
     ever = table[-1]
     age = require((1 - table).sum(0) / ever + offset(first_age), ever.sum(), passage.never)
     return model.by_stage(age) if start is None else age
@@ -201,7 +202,7 @@ class _Passage:
 
     def distribution(self, max_age: int | None, first: int) -> Array:
         model, total = self.model, self.times.total
-        mix = None if self.start is None else model.weights(self.start)
+        mix = None if self.start is None else start_mix(model, self.start)
         rows = row_count(model, self.stopped, mix, first, max_age, self.target)
         table = powers(self.stopped.T, self.target, rows)
         if mix is not None:

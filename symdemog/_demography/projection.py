@@ -9,13 +9,13 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, place, stack
 from symdemog._algebra.primitives import nonzero, rates, require, unit
-from symdemog._algebra.quantity import quantity, trace
-from symdemog._algebra.view import View
 from symdemog._demography.age_axis import offset, per_head, powers, whole, with_ages
-from symdemog._demography.changes import check_parameters
 from symdemog._errors import InputError, listing, located
-from symdemog._model.builders import flat, is_list
-from symdemog._model.values import to_formula
+from symdemog._formula.values import to_formula
+from symdemog._model.builders.leslie import flat, is_list
+from symdemog._model.changes import check_parameters
+from symdemog._model.quantity import quantity, trace
+from symdemog._model.view import View
 
 
 @quantity

@@ -8,15 +8,16 @@ from functools import cache
 import numpy as np
 
 from symdemog._algebra.array import Array, place, stack
-from symdemog._algebra.derived import Matrices, transformation
 from symdemog._algebra.primitives import nonzero
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import Start, View
 from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.life_course import Ages, LifeCourse, is_one_age, read_span
 from symdemog._demography.newborns import newborn_distribution
 from symdemog._errors import InputError, listing, located
-from symdemog._model.recruitment import whole
+from symdemog._model.builders.recruitment import whole
+from symdemog._model.kinds.derived import Matrices, transformation
+from symdemog._model.quantity import quantity
+from symdemog._model.start import Start, start_mix
+from symdemog._model.view import View
 
 
 @quantity
@@ -48,7 +49,7 @@ def breeding_proportion(
     if start is None:  # an age-stage model's newborns are in the stages of age 0, which come first
         cohort = course.reaching(newborn_distribution(one_matrix(model))[: model.size])
     else:
-        cohort = course.reaching(model.weights(start))
+        cohort = course.reaching(start_mix(model, start))
     return course.over(age, lambda a: cohort(a) @ is_breeder / cohort(a).sum())
 
 

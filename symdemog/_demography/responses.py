@@ -22,13 +22,13 @@ from symdemog._algebra.primitives import (
     undefined,
     xlogx,
 )
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.chain import dominant
-from symdemog._demography.changes import read_matrix
 from symdemog._errors import InputError, listing, located
+from symdemog._model.changes import read_matrix
 from symdemog._model.entries import arc
+from symdemog._model.quantity import quantity
+from symdemog._model.view import View
 
 # Column sums are compared to this share of their terms, so that thirds may be given as floats.
 _SLACK = 1e-12

@@ -7,11 +7,12 @@ import numpy as np
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import perron_root, perron_vector, require
 from symdemog._algebra.program import in_order
-from symdemog._algebra.quantity import peek
-from symdemog._algebra.view import MatrixView, View
 from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError, MissingValueError, NoAnswerError
-from symdemog._model.life_table import LifeTable
+from symdemog._model.kinds.life_table import LifeTable
+from symdemog._model.kinds.matrix import MatrixView
+from symdemog._model.quantity import peek
+from symdemog._model.view import View
 
 
 def life_cycle(model: View) -> Array:

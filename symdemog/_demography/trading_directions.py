@@ -10,13 +10,13 @@ import numpy as np
 
 from symdemog._algebra.array import Array, place, stack
 from symdemog._algebra.primitives import identity, nonzero
-from symdemog._algebra.view import View
-from symdemog._demography.changes import check_parameters
 from symdemog._errors import InputError, located, unknown
-from symdemog._model.age_tables import for_each_stage
+from symdemog._formula.values import to_formula
+from symdemog._model.changes import check_parameters
 from symdemog._model.entries import read_entries
-from symdemog._model.rounded_sums import MOST_GAP, beyond_rounding
-from symdemog._model.values import to_formula
+from symdemog._model.kinds.age_stage.rounded_sums import MOST_GAP, beyond_rounding
+from symdemog._model.kinds.age_stage.tables import for_each_stage
+from symdemog._model.view import View
 
 # Stages with their changes, or a change for each stage in order.
 Direction = Mapping[str, Any] | Iterable[Any]

@@ -25,8 +25,6 @@ from symdemog._algebra.primitives import (
     undefined,
     unit,
 )
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import Start, View
 from symdemog._demography.life_course import Ages, LifeCourse, read_span
 from symdemog._demography.trading_directions import (
     Compensation,
@@ -36,6 +34,9 @@ from symdemog._demography.trading_directions import (
     zero_sum,
 )
 from symdemog._errors import located
+from symdemog._model.quantity import quantity
+from symdemog._model.start import Start, start_mix
+from symdemog._model.view import View
 
 
 @quantity
@@ -104,7 +105,7 @@ def survivorship_change(
     course, d = LifeCourse(model), change_matrix(model, change)
     span = read_span(during, "during")
     changed = set(course.span(during).ages) if span.onward is None else set()
-    cohort = identity(model.size) if start is None else model.weights(start)
+    cohort = identity(model.size) if start is None else start_mix(model, start)
     reaching, found = course.reaching(cohort), [zeros(cohort.shape)]
 
     def at(x: int) -> Array:
@@ -216,7 +217,7 @@ def survivorship_factor(
     0.125
     """
     course, position = LifeCourse(model), _position(model, stage)
-    reaching = course.reaching(identity(model.size) if start is None else model.weights(start))
+    reaching = course.reaching(identity(model.size) if start is None else start_mix(model, start))
     return course.over(
         age, lambda a: course.survival(a)[position] * reaching(a)[position], last=course.count - 1
     )
@@ -300,7 +301,9 @@ class _Response:
         self.span, self._remaining = self.course.span(during), self.course.remaining(total)
         self.position = None if stage in (None, ...) else _position(model, stage)
         self.cohort = (
-            identity(model.size) if start is None else model.weights(start).reshape(model.size, 1)
+            identity(model.size)
+            if start is None
+            else start_mix(model, start).reshape(model.size, 1)
         )
         self.axes = [model.stage_index] * ((not total) + (start is None) + (stage is None))
 

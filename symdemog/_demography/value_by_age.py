@@ -7,14 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from symdemog._algebra.array import Array, as_array, zeros
+from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import Root, nonzero, perron_vector, require
-from symdemog._algebra.quantity import quantity
-from symdemog._algebra.view import Start, View
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.cohort import Cohort
 from symdemog._demography.newborns import value_in_newborns
 from symdemog._demography.structure import at_values
-from symdemog._model.graph import Graph
+from symdemog._model.quantity import quantity
+from symdemog._model.start import Start, start_mix
+from symdemog._model.view import View
 
 
 @quantity
@@ -46,7 +47,7 @@ def reproductive_value_limit(model: View, start: Start | None = None) -> Array:
     >>> round(sd.reproductive_value_limit(model, start="1"), 9)
     3.0
     """
-    v, mix = value_in_newborns(model), None if start is None else model.weights(start)
+    v, mix = value_in_newborns(model), None if start is None else start_mix(model, start)
     limit = known = zeros((model.size if mix is None else 1,))
     left = 1 - known
     for z, leads_there, holds in _old_age(model):

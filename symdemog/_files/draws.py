@@ -11,8 +11,8 @@ import pandas as pd
 from symdemog._errors import InputError, closest, listing, located, unknown, warn
 from symdemog._files.tables import read_table
 from symdemog._files.text import PathLike
-from symdemog._model.parameters import Parameters
-from symdemog._model.parser import canonical_name
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.parser import canonical_name
 
 # What R, Stan and JAGS add to a table of draws.
 _BOOKKEEPING = re.compile(r"(?i)\.?(row|id|index|chain|iter(ation)?|draw|sample|deviance)|\w+__")

@@ -13,7 +13,7 @@ from symdemog._files.parameter_tables import parameter_tables, stored
 from symdemog._files.tables import read_table
 from symdemog._files.text import PathLike
 from symdemog._files.toml import with_known_keys
-from symdemog._model.life_table import LETTERS, LifeTable, check_ages
+from symdemog._model.kinds.life_table import LETTERS, LifeTable, check_ages
 
 _COLUMNS = (*LETTERS, "births")
 _KEYS = ("format", "name", "source", "description", "life_table", "definitions", "parameters")

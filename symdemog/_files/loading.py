@@ -26,8 +26,9 @@ from symdemog._files.options import FILE_OPTIONS, Options, split_options
 from symdemog._files.text import MOST_BYTES, PathLike, read_text, without_fence
 from symdemog._files.toml import parse_toml, read_toml
 from symdemog._files.workbooks import is_workbook
+from symdemog._model.base import PARTS
 from symdemog._model.entries import MOST_STAGES, too_many_stages
-from symdemog._model.model import PARTS, Model
+from symdemog._model.kinds.matrix import Model
 
 EXAMPLES = Path(__file__).parents[1] / "_examples"
 

@@ -7,19 +7,20 @@ from typing import Any
 
 import tomli_w
 
-from symdemog._algebra.age_stage import AgeStageModel
 from symdemog._errors import InputError
 from symdemog._files.life_tables import life_table_fields, life_table_from
 from symdemog._files.parameter_tables import parameter_tables, stored
 from symdemog._files.recruitment import recruitment_from
 from symdemog._files.text import PathLike, write_text
 from symdemog._files.toml import with_known_keys
-from symdemog._model.age_rates import RATES
-from symdemog._model.age_tables import Layer
+from symdemog._formula.tree import number
+from symdemog._model.base import PARTS
 from symdemog._model.entries import Entries, arc
-from symdemog._model.formula import number
-from symdemog._model.life_table import LifeTable
-from symdemog._model.model import PARTS, Model
+from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.age_stage.rates import RATES
+from symdemog._model.kinds.age_stage.tables import Layer
+from symdemog._model.kinds.life_table import LifeTable
+from symdemog._model.kinds.matrix import Model
 
 FORMAT = 1
 _TEXTS = ("name", "source", "description")

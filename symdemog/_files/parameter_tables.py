@@ -7,9 +7,9 @@ import re
 from decimal import Decimal
 from typing import Any
 
-from symdemog._model.estimates import Estimate
-from symdemog._model.formula import Formula
-from symdemog._model.parameters import Parameters
+from symdemog._formula.estimates import Estimate
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import Formula
 
 
 def parameter_tables(named: Parameters) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from typing import Any
 
 from symdemog._errors import InputError, located
 from symdemog._files.toml import with_known_keys
-from symdemog._model.model import Model
-from symdemog._model.recruitment import age_fields, rate_of, state_fields
-from symdemog._model.recruitment_measures import MEASURES, exact_measures
+from symdemog._model.builders.recruitment import age_fields, rate_of, state_fields
+from symdemog._model.builders.recruitment_measures import MEASURES, exact_measures
+from symdemog._model.kinds.matrix import Model
 
 _KEYS = ("format", "name", "source", "description", "recruitment", "definitions", "parameters")
 _OPTIONS = ("by", "classes", "youngest", "oldest", "final_proportion", *MEASURES)

@@ -29,7 +29,7 @@ from symdemog._files.rows import (
 )
 from symdemog._files.text import PathLike, read_lines
 from symdemog._files.workbooks import is_workbook, sheets
-from symdemog._model.values import is_dash, is_missing
+from symdemog._formula.values import is_dash, is_missing
 
 MOST_CELLS = 50_000_000
 ROW_NAMES = "row"

@@ -9,12 +9,12 @@ from __future__ import annotations
 import json
 from fractions import Fraction
 
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.closed.derivation import NOTHING, Block
 from symdemog._backends.closed.products import ONE, Product, negative
 from symdemog._forms.identifiers import identifiers
 from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
-from symdemog._model.model import ROUNDING
 
 
 class _Language(Printer):

@@ -20,9 +20,9 @@ from symdemog._forms.latex import as_latex
 from symdemog._forms.printing import Printer, as_text, conditions
 from symdemog._forms.sheet import Sheet
 from symdemog._forms.values import sheet_values
+from symdemog._formula.tree import GROWTH_RATE
+from symdemog._formula.values import check_name, to_formula
 from symdemog._model.base import merged
-from symdemog._model.formula import GROWTH_RATE
-from symdemog._model.values import check_name, to_formula
 
 if TYPE_CHECKING:
     from symdemog._forms.to_sympy import Converter

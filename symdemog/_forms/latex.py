@@ -11,7 +11,7 @@ from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product
 from symdemog._forms.printing import Printer, conditions, definitions
 from symdemog._forms.sheet import Sheet
-from symdemog._model.mathml import GREEK, name_parts
+from symdemog._formula.mathml import GREEK, name_parts
 
 _SPECIAL = {
     **{character: "\\" + character for character in "_%&#${} "},

@@ -8,7 +8,7 @@ from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product
 from symdemog._forms.printing import Printer, conditions, definitions
 from symdemog._forms.sheet import Sheet
-from symdemog._model.mathml import MathML, inline
+from symdemog._formula.mathml import MathML, inline
 
 
 class MathMLPrinter(MathML, Printer):

@@ -10,7 +10,7 @@ from itertools import product as combinations
 from symdemog._backends.closed.derivation import NOTHING, Block
 from symdemog._backends.closed.products import Product, negative
 from symdemog._forms.sheet import Sheet
-from symdemog._model.formula import GROWTH_RATE, decimal_text, quoted
+from symdemog._formula.tree import GROWTH_RATE, decimal_text, quoted
 
 _ORDER = {"symbol": 0, "root": 1, "function": 2, "sum": 3}
 

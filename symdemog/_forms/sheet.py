@@ -12,7 +12,7 @@ import pandas as pd
 from symdemog._algebra.program import Program, in_order
 from symdemog._backends.closed.derivation import Bound, ImplicitRoot
 from symdemog._backends.closed.products import Product, Products, single
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
 
 # Sizes count the names and numbers in print.
 _SHORT_FORM = 60

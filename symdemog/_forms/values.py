@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._algebra.graph import Graph
 from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import NOTHING, Block, ImplicitRoot
 from symdemog._backends.closed.products import Product
@@ -16,9 +17,8 @@ from symdemog._backends.numeric.evaluator import constant_value
 from symdemog._errors import NoAnswerError
 from symdemog._forms.printing import Printer, bound_text
 from symdemog._forms.sheet import Sheet
-from symdemog._model.formula import GROWTH_RATE
-from symdemog._model.graph import Graph
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import GROWTH_RATE
 
 
 def sheet_values(sheet: Sheet, parameters: Parameters, values: Values, digits: int) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""Models: formulas, parameters, stages and matrices."""
+"""Models: what all kinds have in common, how formulas see them, and the kinds themselves."""

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symdemog._errors import InputError, unknown
-from symdemog._model.base import BaseModel
-from symdemog._model.formula import Formula
-from symdemog._model.model import SPLIT, Model
+from symdemog._formula.tree import Formula
+from symdemog._model.base import SPLIT, BaseModel
+from symdemog._model.kinds.matrix import Model
 
 LABELS = ("both", "formulas", "values")
 # Told apart by colour-blind readers, and by their dashes in grey print.

@@ -10,8 +10,11 @@ from typing import Any, Self
 import pandas as pd
 
 from symdemog._errors import InputError, warn
+from symdemog._formula.parameters import Parameters
 from symdemog._model.display import model_html
-from symdemog._model.parameters import Parameters
+
+SPLIT = ("survival", "fertility", "clonal")
+PARTS = ("projection", *SPLIT)
 
 
 class BaseModel:

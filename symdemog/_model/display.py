@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from symdemog._errors import SymdemogError
-from symdemog._model.mathml import MathML, inline
+from symdemog._formula.mathml import MathML, inline
 
 _MOST_STAGES, _MOST_PARAMETERS = 20, 60
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from symdemog._errors import InputError, listing, located, unknown
-from symdemog._model.formula import Formula, exact, number
-from symdemog._model.values import to_formula
+from symdemog._formula.tree import Formula, exact, number
+from symdemog._formula.values import to_formula
 
 Cell = tuple[int, int]
 

@@ -6,10 +6,10 @@ import copy
 
 import numpy as np
 
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import name
 from symdemog._model.entries import Entries
-from symdemog._model.formula import name
-from symdemog._model.model import Model
-from symdemog._model.parameters import Parameters
+from symdemog._model.kinds.matrix import Model
 
 
 def with_named_entries(model: Model, most: int, random: np.random.Generator) -> Model:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.view import Start, view_of
 from symdemog._demography.life_course import Ages, LifeCourse, is_one_age
 from symdemog._demography.lifespan import stage_durations, stage_survivorship
 from symdemog._errors import NoAnswerError
 from symdemog._extras import optional
+from symdemog._model.start import Start
+from symdemog._model.view import view_of
 from symdemog._plots.canvas import axes_for, literal
 
 

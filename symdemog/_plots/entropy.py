@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from symdemog._analyses.entropy_and_growth import entropy_and_growth, entropy_growth_correlation
 from symdemog._errors import NoAnswerError
 from symdemog._plots.canvas import axes_for, literal
-from symdemog._verbs.entropy_and_growth import entropy_and_growth, entropy_growth_correlation
 
 _MOST_LABELS = 20
 

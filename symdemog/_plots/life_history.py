@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.view import Start, view_of
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.age_axis import offset
 from symdemog._demography.age_in_stage import age_in_stage_distribution, stable_age
@@ -18,7 +17,9 @@ from symdemog._demography.projection import project
 from symdemog._demography.structure import breeds
 from symdemog._errors import InputError, NoAnswerError, TooLargeError
 from symdemog._extras import optional
-from symdemog._model.builders import is_list
+from symdemog._model.builders.leslie import is_list
+from symdemog._model.start import Start
+from symdemog._model.view import view_of
 from symdemog._plots.canvas import axes_for, literal, styled
 
 # Without max_age, a plot shows the ages that hold this share of what it draws.

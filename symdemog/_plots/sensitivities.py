@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.quantity import Quantity, name_of, trace
-from symdemog._algebra.view import View, view_of
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import InputError
+from symdemog._model.quantity import Quantity, name_of, trace
+from symdemog._model.view import View, view_of
 from symdemog._plots.canvas import axes_for, literal, styled
 from symdemog._plots.life_history import bars, name_ticks
 from symdemog._verbs.sensitivity import elasticity, sensitivity

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from symdemog._algebra.age_stage import AgeStageModel
-from symdemog._algebra.view import view_of
 from symdemog._analyses.delta import delta_method
+from symdemog._analyses.diagnose import diagnose
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography import generations, growth, passage
 from symdemog._demography.age_in_stage import mean_age_in_stage
@@ -19,10 +18,11 @@ from symdemog._demography.lifespan import life_expectancy, stage_durations
 from symdemog._demography.loops import loop_elasticities
 from symdemog._errors import NoAnswerError, SymdemogError, SymdemogWarning, TooLargeError
 from symdemog._forms.form import Form
-from symdemog._model.model import Model
+from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.matrix import Model
+from symdemog._model.view import view_of
 from symdemog._verbs.characteristic import characteristic_polynomial, euler_lotka
 from symdemog._verbs.derive import derive
-from symdemog._verbs.diagnose import diagnose
 from symdemog._verbs.sensitivity import elasticity, sensitivity
 from symdemog._verbs.validate import validate
 

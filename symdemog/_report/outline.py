@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from symdemog._algebra.age_stage import AgeStageModel
-from symdemog._algebra.derived import DerivedModel
 from symdemog._errors import SymdemogError
 from symdemog._forms.form import Form
-from symdemog._model.model import Model
+from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.derived import DerivedModel
+from symdemog._model.kinds.matrix import Model
 from symdemog._plots import life_history
 from symdemog._plots.age_stage import plot_stage_durations, plot_stage_survivorship
 from symdemog._plots.sensitivities import plot_sensitivity, plot_sensitivity_matrix

@@ -12,8 +12,8 @@ import pandas as pd
 from symdemog import __version__
 from symdemog._forms.mathml import as_html
 from symdemog._forms.numbers import number_text
+from symdemog._formula.mathml import MathML
 from symdemog._model.display import rates_html, table_html
-from symdemog._model.mathml import MathML
 from symdemog._report.outline import Equations, Graph, Plot, Rates, Section, Values
 from symdemog._report.pictures import Pictures
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from symdemog._algebra.view import view_of
 from symdemog._errors import InputError
 from symdemog._files.text import PathLike, write_text
+from symdemog._model.view import view_of
 from symdemog._report.analyses import analyses
 from symdemog._report.outline import outline
 from symdemog._report.page import report_body, report_page

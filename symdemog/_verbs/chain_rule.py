@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.age_stage import AgeStageView
 from symdemog._algebra.array import Array, stack, take
 from symdemog._algebra.primitives import labelled
 from symdemog._algebra.program import in_order
-from symdemog._algebra.quantity import Quantity, name_of, peek, trace
-from symdemog._algebra.quantity import quantity as as_quantity
-from symdemog._algebra.view import View, view_of
 from symdemog._backends.closed.products import ZERO
 from symdemog._errors import InputError, MissingValueError
 from symdemog._forms.form import Form
 from symdemog._forms.latex import as_latex, escaped, symbol
 from symdemog._forms.printing import as_text
+from symdemog._model.base import SPLIT
 from symdemog._model.entries import arc
-from symdemog._model.model import SPLIT
+from symdemog._model.kinds.age_stage.model import AgeStageView
+from symdemog._model.quantity import Quantity, name_of, peek, trace
+from symdemog._model.quantity import quantity as as_quantity
+from symdemog._model.view import View, view_of
 from symdemog._verbs.derive import Workings, closed_form, within_limits
 from symdemog._verbs.sensitivity import derivative
 

@@ -11,14 +11,14 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, take
 from symdemog._algebra.primitives import outer, solve, unit
-from symdemog._algebra.view import View, view_of
 from symdemog._backends.closed.calculus import Calculus
 from symdemog._backends.closed.eigen import minors_of, note_self_loops
 from symdemog._backends.closed.products import Product, single, too_large
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._errors import InputError, NoAnswerError, located
 from symdemog._forms.form import Form
-from symdemog._model.formula import GROWTH_RATE
+from symdemog._formula.tree import GROWTH_RATE
+from symdemog._model.view import View, view_of
 from symdemog._verbs.derive import MOST_SIZE, Workings, within_limits
 
 

@@ -12,14 +12,14 @@ import pandas as pd
 
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import schedule
-from symdemog._algebra.quantity import Quantity, name_of, trace
 from symdemog._algebra.rules import ValuesOnlyError
-from symdemog._algebra.view import view_of
 from symdemog._backends.compiled.batch import Batch
 from symdemog._backends.compiled.native import cores
 from symdemog._errors import InputError, listing, unknown
 from symdemog._extras import optional
-from symdemog._model.values import check_name
+from symdemog._formula.values import check_name
+from symdemog._model.quantity import Quantity, name_of, trace
+from symdemog._model.view import view_of
 from symdemog._verbs.batch_result import Layout, warn_of_failures
 from symdemog._verbs.lazy import is_lazy, lazily
 from symdemog._verbs.sensitivity import Wrt, derivative

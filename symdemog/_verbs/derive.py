@@ -13,11 +13,8 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array
-from symdemog._algebra.derived import DerivedView
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import Step, schedule
-from symdemog._algebra.quantity import Quantity, name_of, trace
-from symdemog._algebra.view import View, view_of
 from symdemog._backends.closed.derivation import NOTHING, Bound, NotFiniteError
 from symdemog._backends.closed.eigen import Eigen
 from symdemog._backends.closed.evaluator import ClosedEvaluator
@@ -26,7 +23,10 @@ from symdemog._backends.numeric.engine import in_floats
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, TieError
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
-from symdemog._model.formula import GROWTH_RATE
+from symdemog._formula.tree import GROWTH_RATE
+from symdemog._model.kinds.derived import DerivedView
+from symdemog._model.quantity import Quantity, name_of, trace
+from symdemog._model.view import View, view_of
 from symdemog._verbs.sensitivity import Wrt, derivative
 
 # Names and numbers in one formula, with every named part written out.

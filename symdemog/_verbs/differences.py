@@ -12,7 +12,7 @@ from symdemog._backends.numeric.digits import Digits
 from symdemog._backends.numeric.engine import Values
 from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._errors import SymdemogError
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
 
 _DIGITS = 120
 # The truncation error is of this relative size, far below anything a float can show.

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from symdemog._algebra.program import schedule
-from symdemog._algebra.quantity import Quantity, answer, present, trace
-from symdemog._algebra.tracing import UntraceableError
-from symdemog._algebra.view import view_of
 from symdemog._backends.numeric.engine import in_digits
 from symdemog._backends.numeric.shown import check_digits, showing
+from symdemog._model.quantity import Quantity, answer, present, trace
+from symdemog._model.tracing import UntraceableError
+from symdemog._model.view import view_of
 
 
 def evaluate(quantity: Quantity, model: Any, *, digits: int | None = None) -> Any:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, place, stack
 from symdemog._algebra.primitives import axes_of, labelled, nonzero, require
-from symdemog._algebra.quantity import Quantity, answer
-from symdemog._algebra.view import View
-from symdemog._demography.changes import read_change, read_matrix
 from symdemog._errors import InputError, located, unknown
+from symdemog._model.changes import read_change, read_matrix
+from symdemog._model.quantity import Quantity, answer
+from symdemog._model.view import View
 from symdemog._verbs.sensitivity import derivative
 
 

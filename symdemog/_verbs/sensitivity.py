@@ -13,11 +13,11 @@ from symdemog._algebra.array import Array, place, stack, take
 from symdemog._algebra.derivatives import jacobian, pushforward
 from symdemog._algebra.primitives import axes_of, either, labelled, nonzero, require, undefined
 from symdemog._algebra.program import in_order
-from symdemog._algebra.quantity import Quantity, answer, trace
-from symdemog._algebra.view import View
-from symdemog._demography.changes import read_change, read_matrix
 from symdemog._errors import InputError, located, unknown
-from symdemog._model.values import check_name
+from symdemog._formula.values import check_name
+from symdemog._model.changes import read_change, read_matrix
+from symdemog._model.quantity import Quantity, answer, trace
+from symdemog._model.view import View
 
 Wrt = str | Sequence[str] | None
 

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.age_stage import AgeStageModel
-from symdemog._algebra.derived import DerivedModel
 from symdemog._algebra.program import schedule
-from symdemog._algebra.quantity import Quantity, name_of, trace
-from symdemog._algebra.view import view_of
 from symdemog._backends.compiled.batch import Batch
 from symdemog._backends.numeric.engine import Values, in_digits, in_floats, is_small, term_sizes
 from symdemog._errors import InputError, NoAnswerError, SymdemogError, TooLargeError
 from symdemog._forms.values import sheet_values
-from symdemog._model.formula import exact
-from symdemog._model.model import Model
+from symdemog._formula.tree import exact
+from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.derived import DerivedModel
+from symdemog._model.kinds.matrix import Model
 from symdemog._model.naming import with_named_entries
+from symdemog._model.quantity import Quantity, name_of, trace
+from symdemog._model.view import view_of
 from symdemog._verbs.derive import closed_form
 from symdemog._verbs.differences import differences
 from symdemog._verbs.sensitivity import derivative

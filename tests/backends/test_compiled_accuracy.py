@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 import symdemog as sd
 from benchmarks.models import dense, draws, lefkovitch, leslie
 from symdemog._algebra.primitives import exp, exprel, log, sqrt, xlogx
-from symdemog._algebra.quantity import quantity
 from symdemog._backends.compiled import batch, waves
 from symdemog._backends.numeric.engine import in_digits
-from symdemog._model.formula import exact
+from symdemog._formula.tree import exact
+from symdemog._model.quantity import quantity
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*draws failed")
 needs_numba = pytest.mark.skipif(not importlib.util.find_spec("numba"), reason="needs Numba")

@@ -5,8 +5,8 @@ import pytest
 
 import symdemog as sd
 from symdemog._algebra.array import as_array
-from symdemog._algebra.quantity import answer
-from symdemog._claims import matrices
+from symdemog._language import matrices
+from symdemog._model.quantity import answer
 
 SYMBOLS = {
     "x": "real",

@@ -295,7 +295,7 @@ def test_the_projection_model_has_the_same_lives_and_solves_euler_lotka(ending):
 
 def test_work_grows_linearly_and_no_block_matrix_is_built():
     from symdemog._algebra.program import schedule
-    from symdemog._algebra.view import view_of
+    from symdemog._model.view import view_of
 
     def work(ages):
         view = view_of(logistic_model(ages))

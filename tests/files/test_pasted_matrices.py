@@ -7,7 +7,7 @@ import pytest
 
 import symdemog as sd
 from symdemog._files.matrices.latex_formulas import formula_text
-from symdemog._model.parser import parse
+from symdemog._formula.parser import parse
 
 A = [[0, 2], [0.5, 0.8]]
 R = [

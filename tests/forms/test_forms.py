@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import symdemog as sd
 from benchmarks.models import dense, lefkovitch, leslie
-from symdemog._model.parser import parse
+from symdemog._formula.parser import parse
 
 RATE = sympy.Symbol("lambda")
 BIRDS = sd.example("recruitment")

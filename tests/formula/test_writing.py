@@ -9,7 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import symdemog as sd
-from symdemog._model.parser import parse
+from symdemog._formula.parser import parse
 
 VALUES = {"a": Fraction(3, 7), "s_0": Fraction(5, 4), "p(0,1)": Fraction(2, 9), "b c": Fraction(3)}
 SHAPES = "{}+{} {}-{} {}*{} {}/{} ({}) -{} ({})^-2 ({})^a 2^({}) exp({}) sqrt({}) logit({})"

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symdemog as sd
-from symdemog._model.formula import Formula
-from symdemog._model.parser import parse
+from symdemog._formula.parser import parse
+from symdemog._formula.tree import Formula
 
 STAGES = ["young", "adult"]
 ROWS = [[0, 3], [0.5, 0.25]]

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import symdemog as sd
 from symdemog._cli.main import main
-from symdemog._model.mathml import MathML
-from symdemog._model.parser import parse
+from symdemog._formula.mathml import MathML
+from symdemog._formula.parser import parse
 
 HOSTILE = ["<script>", "=1+1", "50% & up_"]
 ODD = sd.Model(

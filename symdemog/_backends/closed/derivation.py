@@ -12,7 +12,7 @@ from symdemog._backends.closed.calculus import Calculus
 from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._backends.tape import Cell, inputs_of
-from symdemog._model.formula import GROWTH_RATE
+from symdemog._formula.tree import GROWTH_RATE
 
 Block = tuple[tuple[Product, ...], ...]
 

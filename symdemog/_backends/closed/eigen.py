@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import Root
 from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import Block, Bound, Derivation, ImplicitRoot
@@ -15,8 +16,7 @@ from symdemog._backends.closed.products import ONE, ZERO, Product, negative, sin
 from symdemog._backends.numeric.digits import context
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._errors import MissingValueError
-from symdemog._model.graph import Graph
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
 
 
 def block_of(derivation: Derivation, matrix: np.ndarray, stages: Sequence[int]) -> Block:

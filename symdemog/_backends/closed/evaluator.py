@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import LEADING, Root
 from symdemog._algebra.program import Program, Step
 from symdemog._algebra.rules import ValuesOnlyError
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import group_inverse
 from symdemog._backends.closed.derivation import Bound, Derivation, NotFiniteError
 from symdemog._backends.closed.eigen import Eigen, block_of, minors_of
@@ -21,10 +23,8 @@ from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.nominal import Nominal
 from symdemog._backends.tape import Cell, Tape, TapeEvaluator, each, vector_of
 from symdemog._errors import NoAnswerError
-from symdemog._model.formula import GROWTH_RATE, exact
-from symdemog._model.graph import Graph
-from symdemog._model.model import ROUNDING
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import GROWTH_RATE, exact
 
 _MOST_CELLS = 300_000
 

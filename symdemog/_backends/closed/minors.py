@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from symdemog._algebra.graph import Graph, mask, members
 from symdemog._backends.closed.products import ONE, Product, Products, negative
-from symdemog._model.graph import Graph, mask, members
 
 
 class Minors:

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from symdemog._errors import TooLargeError
-from symdemog._model.formula import is_huge
+from symdemog._formula.tree import is_huge
 
 # A few seconds of work, counted in factors handled so that the limit is the same everywhere.
 MOST_WORK = 2_500_000

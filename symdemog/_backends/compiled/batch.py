@@ -35,8 +35,8 @@ from symdemog._backends.numeric.engine import Values, in_floats
 from symdemog._backends.numeric.nominal import Nominal
 from symdemog._errors import InputError, NoAnswerError, SymdemogError
 from symdemog._extras import MissingExtraError
-from symdemog._model.formula import exact
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import exact
 
 # The draws that the quick code leaves are gathered from stretches of this length.
 _STRETCH = 2**18

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from symdemog._backends.numeric.engine import Values
-from symdemog._model.formula import exact
+from symdemog._formula.tree import exact
 
 _EXTREME = 1e25
 # The multiplier of Fibonacci hashing.

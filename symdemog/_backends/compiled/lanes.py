@@ -16,6 +16,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.compiled.code import (
     CANCELLED,
     DOUBTFUL,
@@ -30,7 +31,6 @@ from symdemog._backends.compiled.code import (
     Operand,
 )
 from symdemog._backends.compiled.roots import LAST_MISFIT, MOST_ROUNDS
-from symdemog._model.model import ROUNDING
 
 LANES = 8
 # Each input and output is a stream of its own: too many for the processor to foresee.

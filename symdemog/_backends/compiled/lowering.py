@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from symdemog._algebra.graph import Graph
 from symdemog._algebra.program import Program, Step, in_order
 from symdemog._backends.arrays import group_inverse
 from symdemog._backends.compiled.cancellation import Cancellation
@@ -29,8 +30,7 @@ from symdemog._backends.tape import (
     inputs_of,
     vector_of,
 )
-from symdemog._model.formula import exact
-from symdemog._model.graph import Graph
+from symdemog._formula.tree import exact
 
 # Past this many operations the code would be no faster than the numeric engine, draw by draw.
 MOST_CELLS = 400_000

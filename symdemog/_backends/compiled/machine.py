@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.compiled.code import (
     CANCELLED,
     INVALID,
@@ -26,7 +27,6 @@ from symdemog._backends.compiled.code import (
 from symdemog._backends.compiled.roots import LAST_MISFIT, MOST_ROUNDS
 from symdemog._backends.compiled.spectra import Layout, eigenvalues
 from symdemog._backends.numeric.floats import FUNCTIONS, exprel
-from symdemog._model.model import ROUNDING
 
 # Wide enough to hide the cost of a call, and narrow enough for the processor's cache.
 BLOCK = 8192

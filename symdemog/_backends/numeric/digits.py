@@ -14,7 +14,7 @@ import numpy as np
 from symdemog._backends.arrays import sparse_matmul
 from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.floats import Floats
-from symdemog._model.formula import exact
+from symdemog._formula.tree import exact
 
 
 @lru_cache(maxsize=32)

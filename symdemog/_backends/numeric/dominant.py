@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._algebra.graph import Graph, group_name
 from symdemog._algebra.primitives import Root
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.radius import group_radius
 from symdemog._backends.numeric.resolvent import Resolvent
 from symdemog._errors import NoAnswerError, TieError
-from symdemog._model.graph import Graph, group_name
-from symdemog._model.model import ROUNDING
 
 
 class Dominant:

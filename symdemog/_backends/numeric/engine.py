@@ -17,7 +17,7 @@ from symdemog._algebra.program import Program
 from symdemog._backends.numeric.evaluator import JITTER, NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
 from symdemog._errors import NoAnswerError, warn
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
 
 Values = Mapping[str, Fraction]
 

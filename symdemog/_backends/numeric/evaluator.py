@@ -12,14 +12,14 @@ import numpy as np
 
 from symdemog._algebra.primitives import Root
 from symdemog._algebra.program import Step
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import Evaluator, group_inverse
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.resolvent import Resolvent
 from symdemog._errors import InputError, NoAnswerError
-from symdemog._model.formula import is_huge
-from symdemog._model.model import ROUNDING
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import is_huge
 
 JITTER = 1e-13
 _MOST_COUNT = 10_000

@@ -11,7 +11,7 @@ from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.engine import Values, in_floats
 from symdemog._backends.numeric.floats import Floats
 from symdemog._errors import SymdemogError, SymdemogWarning
-from symdemog._model.parameters import Parameters
+from symdemog._formula.parameters import Parameters
 
 
 class Nominal:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._algebra.graph import Graph
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.radius import group_radius
-from symdemog._model.graph import Graph
 
 
 class Resolvent:

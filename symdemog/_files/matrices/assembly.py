@@ -26,9 +26,10 @@ from symdemog._files.options import Options, remedy
 from symdemog._files.rows import width
 from symdemog._files.text import PathLike
 from symdemog._files.workbooks import sheets
+from symdemog._formula.tree import Formula
+from symdemog._model.base import PARTS
 from symdemog._model.entries import read_stages
-from symdemog._model.formula import Formula
-from symdemog._model.model import PARTS, Model
+from symdemog._model.kinds.matrix import Model
 
 # The blocks of a file; the part that the user says it holds, if any; and how to read it.
 File = tuple[list[Block], str | None, Options]

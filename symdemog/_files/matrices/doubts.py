@@ -10,7 +10,7 @@ import numpy as np
 
 from symdemog._errors import warn
 from symdemog._files.matrices.blocks import Block
-from symdemog._model.model import Model
+from symdemog._model.kinds.matrix import Model
 
 _PERCENT = re.compile(r"(?im)[(\[]%[)\]]|^%$|\bin %|\bper ?cent(?:ages?)?\b")
 

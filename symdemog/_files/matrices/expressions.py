@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from symdemog._errors import InputError
+from symdemog._formula.parser import MOST_NESTING, plain_signs
 from symdemog._model.entries import MOST_STAGES, too_many_stages
-from symdemog._model.parser import MOST_NESTING, plain_signs
 
 NAME = r"(?:[^\W\d][\w.]*+|`[^`\n]+`)"
 _CALL = re.compile(r"(?s)([\w.]+)\s*\((.*)\)")

@@ -7,7 +7,7 @@ import re
 from symdemog._files.matrices.blocks import matched
 from symdemog._files.numerals import is_number
 from symdemog._files.rows import Row, is_note, width
-from symdemog._model.values import is_dash, is_missing
+from symdemog._formula.values import is_dash, is_missing
 
 CORNER = re.compile(
     r"(?i)|(?:life.?)?(?:stage|state|age|class|size)(?:.?class)?(?:e?s)?|names?|rows?|row.?names?"

@@ -8,8 +8,8 @@ from collections.abc import Collection
 from typing import NoReturn
 
 from symdemog._errors import InputError, warn
-from symdemog._model.formula import INDEXED
-from symdemog._model.parser import MOST_CHARACTERS, MOST_NESTING, plain_signs
+from symdemog._formula.parser import MOST_CHARACTERS, MOST_NESTING, plain_signs
+from symdemog._formula.tree import INDEXED
 
 _GREEK = {
     unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)

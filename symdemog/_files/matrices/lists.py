@@ -15,9 +15,9 @@ from symdemog._files.numerals import is_number
 from symdemog._files.options import Options
 from symdemog._files.rows import SPACES, Row, is_note, width
 from symdemog._files.workbooks import Merged
+from symdemog._formula.values import check_name
+from symdemog._model.base import PARTS
 from symdemog._model.entries import MOST_STAGES, too_many_stages
-from symdemog._model.model import PARTS
-from symdemog._model.values import check_name
 
 
 def _roles(**words: str) -> dict[str, str]:

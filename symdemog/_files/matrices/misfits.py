@@ -11,7 +11,7 @@ from symdemog._files.matrices.labels import CORNER, alike, is_value, is_word, ma
 from symdemog._files.numerals import is_number
 from symdemog._files.options import remedy
 from symdemog._files.rows import Row
-from symdemog._model.values import is_dash
+from symdemog._formula.values import is_dash
 
 
 def check_unlabelled(grid: Grid, rows: list[Row], size: int) -> None:

@@ -21,9 +21,9 @@ from symdemog._files.matrices.expressions import (
     strings,
 )
 from symdemog._files.rows import Row
+from symdemog._formula.parser import parse
+from symdemog._model.base import PARTS
 from symdemog._model.entries import MOST_STAGES, too_many_stages
-from symdemog._model.model import PARTS
-from symdemog._model.parser import parse
 
 _STARTS = re.compile(
     rf"(?m)(?:^|;)[ \t>]*(?:{NAME}\s*(?:<-|=)\s*)?"

@@ -1,0 +1,328 @@
+"""What is unusual about a model, in plain words."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from symdemog._algebra.graph import Graph
+from symdemog._algebra.tolerances import MOST_SURVIVAL
+from symdemog._analyses.diagnose_by_age import AgeExaminer
+from symdemog._analyses.findings import NEARLY, Examiner, Finding
+from symdemog._backends.numeric.dominant import Dominant
+from symdemog._backends.numeric.floats import Floats
+from symdemog._demography.fission import fission
+from symdemog._errors import MissingValueError, SymdemogError, listing
+from symdemog._formula.tree import reached
+from symdemog._model.base import PARTS
+from symdemog._model.entries import arc
+from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.matrix import MatrixView, Model
+from symdemog._model.quantity import peek
+from symdemog._model.view import View, view_of
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnosis:
+    """The ``findings`` about a model, after a one-line ``summary``. Prints as a list."""
+
+    summary: str
+    findings: tuple[Finding, ...]
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of finding, such as ``["reducible", "immortal"]``."""
+        return list(dict.fromkeys(finding.kind for finding in self.findings))
+
+    def _as_data(self) -> dict[str, Any]:
+        return {"summary": self.summary, "findings": [x._asdict() for x in self.findings]}
+
+    def __repr__(self) -> str:
+        items = (
+            textwrap.fill(
+                finding.message,
+                100,
+                initial_indent="- ",
+                subsequent_indent="  ",
+                break_on_hyphens=False,
+            )
+            for finding in self.findings
+        )
+        return "\n".join([textwrap.fill(self.summary, 100), *items])
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{html.escape(finding.message)}</li>" for finding in self.findings)
+        return f"<p>{html.escape(self.summary)}</p>" + (f"<ul>{items}</ul>" if items else "")
+
+
+def diagnose(model: Any) -> Diagnosis:
+    """What is unusual about a model at its values, and what follows for its analysis.
+
+    Each finding has a ``kind``, a ``message`` and the ``names`` concerned. The kinds are listed
+    in ``docs/diagnosis.md``. A rate without a value is taken to be above zero, and whatever
+    depends on its size is left unsaid.
+
+    >>> sd.diagnose(sd.Model(survival=[[0, 0], [0.5, 0]], fertility=[[0, 4], [0, 0]])).kinds
+    ['periodic']
+    """
+    view = view_of(model)
+    by_age = isinstance(model, AgeStageModel)
+    cycle = AgeExaminer(model) if by_age else _LifeCycle(view)
+    with np.errstate(all="ignore"):
+        findings = (*_gaps(model), *_unused(model), *cycle.findings())
+    size = f"{view.size} stage{'s' * (view.size > 1)}"
+    if by_age:
+        size += f" and {model.ages} age{'s' * (model.ages > 1)}"
+    if findings:
+        key = " Long lists give stages by number: #1 is the first." * cycle.used_numbers
+        count = f"{len(findings)} finding{'s' * (len(findings) > 1)}"
+        return Diagnosis(f"{size}; {count}.{key}", findings)
+    if by_age:
+        return Diagnosis(f"{size}; nothing unusual.", ())
+    return Diagnosis(
+        f"{size}; nothing unusual. Every stage leads to every other, the population settles to "
+        "one stable stage distribution, and everyone dies in the end.",
+        (),
+    )
+
+
+def _gaps(model: Any) -> Iterator[Finding]:
+    """Rates and parameters that have no value."""
+    for part, entries in model._entries.items() if isinstance(model, Model) else ():
+        cells = np.argwhere(np.isnan(entries.numbers).T)[:, ::-1].tolist()
+        if not cells:
+            continue
+        arcs = tuple(arc(model.stages, cell) for cell in cells)
+        where = "throughout" if len(cells) == entries.numbers.size > 1 else f"at {_quoted(arcs)}"
+        message = f"The {part} matrix is missing {where}. Whatever needs that matrix is refused."
+        try:
+            model._complete(part)
+        except MissingValueError:
+            yield Finding("missing_rate", message, arcs)
+        except SymdemogError as error:
+            yield Finding("damaged", str(error), arcs)
+    if blank := tuple(name for name, value in model.parameters.items() if value is None):
+        yield Finding(
+            "missing_value",
+            f"No value is given for {listing(blank)}. Closed forms do not need one, but numbers "
+            "do. This diagnosis takes the rates concerned to be above zero.",
+            blank,
+        )
+
+
+def _unused(model: Any) -> Iterator[Finding]:
+    parameters = model._parameters
+    # ``places`` holds every name that is used at all, if only by a definition that is not.
+    defined = {f"the definition of {name}" for name in parameters.definitions}
+    used = {name for name, place in parameters.places.items() if place not in defined}
+    if isinstance(model, AgeStageModel):
+        rates = model._rates
+        formulas = [formula for table in rates.tables.values() for formula in table.formulas]
+        used = set().union(*map(rates.names_in, formulas))
+    used = reached(used, parameters.definitions)
+    if idle := tuple(n for n in (*parameters.values, *parameters.definitions) if n not in used):
+        yield Finding(
+            "unused_parameter",
+            f"No rate depends on {listing(idle)}, so every sensitivity to "
+            f"{'it' if len(idle) == 1 else 'them'} is 0. Check for a misspelling or a lost arc.",
+            idle,
+        )
+
+
+class _LifeCycle(Examiner):
+    """A model's matrices as numbers: NaN where a rate has no value, None where there is none."""
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view.stages)
+        self.obstacles: list[Finding] = []
+        found = {part: self._numbers(view, part) for part in PARTS}
+        self.projection, self.survival = found["projection"], found["survival"]
+        fertility, clonal = found["fertility"], found["clonal"]
+        self.copies = np.zeros(view.size) if self.survival is None else peek(view, fission(view))
+        self.offspring = None if fertility is None or clonal is None else fertility + clonal
+        if self.survival is None or self.offspring is None:
+            self.obstacles = self.obstacles or [self._no_split()]
+
+    def findings(self) -> Iterator[Finding]:
+        return chain(self.obstacles, self.sums(), self.growth(), self.lives())
+
+    def _numbers(self, view: View, part: str) -> np.ndarray | None:
+        try:
+            if isinstance(view, MatrixView):
+                model = view.model
+                return sum(map(model._numbers, model._summands(part)), np.zeros((view.size,) * 2))
+            return peek(view, view.matrix(part))
+        except MissingValueError as error:
+            message = f"The structure of the life cycle was not examined. {error}"
+            self.obstacles = [Finding("not_examined", message)]
+        except SymdemogError:
+            pass
+        return None
+
+    def _no_split(self) -> Finding:
+        if self.projection is None:
+            lacking = "survival" if self.survival is None else "fertility"
+            lost = "the growth rate and the net reproductive rate"
+            return Finding("no_split", f"There is no {lacking} matrix, so {lost} are unknown.")
+        lost = "lifespans and " * (self.survival is None)
+        return Finding(
+            "no_split",
+            "The projection matrix is not split into survival and reproduction, so "
+            f"{lost}lifetime reproduction cannot be found.",
+        )
+
+    def sums(self) -> Iterator[Finding]:
+        """Matrices that do not add up as they should."""
+        if self.survival is None:
+            return
+        totals = np.nansum(self.survival, axis=0)
+        if over := np.flatnonzero(totals - self.copies > MOST_SURVIVAL).tolist():
+            where = listing(f"{self.stages[j]!r} ({totals[j]:.13g})" for j in over)
+            yield self._finding(
+                "survival_above_one",
+                f"Survival sums to more than 1 in {where}, so lifespans come out too long. Check "
+                "for rounding, offspring counted as survivors, or a transposed matrix.",
+                over,
+            )
+        if self.projection is None or self.offspring is None:
+            return
+        gap = np.abs(self.projection - self.survival - self.offspring)
+        if cells := np.argwhere(gap.T > 1e-9 * self.projection.T)[:, ::-1].tolist():
+            arcs = tuple(arc(self.stages, cell) for cell in cells)
+            yield Finding(
+                "split_mismatch",
+                f"The projection matrix is not the sum of its parts: they differ by up to "
+                f"{np.nanmax(gap):.3g}, at {_quoted(arcs)}. The growth rate uses the projection "
+                "matrix; lifespans and lifetime reproduction use the parts.",
+                arcs,
+            )
+
+    def growth(self) -> Iterator[Finding]:
+        """What the graph of the projection matrix means for long-run growth."""
+        if self.projection is None:
+            return
+        graph = Graph(self.projection != 0)
+        groups = graph.groups()
+        known = np.isfinite(self.projection).all()
+        dominant = Dominant(Floats(), self.projection) if known else None
+        leading = dominant.tied if dominant else groups if len(groups) == 1 else []
+        if not any(graph.period(group) for group in groups):
+            yield Finding(
+                "no_loop",
+                "Nothing persists: no loop of the life cycle is complete, so λ is 0 and "
+                "whatever divides by λ is refused. Check for a missing rate.",
+            )
+            leading = []
+        if len(groups) > 1:
+            yield self._reducible(graph, groups, leading)
+        if dominant and len(leading) > 1:
+            yield self._finding(
+                "tied",
+                f"The groups {self._groups(leading)} tie for the largest growth rate, "
+                f"{dominant.value:.6g}. λ is defined, but its sensitivities, the stable stage "
+                "distribution and the reproductive values are refused. Analyse each group alone, "
+                "or add movement between them.",
+                (stage for group in leading for stage in group),
+            )
+        elif dominant and leading:
+            yield from self._nearly_tied(dominant)
+        for group in leading:
+            if (period := graph.period(group)) > 1:
+                where = f" in {self._groups([group])}" if len(groups) > 1 else ""
+                yield self._finding(
+                    "periodic",
+                    f"The life cycle is periodic: the length of every loop{where} is a multiple "
+                    f"of {period} steps. The population oscillates for ever about its stable stage "
+                    "distribution, and λ is its mean growth over one period.",
+                    group,
+                )
+        if len(leading) == 1 and not self._is_split():
+            yield from self._outside(
+                "unreachable",
+                graph.descendants(leading[0]),
+                "The stages that set λ never lead to {}. Check for a missing rate.",
+            )
+
+    def _nearly_tied(self, dominant: Dominant) -> Iterator[Finding]:
+        pairs = zip(dominant.groups, dominant.radii)
+        close = [group for group, x in pairs if x.value > dominant.value * (1 - NEARLY)]
+        if len(close) > 1:
+            yield self._finding(
+                "nearly_tied",
+                f"The groups {self._groups(close)} grow at almost the same rate, "
+                f"{dominant.value:.5g}. The last digits of the rates decide which one sets λ, and "
+                "with it the sensitivities and the stable stage distribution.",
+                (stage for group in close for stage in group),
+            )
+
+    def _reducible(
+        self, graph: Graph, groups: list[list[int]], leading: list[list[int]]
+    ) -> Finding:
+        message = (
+            f"The life cycle is reducible: it falls into {len(groups)} groups, "
+            f"{self._groups(groups)}, and no loop joins any two."
+        )
+        if len(leading) == 1:
+            message += f" λ is that of {self._groups(leading)} alone."
+            if empty := self._rest(graph.descendants(leading[0])):
+                message += f" The stable stage distribution is 0 in {self._named(empty)}."
+            if barren := self._rest(graph.ancestors(leading[0])):
+                message += (
+                    f" Reproductive value is 0 in {self._named(barren)}: a population that starts "
+                    "there does not grow at λ."
+                )
+        return self._finding(
+            "reducible", message, self._rest(leading[0] if len(leading) == 1 else [])
+        )
+
+    def lives(self) -> Iterator[Finding]:
+        """What the graph of the survival matrix means for individuals."""
+        if self.survival is None:
+            return
+        if self.offspring is not None and not self.offspring.any():
+            yield Finding(
+                "no_reproduction",
+                "No stage reproduces: every fertility is 0, so R0 is 0. Check whether reproduction "
+                "was measured; if not, λ is too low.",
+            )
+        elif self.offspring is not None:
+            graph, births = Graph(self.survival != 0), self.offspring != 0
+            yield from self._outside(
+                "unreachable",
+                graph.descendants(np.flatnonzero(births.any(1)).tolist()),
+                "No newborn ever reaches {}. Check for a missing rate of growth.",
+            )
+            yield from self._outside(
+                "sterile",
+                graph.ancestors(np.flatnonzero(births.any(0)).tolist()),
+                "Individuals in {} never reproduce, now or later. That is right for "
+                "post-reproductive stages; otherwise check for a missing rate.",
+            )
+        if self.copies.any():
+            lasts = any(found.kind == "immortal" for found in self.deaths(self.survival))
+            yield self._finding(
+                "fission",
+                "Clonal offspring count as survivors, so survival may sum to more than 1. "
+                "Lifespans have no meaning here, and are refused."
+                + " Some genets keep up their numbers for ever, so R0 may be infinite."
+                * lasts,
+                np.flatnonzero(self.copies).tolist(),
+            )
+        else:
+            yield from self.deaths(self.survival)
+
+    def _is_split(self) -> bool:
+        """Whether it is known which stages newborns reach."""
+        if self.survival is None or self.offspring is None:
+            return False
+        return not np.isnan(self.survival).all() and not np.isnan(self.offspring).all()
+
+
+def _quoted(arcs: Iterable[str]) -> str:
+    return listing((f'"{text}"' for text in arcs), most=6)

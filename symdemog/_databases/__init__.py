@@ -1,0 +1,1 @@
+"""Databases of models, such as COMPADRE."""

@@ -1,0 +1,1 @@
+"""The one language of the command line and of claims."""

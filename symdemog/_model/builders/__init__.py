@@ -1,0 +1,1 @@
+"""Common life cycles, written out as ordinary models."""

@@ -1,0 +1,356 @@
+"""Models whose rates depend on both age and stage, and how formulas see them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from types import MappingProxyType
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from symdemog._algebra.array import Array, as_array, broadcast, place
+from symdemog._algebra.derivatives import shifted
+from symdemog._algebra.primitives import FORMULA_FUNCTIONS, labelled, require
+from symdemog._algebra.program import schedule
+from symdemog._backends.pattern import pattern_of
+from symdemog._errors import InputError, listing, located, unknown
+from symdemog._formula.tree import name as name_formula
+from symdemog._formula.tree import reached
+from symdemog._formula.values import to_formula
+from symdemog._model.base import BaseModel, check_texts
+from symdemog._model.entries import Entries
+from symdemog._model.kinds.age_stage.rates import FINAL, WEIGHTS, AgeRates, read_age_rates
+from symdemog._model.kinds.age_stage.rounded_sums import NEGLIGIBLE
+from symdemog._model.kinds.age_stage.tables import Given
+from symdemog._model.quantity import answer
+from symdemog._model.view import View, view_of
+
+
+class AgeStageModel(BaseModel):
+    """Survival ``p(a,j)`` and switching ``q(a,i,j)`` by age ``a``, from stage ``j`` to ``i``.
+
+    Give ``survival`` and ``switching``, or their products as ``transitions``: a list with the
+    rates of each age from 0, or one set for all ``ages``. What is left out becomes free symbols.
+    A rate may be a formula in ``age`` and in the ``covariates`` of the stages.
+
+    After the last age its rates go on (``last_age="repeat"``), the survivors are counted once more
+    and die (``"die"``), or they have the stage durations ``final_durations``. Steiner,
+    Tuljapurkar, Coulson and Horvitz (2012); see ``docs/age-and-stage.md``.
+
+    >>> model = sd.AgeStageModel(
+    ...     stages=["small", "large"],
+    ...     ages=30,
+    ...     last_age="die",
+    ...     covariates={"size": [1, 4]},
+    ...     survival="logistic(b0 + b1*size + b2*age)",
+    ...     switching=[["1 - g", 0], ["g", 1]],
+    ...     parameters={"b0": 0.5, "b1": 0.4, "b2": -0.1, "g": 0.3},
+    ... )
+    >>> round(sd.life_expectancy(model, start="small"), 4)
+    4.1...
+    """
+
+    _rates: AgeRates
+
+    def __init__(
+        self,
+        transitions: Any = None,
+        *,
+        survival: Any = None,
+        switching: Any = None,
+        switching_weights: Any = None,
+        fertility: Any = None,
+        last_age: str | None = None,
+        final_durations: Any = None,
+        ages: int | None = None,
+        stages: Sequence[Any] | None = None,
+        covariates: Mapping[Any, Any] | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        definitions: Mapping[Any, Any] | None = None,
+        name: str = "",
+        source: str = "",
+        description: str = "",
+        _origin: str = "",
+    ) -> None:
+        arguments = dict(locals())
+        texts = {word: arguments[word] for word in ("name", "source", "description")}
+        with located(_origin):
+            check_texts(**texts)
+        rates, named = read_age_rates(arguments, _origin)
+        self._settle(**texts, stages=rates.stages, _rates=rates, _parameters=named)
+
+    @property
+    def ages(self) -> int:
+        """The number of ages with rates of their own, from age 0."""
+        return self._rates.ages
+
+    @property
+    def last_age(self) -> str | None:
+        """What follows the last age: "repeat", "die", or None for ``final_durations``."""
+        return self._rates.last_age
+
+    @property
+    def definitions(self) -> Mapping[str, str]:
+        """The named sub-formulas, as text."""
+        local = {each: str(formula) for each, formula in self._rates.local.items()}
+        return MappingProxyType({**super().definitions, **local})
+
+    @property
+    def survival(self) -> pd.DataFrame:
+        """``p(a,j)``, with a row for each age."""
+        return self._table("survival")
+
+    @property
+    def switching(self) -> pd.DataFrame:
+        """``q(a,i,j)``: ``.loc[a]`` is the matrix of age ``a``, with columns for "from"."""
+        return self._table("switching")
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """``t(a,i,j) = q(a,i,j) p(a,j)``: ``.loc[a]`` is T(a)."""
+        return self._table("transitions")
+
+    @property
+    def fertility(self) -> pd.DataFrame:
+        """Offspring aged 0 at the next census: ``.loc[a]`` is the matrix for parents aged ``a``."""
+        return self._table("fertility")
+
+    def with_symbols(self) -> Self:
+        """The same life cycle with each ``p(a,j)`` and ``q(a,i,j)`` a parameter at its value.
+
+        Stages are numbered from 1. A switch that has probability 0 stays impossible, and one that
+        is certain stays certain.
+
+        >>> swan = sd.example("swan").with_symbols()
+        >>> round(swan.parameters["p(2,2)"], 4)
+        0.6753
+        """
+        size, zero = len(self.stages), np.zeros((len(self.stages),) * 2)
+        values: dict[str, Any] = {}
+        survival, switching = [], []
+        matrices = np.nan_to_num(self.switching.to_numpy()).reshape(-1, size, size)
+        for a, (p, q) in enumerate(zip(self.survival.to_numpy(), matrices)):
+            named = {(0, j): f"p({a},{j + 1})" for j in range(size) if q[:, j].any()}
+            values |= {each: p[j] for (_, j), each in named.items()}
+            survival.append(Entries(zero[:1], {c: name_formula(x) for c, x in named.items()}))
+            cells = np.argwhere((q.T > 0) & (q.T < 1)).tolist()
+            named = {(i, j): f"q({a},{i + 1},{j + 1})" for j, i in cells}
+            values |= {each: q[cell] for cell, each in named.items()}
+            switching.append(Entries(np.floor(q), {c: name_formula(x) for c, x in named.items()}))
+        given = {
+            "survival": Given(tuple(survival), True),
+            "switching": Given(tuple(switching), True),
+        }
+        given |= {k: v for k, v in self._rates.given.items() if k in ("fertility", FINAL)}
+        formulas = [formula for each in given.values() for *_, formula in each.formulas()]
+        return self._rewritten(
+            given, values, keep=set().union(*map(self._rates.names_in, formulas))
+        )
+
+    def _with_named_entries(self, most: int, random: np.random.Generator) -> Self:
+        """This model with a random ``most`` of each table's numbers as parameters, as typed."""
+        given, values = dict(self._rates.given), {}
+        for word in [word for word in given if word != "switching"]:
+            layers = [
+                Entries(x.numbers.copy(), dict(x.formulas)) if isinstance(x, Entries) else x
+                for x in given[word].layers
+            ]
+            cells = [
+                (age, layer, cell, x)
+                for age, layer in enumerate(layers)
+                if isinstance(layer, Entries)
+                for cell, x in layer.cells()
+                if x is not None and not x.names
+            ]
+            for k in sorted(random.permutation(len(cells))[:most]):
+                age, layer, (row, column), value = cells[k]
+                values[label := f"{word}[{age},{row + 1},{column + 1}]"] = value
+                layer.numbers[row, column] = 0
+                layer.formulas[row, column] = name_formula(label)
+            given[word] = Given(tuple(layers), given[word].by_age)
+        return self._rewritten(given, values, keep={*self.parameters, *self.definitions})
+
+    def _rewritten(self, given: dict[str, Given], values: dict[str, Any], keep: set[str]) -> Self:
+        """With other rates, the new parameters ``values``, and those old names still in use."""
+        old = self._parameters
+        keep = reached(keep - set(values), old.definitions)
+        named = replace(
+            old,
+            values={k: v for k, v in old.values.items() if k in keep}
+            | {each: to_formula(value) for each, value in values.items()},
+            definitions={k: v for k, v in old.definitions.items() if k in keep},
+            places={k: v for k, v in old.places.items() if k in keep},
+            estimates={k: v for k, v in old.estimates.items() if k in keep},
+        )
+        local = {each: formula for each, formula in self._rates.local.items() if each in keep}
+        other = copy.copy(self)
+        other._settle(_rates=replace(self._rates, given=given, local=local), _parameters=named)
+        return other
+
+    def _table(self, part: str) -> pd.DataFrame:
+        return answer(self, lambda view: labelled(view.matrix(part), *view.axes(part)))
+
+    def _doubts(self) -> list[str]:
+        return self._rates.doubts(self._parameters)
+
+    def _contents(self) -> tuple[Any, ...]:
+        rates = self._rates
+        tables = {word: table.contents() for word, table in rates.tables.items()}
+        covariates = {each: values.tolist() for each, values in rates.covariates.items()}
+        names = self._named_contents(), dict(rates.local)
+        return self.stages, self.last_age, tables, covariates, names
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, AgeStageModel) and self._contents() == other._contents()
+
+    def __hash__(self) -> int:
+        return hash((self.stages, self.ages))
+
+    def __repr__(self) -> str:
+        title = f" {self.name!r}" if self.name else ""
+        return (
+            f"<AgeStageModel{title}: stages {listing(self.stages)}; "
+            f"ages 0 to {self.ages - 1}, then {self.last_age or 'given durations'}; "
+            f"parameters {listing(self.parameters) or 'none'}>"
+        )
+
+
+class AgeStageView(View):
+    """Each part holds all ages in one array, so one reverse pass gives every derivative in it."""
+
+    model: AgeStageModel
+    parts = ("survival", "switching", "transitions", "fertility")
+
+    def axes(self, part: str) -> tuple[pd.Index, ...]:
+        ages = pd.RangeIndex(self.model._rates.shape(part)[0], name="age")
+        if part == "survival":
+            return ages, self.stage_index
+        rows = pd.MultiIndex.from_product([ages, self.stage_index], names=["age", None])
+        return rows, self.stage_index
+
+    def matrix(self, part: str) -> Array:
+        if part not in self.parts:
+            if part in ("projection", "clonal"):
+                self.refuse()
+            raise unknown("matrix", part, self.parts)
+        if part not in self._matrices:
+            self._matrices |= self._births() if part == "fertility" else self._moves()
+        return self._matrices[part]
+
+    def refuse(self) -> NoReturn:
+        whole = "Ask it of projection_model(model), which has a stage for each age and stage"
+        if not self.model.last_age:
+            whole = "This one ends in final_durations, so it has no projection_model either."
+        elif "fertility" in self.model._rates.given:
+            whole += "; in a command, as in growth_rate(projection_model)."
+        else:
+            whole += ". Growth and reproduction also need fertility, which this model lacks."
+        raise InputError(
+            f"This needs one matrix for all ages, and an AgeStageModel has one for each. {whole} "
+            "life_expectancy, stage_durations and stage_survivorship work as they are."
+        )
+
+    # Formulas for ordinary models reach the matrices this way, and must not get a table by age.
+    survival = property(refuse)
+    fertility = property(refuse)
+
+    def final_durations(self) -> Array:
+        return self._table(FINAL).reshape(self.size, self.size)
+
+    def entry_rates(self) -> list[Array]:
+        rates = self.model._rates
+        checks = [self._checked(word) for word, table in rates.tables.items() if table.formulas]
+        if "switching" in rates.tables and rates.tables["switching"].formulas:
+            # A draw whose switching misses 1, by more than the model's own does, is invalid.
+            totals = self._table("switching").sum(1)
+            own = rates.numbers("switching", self.model._parameters).sum(1)
+            allowed = np.nan_to_num(np.abs(own - 1)) + NEGLIGIBLE
+            places = replace(rates.places("switching", self.parameters), rows=1)
+            places = replace(places, prefix=f"{places.prefix} (its sum must be 1)")
+            for gap in (totals - 1, 1 - totals):
+                margin = (allowed + gap).reshape(totals.size)
+                checks.append(Array("rates", (margin,), margin.shape, places))
+        return checks
+
+    def _moves(self) -> dict[str, Array]:
+        """p, q and T, with each probe put on one of them and followed by the others."""
+        given = self.model._rates.given
+        if "transitions" in given:
+            t = self._table("transitions")
+            p, q = _split(t)
+        else:
+            p, q = (
+                self._table("survival"),
+                self._table(WEIGHTS if WEIGHTS in given else "switching"),
+            )
+            if (rescaled := self.model._rates.rescaled[:, None, :]).any():
+                totals = q.sum(1).reshape(*p.shape) * rescaled
+                q = q / (totals + ~rescaled)
+            t = q * p
+        for part, change in self.part_probes:
+            if part == "transitions":
+                t = shifted(t.reshape(*change.shape), change).reshape(*t.shape)
+                p, q = _split(t)
+            elif part == "survival":
+                p = shifted(p.reshape(*change.shape), change).reshape(*p.shape)
+                t = q * p
+            elif part == "switching":
+                q = shifted(q.reshape(*change.shape), change).reshape(*q.shape)
+                t = q * p
+        flat = (x.reshape(x.size // self.size, self.size) for x in (p, q, t))
+        return dict(zip(self.parts, flat))
+
+    def _births(self) -> dict[str, Array]:
+        if "fertility" not in self.model._rates.given:
+            raise InputError(
+                f"{self.parameters.place('fertility')}: this needs fertility by age and stage, and "
+                "the model has none."
+            )
+        table = self._table("fertility")
+        result = table.reshape(table.size // self.size, self.size)
+        for part, change in self.part_probes:
+            result = shifted(result, change) if part == "fertility" else result
+        return {"fertility": result}
+
+    def _table(self, word: str) -> Array:
+        table = self.model._rates.tables[word]
+        numbers = as_array(table.numbers)
+        return numbers + self._checked(word).reshape(*numbers.shape) if table.formulas else numbers
+
+    def _checked(self, word: str) -> Array:
+        """The formulas of a table at their flat positions, refused where one is negative."""
+        rates = self.model._rates
+        pieces: list[tuple[Any, Array]] = []
+        table, functions = rates.tables[word], FORMULA_FUNCTIONS | {"power": _power}
+        for formula, positions in table.formulas.items():
+            value = rates.fold(word, formula, as_array, self.named, functions)
+            if positions.size == 1 and not value.shape:
+                pieces.append((int(positions[0]), value))
+            else:
+                pieces.append((positions, broadcast(value, positions.shape)))
+        flat = place((table.numbers.size,), pieces)
+        return Array("rates", (flat,), flat.shape, rates.places(word, self.parameters))
+
+
+view_of.register(AgeStageModel, AgeStageView)
+
+
+def _power(base: Array, exponent: Array) -> Array:
+    """``age^b`` is 0 at age 0 for every positive ``b``, and its derivative must not take log 0."""
+    if not base.shape or not schedule([exponent]).parameters:
+        return base**exponent
+    if (present := pattern_of(base)).all():
+        return base**exponent
+    positive = exponent * ~present + present
+    result = (base + ~present) ** exponent * present
+    return require(result, positive, "A rate raises 0 to a power that is not above 0.")
+
+
+def _split(transitions: Array) -> tuple[Array, Array]:
+    """Survival and switching. Switching is NaN where no one survives."""
+    ages, _, size = transitions.shape
+    survival = transitions.sum(1).reshape(ages, 1, size)
+    return survival, transitions / survival

@@ -1,0 +1,137 @@
+"""Models computed from other models, which keep the parameters of the original."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from symdemog._algebra.array import Array, zeros
+from symdemog._algebra.primitives import Root, labelled
+from symdemog._errors import InputError, listing
+from symdemog._formula.parameters import Parameters
+from symdemog._model.base import BaseModel
+from symdemog._model.quantity import answer
+from symdemog._model.tracing import TracedModel
+from symdemog._model.view import View, view_of
+
+
+class Matrices(NamedTuple):
+    """What a transformation returns. Each matrix is a function, called only if it is needed."""
+
+    stages: tuple[str, ...]
+    parts: Mapping[str, Callable[[], Array]]
+    is_chain: bool = False
+
+
+Recipe = Callable[[View], Matrices]
+
+
+class DerivedView(View):
+    def __init__(self, base: View, recipe: Recipe) -> None:
+        super().__init__(base.model)
+        self.parameters = base.parameters
+        self.base, self.recipe = base, recipe
+        self.made = recipe(base)
+        self.stages = self.made.stages
+        self.stage_index = pd.Index(self.stages)
+
+    def given(self, part: str) -> Array:
+        parts = self.made.parts
+        if part in parts:
+            return parts[part]()
+        breeds = "fertility" in parts or "clonal" in parts
+        if part == "projection" and breeds and "survival" in parts:
+            return self.given("survival") + self.given("fertility") + self.given("clonal")
+        if part in ("fertility", "clonal") and breeds:
+            return zeros((self.size, self.size))
+        raise InputError(f"this needs the {part} matrix, and the model has only {listing(parts)}.")
+
+    @property
+    def growth(self) -> Root:
+        return Root(self.stages, is_one=self.made.is_chain)
+
+    def entry_rates(self) -> list[Array]:
+        return self.base.entry_rates()
+
+    def named(self, name: str) -> Array:
+        return self.base.named(name)
+
+    def probing(self, names: list[str]) -> tuple[Self, list[Array]]:
+        base, probes = self.base.probing(names)
+        return self._on(base), probes
+
+    def at(self, changes: Mapping[str, Any], *, fix: bool = False) -> Self:
+        return self._on(self.base.at(changes, fix=fix))
+
+    def _on(self, base: View) -> Self:
+        return self._changed(base=base, made=self.recipe(base), parameters=base.parameters)
+
+
+class DerivedModel(BaseModel):
+    """A model whose matrices are computed from another model's."""
+
+    _base: BaseModel
+    _recipe: Recipe
+
+    def __init__(self, base: BaseModel, recipe: Recipe) -> None:
+        self._settle(
+            stages=recipe(view_of(base)).stages,
+            name=base.name,
+            source=base.source,
+            description=base.description,
+            _base=base,
+            _recipe=recipe,
+            _parameters=base._parameters,
+        )
+
+    def _with(self, parameters: Parameters) -> Self:
+        return type(self)(self._base._with(parameters), self._recipe)
+
+    def _table(self, part: str) -> pd.DataFrame:
+        return answer(self, lambda view: labelled(view.matrix(part), *view.axes(part)))
+
+    projection = property(lambda self: self._table("projection"))
+    survival = property(lambda self: self._table("survival"))
+    fertility = property(lambda self: self._table("fertility"))
+    clonal = property(lambda self: self._table("clonal"))
+
+    def __repr__(self) -> str:
+        return f"<Model with stages {listing(self.stages)}, computed from {self._base!r}>"
+
+
+@view_of.register
+def _(model: DerivedModel) -> View:
+    return DerivedView(view_of(model._base), model._recipe)
+
+
+@dataclass(frozen=True)
+class _Call:
+    """A recipe that pickles: it holds the public function, not the one that it wraps."""
+
+    function: Any
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+
+    def __call__(self, view: View) -> Matrices:
+        return self.function.transformation(view, *self.args, **self.kwargs)
+
+
+def transformation(recipe: Callable[..., Matrices]) -> Callable[..., Any]:
+    """Make a function from a ``View`` to ``Matrices`` into one from a model to a model."""
+
+    @functools.wraps(recipe)
+    def function(model: Any, *args: Any, **kwargs: Any) -> Any:
+        call = _Call(function, args, kwargs)
+        if isinstance(model, View):
+            return DerivedView(model, call)
+        if isinstance(model, TracedModel):
+            return TracedModel(DerivedView(model._view, call))
+        view_of(model)  # refuses what is not a model
+        return DerivedModel(model, call)
+
+    function.__dict__["transformation"] = recipe
+    return function

@@ -1,0 +1,51 @@
+"""The stage, or the mix of stages, from which a cohort starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from symdemog._algebra.array import Array, as_array, place
+from symdemog._algebra.primitives import FORMULA_FUNCTIONS, axes_of, rates, unit
+from symdemog._errors import InputError, located
+from symdemog._formula.values import to_formula
+from symdemog._model.quantity import trace
+from symdemog._model.view import View, in_progress
+
+Start = str | Mapping[str, float] | Callable[..., Any]
+
+
+def start_mix(model: View, start: Start) -> Array:
+    """A stage, a mapping of stages to weights, or a quantity, as shares of the stages."""
+    with located("start"):
+        if callable(start) or isinstance(start, Array):
+            return _shares(model, start)
+        if isinstance(start, str) or not hasattr(start, "items"):
+            return unit(model.size, model.position(start))
+        pieces = [(model.position(stage), _weight(w)) for stage, w in start.items()]
+        if (mixed := place((model.size,), pieces)).op == "zeros":
+            raise InputError("at least one weight must be above zero.")
+    return mixed / mixed.sum()
+
+
+def for_start(model: View, by_stage: Array, start: Start | None) -> Array:
+    """A mean for each stage; or, given ``start``, for that stage or mix of stages."""
+    return model.by_stage(by_stage) if start is None else start_mix(model, start) @ by_stage
+
+
+def _shares(model: View, start: Array | Callable[..., Any]) -> Array:
+    weights = start if isinstance(start, Array) else trace(start, model)
+    labels = axes_of(weights)[0] if weights.shape == (model.size,) else None
+    if labels is None or not (labels.equals(model.stage_index) or labels.dtype.kind == "i"):
+        raise InputError("expected a quantity with one weight for each stage, in their order.")
+    weights = rates(weights, [f"start, the weight of {stage!r}" for stage in model.stages])
+    return weights / weights.sum()
+
+
+def _weight(value: Any) -> Array:
+    if in_progress(value):
+        return as_array(value)
+    formula = to_formula(value)
+    if formula is None or formula.names or not formula.value_at(float) >= 0:
+        raise InputError(f"a weight must be a number that is not negative, not {value!r}.")
+    return formula.fold(as_array, as_array, FORMULA_FUNCTIONS)

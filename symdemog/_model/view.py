@@ -1,0 +1,164 @@
+"""A model as a formula sees it: its matrices are ``Array`` nodes in its parameters."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from functools import reduce, singledispatch
+from typing import Any, Self
+
+import pandas as pd
+
+from symdemog._algebra.array import Array, as_array
+from symdemog._algebra.derivatives import probe, shifted
+from symdemog._algebra.primitives import FORMULA_FUNCTIONS, Root, labelled
+from symdemog._errors import InputError, unknown
+from symdemog._formula.tree import Formula
+from symdemog._model.base import PARTS, SPLIT, BaseModel
+
+
+class View:
+    """The base of all views. A kind of model subclasses it and registers with ``view_of``.
+
+    A subclass gives ``given`` and ``entry_rates``; if its matrices are not the usual four over
+    the stages, also ``parts`` and ``axes``.
+    """
+
+    parts: tuple[str, ...] = PARTS
+
+    def __init__(self, model: BaseModel) -> None:
+        self.model = model
+        self.parameters = model._parameters
+        self.stages = model.stages
+        self.stage_index = model._stage_index
+        self.bound: dict[str, Array] = {}
+        self.probes: tuple[tuple[str, Array], ...] = ()
+        self.part_probes: tuple[tuple[str, Array], ...] = ()
+        self._names: dict[str, Array] = {}
+        self._matrices: dict[str, Array] = {}
+
+    def given(self, part: str) -> Array:
+        """The matrix ``part`` before any probe is added."""
+        raise NotImplementedError
+
+    def entry_rates(self) -> list[Array]:
+        """Every ``rates`` node of the model: a draw is valid if they all are."""
+        raise NotImplementedError
+
+    def axes(self, part: str) -> tuple[pd.Index, ...]:
+        return self.stage_index, self.stage_index
+
+    def matrix(self, part: str) -> Array:
+        if part not in self._matrices:
+            if part not in self.parts:
+                raise unknown("matrix", part, self.parts)
+            result = self.given(part)
+            for probed, change in self.part_probes:
+                if probed == "projection" and part in SPLIT:
+                    raise InputError(
+                        "This quantity tells survival from reproduction, so a change in the "
+                        "projection matrix does not determine it. Ask for wrt='survival', "
+                        "'fertility' or 'clonal'."
+                    )
+                if probed == part or (part == "projection" and probed in SPLIT):
+                    result = shifted(result, change)
+            self._matrices[part] = result
+        return self._matrices[part]
+
+    @property
+    def projection(self) -> Array:
+        return self.matrix("projection")
+
+    @property
+    def survival(self) -> Array:
+        return self.matrix("survival")
+
+    @property
+    def fertility(self) -> Array:
+        return self.matrix("fertility")
+
+    @property
+    def clonal(self) -> Array:
+        return self.matrix("clonal")
+
+    @property
+    def offspring(self) -> Array:
+        """Fertility and clonal reproduction together."""
+        return self.fertility + self.clonal
+
+    @property
+    def size(self) -> int:
+        return len(self.stages)
+
+    @property
+    def growth(self) -> Root:
+        """How to speak of the dominant eigenvalue of the projection matrix."""
+        return Root(self.stages)
+
+    def named(self, name: str) -> Array:
+        """A parameter or a definition."""
+        if not self._names:
+            changes: dict[str, list[Array]] = {}
+            for probed, change in self.probes:
+                changes.setdefault(probed, []).append(change)
+            for each in (*self.parameters.values, *self.parameters.definitions):
+                if each in self.parameters.definitions:
+                    value = self.formula(self.parameters.definitions[each])
+                else:
+                    value = self.bound.get(each, Array("parameter", (), (), each))
+                self._names[each] = reduce(shifted, changes.get(each, ()), value)
+        return self._names[name]
+
+    def formula(self, formula: Formula) -> Array:
+        return formula.fold(as_array, self.named, FORMULA_FUNCTIONS)
+
+    def position(self, stage: Any) -> int:
+        if str(stage) not in self.stages:
+            raise unknown("stage", stage, self.stages)
+        return self.stages.index(str(stage))
+
+    def by_stage(self, x: Array) -> Array:
+        """``x`` with the stages along each axis."""
+        return labelled(x, *[self.stage_index] * x.ndim)
+
+    def probing(self, names: list[str]) -> tuple[Self, list[Array]]:
+        """This view with a fresh probe on each of ``names``."""
+        probes = [probe() for _ in names]
+        return self._changed(probes=self.probes + tuple(zip(names, probes))), probes
+
+    def probing_part(self, part: str) -> tuple[Self, Array]:
+        """This view with a fresh probe on every entry of a matrix."""
+        change = probe(self.matrix(part).shape)
+        return self._changed(part_probes=(*self.part_probes, (part, change))), change
+
+    def at(self, changes: Mapping[str, Any], *, fix: bool = False) -> Self:
+        """As ``Model.at``, where a value may also be an ``Array``."""
+        arrays = {k: as_array(v) for k, v in changes.items() if in_progress(v)}
+        plain = {key: 0 if key in arrays else value for key, value in changes.items()}
+        parameters = self.parameters.at(plain, fix=fix and not arrays)
+        bound = dict(self.bound)
+        for key in changes:
+            if (value := parameters.values.get(key)) is not None:
+                bound[key] = arrays.get(key, self.formula(value))
+        probes = tuple(pair for pair in self.probes if pair[0] not in changes)
+        return self._changed(parameters=parameters, bound=bound, probes=probes)
+
+    def _changed(self, **fields: Any) -> Self:
+        other = copy.copy(self)
+        other.__dict__.update(fields, _names={}, _matrices={})
+        return other
+
+
+@singledispatch
+def view_of(model: Any) -> View:
+    """The view of any kind of model."""
+    hint = " Wrap a matrix as sd.Model(matrix)." if hasattr(model, "__len__") else ""
+    if isinstance(model, str):
+        hint = " Use sd.load(path) or sd.example(name)."
+    elif callable(model):
+        hint = " The quantity comes first, as in sd.sensitivity(sd.growth_rate, model)."
+    raise InputError(f"expected a model, not {type(model).__name__}.{hint}")
+
+
+def in_progress(value: Any) -> bool:
+    return isinstance(getattr(value, "_array", value), Array)

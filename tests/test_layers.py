@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "symdemog"
 # From the bottom up. Those that share a line may import each other, one way.
 LAYERS = """
     _errors _extras
-    _formula
+    _arguments _formula
     _algebra
     _backends
     _model

@@ -22,6 +22,7 @@ from symdemog._errors import (
     warn,
 )
 from symdemog._formula.tree import GROWTH_RATE
+from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import peek
 from symdemog._model.view import view_of
 from symdemog._verbs.sensitivity import sensitivity
@@ -175,7 +176,7 @@ class _Pair:
         pair = cls(first, second)
         if clash := [k for k in pair.shared if second.parameters[k] not in (None, pair.values[k])]:
             warn(f"The models give {listing(clash)} different values. Those of the first are used.")
-        formulas = [model._parameters.values for model in (first, second)]
+        formulas = [parameters_of(model).values for model in (first, second)]
         return pair.at({k: formulas[0][k] or formulas[1][k] for k in pair.shared})
 
     @property

@@ -24,6 +24,7 @@ from symdemog._model.base import PARTS
 from symdemog._model.entries import arc
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.matrix import MatrixView, Model
+from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import peek
 from symdemog._model.view import View, view_of
 
@@ -117,7 +118,7 @@ def _gaps(model: Any) -> Iterator[Finding]:
 
 
 def _unused(model: Any) -> Iterator[Finding]:
-    parameters = model._parameters
+    parameters = parameters_of(model)
     # ``places`` holds every name that is used at all, if only by a definition that is not.
     defined = {f"the definition of {name}" for name in parameters.definitions}
     used = {name for name, place in parameters.places.items() if place not in defined}

@@ -12,6 +12,7 @@ from symdemog._analyses.findings import Examiner, Finding
 from symdemog._errors import listing
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.age_stage.rates import WEIGHTS
+from symdemog._model.protocol import parameters_of
 
 
 class AgeExaminer(Examiner):
@@ -21,7 +22,7 @@ class AgeExaminer(Examiner):
         super().__init__(model.stages)
         rates = model._rates
         self.last_age = rates.last_age
-        tables = {word: rates.numbers(word, model._parameters) for word in rates.given}
+        tables = {word: rates.numbers(word, parameters_of(model)) for word in rates.given}
         self.births = tables.get("fertility")
         if "transitions" in tables:
             self.moves = tables["transitions"]

@@ -23,6 +23,7 @@ from symdemog._errors import InputError, NoAnswerError, located, warn
 from symdemog._files.draws import read_draws
 from symdemog._formula.parameters import Parameters
 from symdemog._model.base import BaseModel
+from symdemog._model.protocol import parameters_of, with_parameters
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import View, view_of
 from symdemog._verbs.sensitivity import derivative
@@ -184,7 +185,7 @@ def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreR
         warn(f"Some sets are doubtful, but were used ({counts_text(outcomes.counts)}).")
     offsets = table - table.iloc[0]  # so that a constant column has no variance at all
     with quietly(), located("at the mean of the sets"):
-        mean = model._with(model._parameters.at(table.iloc[0] + offsets.mean()))
+        mean = with_parameters(model, parameters_of(model).at(table.iloc[0] + offsets.mean()))
     cells, terms = trials.cells, variance_terms(quantity, view_of(mean), offsets.cov())
     parts = terms.sum(axis=2)
     variance, fractions = variance_and_shares(parts)
@@ -229,5 +230,7 @@ def _as_table(models: Any) -> tuple[Any, pd.DataFrame]:
     columns = {name: [float(each.number(name)) for each in sets] for name in differing(sets)}
     # Each model has kept to its own bounds, which need not be the first one's.
     with quietly():
-        model = model._with(model._parameters.at({name: {"bounds": None} for name in columns}))
+        model = with_parameters(
+            model, parameters_of(model).at({name: {"bounds": None} for name in columns})
+        )
     return model, pd.DataFrame(columns, list(labelled))

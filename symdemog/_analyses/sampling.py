@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._analyses.shared import MOST_POINTS, parameter_names, real_numbers
+from symdemog._arguments import whole_number
 from symdemog._errors import InputError, listing, located
 from symdemog._files.draws import read_draws
 from symdemog._model.view import View
@@ -21,11 +21,8 @@ USUAL_SIZE = 10_000
 
 def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
     """One row for each draw, and one column for each parameter that varies."""
-    is_whole = isinstance(size, numbers.Real) and float(size).is_integer()
-    if size is not None and not (is_whole and 2 <= size <= MOST_POINTS):
-        raise InputError(f"size must be a whole number from 2 to {MOST_POINTS:,}, not {size!r}.")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be a whole number that is not negative, not {seed!r}.")
+    size = size if size is None else whole_number(size, "size", 2, MOST_POINTS)
+    seed = whole_number(seed, "seed", or_bool=True)
     if isinstance(given, str | os.PathLike):
         given = read_draws(given, view.parameters)
     elif given is None:

@@ -17,6 +17,7 @@ from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import GROWTH_RATE
 from symdemog._formula.values import to_formula
+from symdemog._model.protocol import with_parameters
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.view import view_of
 from symdemog._verbs.derive import Workings, within_limits
@@ -55,7 +56,7 @@ def derive_target(
         else:
             known = target(quantity, model, name, goal, bounds=bounds)
             with quietly():  # another group of stages may grow fastest there
-                view = view_of(model._with(view.parameters.at({name: known})))
+                view = view_of(with_parameters(model, view.parameters.at({name: known})))
     with within_limits():
         level = view.formula(to_formula(0) if wanted.names else wanted)  # type: ignore[arg-type]
         work = Workings(view, [trace(quantity, view), level])

@@ -19,8 +19,9 @@ from symdemog._formula.tree import Formula, name
 from symdemog._formula.values import to_formula
 from symdemog._model.base import BaseModel
 from symdemog._model.entries import Entries, arc
-from symdemog._model.kinds.age_stage.model import AgeStageView
+from symdemog._model.kinds.age_stage.view import AgeStageView
 from symdemog._model.kinds.matrix import Model
+from symdemog._model.protocol import parameters_of
 from symdemog._model.view import view_of
 
 _REMEDY = "Write one life cycle, and give each treatment its own values of the parameters."
@@ -56,12 +57,12 @@ def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters
                 f"The models differ in more than their parameters. {_REMEDY} "
                 "For age-stage models of plain numbers, with_symbols() does so."
             )
-        return first, [model._parameters for model in models]
+        return first, [parameters_of(model) for model in models]
     if any(set(model._entries) != set(models[0]._entries) for model in models):
         raise InputError("The models must give the same matrices: the same parts, or the whole.")
-    values = [dict(model._parameters.values) for model in models]
+    values = [dict(parameters_of(model).values) for model in models]
     entries = {part: _merged(models, part, values) for part in models[0]._entries}
-    sets = [replace(model._parameters, values=own) for model, own in zip(models, values)]
+    sets = [replace(parameters_of(model), values=own) for model, own in zip(models, values)]
     joint = copy.copy(first)
     joint._settle(_entries=entries, _parameters=sets[0])
     return joint, sets
@@ -102,7 +103,10 @@ def _sole_name(
     if len(named) != 1 or (formula := named.pop()) is None or formula.kind != "name":
         return None
     for model, rate, own in zip(models, rates, values):
-        is_taken = formula.value in (*model._parameters.values, *model._parameters.definitions)
+        is_taken = formula.value in (
+            *parameters_of(model).values,
+            *parameters_of(model).definitions,
+        )
         if rate != formula and (is_taken or own.setdefault(formula.value, rate) != rate):
             return None
     return formula.value

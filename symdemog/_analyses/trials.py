@@ -17,7 +17,7 @@ from symdemog._algebra.program import schedule
 from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.shared import Cells, quietly, require_real
 from symdemog._errors import InputError
-from symdemog._model.kinds.age_stage.model import AgeStageView
+from symdemog._model.kinds.age_stage.view import AgeStageView
 from symdemog._model.kinds.derived import DerivedView
 from symdemog._model.quantity import Quantity, trace
 from symdemog._model.quantity import quantity as as_quantity

@@ -27,6 +27,7 @@ from symdemog._errors import InputError
 from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import quoted
+from symdemog._model.protocol import parameters_of
 from symdemog._model.view import View
 
 _MARGIN = 1e-12
@@ -100,7 +101,7 @@ class Region:
     def _simplify(self, limits: int, view: View) -> None:
         """Strip each constraint of the factors whose sign the earlier ones settle."""
         program = schedule([self.positive], readable=True)
-        evaluator = ClosedEvaluator(program, view.model._parameters, None)
+        evaluator = ClosedEvaluator(program, parameters_of(view.model), None)
         cells, derivation = evaluator.run(program)[0], evaluator.derivation
         self.products = products = derivation.products
         products.work = -(10**12)

@@ -20,6 +20,7 @@ from symdemog._language.builder import POLYNOMIAL, VARIABLE, Builder
 from symdemog._language.labels import matched, shape_text, shown_axes, typed_axes
 from symdemog._model.base import BaseModel
 from symdemog._model.kinds.matrix import Model
+from symdemog._model.protocol import parameters_of, with_parameters
 from symdemog._model.view import View, view_of
 
 Point = Mapping[str, Fraction]
@@ -69,7 +70,7 @@ class Scene:
             (label, name, models[label]._parameters.bounds(name))
             for label, model in self.models.items()
             for name in claim.at
-            if name in model._parameters.definitions
+            if name in parameters_of(model).definitions
         ]
         main = self.models[claim.model] if claim.model is not None else Model([[1]])
         used = claim.used
@@ -94,7 +95,7 @@ class Scene:
         self.fixed = self._fixed(free)
         values, own = dict(main._parameters.values), set(_names(main))
         for model in self.models.values():
-            values |= {k: x for k, x in model._parameters.values.items() if k not in own}
+            values |= {k: x for k, x in parameters_of(model).values.items() if k not in own}
         values |= dict.fromkeys(free) | self.fixed
         self.parameters = replace(main._parameters, values=values)
         self.tied: dict[str, Formula] = {}
@@ -110,8 +111,8 @@ class Scene:
         claim = self.claim
         fixed: dict[str, Formula] = {}
         for model in self.models.values():
-            values = model._parameters.values
-            fixed |= {name: values[name] for name in claim.at if values.get(name) is not None}
+            values = parameters_of(model).values
+            fixed |= {name: x for name in claim.at if (x := values.get(name)) is not None}
         known = [name for model in self.models.values() for name in _names(model)]
         for name in set(claim.at).difference(known):
             hint = "Use a definition for a symbol." if name in free else ""
@@ -124,8 +125,11 @@ class Scene:
 
     def require_same_values(self) -> None:
         for label, model in self.models.items():
-            for name in set(model._parameters.values) & set(self.parameters.numbers):
-                if model._parameters.numbers.get(name) not in (None, self.parameters.numbers[name]):
+            for name in set(parameters_of(model).values) & set(self.parameters.numbers):
+                if parameters_of(model).numbers.get(name) not in (
+                    None,
+                    self.parameters.numbers[name],
+                ):
                     raise InputError(
                         f"{name} has another value in the model {label}. Set it with at."
                     )
@@ -161,9 +165,11 @@ class Scene:
     def other_view(self, name: str, main: View) -> View:
         if name == self.claim.model:
             return main
-        model, known = self.models[name], main.model._parameters.values
-        values = {k: known.get(k, x) for k, x in model._parameters.values.items()}
-        view = view_of(model._with(replace(model._parameters, values={**known, **values})))
+        model, known = self.models[name], parameters_of(main.model).values
+        values = {k: known.get(k, x) for k, x in parameters_of(model).values.items()}
+        view = view_of(
+            with_parameters(model, replace(parameters_of(model), values={**known, **values}))
+        )
         view.model._cache["claim model"] = name
         return view.at({k: main.named(k) for k in values})
 
@@ -223,7 +229,7 @@ class Scene:
 
 
 def _names(model: BaseModel) -> list[str]:
-    return [*model._parameters.values, *model._parameters.definitions]
+    return [*parameters_of(model).values, *parameters_of(model).definitions]
 
 
 def _placed(claim: Claim, models: Models) -> dict[str, Any]:
@@ -234,7 +240,7 @@ def _placed(claim: Claim, models: Models) -> dict[str, Any]:
             changes = {name: x for name, x in claim.at.items() if name in _names(model)}
             # A formula may bring in new parameters, which at may fix in turn.
             while changes:
-                trial = model._parameters.at(changes)
+                trial = parameters_of(model).at(changes)
                 known = [*trial.values, *trial.definitions]
                 if not (more := [k for k in claim.at if k in known and k not in changes]):
                     break

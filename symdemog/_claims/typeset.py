@@ -11,10 +11,11 @@ import numpy as np
 
 from symdemog._claims.scene import Scene
 from symdemog._forms.latex import escaped, symbol
-from symdemog._formula.tree import FUNCTIONS, Formula, decimal_text, quoted
+from symdemog._formula.functions import FUNCTIONS
+from symdemog._formula.tree import Formula, decimal_text, quoted
 from symdemog._language.builder import POLYNOMIAL
-from symdemog._language.quantities import vocabulary
 from symdemog._model.base import PARTS
+from symdemog._vocabulary import vocabulary
 
 _SUM, _HADAMARD, _PRODUCT, _POWER, _ATOM = range(5)
 _TRANSPOSED = r"^{\mathsf{T}}"

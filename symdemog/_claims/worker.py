@@ -118,7 +118,7 @@ def serve() -> None:
     _limit_resources()
     requests: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_receive, args=(requests,), daemon=True).start()
-    from symdemog._language.quantities import vocabulary
+    from symdemog._vocabulary import vocabulary
 
     vocabulary()  # imports are not charged to the first claim
 

@@ -14,10 +14,10 @@ from symdemog._cli.shared import (
     print_json,
 )
 from symdemog._errors import InputError
-from symdemog._language.quantities import parse_quantity
 from symdemog._verbs.chain_rule import chain_rule
 from symdemog._verbs.characteristic import characteristic_polynomial, euler_lotka
 from symdemog._verbs.derive import derive
+from symdemog._vocabulary import parse_quantity
 
 _EQUATIONS: dict[str, Any] = {
     "characteristic_polynomial": characteristic_polynomial,

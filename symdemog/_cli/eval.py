@@ -6,8 +6,8 @@ import argparse
 
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
 from symdemog._forms.numbers import indented, value_text
-from symdemog._language.quantities import parse_quantity, vocabulary
 from symdemog._verbs.evaluate import evaluate
+from symdemog._vocabulary import parse_quantity, vocabulary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -22,8 +22,8 @@ from symdemog._files.table_output import table_writer
 from symdemog._files.tables import iter_table
 from symdemog._files.workbooks import is_workbook
 from symdemog._formula.parser import canonical_name
-from symdemog._language.quantities import parse_quantity
 from symdemog._model.view import view_of
+from symdemog._vocabulary import parse_quantity
 
 ROWS = 4096
 # A matrix with all its sensitivities makes a wide table, which is written in shorter blocks.

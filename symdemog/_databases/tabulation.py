@@ -14,11 +14,11 @@ import pandas as pd
 
 from symdemog._databases.stored import Record, StoredModel
 from symdemog._errors import InputError, SymdemogError, SymdemogWarning, UnknownNameError
-from symdemog._language.quantities import parse_quantity
 from symdemog._model.builders.vital_rates import parameterise
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.quantity import Quantity, name_of
 from symdemog._model.view import view_of
+from symdemog._vocabulary import parse_quantity
 
 _MOST_CELLS = 50_000_000
 _VITAL_RATE = re.compile(r"'[sgrfcak](_\d+){1,2}'\.")

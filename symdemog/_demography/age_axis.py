@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ import pandas as pd
 from symdemog._algebra.array import Array, place
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import either, identity, labelled, nonzero, solve
+from symdemog._arguments import whole_number
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.moments import is_finite
-from symdemog._errors import InputError, MissingValueError, NoAnswerError, TooLargeError
+from symdemog._errors import MissingValueError, NoAnswerError, TooLargeError
 from symdemog._model.quantity import peek
 from symdemog._model.view import View
 
@@ -21,16 +21,8 @@ NEGLIGIBLE = 1e-9
 MOST_ROWS = 2**17
 
 
-def whole(value: Any, name: str, least: int = 0) -> int:
-    """An argument that counts time steps."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and value >= least and value % 1 == 0):
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
-
-
 def offset(first_age: Any) -> int:
-    return whole(first_age, "first_age")
+    return whole_number(first_age, "first_age")
 
 
 def powers(matrix: Array, b: Array, count: int) -> Array:
@@ -76,7 +68,7 @@ def row_count(
     of a species with a million seeds. With ``ending``, only stages that lead there matter.
     """
     if max_age is not None:
-        return whole(max_age, "max_age", first) - first + 1
+        return whole_number(max_age, "max_age", first) - first + 1
     pattern = pattern_of(matrix)
     alive = np.ones(model.size, dtype=bool) if mix is None else pattern_of(mix)
     for age in range(1, model.size + 1):

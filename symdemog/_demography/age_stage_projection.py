@@ -10,7 +10,8 @@ import numpy as np
 from symdemog._algebra.array import Array, place
 from symdemog._demography.life_course import LifeCourse
 from symdemog._errors import InputError, NoAnswerError, TooLargeError
-from symdemog._model.kinds.age_stage.model import AgeStageModel, AgeStageView
+from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.age_stage.view import AgeStageView
 from symdemog._model.kinds.derived import Matrices, transformation
 from symdemog._model.view import View
 

@@ -15,9 +15,10 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, ones, stack, take, zeros
 from symdemog._algebra.primitives import identity, labelled, solve
+from symdemog._arguments import whole_number
 from symdemog._demography.fission import individual_survival
 from symdemog._errors import InputError, NoAnswerError
-from symdemog._model.kinds.age_stage.model import AgeStageView
+from symdemog._model.kinds.age_stage.view import AgeStageView
 from symdemog._model.view import View
 
 # One age; a list or a range; or text: "4-9" (both included), "4+" or "all".
@@ -162,10 +163,7 @@ def is_one_age(age: Any) -> bool:
 def read_age(age: Any, word: str) -> int:
     if isinstance(age, str) and re.fullmatch(r"\s*[0-9]{1,9}\s*", age):
         age = int(age)
-    whole = isinstance(age, int | np.integer) or (isinstance(age, float) and age.is_integer())
-    if type(age) is bool or not whole or not 0 <= age <= _MOST_AGE:
-        raise InputError(f"{word}: an age is a whole number from 0 to {_MOST_AGE:,}, not {age!r}.")
-    return int(age)
+    return whole_number(age, f"{word}: an age", 0, _MOST_AGE)
 
 
 def read_span(ages: Any, word: str) -> Span:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, place, stack
 from symdemog._algebra.primitives import nonzero, rates, require, unit
-from symdemog._demography.age_axis import offset, per_head, powers, whole, with_ages
+from symdemog._arguments import whole_number
+from symdemog._demography.age_axis import offset, per_head, powers, with_ages
 from symdemog._errors import InputError, listing, located
 from symdemog._formula.values import to_formula
 from symdemog._model.builders.leslie import flat, is_list
@@ -33,7 +34,9 @@ def project(model: View, population: Any, steps: int) -> Array:
     2      27.8    20.4  14.4
     """
     start = numbers_by_stage(model, population)
-    return with_ages(model, powers(model.projection, start, whole(steps, "steps") + 1), 0, "time")
+    return with_ages(
+        model, powers(model.projection, start, whole_number(steps, "steps") + 1), 0, "time"
+    )
 
 
 @quantity
@@ -47,7 +50,7 @@ def population_size(model: View, population: Any, steps: int) -> Array:
     120.0
     """
     numbers, step = numbers_by_stage(model, population), model.projection
-    left = whole(steps, "steps")
+    left = whole_number(steps, "steps")
     # Squaring fills a sparse matrix in, and pays only over many steps.
     while left > max(32, model.size):
         numbers, step, left = step @ numbers if left % 2 else numbers, step @ step, left // 2
@@ -89,7 +92,7 @@ def project_mean_age(
         (cells[size:, size:], model.survival),
     ]
     both = stack([numbers, years]).reshape(2 * size)
-    table = powers(place(cells.shape, blocks), both, whole(steps, "steps") + 1)
+    table = powers(place(cells.shape, blocks), both, whole_number(steps, "steps") + 1)
     return with_ages(model, per_head(table[:, size:], table[:, :size]), 0, "time")
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from symdemog._algebra.array import Array, place, stack
 from symdemog._algebra.primitives import nonzero
+from symdemog._arguments import whole_number
 from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.life_course import Ages, LifeCourse, is_one_age, read_span
 from symdemog._demography.newborns import newborn_distribution
 from symdemog._errors import InputError, listing, located
-from symdemog._model.builders.recruitment import whole
 from symdemog._model.kinds.derived import Matrices, transformation
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start, start_mix
@@ -64,7 +64,7 @@ def truncated_by_age(model: View, classes: int) -> Matrices:
     >>> round(sd.sensitivity(sd.growth_rate, two, "a_2"), 4)
     0.133
     """
-    model, size = one_matrix(model), whole(classes, "classes", 2)
+    model, size = one_matrix(model), whole_number(classes, "classes", 2)
     ages = np.arange(size)
 
     @cache

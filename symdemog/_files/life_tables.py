@@ -14,6 +14,7 @@ from symdemog._files.tables import read_table
 from symdemog._files.text import PathLike
 from symdemog._files.toml import with_known_keys
 from symdemog._model.kinds.life_table import LETTERS, LifeTable, check_ages
+from symdemog._model.protocol import parameters_of
 
 _COLUMNS = (*LETTERS, "births")
 _KEYS = ("format", "name", "source", "description", "life_table", "definitions", "parameters")
@@ -40,7 +41,7 @@ def life_table_from(table: Mapping[str, Any], origin: str) -> LifeTable:
 def life_table_fields(model: LifeTable) -> dict[str, Any]:
     """What a model file holds of a life table, besides its texts."""
     columns = {word: list(map(stored, column)) for word, column in model._columns.items()}
-    named = parameter_tables(model._parameters)
+    named = parameter_tables(parameters_of(model))
     return {"life_table": columns | {"last_age": model.last_age}} | named
 
 

@@ -21,6 +21,7 @@ from symdemog._model.kinds.age_stage.rates import RATES
 from symdemog._model.kinds.age_stage.tables import Layer
 from symdemog._model.kinds.life_table import LifeTable
 from symdemog._model.kinds.matrix import Model
+from symdemog._model.protocol import parameters_of
 
 FORMAT = 1
 _TEXTS = ("name", "source", "description")
@@ -81,7 +82,7 @@ def model_text(model: Model | AgeStageModel) -> str:
     if isinstance(model, LifeTable):
         return tomli_w.dumps(table | life_table_fields(model))
     table["stages"] = list(model.stages)
-    named = parameter_tables(model._parameters)
+    named = parameter_tables(parameters_of(model))
     if isinstance(model, Model):
         table |= {part: _matrix(entries, model.stages) for part, entries in model._entries.items()}
     else:

@@ -12,15 +12,8 @@ from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
 from symdemog._errors import InputError, closest
-from symdemog._formula.tree import (
-    FUNCTIONS,
-    GROWTH_RATE,
-    IDENTIFIER,
-    INDEXED,
-    Formula,
-    name,
-    number,
-)
+from symdemog._formula.functions import FUNCTIONS
+from symdemog._formula.tree import GROWTH_RATE, IDENTIFIER, INDEXED, Formula, name, number
 
 MOST_CHARACTERS = 10_000
 MOST_NESTING = 40

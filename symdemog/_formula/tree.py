@@ -11,7 +11,8 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-FUNCTIONS = ("exp", "log", "sqrt", "logistic", "logit")
+from symdemog._formula.functions import FUNCTIONS, REAL_FUNCTIONS
+
 GROWTH_RATE = "lambda"
 
 IDENTIFIER = r"[^\W\d]\w*"
@@ -179,15 +180,4 @@ def _power(base: Any, exponent: Any) -> Any:
     return math.nan if base < 0 and not whole else float(base) ** float(exponent)
 
 
-def _log(x: Any) -> float:
-    return math.log(x) if float(x) > 0 else math.nan
-
-
-_REAL_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "power": _power,
-    "exp": math.exp,
-    "log": _log,
-    "sqrt": lambda x: math.sqrt(x) if x >= 0 else math.nan,
-    "logistic": lambda x: 1 / (1 + math.exp(-x)) if x > 0 else math.exp(x) / (1 + math.exp(x)),
-    "logit": lambda x: _log(x / (1 - x)),
-}
+_REAL_FUNCTIONS = REAL_FUNCTIONS | {"power": _power}

@@ -22,8 +22,9 @@ from symdemog._algebra.primitives import (
     outer,
 )
 from symdemog._errors import InputError, located, unknown
+from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parser import MOST_EXPONENT
-from symdemog._formula.tree import FUNCTIONS, GROWTH_RATE, Formula
+from symdemog._formula.tree import GROWTH_RATE, Formula
 from symdemog._language import matrices, sums
 from symdemog._language.grammar import Definition, constant
 from symdemog._language.labels import (

@@ -8,8 +8,9 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from symdemog._errors import InputError
+from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parser import Token, check_powers
-from symdemog._formula.tree import FUNCTIONS, Formula
+from symdemog._formula.tree import Formula
 from symdemog._language.quantities import _QuantityParser
 
 _ARITHMETIC = {"number", "name", "add", "multiply", "negate", "invert", "power"}

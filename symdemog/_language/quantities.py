@@ -18,8 +18,9 @@ import symdemog
 from symdemog._algebra.array import Array, as_array, take
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, axes_of, labelled
 from symdemog._errors import InputError, UnknownNameError, closest, located, unknown
+from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parser import Parser, Token
-from symdemog._formula.tree import FUNCTIONS, GROWTH_RATE, Formula
+from symdemog._formula.tree import GROWTH_RATE, Formula
 from symdemog._model.base import PARTS
 from symdemog._model.quantity import Quantity, quantity
 from symdemog._model.view import View

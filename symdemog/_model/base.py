@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
@@ -19,6 +19,9 @@ PARTS = ("projection", *SPLIT)
 
 class BaseModel:
     """An immutable model. Subclasses add the matrices, and check them in ``_doubts``."""
+
+    # What messages call this kind, after "the model is".
+    _kind: ClassVar[str] = "of another kind"
 
     name: str
     source: str

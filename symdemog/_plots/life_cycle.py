@@ -10,7 +10,8 @@ from typing import Any
 from symdemog._errors import TooLargeError
 from symdemog._extras import optional
 from symdemog._forms.latex import symbol
-from symdemog._formula.tree import FUNCTIONS, Formula
+from symdemog._formula.functions import FUNCTIONS
+from symdemog._formula.tree import Formula
 from symdemog._model.arcs import COLOURS, arcs_of
 from symdemog._plots.canvas import literal
 from symdemog._plots.layout import LINE, Layout, Point, lay_out

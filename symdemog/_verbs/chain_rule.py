@@ -19,7 +19,7 @@ from symdemog._forms.latex import as_latex, escaped, symbol
 from symdemog._forms.printing import as_text
 from symdemog._model.base import SPLIT
 from symdemog._model.entries import arc
-from symdemog._model.kinds.age_stage.model import AgeStageView
+from symdemog._model.kinds.age_stage.view import AgeStageView
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of

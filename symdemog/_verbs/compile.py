@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from numbers import Integral
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -13,11 +12,13 @@ import pandas as pd
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import schedule
 from symdemog._algebra.rules import ValuesOnlyError
+from symdemog._arguments import whole_number
 from symdemog._backends.compiled.batch import Batch
 from symdemog._backends.compiled.native import cores
 from symdemog._errors import InputError, listing, unknown
 from symdemog._extras import optional
 from symdemog._formula.values import check_name
+from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
 from symdemog._verbs.batch_result import Layout, warn_of_failures
@@ -72,11 +73,11 @@ class CompiledFunction:
             raise unknown("backend", backend, get_args(Backend))
         if backend == "numba":
             optional("numba", "numba")
-        if threads is not None and not (isinstance(threads, Integral) and threads > 0):
-            raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
+        if threads is not None:
+            threads = whole_number(threads, "threads", 1, or_bool=True)
         self._threads = threads
         view = view_of(model)
-        self._parameters = view.model._parameters
+        self._parameters = parameters_of(view.model)
         value = trace(quantity, view)
         if isinstance(wrt, bool | Mapping):
             raise InputError("wrt: give a parameter or a list of them, or [] for no sensitivities.")

@@ -25,6 +25,7 @@ from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import GROWTH_RATE
 from symdemog._model.kinds.derived import DerivedView
+from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import View, view_of
 from symdemog._verbs.sensitivity import Wrt, derivative
@@ -79,7 +80,7 @@ class Workings:
     """One derivation for several graphs, so that their forms share symbols and parts."""
 
     def __init__(self, view: View, arrays: Sequence[Array]) -> None:
-        self.arrays, self.parameters = arrays, view.model._parameters
+        self.arrays, self.parameters = arrays, parameters_of(view.model)
         extras = [view.named(name) for name in view.parameters.definitions]
         with suppress(InputError, KeyError):
             extras.append(view.projection)

@@ -7,6 +7,7 @@ from typing import Any
 from symdemog._algebra.program import schedule
 from symdemog._backends.numeric.engine import in_digits
 from symdemog._backends.numeric.shown import check_digits, showing
+from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, answer, present, trace
 from symdemog._model.tracing import UntraceableError
 from symdemog._model.view import view_of
@@ -28,5 +29,5 @@ def evaluate(quantity: Quantity, model: Any, *, digits: int | None = None) -> An
             return quantity(model)
     view = view_of(model)
     array = trace(quantity, view)
-    values = in_digits(schedule([array]), view.model._parameters, check_digits(digits))[0]
+    values = in_digits(schedule([array]), parameters_of(view.model), check_digits(digits))[0]
     return present(array, showing(values, digits))

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.program import schedule
+from symdemog._arguments import whole_number
 from symdemog._backends.compiled.batch import Batch
 from symdemog._backends.numeric.engine import Values, in_digits, in_floats, is_small, term_sizes
 from symdemog._errors import InputError, NoAnswerError, SymdemogError, TooLargeError
@@ -20,6 +21,7 @@ from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.derived import DerivedModel
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.naming import with_named_entries
+from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
 from symdemog._verbs.derive import closed_form
@@ -83,9 +85,8 @@ def validate(
     >>> sd.validate(sd.growth_rate, sd.example("recruitment")).passed
     True
     """
-    for word, count in (("points", points), ("seed", seed)):
-        if not isinstance(count, int | np.integer) or count < 0:
-            raise InputError(f"{word} must be a whole number that is not negative, not {count!r}.")
+    points = whole_number(points, "points", or_bool=True)
+    seed = whole_number(seed, "seed", or_bool=True)
     if not (isinstance(tolerance, float) and 0 < tolerance < 1):
         raise InputError(f"tolerance must be between 0 and 1, not {tolerance!r}.")
     random = np.random.default_rng(seed)
@@ -169,7 +170,7 @@ class _Check:
 
     def __init__(self, quantity: Quantity, model: Any) -> None:
         self.view = view = view_of(model)
-        self.parameters = view.model._parameters
+        self.parameters = parameters_of(view.model)
         self.arrays = [trace(quantity, view)]
         self.values_only = schedule(self.arrays)
         if not is_small(self.values_only, times=10):

@@ -209,7 +209,7 @@ def test_mixed_second_derivatives_in_survival_and_switching():
 
 def test_no_quantity_mistakes_ages_for_stages():
     """With as many ages as stages, the table p(a,j) has the shape of a survival matrix."""
-    from symdemog._language.quantities import vocabulary
+    from symdemog._vocabulary import vocabulary
 
     model = TWO(survival=[[0.5, 0.4], [0.3, 0.2]], switching=np.full((2, 2), 0.5), fertility=STAY)
     by_age = ("lifespan", "trading_stages", "age_stage_projection")

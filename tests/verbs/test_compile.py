@@ -242,7 +242,7 @@ def test_bad_calls_are_refused(args, keywords, message):
     ("options", "message"),
     [
         ({"backend": "numpi"}, "Did you mean 'numpy'"),
-        ({"threads": 0}, "above zero"),
+        ({"threads": 0}, "1 or more"),
         ({"threads": 1.5}, "whole number"),
         ({"wrt": "projection"}, "sensitivities to parameters"),
         ({"wrt": False}, "for no sensitivities"),

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import symdemog as sd
-from symdemog._language.quantities import parse_quantity
+from symdemog._vocabulary import parse_quantity
 
 # These need other models or arguments, and have their own tests. A new quantity is tested here.
 ELSEWHERE = """

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import Any
 
 import mpmath
 import numpy as np
 
-from symdemog._errors import InputError
+from symdemog._arguments import whole_number
 
 MOST_DIGITS = 10_000
 
@@ -51,10 +50,7 @@ def shown(x: Any, digits: int) -> Any:
 
 
 def check_digits(digits: Any) -> int:
-    whole = isinstance(digits, numbers.Integral) and not isinstance(digits, bool)
-    if not whole or not 1 <= digits <= MOST_DIGITS:
-        raise InputError(f"digits must be a whole number from 1 to {MOST_DIGITS}, not {digits!r}.")
-    return int(digits)
+    return whole_number(digits, "digits", 1, MOST_DIGITS)
 
 
 def showing(values: np.ndarray, digits: int) -> np.ndarray:

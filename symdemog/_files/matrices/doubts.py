@@ -11,6 +11,7 @@ import numpy as np
 from symdemog._errors import warn
 from symdemog._files.matrices.blocks import Block
 from symdemog._model.kinds.matrix import Model
+from symdemog._model.protocol import parameters_of
 
 _PERCENT = re.compile(r"(?im)[(\[]%[)\]]|^%$|\bin %|\bper ?cent(?:ages?)?\b")
 
@@ -29,8 +30,8 @@ def warn_if_dead(model: Model) -> None:
     for name in model.stages:
         if name.lower() in ("dead", "death", "deaths", "died", "mortality"):
             warn(
-                f"{model._parameters.origin}: {name!r} was read as a stage, so its members count "
-                "as alive. Remove it: deaths are what a column of survival lacks of 1."
+                f"{parameters_of(model).origin}: {name!r} was read as a stage, so its members "
+                "count as alive. Remove it: deaths are what a column of survival lacks of 1."
             )
 
 
@@ -43,7 +44,7 @@ def warn_if_misspelt(model: Model) -> None:
         for other in difflib.get_close_matches(name.lower(), map(str.lower, others), 1, 0.8):
             verb = "enters" if pattern[:, k].any() else "leaves"
             warn(
-                f"{model._parameters.origin}: no arc {verb} {name!r}. "
+                f"{parameters_of(model).origin}: no arc {verb} {name!r}. "
                 f"Is it a slip for {other!r}? If not, list the stages."
             )
             return
@@ -65,4 +66,6 @@ def warn_if_transposed(model: Model, parts: Sequence[str], advice: str) -> None:
     else:
         return
     if is_doubtful:
-        warn(f"{model._parameters.origin}: {sign} Individuals go from a column to a row. {advice}")
+        warn(
+            f"{parameters_of(model).origin}: {sign} Individuals go from a column to a row. {advice}"
+        )

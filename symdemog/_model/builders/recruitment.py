@@ -8,8 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from symdemog._arguments import whole_number
 from symdemog._errors import InputError, located
 from symdemog._formula.values import to_formula
 from symdemog._model.kinds.matrix import Model
@@ -128,12 +127,7 @@ def age_fields(parameters: Any, classes: Any, youngest: Any, oldest: Any) -> dic
 
 def whole(value: Any, word: str, least: int) -> int:
     """An age, or a number of age classes."""
-    is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if not is_whole or not least <= value <= MOST_CLASSES:
-        raise InputError(
-            f"{word} must be a whole number from {least} to {MOST_CLASSES}, not {value!r}."
-        )
-    return int(value)
+    return whole_number(value, word, least, MOST_CLASSES)
 
 
 def rate_of(name: Any, kinds: str) -> re.Match[str] | None:

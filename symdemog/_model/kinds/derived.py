@@ -74,6 +74,7 @@ class DerivedView(View):
 class DerivedModel(BaseModel):
     """A model whose matrices are computed from another model's."""
 
+    _kind = "computed from another"
     _base: BaseModel
     _recipe: Recipe
 

@@ -34,6 +34,7 @@ class LifeTable(Model):
     (1.0, 1.5)
     """
 
+    _kind = "a life table"
     last_age: str
     # As given, with names in place of numbers.
     _columns: Mapping[str, tuple[Formula, ...]]

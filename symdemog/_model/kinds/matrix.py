@@ -48,6 +48,7 @@ class Model(BaseModel):
     1.5
     """
 
+    _kind = "a matrix model"
     _entries: Mapping[str, Entries]
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Models whose rates depend on both age and stage, and how formulas see them."""
+"""Models whose rates depend on both age and stage."""
 
 from __future__ import annotations
 
@@ -6,27 +6,21 @@ import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, as_array, broadcast, place
-from symdemog._algebra.derivatives import shifted
-from symdemog._algebra.primitives import FORMULA_FUNCTIONS, labelled, require
-from symdemog._algebra.program import schedule
-from symdemog._backends.pattern import pattern_of
-from symdemog._errors import InputError, listing, located, unknown
+from symdemog._algebra.primitives import labelled
+from symdemog._errors import listing, located
 from symdemog._formula.tree import name as name_formula
 from symdemog._formula.tree import reached
 from symdemog._formula.values import to_formula
 from symdemog._model.base import BaseModel, check_texts
 from symdemog._model.entries import Entries
-from symdemog._model.kinds.age_stage.rates import FINAL, WEIGHTS, AgeRates, read_age_rates
-from symdemog._model.kinds.age_stage.rounded_sums import NEGLIGIBLE
+from symdemog._model.kinds.age_stage.rates import FINAL, AgeRates, read_age_rates
 from symdemog._model.kinds.age_stage.tables import Given
 from symdemog._model.quantity import answer
-from symdemog._model.view import View, view_of
 
 
 class AgeStageModel(BaseModel):
@@ -53,6 +47,7 @@ class AgeStageModel(BaseModel):
     4.1...
     """
 
+    _kind = "an AgeStageModel"
     _rates: AgeRates
 
     def __init__(
@@ -216,141 +211,3 @@ class AgeStageModel(BaseModel):
             f"ages 0 to {self.ages - 1}, then {self.last_age or 'given durations'}; "
             f"parameters {listing(self.parameters) or 'none'}>"
         )
-
-
-class AgeStageView(View):
-    """Each part holds all ages in one array, so one reverse pass gives every derivative in it."""
-
-    model: AgeStageModel
-    parts = ("survival", "switching", "transitions", "fertility")
-
-    def axes(self, part: str) -> tuple[pd.Index, ...]:
-        ages = pd.RangeIndex(self.model._rates.shape(part)[0], name="age")
-        if part == "survival":
-            return ages, self.stage_index
-        rows = pd.MultiIndex.from_product([ages, self.stage_index], names=["age", None])
-        return rows, self.stage_index
-
-    def matrix(self, part: str) -> Array:
-        if part not in self.parts:
-            if part in ("projection", "clonal"):
-                self.refuse()
-            raise unknown("matrix", part, self.parts)
-        if part not in self._matrices:
-            self._matrices |= self._births() if part == "fertility" else self._moves()
-        return self._matrices[part]
-
-    def refuse(self) -> NoReturn:
-        whole = "Ask it of projection_model(model), which has a stage for each age and stage"
-        if not self.model.last_age:
-            whole = "This one ends in final_durations, so it has no projection_model either."
-        elif "fertility" in self.model._rates.given:
-            whole += "; in a command, as in growth_rate(projection_model)."
-        else:
-            whole += ". Growth and reproduction also need fertility, which this model lacks."
-        raise InputError(
-            f"This needs one matrix for all ages, and an AgeStageModel has one for each. {whole} "
-            "life_expectancy, stage_durations and stage_survivorship work as they are."
-        )
-
-    # Formulas for ordinary models reach the matrices this way, and must not get a table by age.
-    survival = property(refuse)
-    fertility = property(refuse)
-
-    def final_durations(self) -> Array:
-        return self._table(FINAL).reshape(self.size, self.size)
-
-    def entry_rates(self) -> list[Array]:
-        rates = self.model._rates
-        checks = [self._checked(word) for word, table in rates.tables.items() if table.formulas]
-        if "switching" in rates.tables and rates.tables["switching"].formulas:
-            # A draw whose switching misses 1, by more than the model's own does, is invalid.
-            totals = self._table("switching").sum(1)
-            own = rates.numbers("switching", self.model._parameters).sum(1)
-            allowed = np.nan_to_num(np.abs(own - 1)) + NEGLIGIBLE
-            places = replace(rates.places("switching", self.parameters), rows=1)
-            places = replace(places, prefix=f"{places.prefix} (its sum must be 1)")
-            for gap in (totals - 1, 1 - totals):
-                margin = (allowed + gap).reshape(totals.size)
-                checks.append(Array("rates", (margin,), margin.shape, places))
-        return checks
-
-    def _moves(self) -> dict[str, Array]:
-        """p, q and T, with each probe put on one of them and followed by the others."""
-        given = self.model._rates.given
-        if "transitions" in given:
-            t = self._table("transitions")
-            p, q = _split(t)
-        else:
-            p, q = (
-                self._table("survival"),
-                self._table(WEIGHTS if WEIGHTS in given else "switching"),
-            )
-            if (rescaled := self.model._rates.rescaled[:, None, :]).any():
-                totals = q.sum(1).reshape(*p.shape) * rescaled
-                q = q / (totals + ~rescaled)
-            t = q * p
-        for part, change in self.part_probes:
-            if part == "transitions":
-                t = shifted(t.reshape(*change.shape), change).reshape(*t.shape)
-                p, q = _split(t)
-            elif part == "survival":
-                p = shifted(p.reshape(*change.shape), change).reshape(*p.shape)
-                t = q * p
-            elif part == "switching":
-                q = shifted(q.reshape(*change.shape), change).reshape(*q.shape)
-                t = q * p
-        flat = (x.reshape(x.size // self.size, self.size) for x in (p, q, t))
-        return dict(zip(self.parts, flat))
-
-    def _births(self) -> dict[str, Array]:
-        if "fertility" not in self.model._rates.given:
-            raise InputError(
-                f"{self.parameters.place('fertility')}: this needs fertility by age and stage, and "
-                "the model has none."
-            )
-        table = self._table("fertility")
-        result = table.reshape(table.size // self.size, self.size)
-        for part, change in self.part_probes:
-            result = shifted(result, change) if part == "fertility" else result
-        return {"fertility": result}
-
-    def _table(self, word: str) -> Array:
-        table = self.model._rates.tables[word]
-        numbers = as_array(table.numbers)
-        return numbers + self._checked(word).reshape(*numbers.shape) if table.formulas else numbers
-
-    def _checked(self, word: str) -> Array:
-        """The formulas of a table at their flat positions, refused where one is negative."""
-        rates = self.model._rates
-        pieces: list[tuple[Any, Array]] = []
-        table, functions = rates.tables[word], FORMULA_FUNCTIONS | {"power": _power}
-        for formula, positions in table.formulas.items():
-            value = rates.fold(word, formula, as_array, self.named, functions)
-            if positions.size == 1 and not value.shape:
-                pieces.append((int(positions[0]), value))
-            else:
-                pieces.append((positions, broadcast(value, positions.shape)))
-        flat = place((table.numbers.size,), pieces)
-        return Array("rates", (flat,), flat.shape, rates.places(word, self.parameters))
-
-
-view_of.register(AgeStageModel, AgeStageView)
-
-
-def _power(base: Array, exponent: Array) -> Array:
-    """``age^b`` is 0 at age 0 for every positive ``b``, and its derivative must not take log 0."""
-    if not base.shape or not schedule([exponent]).parameters:
-        return base**exponent
-    if (present := pattern_of(base)).all():
-        return base**exponent
-    positive = exponent * ~present + present
-    result = (base + ~present) ** exponent * present
-    return require(result, positive, "A rate raises 0 to a power that is not above 0.")
-
-
-def _split(transitions: Array) -> tuple[Array, Array]:
-    """Survival and switching. Switching is NaN where no one survives."""
-    ages, _, size = transitions.shape
-    survival = transitions.sum(1).reshape(ages, 1, size)
-    return survival, transitions / survival

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
+from symdemog._arguments import whole_number
 from symdemog._errors import InputError, closest, listing, located
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, name, number, reached
@@ -243,10 +244,8 @@ def _check_choices(raw: Mapping[str, Any], last_age: Any, ages: Any) -> None:
             + 'say what happens after the last age: last_age="repeat" (its rates go on for ever), '
             f'last_age="die", or {FINAL} (the stage durations N from then on).'
         )
-    if ages is not None and (
-        type(ages) is bool or not isinstance(ages, int | np.integer) or ages < 1
-    ):
-        raise InputError(f"ages is the number of ages, from age 0: 1 or more, not {ages!r}.")
+    if ages is not None:
+        whole_number(ages, "ages, the number of ages from age 0,", 1)
 
 
 def _stages(fields: Mapping[str, Any], raw: Mapping[str, Any], origin: str) -> tuple[str, ...]:

@@ -1,0 +1,20 @@
+"""Checks of the arguments that functions of every layer take."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any
+
+from symdemog._errors import InputError
+
+
+def whole_number(
+    value: Any, word: str, least: int = 0, most: float = math.inf, *, or_bool: bool = False
+) -> int:
+    """``value`` as an ``int``. It may be a float such as 3.0, which is how R passes a 3."""
+    is_number = isinstance(value, numbers.Real) and (or_bool or not isinstance(value, bool))
+    if not (is_number and least <= value <= most and value != math.inf and value % 1 == 0):
+        span = f", {least} or more" if most == math.inf else f" from {least} to {most:,}"
+        raise InputError(f"{word} must be a whole number{span}, not {value!r}.")
+    return int(value)

@@ -22,6 +22,7 @@ from symdemog._model.base import BaseModel
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import parameters_of, with_parameters
 from symdemog._model.view import View, view_of
+from symdemog._vocabulary import vocabulary
 
 Point = Mapping[str, Fraction]
 Models = Mapping[str, Any]
@@ -62,7 +63,7 @@ class Scene:
     """Models share the parameters that have the same name."""
 
     def __init__(self, claim: Claim, models: Models, size: int = 1) -> None:
-        self.claim, self.definitions = claim, claim.definitions
+        self.claim, self.definitions, self.vocabulary = claim, claim.definitions, vocabulary()
         self.has_model = claim.model is not None
         self.models = _placed(claim, {name: models[name] for name in models_of(claim, models)})
         # The parameters that ``at`` sets to formulas, with the bounds that they had.

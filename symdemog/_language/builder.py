@@ -36,7 +36,7 @@ from symdemog._language.labels import (
     stacked,
     with_axes,
 )
-from symdemog._language.quantities import _Builder, _selected, _spelled, vocabulary
+from symdemog._language.quantities import _Builder, _selected, _spelled
 from symdemog._model.quantity import quantity
 from symdemog._model.view import View
 
@@ -58,6 +58,7 @@ class Names(Protocol):
     """What a claim's names stand for."""
 
     definitions: Mapping[str, Definition]
+    vocabulary: dict[str, Any]
     has_model: bool
     others: dict[str, Any]
     symbols: dict[str, Any]
@@ -74,7 +75,7 @@ class Builder(_Builder):
     """
 
     def __init__(self, scene: Names, view: View, counters: Mapping[str, Fraction]) -> None:
-        super().__init__(view)
+        super().__init__(view, scene.vocabulary)
         self.scene, self.main, self.fixed = scene, view, counters
         self.counters = dict(counters)
         self.local: dict[str, Array] = {}
@@ -163,13 +164,13 @@ class Builder(_Builder):
                 return super().named(name) if view is self.view else view.named(name)
         if name == GROWTH_RATE and VARIABLE in scene.symbols:
             return self.named(VARIABLE)
-        if name in (GROWTH_RATE, POLYNOMIAL, *self.view.parts, *vocabulary()):
+        if name in (GROWTH_RATE, POLYNOMIAL, *self.view.parts, *self.vocabulary):
             return self.array(Formula("call", (), "growth_rate" if name == GROWTH_RATE else name))
         known = [*self.names, *scene.symbols, *scene.definitions]
         if not scene.has_model and not known:
             raise InputError(f"unknown name {name!r}. Name the model, or list it under symbols.")
         raise unknown(
-            "name", name, [*known, *((POLYNOMIAL, *vocabulary()) if scene.has_model else ())]
+            "name", name, [*known, *((POLYNOMIAL, *self.vocabulary) if scene.has_model else ())]
         )
 
     def defined(self, name: str, parts: tuple[Formula, ...]) -> Array:
@@ -209,7 +210,7 @@ class Builder(_Builder):
             operands = list(map(self.array, parts))
             with located(name):
                 return _matrix_function(name, operands)
-        if name in vocabulary():
+        if name in self.vocabulary:
             return self.of_model(name, parts)
         view = self.model(parts[0]) if self._is_model(list(parts)) else self.view
         if name in (POLYNOMIAL, *view.parts) and len(parts) == self._is_model(list(parts)):
@@ -220,7 +221,7 @@ class Builder(_Builder):
             return labelled(view.matrix(name), *view.axes(name))
         if name in self.names or name in self.scene.symbols:
             raise InputError(f"{name} is not a function. Write * to multiply.")
-        known = [*vocabulary(), *FUNCTIONS, *MATRIX_FUNCTIONS, *self.scene.definitions]
+        known = [*self.vocabulary, *FUNCTIONS, *MATRIX_FUNCTIONS, *self.scene.definitions]
         raise unknown("function", name, known)
 
     def of_model(self, name: str, parts: tuple[Formula, ...]) -> Any:
@@ -230,7 +231,7 @@ class Builder(_Builder):
         }
         if len(positional) + len(keywords) < len(parts):
             raise InputError(f"{name}: an argument is given twice.")
-        function = vocabulary()[name]
+        function = self.vocabulary[name]
         signature = inspect.signature(function)
         is_verb = next(iter(signature.parameters)) == "quantity" and bool(positional)
         tree = positional.pop(0) if is_verb else None
@@ -259,7 +260,7 @@ class Builder(_Builder):
 
         def formula(view: View) -> Array:
             inner = copy.copy(self)
-            _Builder.__init__(inner, view)
+            _Builder.__init__(inner, view, self.vocabulary)
             inner.known = {}
             inner.main = view if subject is self.main else self.main
             result = inner.array(tree)

@@ -8,13 +8,11 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import symdemog
 from symdemog._algebra.array import Array, as_array, take
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, axes_of, labelled
 from symdemog._errors import InputError, UnknownNameError, closest, located, unknown
@@ -25,37 +23,22 @@ from symdemog._model.base import PARTS
 from symdemog._model.quantity import Quantity, quantity
 from symdemog._model.view import View
 
-_VERBS = ("sensitivity", "elasticity", "second_derivatives", "integrated_sensitivity")
 _BY_STAGE = ("start", "population", "mean_ages")
 _WORDS = {"true": True, "false": False, "none": None}
 
 
-@cache
-def vocabulary() -> dict[str, Any]:
-    """Every exported quantity and transformation of a model, and the verbs that differentiate."""
-    exported = {name: getattr(symdemog, name) for name in symdemog.__all__}
-    return {
-        name: function
-        for name, function in exported.items()
-        if name in _VERBS
-        or (inspect.isfunction(function) and {"formula", "transformation"} & set(vars(function)))
-    }
-
-
-def parse_quantity(text: str) -> Quantity:
-    """A quantity from its text. ``lambda`` is the growth rate, and other names are parameters.
-
-    >>> parse_quantity('stable_stage["newborn"]')(sd.example("recruitment"))
-    0.421...
-    """
+def text_quantity(text: str, vocabulary: dict[str, Any]) -> Quantity:
     tree = _QuantityParser(text).whole()
-    result = _as_quantity(tree)
+    for node in tree.walk():
+        if node.kind == "call" and node.value not in ("sum", *PARTS, *vocabulary):
+            raise _unknown_quantity("quantity", node.value, [*vocabulary, *FUNCTIONS, "sum"])
+    result = _as_quantity(tree, vocabulary)
     result.__name__ = tree.value if tree.kind in ("name", "call") else "quantity"
     return result
 
 
-def _as_quantity(tree: Formula) -> Any:
-    return quantity(lambda view: _Builder(view).array(tree))
+def _as_quantity(tree: Formula, vocabulary: dict[str, Any]) -> Any:
+    return quantity(lambda view: _Builder(view, vocabulary).array(tree))
 
 
 def _unknown_quantity(kind: str, name: str, known: list[str]) -> UnknownNameError:
@@ -110,14 +93,12 @@ class _QuantityParser(Parser):
     def call(self, function: Token) -> Formula:
         if function.text in FUNCTIONS:
             return super().call(function)
-        if function.text not in ("sum", *PARTS, *vocabulary()):
-            raise _unknown_quantity("quantity", function.text, [*vocabulary(), *FUNCTIONS, "sum"])
         return Formula("call", self.items(")", self.argument), function.text)
 
 
 class _Builder:
-    def __init__(self, view: View) -> None:
-        self.view = view
+    def __init__(self, view: View, vocabulary: dict[str, Any]) -> None:
+        self.view, self.vocabulary = view, vocabulary
         self.names = {*view.parameters.values, *view.parameters.definitions}
 
     def array(self, node: Formula) -> Array:
@@ -150,15 +131,15 @@ class _Builder:
     def named(self, name: str) -> Array:
         name = "growth_rate" if name == GROWTH_RATE else name
         if name in self.names:
-            if name in vocabulary():
+            if name in self.vocabulary:
                 raise InputError(
                     f"{name!r} is both a parameter and a quantity. Write {name}() for the quantity."
                 )
             return self.view.named(name)
         if name in self.view.parts:
             return labelled(self.view.matrix(name), *self.view.axes(name))
-        if name not in vocabulary():
-            raise _unknown_quantity("quantity or parameter", name, [*vocabulary(), *self.names])
+        if name not in self.vocabulary:
+            raise _unknown_quantity("quantity or parameter", name, [*self.vocabulary, *self.names])
         return self.array(Formula("call", (), name))
 
     def call(self, name: str, parts: tuple[Formula, ...]) -> Any:
@@ -175,13 +156,13 @@ class _Builder:
                 raise InputError(f"{name} takes one model, as in {name}(markov_chain).")
             view = self.model(positional[0])
             return labelled(view.matrix(name), *view.axes(name))
-        function = vocabulary()[name]
+        function = self.vocabulary[name]
         signature = inspect.signature(function)
         args: list[Any] = []
         if next(iter(signature.parameters)) == "quantity":
             if not positional:
                 raise InputError(f"{name} takes a quantity first, as in {name}(growth_rate).")
-            args.append(_as_quantity(positional.pop(0)))
+            args.append(_as_quantity(positional.pop(0), self.vocabulary))
         args.append(self.model(positional.pop(0)) if self._is_model(positional) else self.view)
         order = [*list(signature.parameters)[len(args) :], *[""] * len(positional)]
         args += map(self.argument, order, positional)
@@ -196,7 +177,7 @@ class _Builder:
 
     def _is_model(self, parts: list[Formula]) -> bool:
         named = bool(parts) and parts[0].kind in ("name", "call")
-        return named and hasattr(vocabulary().get(parts[0].value), "transformation")
+        return named and hasattr(self.vocabulary.get(parts[0].value), "transformation")
 
     def model(self, node: Formula) -> View:
         return self.call(node.value, node.parts)
@@ -205,7 +186,7 @@ class _Builder:
         """Where numbers by stage are expected, they may be a quantity, as in ``stable_stage``."""
         is_quantity = node.kind == "call" or (
             node.kind == "name"
-            and node.value in vocabulary()
+            and node.value in self.vocabulary
             and node.value not in self.view.stages
         )
         return self.array(node) if word in _BY_STAGE and is_quantity else self.literal(node)

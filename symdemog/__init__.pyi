@@ -1,20 +1,30 @@
 # The public interface. Every name here is a promise to users.
+from . import extend as extend
+from ._analyses.comparison import Comparison as Comparison
 from ._analyses.comparison import compare_models as compare_models
+from ._analyses.delta import DeltaResult as DeltaResult
 from ._analyses.delta import delta_method as delta_method
 from ._analyses.delta import derive_variance as derive_variance
+from ._analyses.diagnose import Diagnosis as Diagnosis
 from ._analyses.diagnose import diagnose as diagnose
 from ._analyses.entropy_and_growth import entropy_and_growth as entropy_and_growth
 from ._analyses.entropy_and_growth import entropy_growth_correlation as entropy_growth_correlation
 from ._analyses.grids import grid as grid
+from ._analyses.ltre import LtreResult as LtreResult
+from ._analyses.ltre import RandomLtreResult as RandomLtreResult
 from ._analyses.ltre import ltre as ltre
 from ._analyses.ltre import random_ltre as random_ltre
+from ._analyses.monte_carlo import MonteCarloResult as MonteCarloResult
 from ._analyses.monte_carlo import monte_carlo as monte_carlo
 from ._analyses.target_forms import derive_target as derive_target
 from ._analyses.targets import target as target
 from ._analyses.truncation import classes_needed as classes_needed
 from ._analyses.truncation import truncation_bias as truncation_bias
+from ._claims.check import Verdicts as Verdicts
 from ._claims.check import check as check
+from ._claims.verdict import Verdict as Verdict
 from ._databases.compadre import read_compadre as read_compadre
+from ._databases.database import Database as Database
 from ._demography.age_in_stage import age_in_stage_distribution as age_in_stage_distribution
 from ._demography.age_in_stage import age_in_stage_variance as age_in_stage_variance
 from ._demography.age_in_stage import age_of_residence_variance as age_of_residence_variance
@@ -108,6 +118,7 @@ from ._files.loading import examples as examples
 from ._files.loading import load as load
 from ._files.model_file import save as save
 from ._forms.form import Form as Form
+from ._model.base import BaseModel as BaseModel
 from ._model.builders.leslie import lefkovitch as lefkovitch
 from ._model.builders.leslie import leslie as leslie
 from ._model.builders.recruitment import recruitment_by_age as recruitment_by_age
@@ -130,17 +141,24 @@ from ._plots.life_history import plot_stable_stage as plot_stable_stage
 from ._plots.life_history import plot_survivorship as plot_survivorship
 from ._plots.sensitivities import plot_sensitivity as plot_sensitivity
 from ._plots.sensitivities import plot_sensitivity_matrix as plot_sensitivity_matrix
+from ._report.report import Report as Report
 from ._report.report import report as report
+from ._verbs.batch_result import BatchResult as BatchResult
+from ._verbs.chain_rule import ChainRule as ChainRule
 from ._verbs.chain_rule import chain_rule as chain_rule
+from ._verbs.characteristic import CharacteristicPolynomial as CharacteristicPolynomial
 from ._verbs.characteristic import characteristic_polynomial as characteristic_polynomial
 from ._verbs.characteristic import euler_lotka as euler_lotka
+from ._verbs.compile import CompiledFunction as CompiledFunction
 from ._verbs.compile import compile as compile
 from ._verbs.derive import derive as derive
 from ._verbs.evaluate import evaluate as evaluate
 from ._verbs.integrated import integrated_sensitivity as integrated_sensitivity
+from ._verbs.lazy import LazyResult as LazyResult
 from ._verbs.sensitivity import elasticity as elasticity
 from ._verbs.sensitivity import second_derivatives as second_derivatives
 from ._verbs.sensitivity import sensitivity as sensitivity
+from ._verbs.validate import Validation as Validation
 from ._verbs.validate import validate as validate
 
 __version__: str

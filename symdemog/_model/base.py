@@ -41,6 +41,10 @@ class BaseModel:
             warn((f"{origin}: " if origin else "") + " ".join(doubts))
         self.__dict__["_warned"] = doubts
 
+    @property
+    def _written(self) -> tuple[str, ...]:
+        return ()
+
     def _doubts(self) -> list[str]:
         """Raise for an inadmissible model; return a sentence for each doubt."""
         return []

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import numbers
+import re
 from collections.abc import Callable
 from typing import Any, Concatenate, Generic, ParamSpec, cast, overload
 
@@ -22,6 +23,7 @@ from symdemog._model.view import View, view_of
 P = ParamSpec("P")
 
 Quantity = Callable[..., Any]
+_PLAIN_TYPES = {"bool", "int", "float", "str", "None", "Sequence", "Mapping"}
 
 
 class ArgumentError(InputError, TypeError):
@@ -45,18 +47,26 @@ def quantity(formula: Callable[Concatenate[Any, P], Array]) -> Formulated[P]:
     """Make a function of a ``View`` callable on a model, in a user's function, or in a formula."""
 
     signature = inspect.signature(formula)
-    first, *rest = signature.parameters.values()
 
     @functools.wraps(formula)
     def function(model: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
         _check_arguments(formula.__name__, signature, (model, *args), kwargs)
         return answer(model, lambda view: formula(view, *args, **kwargs))
 
-    function.__dict__.update(
-        formula=formula,
-        __signature__=inspect.Signature([first.replace(annotation="Model"), *rest]),
-    )
+    function.__dict__["formula"] = formula
+    show_signature(function, signature, "float | pd.Series | pd.DataFrame")
     return cast(Formulated[P], function)
+
+
+def show_signature(function: Any, signature: inspect.Signature, returns: str) -> None:
+    """Make ``help`` show what users pass and get, and none of the types within formulas."""
+    first, *rest = signature.parameters.values()
+    shown = [first.replace(annotation="BaseModel")]
+    for each in rest:
+        is_plain = set(re.findall(r"\w+", str(each.annotation))) <= _PLAIN_TYPES
+        shown.append(each if is_plain else each.replace(annotation=each.empty))
+    function.__signature__ = inspect.Signature(shown, return_annotation=returns)
+    function.__annotations__ = {}
 
 
 def _check_arguments(name: str, signature: inspect.Signature, args: Any, kwargs: Any) -> None:

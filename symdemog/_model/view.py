@@ -87,6 +87,16 @@ class View:
         return self.fertility + self.clonal
 
     @property
+    def root(self) -> View:
+        """The view of the model as it was written, underneath any transformations."""
+        return self
+
+    @property
+    def written(self) -> tuple[str, ...]:
+        """The tables of rates that the user gave. A computed model has none."""
+        return self.model._written
+
+    @property
     def size(self) -> int:
         return len(self.stages)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -14,7 +15,7 @@ from symdemog._algebra.primitives import Root, labelled
 from symdemog._errors import InputError, listing
 from symdemog._formula.parameters import Parameters
 from symdemog._model.base import BaseModel
-from symdemog._model.quantity import answer
+from symdemog._model.quantity import answer, show_signature
 from symdemog._model.tracing import TracedModel
 from symdemog._model.view import View, view_of
 
@@ -53,6 +54,14 @@ class DerivedView(View):
     @property
     def growth(self) -> Root:
         return Root(self.stages, is_one=self.made.is_chain)
+
+    @property
+    def root(self) -> View:
+        return self.base.root
+
+    @property
+    def written(self) -> tuple[str, ...]:
+        return ()
 
     def entry_rates(self) -> list[Array]:
         return self.base.entry_rates()
@@ -135,4 +144,5 @@ def transformation(recipe: Callable[..., Matrices]) -> Callable[..., Any]:
         return DerivedModel(model, call)
 
     function.__dict__["transformation"] = recipe
+    show_signature(function, inspect.signature(recipe), "BaseModel")
     return function

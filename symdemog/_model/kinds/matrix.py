@@ -127,6 +127,10 @@ class Model(BaseModel):
             texts[cell] = "NA" if "NA" in parts else " + ".join(parts)
         return pd.DataFrame(texts, self._stage_index, self._stage_index)
 
+    @property
+    def _written(self) -> tuple[str, ...]:
+        return tuple(self._entries)
+
     def _terms(self, part: str) -> dict[Cell, list[Formula | None]]:
         """The rates that add up to each entry of ``part``; None for one that is missing."""
         terms: dict[Cell, list[Formula | None]] = {}

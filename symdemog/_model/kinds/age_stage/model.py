@@ -185,6 +185,10 @@ class AgeStageModel(BaseModel):
         other._settle(_rates=replace(self._rates, given=given, local=local), _parameters=named)
         return other
 
+    @property
+    def _written(self) -> tuple[str, ...]:
+        return tuple(self._rates.given)
+
     def _table(self, part: str) -> pd.DataFrame:
         return answer(self, lambda view: labelled(view.matrix(part), *view.axes(part)))
 

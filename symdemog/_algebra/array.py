@@ -67,6 +67,9 @@ class Array:
             return self.args[0] if self.args else self
         return Array("negate", (self,), self.shape)
 
+    def __abs__(self) -> Array:
+        return Array("function", (self,), self.shape, ("abs", 0))
+
     def __truediv__(self, other: Any) -> Array:
         other = as_array(other)
         return Array("divide", (self, other), _common(self, other))
@@ -177,6 +180,14 @@ def broadcast(x: Array, shape: Shape) -> Array:
     if x.op == "zeros":
         return zeros(shape)
     return x if x.shape == shape else Array("broadcast", (x,), shape)
+
+
+def masked(mask: Array, x: Array) -> Array:
+    """``mask * x``, but 0 wherever ``mask`` is, even for scalars and in derivatives."""
+    shape = _common(mask, x)
+    if "zeros" in (mask.op, x.op):
+        return zeros(shape)
+    return Array("multiply", (mask, x), shape, "masked")
 
 
 def take(x: Array, positions: Any) -> Array:

@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from functools import reduce
 from operator import add
 
-from symdemog._algebra.array import Array, Shape, as_array, place, stack, zeros
+from symdemog._algebra.array import Array, Shape, as_array, masked, place, stack, zeros
 from symdemog._algebra.primitives import unit
 from symdemog._algebra.program import in_order
 from symdemog._algebra.rules import RULES, differentiable_args
+
+# Their rules multiply by a slope, and among scalars zero times infinity is NaN.
+_SCALING = ("multiply", "divide", "power", "function")
 
 
 def probe(shape: Shape = ()) -> Array:
@@ -37,6 +40,19 @@ class Pullback:
             if any(arg in self.rank for arg in differentiable_args(node)):
                 self.rank[node] = len(self.nodes)
                 self.nodes.append(node)
+        # What lies behind a mask may be NaN or infinite. The model's rates never are.
+        self.hidden: set[Array] = set()
+        for node in reversed(self.nodes):
+            if node.op != "rates" and (
+                node in self.hidden or (node.op == "multiply" and node.attr)
+            ):
+                self.hidden.update(node.args)
+
+    def _share(self, node: Array, g: Array, index: int) -> Array:
+        rule = RULES[node.op]
+        if node in self.hidden and not node.shape and node.op in _SCALING:
+            return masked(g, rule(node, as_array(1), index))
+        return rule(node, g, index)
 
     def __call__(self, seeds: Sequence[tuple[Array, Array]]) -> list[Array]:
         """The derivative, in each probe, of the sum over ``seeds`` of ``<weight, output>``."""
@@ -58,7 +74,7 @@ class Pullback:
             g = _total(arriving.pop(rank), node.shape)
             for index, arg in enumerate(differentiable_args(node)):
                 if arg in self.rank:
-                    send(arg, RULES[node.op](node, g, index))
+                    send(arg, self._share(node, g, index))
         return [_total(arriving.get(rank, []), p.shape) for rank, p in enumerate(self.probes)]
 
 

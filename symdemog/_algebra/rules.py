@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from symdemog._algebra.array import Array, broadcast, place, take
+from symdemog._algebra.array import Array, broadcast, masked, place, take
 from symdemog._algebra.primitives import (
     deflate,
+    either,
     function,
     log,
     logistic,
@@ -27,7 +28,7 @@ Rule = Callable[[Array, Array, int], Array]
 
 def differentiable_args(node: Array) -> tuple[Array, ...]:
     """The leading arguments through which a change can pass."""
-    if node.op == "function" and node.attr[0] in ("nonzero", "undefined"):
+    if node.op == "function" and node.attr[0] in ("nonzero", "undefined", "is_finite", "rounded"):
         return ()
     return node.args[:1] if node.op in ("require", "either") else node.args
 
@@ -51,7 +52,15 @@ def _over(g: Array, x: Array) -> Array:
 
 
 def _multiply(node: Array, g: Array, index: int) -> Array:
-    return _same(node, g * node.args[1 - index], index)
+    other = node.args[1 - index]
+    if node.attr:
+        return _same(node, masked(other, g) if index else masked(g, other), index)
+    return _same(node, g * other, index)
+
+
+def _either(node: Array, g: Array, index: int) -> Array:
+    readable = node.args[1]
+    return either(g, readable) if readable.op == "refusal" else g
 
 
 def _divide(node: Array, g: Array, index: int) -> Array:
@@ -80,6 +89,8 @@ def _function(node: Array, g: Array, index: int) -> Array:
             return g * (log(x) + 1)
         case "exprel":
             return g * function("exprel", x, order + 1)
+        case "snapped":
+            return g
         case "abs":
             return g * (x / node)
     return _values_only(node, g, index)
@@ -159,7 +170,8 @@ def _values_only(node: Array, g: Array, index: int) -> Array:
 
 
 RULES: dict[str, Rule] = {
-    **dict.fromkeys(("add", "broadcast", "shift", "label", "rates", "require", "either"), _same),
+    **dict.fromkeys(("add", "broadcast", "shift", "label", "rates", "require"), _same),
+    "either": _either,
     "negate": lambda node, g, index: -g,
     "transpose": lambda node, g, index: g.T,
     "reshape": lambda node, g, index: g.reshape(*node.args[0].shape),

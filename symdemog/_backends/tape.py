@@ -15,8 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._algebra.evaluator import Evaluator
 from symdemog._algebra.program import Program, Step
-from symdemog._backends.arrays import Evaluator, sparse_matmul
+from symdemog._algebra.tolerances import ROUNDING
+from symdemog._backends.arrays import sparse_matmul
 from symdemog._formula.tree import is_huge
 
 
@@ -149,7 +151,9 @@ class TapeEvaluator(Evaluator):
         return a + b
 
     def multiply(self, step: Step, a: Any, b: Any) -> Any:
-        return each(lambda x, y: 0 if x == 0 or y == 0 else x * y, a, b) if step.shape else a * b
+        if not (step.shape or step.attr):
+            return a * b
+        return each(lambda x, y: 0 if x == 0 or y == 0 else x * y, a, b)
 
     def divide(self, step: Step, a: Any, b: Any) -> Any:
         return each(lambda x, y: math.nan if y == 0 else _rational(x) / y, a, b)
@@ -181,6 +185,12 @@ class TapeEvaluator(Evaluator):
                 return self.apply(step, y)
             if name == "nonzero":
                 return int(y != 0)
+            if name == "is_finite":
+                return int(math.isfinite(y))
+            if name == "snapped":
+                return 0 if abs(y) <= ROUNDING else y
+            if name == "rounded":
+                return round(y) if math.isfinite(y) else y
             if name == "undefined":
                 return 0 if math.isfinite(y) else math.nan
             if (name, y) in _PLAIN_VALUES and step.attr[1] == 0:

@@ -8,10 +8,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from symdemog._algebra.program import in_order
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.closed.calculus import Calculus
 from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._backends.tape import Cell, inputs_of
+from symdemog._errors import NoAnswerError
 from symdemog._formula.tree import GROWTH_RATE
 
 Block = tuple[tuple[Product, ...], ...]
@@ -102,6 +104,10 @@ class Derivation:
         p = self.products
         if name in ("real", "imag"):
             return x if name == "real" else ZERO
+        if name == "snapped":
+            return x if x.powers or not -ROUNDING <= x.coefficient <= ROUNDING else ZERO
+        if name == "rounded":
+            raise NoAnswerError("A rounded number has no closed form.")
         if name == "xlogx":
             if not x.coefficient:
                 return ZERO

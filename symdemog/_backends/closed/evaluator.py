@@ -137,7 +137,33 @@ class ClosedEvaluator(TapeEvaluator):
                     pending += eigens.pop(root).arcs()
         return found
 
+    def multiply(self, step: Step, a: Any, b: Any) -> Any:
+        def masked(mask: Any, x: Any) -> Product:
+            value = self.derivation.value
+            if not value(mask).coefficient:
+                return ZERO
+            return self.derivation.products.multiply(value(mask), value(x))
+
+        def one(mask: Any, x: Any) -> Any:
+            if mask == 0 or x == 0:
+                return 0
+            return self.later(masked, mask, x) if isinstance(mask, Cell) else mask * x
+
+        return each(one, a, b) if step.attr else super().multiply(step, a, b)
+
+    def refusal(self, step: Step) -> Any:
+        raise NoAnswerError(step.attr)
+
+    def _is_finite(self, x: Cell) -> Product:
+        try:
+            self.derivation.value(x)
+        except NotFiniteError:
+            return ZERO
+        return ONE
+
     def apply(self, step: Step, x: Any) -> Any:
+        if step.attr[0] == "is_finite":
+            return self.later(self._is_finite, x)
         if step.attr[0] != "undefined":
             return super().apply(step, x)
         return self.tape.emit("multiply", x, 0)  # zero, unless x has no formula

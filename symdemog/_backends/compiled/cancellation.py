@@ -115,6 +115,10 @@ class Cancellation:
     def _function(self, cell: Cell) -> _Facts:
         """Next to 1, a logarithm is small and the error of its argument is not."""
         name, x = cell.attr[0], cell.args[0]
+        if name == "snapped":
+            sign, size, _ = self.of(x)
+            kept = self.tape.emit("function", cell, attr=("nonzero", 0))
+            return _Facts(sign, None if size is None else size * kept)
         if name in ("log", "xlogx"):
             modulus = self.tape.emit("function", cell, attr=("abs", 0))
             return _Facts(0, modulus + (1 if name == "log" else x))

@@ -40,7 +40,7 @@ _BYTE, _INT, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _VECTOR, _BYTES = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_BYTE, LANES)
 _COUNTS, _FLAGS = ir.VectorType(_WORD, LANES), ir.VectorType(ir.IntType(1), LANES)
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_BUILT_IN = {"exp": "exp", "log": "log", "sqrt": "sqrt", "abs": "fabs"}
+_BUILT_IN = {"exp": "exp", "log": "log", "sqrt": "sqrt", "abs": "fabs", "rounded": "rint"}
 
 
 def build(code: Code) -> Callable[[Any, int], None]:
@@ -167,6 +167,9 @@ class _Writer:
                 return builder.fdiv(one, builder.fadd(one, self.built_in("exp", builder.fneg(x))))
             case "nonzero":
                 return builder.select(builder.fcmp_ordered("==", x, zero), zero, one)
+            case "snapped":
+                small = builder.fcmp_ordered("<=", self.built_in("fabs", x), self.read(ROUNDING))
+                return builder.select(small, zero, x)
             case "xlogx":
                 product = builder.fmul(x, self.built_in("log", x))
                 return builder.select(builder.fcmp_ordered("==", x, zero), zero, product)

@@ -232,15 +232,16 @@ class _Lowering(TapeEvaluator):
         if any(isinstance(value, _Eigenvalue) for value in self.array(x).flat):
             return each(lambda value: value.part(step.attr[0]), x)
         # To these an argument's absolute error matters, which cancellation does not raise.
-        smooth = step.attr[0] in ("exp", "logistic", "exprel", "undefined")
+        smooth = step.attr[0] in ("exp", "logistic", "exprel", "undefined", "is_finite")
+        smooth |= step.attr[0] in ("snapped", "rounded")
         return super().function(step, x if smooth else self.checked(x))
 
     def apply(self, step: Step, x: Any) -> Any:
         if not isinstance(x, Cell) and not self.precise:
             return float(Floats().function(step.attr[0], step.attr[1], np.float64(x)))
-        if step.attr[0] == "undefined":
+        if step.attr[0] in ("undefined", "is_finite"):
             self.guard(self.if_finite(1, [x]))
-            return 0
+            return int(step.attr[0] == "is_finite")
         if step.attr[0] in ("real", "imag"):
             return x if step.attr[0] == "real" else 0
         if step.attr[0] == "exprel" and not self.precise:

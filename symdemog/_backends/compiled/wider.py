@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.compiled.code import (
     DOUBTFUL,
     LEAST_SHARE,
@@ -95,6 +96,8 @@ _FUNCTIONS: dict[str, Callable[..., Decimal]] = {
     "log": Decimal.ln,
     "sqrt": Decimal.sqrt,
     "abs": abs,
+    "rounded": Decimal.to_integral_value,
+    "snapped": lambda x: _ZERO if abs(x) <= _decimal(ROUNDING) else x,
     "logistic": lambda x: 1 / (1 + (-x).exp()),
     "xlogx": lambda x: x * x.ln() if x else _ZERO,
     "nonzero": lambda x: _ONE if x else _ZERO,

@@ -106,6 +106,8 @@ class Digits(Floats):
             "exprel": lambda y: nan if ctx.isnan(y) else self._exprel(y, order),
             "nonzero": lambda y: ctx.one if y else 0,
             "undefined": lambda y: 0 if ctx.isfinite(y) else nan,
+            "is_finite": lambda y: ctx.one if ctx.isfinite(y) else 0,
+            "rounded": lambda y: ctx.nint(y) if ctx.isfinite(y) else y,
             "abs": abs,
             "real": lambda y: y.real,
             "imag": lambda y: y.imag,

@@ -72,7 +72,7 @@ def _may_cancel(program: Program, evaluator: NumberEvaluator) -> bool:
         if step.op in _KEEP_SIGN:
             continue
         if step.op == "function":
-            harmless = step.attr[0] in ("undefined", "nonzero")
+            harmless = step.attr[0] in ("undefined", "nonzero", "is_finite")
         elif step.op == "parameter":
             harmless = evaluator.parameter(step) >= 0
         else:

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._algebra.evaluator import Evaluator
 from symdemog._algebra.primitives import Root
 from symdemog._algebra.program import Step
 from symdemog._algebra.tolerances import ROUNDING
-from symdemog._backends.arrays import Evaluator, group_inverse
+from symdemog._backends.arrays import group_inverse
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.resolvent import Resolvent
@@ -118,7 +119,7 @@ class NumberEvaluator(Evaluator):
         if type(a) is type(b) is Fraction and not is_huge(a) and not is_huge(b):
             return a * b
         a, b = self.inexact(a), self.inexact(b)
-        return self.field.multiply(a, b) if step.shape else a * b
+        return self.field.multiply(a, b) if step.shape or step.attr else a * b
 
     def divide(self, step: Step, a: Any, b: Any) -> Any:
         if not np.all(b != 0):
@@ -133,7 +134,11 @@ class NumberEvaluator(Evaluator):
         return self.field.power(self.inexact(a), self.inexact(b))
 
     def function(self, step: Step, x: Any) -> Any:
-        return self.field.function(step.attr[0], step.attr[1], self.inexact(x))
+        x = self.inexact(x)
+        if step.attr[0] == "snapped":  # decided before the disturbance, which exceeds ROUNDING
+            kept = self.analyses.setdefault(("snapped", *step.args), abs(x) > ROUNDING)
+            return np.where(kept | (x != x), x, 0)
+        return self.field.function(step.attr[0], step.attr[1], x)
 
     def matmul(self, step: Step, a: np.ndarray, b: np.ndarray) -> Any:
         return self.field.matmul(a, b)

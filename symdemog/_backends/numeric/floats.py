@@ -11,6 +11,8 @@ import numpy as np
 from scipy import linalg, special
 from scipy.linalg import blas, lapack
 
+from symdemog._algebra.tolerances import ROUNDING
+
 
 def exprel(x: Any, order: int = 0) -> Any:
     """The derivative of ``(exp(x) - 1)/x`` of the given order."""
@@ -30,6 +32,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exprel": exprel,
     "nonzero": lambda x: np.not_equal(x, 0) * 1.0,
     "undefined": lambda x: np.where(np.isfinite(x), 0.0, np.nan),
+    "is_finite": lambda x: np.isfinite(x) * 1.0,
+    "snapped": lambda x: np.where(abs(x) <= ROUNDING, 0.0, x),
+    "rounded": np.rint,
     "abs": np.abs,
     "real": np.real,
     "imag": np.imag,

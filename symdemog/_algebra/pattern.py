@@ -1,0 +1,63 @@
+"""Which elements of an array can be other than zero, whatever the parameters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from symdemog._algebra.array import Array
+from symdemog._algebra.evaluator import Evaluator
+from symdemog._algebra.program import Step, schedule
+
+
+def pattern_of(array: Array, *, readable: bool = False) -> np.ndarray:
+    """False where an element is zero by the structure of the life cycle.
+
+    A derivative in a matrix entry treats the entries that are zero as variable too. So use a
+    pattern to choose what to report, and not to leave terms out of a sum. ``readable`` takes
+    the second argument of each ``either``.
+    """
+    return _Patterns().run(schedule([array], readable=readable))[0].astype(bool)
+
+
+class _Patterns(Evaluator):
+    """Each element is 1 or 0. What is not known to keep zeros is taken to fill every element."""
+
+    def __getattr__(self, op: str) -> Any:
+        return lambda step, *args: np.ones(step.shape)
+
+    def array(self, x: Any) -> np.ndarray:
+        return np.asarray(x, dtype=float)
+
+    def finish(self, step: Step, result: Any) -> Any:
+        return (np.broadcast_to(result, step.shape) != 0) * 1.0
+
+    def zeros(self, step: Step) -> np.ndarray:
+        return np.zeros(step.shape)
+
+    def constant(self, step: Step) -> np.ndarray:
+        return step.attr
+
+    def add(self, step: Step, a: Any, b: Any) -> Any:
+        return a + b
+
+    def multiply(self, step: Step, a: Any, b: Any) -> Any:
+        return a * b
+
+    def matmul(self, step: Step, a: Any, b: Any) -> Any:
+        return a @ b
+
+    def divide(self, step: Step, a: Any, *rest: Any) -> Any:
+        return a
+
+    rates = require = divide
+
+    def function(self, step: Step, x: Any) -> Any:
+        return x if step.attr[0] in ("nonzero", "sqrt", "xlogx", "abs", "snapped", "rounded") else 1
+
+    def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
+        reach = np.eye(len(matrix)) + (matrix.T if step.attr else matrix)
+        for _ in range(len(matrix).bit_length()):
+            reach = np.sign(reach @ reach)
+        return reach @ b

@@ -1,0 +1,85 @@
+"""Words for choosing, rounding and refusing, so that a quantity can read as its mathematics.
+
+A condition is an array of ones and zeros, such as ``nonzero(x)``. For "and", multiply two; for
+"not", subtract one from 1.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from symdemog._algebra.array import Array, as_array, masked
+from symdemog._algebra.primitives import either, function, nonzero, sqrt, undefined
+
+
+def where(condition: Any, a: Any, b: Any) -> Array:
+    """``a`` where ``condition`` is not zero, and ``b`` elsewhere; the three are broadcast.
+
+    The branch not taken may be NaN or infinite, and spoils neither the value nor a derivative. But
+    a ``require`` in it still refuses, and a batch is slow on the draws in which it is not finite.
+    A closed form takes the branch of the model's values, and says so in its conditions.
+
+        mean = where(total, first / total, 0)
+    """
+    chosen = nonzero(condition)
+    return masked(chosen, as_array(a)) + masked(1 - chosen, as_array(b))
+
+
+def is_finite(x: Any) -> Array:
+    """1 where ``x`` is finite, and 0 where it is infinite or NaN.
+
+    A closed form takes all that has a formula to be finite.
+
+        variance = where(is_finite(mean), squares - mean**2, mean)
+    """
+    return function("is_finite", x)
+
+
+def is_positive(x: Array) -> Array:
+    """1 where a finite ``x`` is above zero, and 0 elsewhere.
+
+    For a comparison, take a difference:
+
+        too_many = is_positive(survival.sum(0) - 1)
+    """
+    return nonzero(x + abs(x))
+
+
+def snapped(x: Any) -> Array:
+    """A difference of terms near 1, which is exactly 0 where it is within ``ROUNDING`` of 0.
+
+    Its derivatives are those of ``x``, even there. A closed form snaps only what is constant.
+
+        dying = snapped(1 - survival.sum(0))
+    """
+    return function("snapped", x)
+
+
+def rounded(x: Any) -> Array:
+    """The whole number nearest to ``x``. Its derivative is 0, and it has no closed form.
+
+    So it belongs in the first argument of an ``either``:
+
+        centre = either(rounded(mean), mean)
+    """
+    return function("rounded", x)
+
+
+def nan_if_negative(x: Array, slack: float = 0) -> Array:
+    """``x``, but NaN where it is below ``-slack`` or not finite. A closed form is that of ``x``.
+
+    For a result that only an inadmissible model makes negative:
+
+        probabilities = nan_if_negative(table, slack=ROUNDING)
+    """
+    return either(x + undefined(sqrt(x + slack)), x)
+
+
+def no_closed_form(x: Array, reason: str) -> Array:
+    """``x``, whose closed form is refused with the message ``reason``, as are its derivatives'.
+
+    Values, sensitivities and batches are those of ``x``.
+
+        entropy = no_closed_form(series, "This is an endless sum, so it has no closed form.")
+    """
+    return either(x, Array("refusal", (), x.shape, reason))

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from symdemog._errors import InputError
+from symdemog._errors import InputError, located, unknown
 
 
 def whole_number(
@@ -18,3 +19,16 @@ def whole_number(
         span = f", {least} or more" if most == math.inf else f" from {least} to {most:,}"
         raise InputError(f"{word} must be a whole number{span}, not {value!r}.")
     return int(value)
+
+
+def with_known_keys(table: Mapping[str, Any], known: Iterable[str], place: str) -> dict[str, Any]:
+    """``table`` with its keys in lower case, refused if one is unknown or there twice."""
+    known, result = list(known), {}
+    with located(place):
+        for key, value in table.items():
+            if (word := key.strip().lower()) not in known:
+                raise unknown("key", key, known)
+            if word in result:
+                raise InputError(f"{word!r} is given twice.")
+            result[word] = value
+    return result

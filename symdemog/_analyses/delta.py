@@ -11,14 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._analyses.shared import (
-    Cells,
-    Result,
-    one_number,
-    parameter_names,
-    real_numbers,
-    tail_of,
-)
+from symdemog._analyses.shared import Cells, Result, one_number, tail_of
 from symdemog._backends.closed.products import Product
 from symdemog._errors import InputError, NoAnswerError, located
 from symdemog._forms.form import Form
@@ -27,6 +20,7 @@ from symdemog._formula.values import to_formula
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.view import View, view_of
 from symdemog._verbs.derive import Workings, within_limits
+from symdemog._verbs.draws import parameter_names, real_numbers
 from symdemog._verbs.sensitivity import derivative
 
 # How far a correlation matrix may be from symmetric and positive, after printing and reading.
@@ -35,8 +29,11 @@ _SLACK = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DeltaResult(Result):
-    """``value`` to ``upper`` have the quantity's shape. ``contributions`` (which sum to the
-    variance) and ``shares`` (which sum to 1) are laid out like its sensitivities."""
+    """What ``delta_method`` returns.
+
+    ``value`` to ``upper`` have the quantity's shape. ``contributions`` (which sum to the variance)
+    and ``shares`` (which sum to 1) are laid out like its sensitivities.
+    """
 
     value: Any
     variance: Any
@@ -181,7 +178,7 @@ def covariance_of(view: View, se: Any, covariance: Any) -> pd.DataFrame:
         if se is not None and not isinstance(se, Mapping | pd.Series):
             raise InputError("expected parameters with their standard errors, as {'S_a': 0.02}.")
         pairs = [] if se is None else list(se.items())
-        names = parameter_names(view, [*joint.index, *(key for key, _ in pairs)])
+        names = parameter_names(view.parameters, [*joint.index, *(key for key, _ in pairs)])
         matrix = np.zeros((len(names), len(names)))
         matrix[: len(joint), : len(joint)] = joint.to_numpy()
         for k, (key, value) in enumerate(pairs, len(joint)):
@@ -197,7 +194,7 @@ def _checked(view: View, covariance: Any) -> pd.DataFrame:
         raise InputError(
             "expected a DataFrame labelled by parameter, as in pd.DataFrame(matrix, names, names)."
         )
-    rows, names = (parameter_names(view, labels) for labels in covariance.axes)
+    rows, names = (parameter_names(view.parameters, labels) for labels in covariance.axes)
     if set(rows) != set(names):
         raise InputError("the rows and the columns must name the same parameters.")
     matrix = real_numbers("the matrix", covariance)[[rows.index(name) for name in names]]

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import singledispatch
 from itertools import chain
 from typing import Any
 
@@ -14,24 +15,29 @@ import numpy as np
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.diagnose_by_age import AgeExaminer
-from symdemog._analyses.findings import NEARLY, Examiner, Finding
+from symdemog._analyses.findings import NEARLY, Examiner
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._demography.fission import fission
 from symdemog._errors import MissingValueError, SymdemogError, listing
 from symdemog._formula.tree import reached
 from symdemog._model.base import PARTS
-from symdemog._model.entries import arc
+from symdemog._model.entries import arc, quoted_arcs
 from symdemog._model.kinds.age_stage.model import AgeStageModel
-from symdemog._model.kinds.matrix import MatrixView, Model
-from symdemog._model.protocol import parameters_of
+from symdemog._model.protocol import (
+    Finding,
+    findings_of,
+    names_used,
+    numbers_of,
+    parameters_of,
+)
 from symdemog._model.quantity import peek
-from symdemog._model.view import View, view_of
+from symdemog._model.view import view_of
 
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis:
-    """The ``findings`` about a model, after a one-line ``summary``. Prints as a list."""
+    """What ``diagnose`` returns: the ``findings``, after a one-line ``summary``."""
 
     summary: str
     findings: tuple[Finding, ...]
@@ -72,42 +78,25 @@ def diagnose(model: Any) -> Diagnosis:
     >>> sd.diagnose(sd.Model(survival=[[0, 0], [0.5, 0]], fertility=[[0, 4], [0, 0]])).kinds
     ['periodic']
     """
-    view = view_of(model)
-    by_age = isinstance(model, AgeStageModel)
-    cycle = AgeExaminer(model) if by_age else _LifeCycle(view)
+    examiner = examiner_of(model)
     with np.errstate(all="ignore"):
-        findings = (*_gaps(model), *_unused(model), *cycle.findings())
-    size = f"{view.size} stage{'s' * (view.size > 1)}"
-    if by_age:
-        size += f" and {model.ages} age{'s' * (model.ages > 1)}"
-    if findings:
-        key = " Long lists give stages by number: #1 is the first." * cycle.used_numbers
-        count = f"{len(findings)} finding{'s' * (len(findings) > 1)}"
-        return Diagnosis(f"{size}; {count}.{key}", findings)
-    if by_age:
-        return Diagnosis(f"{size}; nothing unusual.", ())
-    return Diagnosis(
-        f"{size}; nothing unusual. Every stage leads to every other, the population settles to "
-        "one stable stage distribution, and everyone dies in the end.",
-        (),
-    )
+        findings = (*findings_of(model), *_blank(model), *_unused(model), *examiner.findings())
+    if not findings:
+        return Diagnosis(f"{examiner.size}; nothing unusual.{examiner.usual}", ())
+    key = " Long lists give stages by number: #1 is the first." * examiner.used_numbers
+    count = f"{len(findings)} finding{'s' * (len(findings) > 1)}"
+    return Diagnosis(f"{examiner.size}; {count}.{key}", findings)
 
 
-def _gaps(model: Any) -> Iterator[Finding]:
-    """Rates and parameters that have no value."""
-    for part, entries in model._entries.items() if isinstance(model, Model) else ():
-        cells = np.argwhere(np.isnan(entries.numbers).T)[:, ::-1].tolist()
-        if not cells:
-            continue
-        arcs = tuple(arc(model.stages, cell) for cell in cells)
-        where = "throughout" if len(cells) == entries.numbers.size > 1 else f"at {_quoted(arcs)}"
-        message = f"The {part} matrix is missing {where}. Whatever needs that matrix is refused."
-        try:
-            model._complete(part)
-        except MissingValueError:
-            yield Finding("missing_rate", message, arcs)
-        except SymdemogError as error:
-            yield Finding("damaged", str(error), arcs)
+@singledispatch
+def examiner_of(model: Any) -> Examiner:
+    return _LifeCycle(model)
+
+
+examiner_of.register(AgeStageModel, AgeExaminer)
+
+
+def _blank(model: Any) -> Iterator[Finding]:
     if blank := tuple(name for name, value in model.parameters.items() if value is None):
         yield Finding(
             "missing_value",
@@ -119,14 +108,7 @@ def _gaps(model: Any) -> Iterator[Finding]:
 
 def _unused(model: Any) -> Iterator[Finding]:
     parameters = parameters_of(model)
-    # ``places`` holds every name that is used at all, if only by a definition that is not.
-    defined = {f"the definition of {name}" for name in parameters.definitions}
-    used = {name for name, place in parameters.places.items() if place not in defined}
-    if isinstance(model, AgeStageModel):
-        rates = model._rates
-        formulas = [formula for table in rates.tables.values() for formula in table.formulas]
-        used = set().union(*map(rates.names_in, formulas))
-    used = reached(used, parameters.definitions)
+    used = reached(names_used(model), parameters.definitions)
     if idle := tuple(n for n in (*parameters.values, *parameters.definitions) if n not in used):
         yield Finding(
             "unused_parameter",
@@ -139,10 +121,16 @@ def _unused(model: Any) -> Iterator[Finding]:
 class _LifeCycle(Examiner):
     """A model's matrices as numbers: NaN where a rate has no value, None where there is none."""
 
-    def __init__(self, view: View) -> None:
+    usual = (
+        " Every stage leads to every other, the population settles to one stable stage "
+        "distribution, and everyone dies in the end."
+    )
+
+    def __init__(self, model: Any) -> None:
+        view = view_of(model)
         super().__init__(view.stages)
         self.obstacles: list[Finding] = []
-        found = {part: self._numbers(view, part) for part in PARTS}
+        found = {part: self._numbers(model, part) for part in PARTS}
         self.projection, self.survival = found["projection"], found["survival"]
         fertility, clonal = found["fertility"], found["clonal"]
         self.copies = np.zeros(view.size) if self.survival is None else peek(view, fission(view))
@@ -153,12 +141,9 @@ class _LifeCycle(Examiner):
     def findings(self) -> Iterator[Finding]:
         return chain(self.obstacles, self.sums(), self.growth(), self.lives())
 
-    def _numbers(self, view: View, part: str) -> np.ndarray | None:
+    def _numbers(self, model: Any, part: str) -> np.ndarray | None:
         try:
-            if isinstance(view, MatrixView):
-                model = view.model
-                return sum(map(model._numbers, model._summands(part)), np.zeros((view.size,) * 2))
-            return peek(view, view.matrix(part))
+            return numbers_of(model, part)
         except MissingValueError as error:
             message = f"The structure of the life cycle was not examined. {error}"
             self.obstacles = [Finding("not_examined", message)]
@@ -199,8 +184,8 @@ class _LifeCycle(Examiner):
             yield Finding(
                 "split_mismatch",
                 f"The projection matrix is not the sum of its parts: they differ by up to "
-                f"{np.nanmax(gap):.3g}, at {_quoted(arcs)}. The growth rate uses the projection "
-                "matrix; lifespans and lifetime reproduction use the parts.",
+                f"{np.nanmax(gap):.3g}, at {quoted_arcs(arcs)}. The growth rate uses the "
+                "projection matrix; lifespans and lifetime reproduction use the parts.",
                 arcs,
             )
 
@@ -323,7 +308,3 @@ class _LifeCycle(Examiner):
         if self.survival is None or self.offspring is None:
             return False
         return not np.isnan(self.survival).all() and not np.isnan(self.offspring).all()
-
-
-def _quoted(arcs: Iterable[str]) -> str:
-    return listing((f'"{text}"' for text in arcs), most=6)

@@ -8,11 +8,14 @@ import numpy as np
 
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.tolerances import MOST_SURVIVAL
-from symdemog._analyses.findings import Examiner, Finding
+from symdemog._analyses.findings import Examiner
 from symdemog._errors import listing
 from symdemog._model.kinds.age_stage.model import AgeStageModel
-from symdemog._model.kinds.age_stage.rates import WEIGHTS
-from symdemog._model.protocol import parameters_of
+from symdemog._model.protocol import (
+    Finding,
+    numbers_of,
+)
+from symdemog._model.view import view_of
 
 
 class AgeExaminer(Examiner):
@@ -20,22 +23,12 @@ class AgeExaminer(Examiner):
 
     def __init__(self, model: AgeStageModel) -> None:
         super().__init__(model.stages)
-        rates = model._rates
-        self.last_age = rates.last_age
-        tables = {word: rates.numbers(word, parameters_of(model)) for word in rates.given}
-        self.births = tables.get("fertility")
-        if "transitions" in tables:
-            self.moves = tables["transitions"]
-            self.alive = np.nansum(self.moves, axis=1)
-            return
-        survival, switching = tables["survival"], tables.get(WEIGHTS, tables.get("switching"))
-        assert switching is not None
-        with np.errstate(all="ignore"):
-            totals = np.where(rates.rescaled, switching.sum(1), 1)[:, None]
-            self.moves = np.where(
-                (survival == 0) | (switching == 0), 0, survival * switching / totals
-            )
-        self.alive = survival[:, 0]
+        self.size += f" and {model.ages} age{'s' * (model.ages > 1)}"
+        self.last_age = model.last_age
+        self.moves = numbers_of(model, "transitions")
+        self.alive = numbers_of(model, "survival")[:, 0]
+        breeds = "fertility" in view_of(model).written
+        self.births = numbers_of(model, "fertility") if breeds else None
 
     def findings(self) -> Iterator[Finding]:
         if (over := self.alive > MOST_SURVIVAL).any():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +10,9 @@ from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._errors import listing
+from symdemog._model.protocol import (
+    Finding,
+)
 
 # A list of stages that would take more characters than this is given by number.
 _LONGEST_LIST = 100
@@ -18,19 +20,15 @@ _LONGEST_LIST = 100
 NEARLY = 1e-5
 
 
-class Finding(NamedTuple):
-    """One unusual trait. ``names`` are the stages, arcs or parameters that have it."""
-
-    kind: str
-    message: str
-    names: tuple[str, ...] = ()
-
-
 class Examiner:
     """The base of what examines one kind of model."""
 
+    # What it means that nothing was found.
+    usual = ""
+
     def __init__(self, stages: Sequence[str]) -> None:
         self.stages = stages
+        self.size = f"{len(stages)} stage{'s' * (len(stages) > 1)}"
         self.used_numbers = False
 
     def findings(self) -> Iterator[Finding]:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._analyses.shared import MOST_POINTS, parameter_names, real_numbers
+from symdemog._analyses.shared import MOST_POINTS
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._errors import InputError, TooLargeError, warn
 from symdemog._model.base import merged
 from symdemog._model.quantity import Quantity, name_of
 from symdemog._model.view import view_of
+from symdemog._verbs.draws import parameter_names, real_numbers
 
 
 def grid(
@@ -33,7 +34,7 @@ def grid(
     0.50  1.0  1.50  2.0
     """
     given = merged(values, more)
-    names = parameter_names(view_of(model), given)
+    names = parameter_names(view_of(model).parameters, given)
     if not 1 <= len(names) <= 2:
         raise InputError(
             "A grid is over one or two parameters, as in S_a=np.linspace(0.5, 1, 51). "

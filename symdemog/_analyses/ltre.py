@@ -15,7 +15,7 @@ import pandas as pd
 
 from symdemog._algebra.program import Program, schedule
 from symdemog._analyses.delta import variance_and_shares, variance_terms
-from symdemog._analyses.shared import Cells, Result, parameter_names, quietly, real_numbers
+from symdemog._analyses.shared import Cells, Result, quietly
 from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._backends.numeric.engine import in_floats
@@ -26,6 +26,7 @@ from symdemog._model.base import BaseModel
 from symdemog._model.protocol import parameters_of, with_parameters
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import View, view_of
+from symdemog._verbs.draws import parameter_names, real_numbers
 from symdemog._verbs.sensitivity import derivative
 
 # The integrated contributions must sum to the difference within this part of their sizes.
@@ -35,8 +36,11 @@ _TOTALS = "variance", "observed_variance"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LtreResult(Result):
-    """``difference`` has the quantity's shape. The contributions, ``first_order`` and
-    ``integrated``, are laid out like its sensitivities."""
+    """What ``ltre`` returns.
+
+    ``difference`` has the quantity's shape. The contributions, ``first_order`` and ``integrated``,
+    are laid out like its sensitivities.
+    """
 
     difference: Any
     first_order: Any
@@ -146,9 +150,12 @@ class _Path:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RandomLtreResult(Result):
-    """``pairs`` holds each ``g_i C_ij g_j``, and ``contributions`` its row sums. Both sum to
+    """What ``random_ltre`` returns.
+
+    ``pairs`` holds each ``g_i C_ij g_j``, and ``contributions`` its row sums. Both sum to
     ``variance``, the first-order estimate of ``observed_variance``. Those two have the quantity's
-    shape; ``contributions`` and ``shares`` are laid out like its sensitivities."""
+    shape; ``contributions`` and ``shares`` are laid out like its sensitivities.
+    """
 
     variance: Any
     observed_variance: Any
@@ -216,7 +223,7 @@ def _read_sets(view: View, sets: Any) -> pd.DataFrame:
             table = pd.DataFrame(sets)
         except (TypeError, ValueError) as error:
             raise InputError(f"expected a table with a row for each set ({error}).") from None
-        if not (names := parameter_names(view, table.columns)):
+        if not (names := parameter_names(view.parameters, table.columns)):
             raise InputError("expected a column for each parameter that varies.")
         columns = {k: real_numbers(k, x) for k, (_, x) in zip(names, table.items())}
     return pd.DataFrame(columns, table.index)

@@ -23,8 +23,11 @@ _STATISTICS = ["mean", "sd", "lower", "median", "upper", "draws"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MonteCarloResult(Result):
-    """``value`` and ``sensitivity`` hold the mean, sd, lower, median and upper, and the number of
-    draws behind them. ``problems`` counts the draws with each kind of problem."""
+    """What ``monte_carlo`` returns.
+
+    ``value`` and ``sensitivity`` hold the mean, sd, lower, median and upper, and the number of
+    draws behind them. ``problems`` counts the draws with each kind of problem.
+    """
 
     value: Any
     sensitivity: pd.DataFrame

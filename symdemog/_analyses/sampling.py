@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._analyses.shared import MOST_POINTS, parameter_names, real_numbers
+from symdemog._analyses.shared import MOST_POINTS
 from symdemog._arguments import whole_number
 from symdemog._errors import InputError, listing, located
 from symdemog._files.draws import read_draws
 from symdemog._model.view import View
+from symdemog._verbs.draws import parameter_names, real_numbers
 
 USUAL_SIZE = 10_000
 
@@ -34,7 +35,7 @@ def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
             "{'S_a': scipy.stats.beta(80, 20)}, or standard errors in the model."
         )
     groups = [(key if isinstance(key, tuple) else (key,), x) for key, x in given.items()]
-    parameter_names(view, [key for keys, _ in groups for key in keys if key is not None])
+    parameter_names(view.parameters, [key for keys, _ in groups for key in keys if key is not None])
     tables = {keys: real_numbers(listing(keys), x) for keys, x in groups if not _is_random(x)}
     # A mean with its error, or an error alone, would pass for draws and give a wrong interval.
     pairs = [listing(keys) for keys, x in groups if isinstance(x, tuple) and len(x) == 2]
@@ -56,7 +57,9 @@ def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
         raise InputError("The draws have different indexes. Align them, or pass .to_numpy().")
     columns: dict[str, np.ndarray] = {}
     for keys, source in groups:
-        names = [None if key is None else parameter_names(view, [key])[0] for key in keys]
+        names = [
+            None if key is None else parameter_names(view.parameters, [key])[0] for key in keys
+        ]
         with located(listing(names)):
             table = tables[keys] if keys in tables else _sample(source, names, count, int(seed))
             table = np.full(count, table) if not table.ndim else table

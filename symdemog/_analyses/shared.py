@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
@@ -16,27 +16,12 @@ import pandas as pd
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import axes_of
-from symdemog._errors import InputError, SymdemogWarning, unknown
-from symdemog._formula.values import check_name, to_formula
-from symdemog._model.view import View
+from symdemog._errors import InputError, SymdemogWarning
+from symdemog._formula.values import to_formula
 
 # Draws or points held in memory at once, with all their results.
 MOST_POINTS = 10**8
 _STYLE: dict[str, Any] = {"float_format": "{:.6g}".format, "max_rows": 200}
-
-
-def parameter_names(view: View, keys: Iterable[Any]) -> list[str]:
-    """``keys`` as names of parameters, each given once."""
-    names: list[str] = []
-    for name in map(check_name, keys):
-        if name in view.parameters.definitions:
-            raise InputError(f"{name!r} is defined by a formula, or fixed. Name a parameter.")
-        if name not in view.parameters.values:
-            raise unknown("parameter", name, view.parameters.values)
-        if name in names:
-            raise InputError(f"{name!r} is given twice.")
-        names.append(name)
-    return names
 
 
 def one_number(value: Any) -> float:
@@ -44,20 +29,6 @@ def one_number(value: Any) -> float:
     if formula is None or formula.names or not math.isfinite(x := formula.value_at(float)):
         raise InputError(f"expected a number, not {value!r}.")
     return float(x)
-
-
-def real_numbers(name: str, values: Any) -> np.ndarray:
-    """Floats, with NaN for what is missing or masked."""
-    try:
-        if isinstance(values, np.ma.MaskedArray):
-            return np.ma.filled(values.astype(float), np.nan)
-        if np.asarray(values).dtype.kind not in "biufO":
-            raise TypeError
-        if isinstance(values, pd.Series):
-            return values.to_numpy(float, na_value=np.nan)
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"The values of {name!r} must be real numbers.") from None
 
 
 def require_real(values: np.ndarray) -> np.ndarray:

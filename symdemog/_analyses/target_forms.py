@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from symdemog._analyses.equations import Solver
-from symdemog._analyses.shared import parameter_names, quietly
+from symdemog._analyses.shared import quietly
 from symdemog._analyses.targets import target
 from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.products import ZERO, Product
@@ -21,6 +21,7 @@ from symdemog._model.protocol import with_parameters
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.view import view_of
 from symdemog._verbs.derive import Workings, within_limits
+from symdemog._verbs.draws import parameter_names
 
 
 def derive_target(
@@ -37,7 +38,7 @@ def derive_target(
     (1 - s)/s_0
     """
     view = view_of(model)
-    (name,) = parameter_names(view, [parameter])
+    (name,) = parameter_names(view.parameters, [parameter])
     with located("goal"):
         wanted = to_formula(goal)
         if wanted is None or (wanted.names and wanted.kind != "name"):

@@ -11,13 +11,14 @@ import numpy as np
 
 from symdemog._algebra.program import schedule
 from symdemog._analyses.ranges import AdmissibleRange
-from symdemog._analyses.shared import one_number, parameter_names
+from symdemog._analyses.shared import one_number
 from symdemog._analyses.trials import Trials
 from symdemog._backends.numeric.engine import in_floats
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, listing, located
 from symdemog._formula.tree import exact
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
+from symdemog._verbs.draws import parameter_names
 
 # A value within this part of the goal has reached it.
 _REACHED = 4e-15
@@ -38,7 +39,7 @@ def target(
     0.647059
     """
     view = view_of(model)
-    (name,) = parameter_names(view, [parameter])
+    (name,) = parameter_names(view.parameters, [parameter])
     with located("goal"):
         goal = one_number(goal)
     curve = _Curve(quantity, model, name, goal)

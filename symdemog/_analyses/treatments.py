@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,17 +11,22 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.program import schedule
-from symdemog._analyses.shared import parameter_names
 from symdemog._errors import InputError
 from symdemog._formula.parameters import Parameters
-from symdemog._formula.tree import Formula, name
-from symdemog._formula.values import to_formula
-from symdemog._model.base import BaseModel
-from symdemog._model.entries import Entries, arc
-from symdemog._model.kinds.age_stage.view import AgeStageView
+from symdemog._formula.tree import Formula, name, number
+from symdemog._model.base import PARTS, BaseModel
+from symdemog._model.entries import arc
 from symdemog._model.kinds.matrix import Model
-from symdemog._model.protocol import parameters_of
+from symdemog._model.protocol import (
+    Key,
+    Rate,
+    parameters_of,
+    rates_of,
+    settings_of,
+    with_rates,
+)
 from symdemog._model.view import view_of
+from symdemog._verbs.draws import parameter_names
 
 _REMEDY = "Write one life cycle, and give each treatment its own values of the parameters."
 
@@ -35,7 +39,7 @@ def as_model(reference: Any, treatment: Any) -> BaseModel:
         raise InputError(
             f"expected a model or parameters with their values, not {type(treatment).__name__}."
         )
-    parameter_names(view_of(reference), treatment.keys())
+    parameter_names(view_of(reference).parameters, treatment.keys())
     return reference.at(treatment)
 
 
@@ -49,7 +53,7 @@ def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters
     for other in models:
         if other.stages != first.stages:
             raise InputError(f"The models have different stages, or another order. {_REMEDY}")
-        if other._parameters.definitions != first._parameters.definitions:
+        if parameters_of(other).definitions != parameters_of(first).definitions:
             raise InputError(f"The models differ in a definition or a fixed value. {_REMEDY}")
     if not all(isinstance(model, Model) for model in models):
         if any(_structure(model) != _structure(first) for model in models[1:]):
@@ -58,38 +62,35 @@ def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters
                 "For age-stage models of plain numbers, with_symbols() does so."
             )
         return first, [parameters_of(model) for model in models]
-    if any(set(model._entries) != set(models[0]._entries) for model in models):
+    if len({view_of(model).written for model in models}) > 1:
         raise InputError("The models must give the same matrices: the same parts, or the whole.")
     values = [dict(parameters_of(model).values) for model in models]
-    entries = {part: _merged(models, part, values) for part in models[0]._entries}
+    changes = _merged(models, values)
     sets = [replace(parameters_of(model), values=own) for model, own in zip(models, values)]
-    joint = copy.copy(first)
-    joint._settle(_entries=entries, _parameters=sets[0])
-    return joint, sets
+    return with_rates(first, changes, sets[0]), sets
 
 
-def _merged(models: Sequence[Model], part: str, values: list[dict[str, Formula | None]]) -> Entries:
-    """One matrix for all models. The entries that differ are added to ``values``."""
-    matrices = [model._entries[part] for model in models]
-    numbers, formulas = matrices[0].numbers.copy(), dict(matrices[0].formulas)
-    for column, row in np.argwhere(np.any([m.pattern for m in matrices], axis=0).T).tolist():
-        cell = row, column
-        rates = [m.formulas.get(cell) or to_formula(float(m.numbers[cell])) for m in matrices]
+def _merged(models: Sequence[Model], values: list[dict[str, Formula | None]]) -> dict[Key, Formula]:
+    """A name for each entry that differs. Its value in each model is added to ``values``."""
+    tables, changes = list(map(rates_of, models)), {}
+    every: dict[Any, Rate] = {key: rate for table in tables for key, rate in table.items()}
+    for key in sorted(every, key=lambda key: (PARTS.index(key[0]), key[1][::-1])):
+        rates = [table[key].formula if key in table else number(0) for table in tables]
         if all(rate == rates[0] for rate in rates):
             continue
         if named := _sole_name(models, rates, values):
-            numbers[cell], formulas[cell] = 0, name(named)
+            changes[key] = name(named)
             continue
         if any(rate is None or rate.names for rate in rates):
             raise InputError(
-                f"{models[0]._place(part, cell)}: the models have different formulas here, or the "
-                f"rate is missing in one. {_REMEDY}"
+                f"{parameters_of(models[0]).place(every[key].place)}: the models have different "
+                f"formulas here, or the rate is missing in one. {_REMEDY}"
             )
-        label = f"{part}: {arc(models[0].stages, cell)}"
-        numbers[cell], formulas[cell] = 0, name(label)
+        label = f"{key[0]}: {arc(models[0].stages, key[1])}"
+        changes[key] = name(label)
         for own, rate in zip(values, rates):
             own[label] = rate
-    return Entries(numbers, formulas)
+    return changes
 
 
 def _sole_name(
@@ -103,10 +104,7 @@ def _sole_name(
     if len(named) != 1 or (formula := named.pop()) is None or formula.kind != "name":
         return None
     for model, rate, own in zip(models, rates, values):
-        is_taken = formula.value in (
-            *parameters_of(model).values,
-            *parameters_of(model).definitions,
-        )
+        is_taken = formula.value in (*model.parameters, *model.definitions)
         if rate != formula and (is_taken or own.setdefault(formula.value, rate) != rate):
             return None
     return formula.value
@@ -118,14 +116,12 @@ def _structure(model: Any) -> list[Any]:
     for part in view.parts:
         with suppress(InputError):
             matrices.append(view.matrix(part))
-    if isinstance(view, AgeStageView) and model.last_age is None:
-        matrices.append(view.final_durations())
     program = schedule(matrices)
     steps = [
         (step.op, step.args, step.shape, None if step.op == "rates" else _plain(step.attr))
         for step in program.steps
     ]
-    return [getattr(model, "last_age", None), program.outputs, steps]
+    return [settings_of(model), program.outputs, steps]
 
 
 def _plain(attr: Any) -> Any:

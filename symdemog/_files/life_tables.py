@@ -1,23 +1,18 @@
-"""Life tables in model files, and in CSV files and workbooks."""
+"""Life tables in CSV files and workbooks."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from symdemog._errors import InputError, listing, located
 from symdemog._files.options import with_options
-from symdemog._files.parameter_tables import parameter_tables, stored
 from symdemog._files.tables import read_table
 from symdemog._files.text import PathLike
-from symdemog._files.toml import with_known_keys
 from symdemog._model.kinds.life_table import LETTERS, LifeTable, check_ages
-from symdemog._model.protocol import parameters_of
 
 _COLUMNS = (*LETTERS, "births")
-_KEYS = ("format", "name", "source", "description", "life_table", "definitions", "parameters")
 # "sx" is left out: some books use it for counts, and others for one-step survival.
 _HEADINGS = {
     **{word: word for word in ("age", *_COLUMNS)},
@@ -25,24 +20,6 @@ _HEADINGS = {
     **{"px": "survival", "bx": "births", "mx": "births"},
 }
 _LIKE_BIRTHS = ("fx", "fertility", "fecundity", "maternity", "offspring", "birth")
-
-
-def life_table_from(table: Mapping[str, Any], origin: str) -> LifeTable:
-    """The life table of a model file that has a ``[life_table]``."""
-    fields = with_known_keys(table, _KEYS, origin)
-    fields.pop("format", None)
-    columns = fields.pop("life_table")
-    if not isinstance(columns, Mapping):
-        raise InputError(f"{origin}: life_table must be a [table] of columns, such as births.")
-    columns = with_known_keys(columns, (*_COLUMNS, "last_age"), f"{origin}, life_table")
-    return LifeTable(**fields, **columns, _origin=origin)
-
-
-def life_table_fields(model: LifeTable) -> dict[str, Any]:
-    """What a model file holds of a life table, besides its texts."""
-    columns = {word: list(map(stored, column)) for word, column in model._columns.items()}
-    named = parameter_tables(parameters_of(model))
-    return {"life_table": columns | {"last_age": model.last_age}} | named
 
 
 def names_life_table(headings: Iterable[str]) -> bool:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from symdemog._arguments import with_known_keys
 from symdemog._errors import InputError, located
-from symdemog._files.toml import with_known_keys
 from symdemog._model.builders.recruitment import age_fields, rate_of, state_fields
 from symdemog._model.builders.recruitment_measures import MEASURES, exact_measures
 from symdemog._model.kinds.matrix import Model

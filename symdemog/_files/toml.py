@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from symdemog._errors import InputError, located, unknown
+from symdemog._arguments import with_known_keys as with_known_keys
+from symdemog._errors import InputError, located
 from symdemog._files.options import with_options
 from symdemog._files.text import PathLike, read_text, without_fence
 
@@ -47,16 +47,3 @@ def _parsed(text: str) -> dict[str, Any]:
             advice = "Formulas and arcs go in quotes, and decimals are written like 0.5."
         shown = f" in {line[:80]!r}" if line else ""
         raise InputError(f"not valid TOML: {error}{shown}. {advice}") from None
-
-
-def with_known_keys(table: Mapping[str, Any], known: Iterable[str], place: str) -> dict[str, Any]:
-    """``table`` with its keys in lower case, refused if one is unknown or there twice."""
-    known, result = list(known), {}
-    with located(place):
-        for key, value in table.items():
-            if (word := key.strip().lower()) not in known:
-                raise unknown("key", key, known)
-            if word in result:
-                raise InputError(f"{word!r} is given twice.")
-            result[word] = value
-    return result

@@ -45,9 +45,9 @@ def is_workbook(path: PathLike) -> bool:
 def sheets(
     path: PathLike, chosen: str | None = None, needed: Callable[[str], object] = lambda _: False
 ) -> dict[str, Iterator[Row]]:
-    """The rows of the ``chosen`` sheet, or else of each that is visible or ``needed``, by name.
+    """The rows of the ``chosen`` sheet, or else of each that is visible, by name.
 
-    A sheet is read only when its rows are asked for.
+    With them come those that are ``needed``. A sheet is read only when its rows are asked for.
     """
     openpyxl, data = optional("openpyxl", "excel"), read_bytes(path)
     with _readable(path), warnings.catch_warnings():
@@ -65,11 +65,13 @@ def sheets(
             for only in (True, False)
         )
         every = [sheet.title for sheet in values.worksheets]
+        visible = [x for x in every if values[x].sheet_state == "visible"]
         if chosen is None:
-            names = [x for x in every if values[x].sheet_state == "visible" or needed(x)]
+            names = [x for x in every if x in visible or needed(x)]
         elif not (names := [x for x in every if x.strip().lower() == chosen.lower()]):
             with located(str(path)):
                 raise unknown("sheet", chosen, every)
+        names += [x for x in visible if needed(x) and x not in names]
         return {name: _rows(values[name], typed[name], path) for name in names}
 
 

@@ -9,19 +9,30 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from symdemog._errors import InputError, warn
+from symdemog._errors import InputError, listing, warn
 from symdemog._formula.parameters import Parameters
-from symdemog._model.display import model_html
+from symdemog._model.display import model_html, numbers_html
 
 SPLIT = ("survival", "fertility", "clonal")
 PARTS = ("projection", *SPLIT)
 
 
 class BaseModel:
-    """An immutable model. Subclasses add the matrices, and check them in ``_doubts``."""
+    """What every kind of model has: stages, parameters, and ``at`` to change their values.
+
+    A model never changes. This class is for ``isinstance`` and annotations; to write a life
+    cycle, use ``Model``.
+
+    >>> isinstance(sd.example("swan"), sd.BaseModel)
+    True
+    """
 
     # What messages call this kind, after "the model is".
     _kind: ClassVar[str] = "of another kind"
+    _class_name: ClassVar[str] = ""
+    # The keys of its model file, and those among them that tell it from the other kinds.
+    _file_keys: ClassVar[tuple[str, ...]] = ()
+    _file_marks: ClassVar[tuple[str, ...]] = ()
 
     name: str
     source: str
@@ -40,6 +51,17 @@ class BaseModel:
             origin = self._parameters.origin
             warn((f"{origin}: " if origin else "") + " ".join(doubts))
         self.__dict__["_warned"] = doubts
+
+    @classmethod
+    def _from_file(cls, fields: dict[str, Any], origin: str) -> Self:
+        """By default, the keys of the file are the arguments of the constructor."""
+        constructor: Any = cls
+        return constructor(**fields, _origin=origin)
+
+    def _changed(self, **fields: Any) -> Self:
+        other = copy.copy(self)
+        other._settle(**fields)
+        return other
 
     @property
     def _written(self) -> tuple[str, ...]:
@@ -114,9 +136,7 @@ class BaseModel:
         return self._with(self._parameters.at(changes, fix=True))
 
     def _with(self, parameters: Parameters) -> Self:
-        other = copy.copy(self)
-        other._settle(_parameters=parameters)
-        return other
+        return self._changed(_parameters=parameters)
 
     @property
     def _stage_index(self) -> pd.Index:
@@ -131,7 +151,18 @@ class BaseModel:
         return tuple(frozenset(table.items()) for table in tables)
 
     def _repr_html_(self) -> str | None:
-        return model_html(self)
+        return model_html(self, self._html_matrices)
+
+    def _html_matrices(self) -> list[str]:
+        return numbers_html(self, "projection")
+
+    def __repr__(self) -> str:
+        title = f" {self.name!r}" if self.name else ""
+        parts = [*self._outline(), f"parameters {listing(self.parameters) or 'none'}"]
+        return f"<{self._class_name or type(self).__name__}{title}: {'; '.join(parts)}>"
+
+    def _outline(self) -> list[str]:
+        return [f"stages {listing(self.stages)}"]
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A model is immutable. Use model.at(...) for other values.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from html import escape
 from typing import Any
@@ -45,18 +46,13 @@ def rates_html(model: Any, part: str, definitions: bool) -> str:
     return table_html(cells) + defined
 
 
-def model_html(model: Any) -> str | None:
+def model_html(model: Any, matrices: Callable[[], list[str]]) -> str | None:
     """A model's matrices and values; None if it is too large, so that its text is shown."""
     if len(model.stages) > _MOST_STAGES or len(model.parameters) > _MOST_PARAMETERS:
         return None
     title = " ".join(filter(None, (model.name, model.source and f"({model.source})")))
     parts = [f"<p><b>{escape(title)}</b></p>"] if title else []
-    if hasattr(model, "_entries"):
-        for k, part in enumerate(model._entries, 1):
-            matrix = rates_html(model, part, definitions=k == len(model._entries))
-            parts.append(f"<p>{part} (columns: from, rows: to)</p>{matrix}")
-    else:
-        parts += _computed(model)
+    parts += matrices()
     show = MathML([*model.parameters, *model.definitions])
     values, errors = [], model.standard_errors
     for name, x in model.parameters.items():
@@ -66,9 +62,8 @@ def model_html(model: Any) -> str | None:
     return "\n".join([*parts, f"<p>{',&emsp;'.join(values)}</p>"])
 
 
-def _computed(model: Any) -> list[str]:
-    """The numbers of a model by age and stage, or of one made from another."""
-    part = "transitions" if hasattr(model, "ages") else "projection"
+def numbers_html(model: Any, part: str) -> list[str]:
+    """A matrix as numbers, for a model that has no formula for each cell."""
     parts = [f"<p>{escape(repr(model)[1:-1])}</p>"]
     with suppress(SymdemogError):
         table = getattr(model, part).to_html(max_rows=24, float_format="{:.4g}".format)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -47,10 +47,32 @@ class Entries:
             plain = None if math.isnan(value) else number(exact(value), _shortest(value))
             yield (row, column), self.formulas.get((row, column), plain)
 
+    def replaced(self, changes: Mapping[Any, Formula]) -> Entries:
+        """With formulas in some cells."""
+        numbers = self.numbers.copy()
+        for cell in changes:
+            numbers[cell] = 0
+        return Entries(numbers, {**self.formulas, **changes})
+
+    def for_file(self, stages: Sequence[str]) -> Any:
+        """As arcs, or as rows if a stage's name holds an arrow."""
+        cells, places = dict(self.cells()), range(len(stages))
+        if any("->" in stage or "→" in stage for stage in stages):
+            return [[cells.get((i, j), 0) for j in places] for i in places]
+        return {arc(stages, cell): value for cell, value in cells.items()}
+
 
 def arc(stages: Sequence[str], cell: Cell) -> str:
     """A cell's name, ``"from -> to"``."""
     return f"{stages[cell[1]]} -> {stages[cell[0]]}"
+
+
+def cell_name(stages: Sequence[str], cell: Cell) -> str:
+    return f'"{arc(stages, cell)}" (row {cell[0] + 1}, column {cell[1] + 1})'
+
+
+def quoted_arcs(arcs: Iterable[str]) -> str:
+    return listing((f'"{text}"' for text in arcs), most=6)
 
 
 def too_many_stages() -> InputError:

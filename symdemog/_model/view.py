@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce, singledispatch
 from typing import Any, Self
 
 import pandas as pd
 
-from symdemog._algebra.array import Array, as_array
+from symdemog._algebra.array import Array, as_array, zeros
 from symdemog._algebra.derivatives import probe, shifted
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, Root, labelled
-from symdemog._errors import InputError, unknown
+from symdemog._errors import InputError, listing, unknown
 from symdemog._formula.tree import Formula
 from symdemog._model.base import PARTS, SPLIT, BaseModel
 
 
 class View:
-    """The base of all views. A kind of model subclasses it and registers with ``view_of``.
+    """A model as a formula sees it: its matrices are arrays that follow the parameters.
 
-    A subclass gives ``given`` and ``entry_rates``; if its matrices are not the usual four over
-    the stages, also ``parts`` and ``axes``.
+    It has ``stages``, ``size``, ``projection``, ``survival``, ``fertility``, ``clonal`` and
+    ``offspring``; ``named(name)`` for a parameter, and ``by_stage(x)`` to label a result.
     """
 
+    # A kind of model registers a subclass with ``view_of``. That gives ``sources`` and
+    # ``entry_rates``; if its matrices are not the usual four, also ``parts`` and ``axes``.
     parts: tuple[str, ...] = PARTS
 
     def __init__(self, model: BaseModel) -> None:
@@ -37,9 +39,21 @@ class View:
         self._names: dict[str, Array] = {}
         self._matrices: dict[str, Array] = {}
 
+    def sources(self) -> Mapping[str, Callable[[], Array]]:
+        """How to work out each matrix that the model has of its own."""
+        raise NotImplementedError
+
     def given(self, part: str) -> Array:
         """The matrix ``part`` before any probe is added."""
-        raise NotImplementedError
+        parts = self.sources()
+        if part in parts:
+            return parts[part]()
+        breeds = "fertility" in parts or "clonal" in parts
+        if part == "projection" and breeds and "survival" in parts:
+            return self.given("survival") + self.given("fertility") + self.given("clonal")
+        if part in ("fertility", "clonal") and breeds:
+            return zeros((self.size, self.size))
+        raise InputError(f"this needs the {part} matrix, and the model has only {listing(parts)}.")
 
     def entry_rates(self) -> list[Array]:
         """Every ``rates`` node of the model: a draw is valid if they all are."""
@@ -89,6 +103,11 @@ class View:
     @property
     def root(self) -> View:
         """The view of the model as it was written, underneath any transformations."""
+        return self
+
+    @property
+    def owner_of_growth(self) -> View:
+        """The view whose growth rate closed forms call λ."""
         return self
 
     @property

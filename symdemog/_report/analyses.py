@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 from symdemog._analyses.delta import delta_method
@@ -61,115 +61,122 @@ def attempt(job: Callable[[], Any]) -> Any:
         return error
 
 
-def analyses(model: Any) -> dict[str, Any]:
-    """Each result, or the error that says why there is none."""
-    jobs: Jobs = {"diagnosis": partial(diagnose, model)}
-    if model.parameters:
-        jobs["parameters"] = lambda: dict(model.parameters)
-    if isinstance(model, AgeStageModel):
-        jobs |= _by_age(model)
-    else:
-        jobs |= _by_stage(model) if follows_growth(model) else _survival_only(model)
-    if model.standard_errors:
-        jobs["uncertainty"] = partial(_uncertainty, model)
-    return {key: attempt(job) for key, job in jobs.items()}
+class Plan:
+    """What a report computes for a model with one projection matrix, as a new kind has."""
+
+    # The matrix on which the followed quantity depends, and the one that holds the arcs.
+    part = arcs = "projection"
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    @property
+    def followed(self) -> Any:
+        """The quantity whose sensitivities are shown and validated."""
+        return growth.growth_rate
+
+    def results(self) -> dict[str, Any]:
+        """Each result, or the error that says why there is none."""
+        model = self.model
+        jobs: Jobs = {"diagnosis": partial(diagnose, model)}
+        if model.parameters:
+            jobs["parameters"] = lambda: dict(model.parameters)
+        jobs[self.part] = partial(getattr, model, self.part)
+        jobs |= self.jobs()
+        if model.standard_errors:
+            jobs["uncertainty"] = self._uncertainty
+        return {key: attempt(job) for key, job in jobs.items()}
+
+    def jobs(self) -> Jobs:
+        model = self.model
+        jobs = self._values(*GROWTH.values(), *GENERATIONS.values(), *STAGES, *LIVES) | {
+            "loop_elasticities": lambda: loop_elasticities(self._small()),
+            "characteristic_polynomial": lambda: self._printable(characteristic_polynomial),
+            "euler_lotka": lambda: self._printable(euler_lotka),
+            **self._sensitivities(),
+        }
+        if names := list(model.parameters):
+            forms = partial(derive, growth.growth_rate, wrt=names)
+            jobs["sensitivity_forms"] = lambda: self._printable(forms)
+            jobs |= {"formulas": model.formulas} if isinstance(model, Model) else {}
+        return jobs
+
+    def _values(self, *quantities: Any) -> Jobs:
+        return {quantity.__name__: partial(quantity, self.model) for quantity in quantities}
+
+    def _sensitivities(self) -> Jobs:
+        arguments = self.followed, self.model, None if self.model.parameters else self.part
+        return {
+            "sensitivity": partial(sensitivity, *arguments),
+            "elasticity": partial(elasticity, *arguments),
+            "validation": self._validation,
+        }
+
+    def _uncertainty(self) -> dict[str, Any]:
+        found = delta_method(self.followed, self.model)
+        return {key: getattr(found, key) for key in ("value", "se", "lower", "upper", "shares")}
+
+    def _arc_count(self) -> int:
+        return int(pattern_of(view_of(self.model).matrix(self.arcs)).sum())
+
+    def _small(self) -> Any:
+        size = len(self.model.stages)
+        if size > _MOST_STAGES or self._arc_count() > 2 * size + _MOST_FURTHER_ARCS:
+            raise TooLargeError(
+                f"A report gives formulas and loops for up to {_MOST_STAGES} stages, with two "
+                f"arcs for each and {_MOST_FURTHER_ARCS} more. Ask for this on its own."
+            )
+        return self.model
+
+    def _printable(self, closed_form: Callable[[Any], Form]) -> Form:
+        if len(str(form := closed_form(self._small()))) > _MOST_CHARACTERS:
+            raise TooLargeError("Too long for a report. Use symdemog derive, or compile in Python.")
+        return form
+
+    def _validation(self) -> Any:
+        """The work grows with the points times the parameters times the size of the model."""
+        size = max(len(self.model.stages), len(self.model.parameters) / 3, self._arc_count() / 4)
+        if size > _MOST_CHECKED:
+            raise TooLargeError("Too large to validate in a report. Use symdemog validate.")
+        return validate(self.followed, self.model, points=4 if size <= _MOST_CHECKED / 2 else 0)
 
 
-def _by_stage(model: Any) -> Jobs:
-    quantities = (*GROWTH.values(), *GENERATIONS.values(), *STAGES, *LIVES)
-    jobs: Jobs = {"projection": lambda: model.projection}
-    jobs |= {quantity.__name__: partial(quantity, model) for quantity in quantities}
-    jobs |= {
-        "loop_elasticities": lambda: loop_elasticities(_small(model)),
-        "characteristic_polynomial": lambda: _printable(characteristic_polynomial, model),
-        "euler_lotka": lambda: _printable(euler_lotka, model),
-        **_sensitivities(model),
-    }
-    if names := list(model.parameters):
-        forms = partial(derive, growth.growth_rate, wrt=names)
-        jobs["sensitivity_forms"] = lambda: _printable(forms, model)
-        jobs |= {"formulas": model.formulas} if isinstance(model, Model) else {}
-    return jobs
+class SurvivalPlan(Plan):
+    """For a model without reproduction, which follows life expectancy in the first stage."""
+
+    part = arcs = "survival"
+
+    @property
+    def followed(self) -> Any:
+        return partial(life_expectancy, start=self.model.stages[0])
+
+    def jobs(self) -> Jobs:
+        return self._values(*LIFESPANS) | self._sensitivities()
 
 
-def follows_growth(model: Any) -> bool:
-    """Otherwise the report follows life expectancy in the first stage."""
-    is_survival_only = isinstance(model, Model) and set(model._entries) == {"survival"}
-    return not (is_survival_only or isinstance(model, AgeStageModel))
+class AgePlan(SurvivalPlan):
+    arcs = "transitions"
+
+    def jobs(self) -> Jobs:
+        jobs: Jobs = {"life_expectancy": partial(life_expectancy, self.model, age="all")}
+        jobs |= self._values(stage_durations) | self._sensitivities()
+        if "fertility" in view_of(self.model).written:
+            jobs |= {x.__name__: partial(self._projected, x) for x in GROWTH.values()}
+        return jobs
+
+    def _projected(self, quantity: Any) -> Any:
+        if self.model.ages * len(self.model.stages) > _MOST_AGE_STAGES:
+            raise TooLargeError("Too large for a report. Ask for this on its own.")
+        return quantity(projection_model(self.model))
+
+
+@singledispatch
+def plan_for(model: Any) -> Plan:
+    return SurvivalPlan(model) if view_of(model).written == ("survival",) else Plan(model)
+
+
+plan_for.register(AgeStageModel, AgePlan)
 
 
 def followed(model: Any) -> Any:
-    lifespan = partial(life_expectancy, start=model.stages[0])
-    return growth.growth_rate if follows_growth(model) else lifespan
-
-
-def followed_part(model: Any) -> str:
-    """The matrix on which the followed quantity depends."""
-    return "projection" if follows_growth(model) else "survival"
-
-
-def _sensitivities(model: Any) -> Jobs:
-    quantity, wrt = followed(model), None if model.parameters else followed_part(model)
-    return {
-        "sensitivity": partial(sensitivity, quantity, model, wrt),
-        "elasticity": partial(elasticity, quantity, model, wrt),
-        "validation": partial(_validation, quantity, model),
-    }
-
-
-def _survival_only(model: Model) -> Jobs:
-    jobs: Jobs = {"survival": lambda: model.survival}
-    jobs |= {quantity.__name__: partial(quantity, model) for quantity in LIFESPANS}
-    return jobs | _sensitivities(model)
-
-
-def _by_age(model: AgeStageModel) -> Jobs:
-    def projected(quantity: Any) -> Any:
-        if model.ages * len(model.stages) > _MOST_AGE_STAGES:
-            raise TooLargeError("Too large for a report. Ask it of projection_model(model).")
-        return quantity(projection_model(model))
-
-    jobs: Jobs = {
-        "survival": lambda: model.survival,
-        "life_expectancy": partial(life_expectancy, model, age="all"),
-        "stage_durations": partial(stage_durations, model),
-        **_sensitivities(model),
-    }
-    if "fertility" in model._rates.given:
-        jobs |= {x.__name__: partial(projected, x) for x in GROWTH.values()}
-    return jobs
-
-
-def _uncertainty(model: Any) -> dict[str, Any]:
-    found = delta_method(followed(model), model)
-    return {key: getattr(found, key) for key in ("value", "se", "lower", "upper", "shares")}
-
-
-def _arcs(model: Any) -> int:
-    """For a model by age and stage, the arcs of each age count."""
-    part = "transitions" if isinstance(model, AgeStageModel) else followed_part(model)
-    return int(pattern_of(view_of(model).matrix(part)).sum())
-
-
-def _small(model: Any) -> Any:
-    size = len(model.stages)
-    if size > _MOST_STAGES or _arcs(model) > 2 * size + _MOST_FURTHER_ARCS:
-        raise TooLargeError(
-            f"A report gives formulas and loops for up to {_MOST_STAGES} stages, with two arcs "
-            f"for each and {_MOST_FURTHER_ARCS} more. Ask for this on its own."
-        )
-    return model
-
-
-def _printable(closed_form: Callable[[Any], Form], model: Any) -> Form:
-    if len(str(form := closed_form(_small(model)))) > _MOST_CHARACTERS:
-        raise TooLargeError("Too long for a report. Use symdemog derive, or compile in Python.")
-    return form
-
-
-def _validation(quantity: Any, model: Any) -> Any:
-    """The work grows with the points times the parameters times the size of the model."""
-    size = max(len(model.stages), len(model.parameters) / 3, _arcs(model) / 4)
-    if size > _MOST_CHECKED:
-        raise TooLargeError("Too large to validate in a report. Use symdemog validate.")
-    return validate(quantity, model, points=4 if size <= _MOST_CHECKED / 2 else 0)
+    return plan_for(model).followed

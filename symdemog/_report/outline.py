@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import pandas as pd
 
 from symdemog._errors import SymdemogError
 from symdemog._forms.form import Form
-from symdemog._model.kinds.age_stage.model import AgeStageModel
-from symdemog._model.kinds.derived import DerivedModel
 from symdemog._model.kinds.matrix import Model
+from symdemog._model.protocol import origin_of
 from symdemog._plots import life_history
 from symdemog._plots.age_stage import plot_stage_durations, plot_stage_survivorship
 from symdemog._plots.sensitivities import plot_sensitivity, plot_sensitivity_matrix
@@ -23,9 +22,9 @@ from symdemog._report.analyses import (
     LIFESPANS,
     LIVES,
     STAGES,
-    followed,
-    followed_part,
-    follows_growth,
+    AgePlan,
+    Plan,
+    SurvivalPlan,
 )
 
 _MOST_LOOPS = 30
@@ -80,26 +79,18 @@ class Plot:
 Section = tuple[str, list[Any]]
 
 
-def outline(model: Any, results: dict[str, Any]) -> list[Section]:
-    middle: Any = _by_stage if follows_growth(model) else _survival_only
-    if is_by_age := isinstance(model, AgeStageModel):
-        middle = _by_age
-    sections = [
-        ("Life cycle", [*_origin(model), Graph(model, model.ages - 1 if is_by_age else None)]),
-        ("Diagnosis", [results["diagnosis"]]),
-        *middle(model, results),
-        ("Validation", [results["validation"]]),
-    ]
+def outline(plan: Plan, results: dict[str, Any]) -> list[Section]:
+    sections = [*_sections(plan, results), ("Validation", [results["validation"]])]
     told: dict[str, str] = {}
     return [(title, [_showable(x, title, told) for x in blocks]) for title, blocks in sections]
 
 
-def _origin(model: Any) -> list[str]:
-    """A derived model bears the name of the original, but its results differ."""
-    if not isinstance(model, DerivedModel):
-        return []
-    recipe = getattr(getattr(model._recipe, "function", None), "__name__", "a transformation")
-    return [f"This is not the model as it was written, but the one that {recipe} makes of it."]
+def _opening(model: Any, results: dict[str, Any], age: int | None = None) -> Iterator[Section]:
+    # A computed model bears the name of the original, but its results differ.
+    recipe = origin_of(model)
+    note = f"This is not the model as it was written, but the one that {recipe} makes of it."
+    yield "Life cycle", [*[note] * bool(recipe), Graph(model, age)]
+    yield "Diagnosis", [results["diagnosis"]]
 
 
 def _matrix(model: Any, results: dict[str, Any], part: str) -> Section:
@@ -109,16 +100,10 @@ def _matrix(model: Any, results: dict[str, Any], part: str) -> Section:
     return f"{part.capitalize()} matrix (columns: from, rows: to)", blocks
 
 
-def _survival_only(model: Any, results: dict[str, Any]) -> Iterator[Section]:
-    yield _matrix(model, results, "survival")
-    start = model.stages[0]
-    curve = Plot(partial(life_history.plot_survivorship, model, start), f"A cohort from {start}")
-    yield "Life history, from each stage", [*_columns(_named(LIFESPANS, results)), curve]
-    yield from _sensitivities(model, results, f"life expectancy in {start}")
-
-
-def _by_stage(model: Any, results: dict[str, Any]) -> Iterator[Section]:
-    size = len(model.stages)
+@singledispatch
+def _sections(plan: Plan, results: dict[str, Any]) -> Iterator[Section]:
+    model, size = plan.model, len(plan.model.stages)
+    yield from _opening(model, results)
     yield _matrix(model, results, "projection")
     yield "Growth", _values(GROWTH | GENERATIONS, results)
     stable = Plot(partial(life_history.plot_stable_stage, model), "Stable stages", size)
@@ -144,10 +129,24 @@ def _by_stage(model: Any, results: dict[str, Any]) -> Iterator[Section]:
     if model.parameters:
         forms = _equations(results["sensitivity_forms"], "dλ")
         yield "Sensitivities of λ, as closed forms", [forms]
-    yield from _sensitivities(model, results, "λ")
+    yield from _sensitivities(plan, results, "λ")
 
 
-def _by_age(model: AgeStageModel, results: dict[str, Any]) -> Iterator[Section]:
+@_sections.register
+def _(plan: SurvivalPlan, results: dict[str, Any]) -> Iterator[Section]:
+    model = plan.model
+    yield from _opening(model, results)
+    yield _matrix(model, results, "survival")
+    start = model.stages[0]
+    curve = Plot(partial(life_history.plot_survivorship, model, start), f"A cohort from {start}")
+    yield "Life history, from each stage", [*_columns(_named(LIFESPANS, results)), curve]
+    yield from _sensitivities(plan, results, f"life expectancy in {start}")
+
+
+@_sections.register
+def _(plan: AgePlan, results: dict[str, Any]) -> Iterator[Section]:
+    model = plan.model
+    yield from _opening(model, results, model.ages - 1)
     yield "Survival p(a,j)", [results["survival"]]
     held = f"The durations given for age {model.ages} are held fixed, in sensitivities too."
     yield "Life expectancy", [results["life_expectancy"], *[held] * (model.last_age is None)]
@@ -160,11 +159,13 @@ def _by_age(model: AgeStageModel, results: dict[str, Any]) -> Iterator[Section]:
     yield "Censuses in each stage (rows), by the stage at age 0", durations
     if "growth_rate" in results:
         yield "Growth", _values(GROWTH, results)
-    yield from _sensitivities(model, results, f"life expectancy at age 0 in {start}")
+    yield from _sensitivities(plan, results, f"life expectancy at age 0 in {start}", "each p(a,j)")
 
 
-def _sensitivities(model: Any, results: dict[str, Any], what: str) -> Iterator[Section]:
-    is_by_age, quantity = isinstance(model, AgeStageModel), followed(model)
+def _sensitivities(
+    plan: Plan, results: dict[str, Any], what: str, entries: str = "each entry"
+) -> Iterator[Section]:
+    model, quantity = plan.model, plan.followed
     kinds = {"sensitivity": False, "elasticity": True}
 
     def plots(plot: Any, to: str, rows: int) -> list[Plot]:
@@ -174,8 +175,8 @@ def _sensitivities(model: Any, results: dict[str, Any], what: str) -> Iterator[S
             if not isinstance(results[kind], SymdemogError)
         ]
 
-    plot = partial(plot_sensitivity_matrix, wrt=followed_part(model))
-    maps = [] if is_by_age else plots(plot, "each entry", len(model.stages) + 12)
+    plot = partial(plot_sensitivity_matrix, wrt=plan.part)
+    maps = plots(plot, entries, len(model.stages) + 12) if plan.part == plan.arcs else []
     if model.parameters:
         values = pd.Series(results["parameters"], dtype=float)
         columns = {"value": values} if values.notna().any() else {}
@@ -187,7 +188,6 @@ def _sensitivities(model: Any, results: dict[str, Any], what: str) -> Iterator[S
             yield heading, _uncertainty(model, results["uncertainty"])
         return
     for k, kind in enumerate(kinds):
-        entries = "each p(a,j)" if is_by_age else "each entry"
         yield f"{kind.capitalize()} of {what} to {entries}", [results[kind], *maps[k : k + 1]]
 
 

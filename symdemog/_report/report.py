@@ -7,19 +7,19 @@ from typing import Any
 
 from symdemog._errors import InputError
 from symdemog._files.text import PathLike, write_text
-from symdemog._model.view import view_of
-from symdemog._report.analyses import analyses
+from symdemog._report.analyses import plan_for
 from symdemog._report.outline import outline
 from symdemog._report.page import report_body, report_page
 from symdemog._report.text import report_text
 
 
 class Report:
-    """Prints as text, shows as a page in Jupyter, and saves as one HTML file."""
+    """What ``report`` returns. It prints, shows in Jupyter, and saves as one HTML file."""
 
     def __init__(self, model: Any) -> None:
-        self._model, self._results = model, analyses(model)
-        self._sections = outline(model, self._results)
+        plan = plan_for(model)
+        self._model, self._results = model, plan.results()
+        self._sections = outline(plan, self._results)
 
     def save(self, path: PathLike) -> None:
         """Write the page. A failure leaves an existing file whole."""
@@ -44,5 +44,4 @@ def report(model: Any) -> Report:
     >>> "growth rate λ = 1.164003" in str(sd.report(sd.example("recruitment")))
     True
     """
-    view_of(model)  # refuses what is not a model
     return Report(model)

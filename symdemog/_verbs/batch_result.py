@@ -59,7 +59,9 @@ class _ByParameter(Mapping[str, Any]):
 
 @dataclass(frozen=True, eq=False)
 class BatchResult:
-    """Arrays with the shape of the draws, followed by the quantity's own axes (see ``labels``).
+    """What a compiled function returns: ``value``, ``sensitivity`` and ``ok``.
+
+    Arrays with the shape of the draws, followed by the quantity's own axes (see ``labels``).
 
     ``ok`` is False for a draw that is invalid or has no finite answer.
     """

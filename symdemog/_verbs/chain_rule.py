@@ -32,7 +32,7 @@ _LETTERS = {"projection": "A", "survival": "U", "fertility": "F", "clonal": "C"}
 
 @dataclass(frozen=True, eq=False)
 class ChainRule:
-    """One term for each entry that holds the parameter.
+    """What ``chain_rule`` returns: one term for each entry that holds the parameter.
 
     ``form`` has the terms as formulas, and ``table`` as numbers (None if values are missing).
     Both have the columns "sensitivity to entry", "entry to parameter" and "product".

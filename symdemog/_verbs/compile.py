@@ -22,6 +22,7 @@ from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
 from symdemog._verbs.batch_result import Layout, warn_of_failures
+from symdemog._verbs.draws import parameter_names, real_numbers
 from symdemog._verbs.lazy import is_lazy, lazily
 from symdemog._verbs.sensitivity import Wrt, derivative
 
@@ -54,7 +55,7 @@ def compile(
 
 
 class CompiledFunction:
-    """Call it with a DataFrame or mapping of draws, with keywords, or with both.
+    """What ``compile`` returns. Call it with a DataFrame or mapping of draws, or with keywords.
 
     Arrays broadcast against each other, and a parameter that is not given keeps the model's
     value. The function pickles, even if the quantity was a ``lambda``.
@@ -118,7 +119,7 @@ class CompiledFunction:
         mapping = draws if isinstance(draws, Mapping) else {}
         if any(map(is_lazy, [draws, *mapping.values(), *more.values()])):
             named = self._named(None if is_lazy(draws) else draws, more)
-            given = {name: x if is_lazy(x) else _numbers(name, x) for name, x in named}
+            given = {name: x if is_lazy(x) else real_numbers(name, x, None) for name, x in named}
             return lazily(
                 self._chunk, self._layout, {None: draws, **given} if is_lazy(draws) else given
             )
@@ -135,22 +136,15 @@ class CompiledFunction:
         return outcome.numbers, outcome.ok.reshape(shape)
 
     def _named(self, draws: Any, more: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-        seen = set()
-        for key, values in (*(() if draws is None else draws.items()), *more.items()):
-            name = key if key in self._parameters.values else check_name(key)
-            if name in self._parameters.definitions:
-                raise InputError(f"{name!r} is defined by a formula. Give draws of its parameters.")
-            if name not in self._parameters.values:
-                raise unknown("parameter", name, self._parameters.values)
-            if name in seen:
-                raise InputError(f"{name!r} is given twice.")
+        pairs = [*(() if draws is None else draws.items()), *more.items()]
+        names = parameter_names(self._parameters, (key for key, _ in pairs))
+        for name, (_, values) in zip(names, pairs):
             if isinstance(getattr(values, "_meta", values), pd.DataFrame):
                 # As a column vector it would be crossed with the other draws, and not paired.
                 raise InputError(
                     f"The draws of {name!r} are a whole table. Give one column, as in "
                     f"table[{name!r}], or pass the table without a keyword."
                 )
-            seen.add(name)
             yield name, values
 
     def _read(
@@ -167,7 +161,7 @@ class CompiledFunction:
                         "Align them, or pass .to_numpy() to go by position."
                     )
                 index = values.index
-            given[name] = _numbers(name, values)
+            given[name] = real_numbers(name, values, None)
         try:
             shapes = [x.shape for x in given.values()] + ([] if index is None else [(len(index),)])
             shape = np.broadcast_shapes(*set(shapes))
@@ -186,18 +180,3 @@ class CompiledFunction:
 
     def __repr__(self) -> str:
         return f"<compiled {self._layout.name}({listing(self.parameters)})>"
-
-
-def _numbers(name: str, values: Any) -> np.ndarray:
-    """Real numbers, not copied if they already are an array of them."""
-    try:
-        if isinstance(values, np.ma.MaskedArray):
-            values = np.ma.filled(values.astype(float), np.nan)
-        array = np.asarray(values)
-        if array.dtype == object and not any(isinstance(x, np.complexfloating) for x in array.flat):
-            array = np.where(pd.isna(array), np.nan, array).astype(float)
-        if array.dtype.kind not in "biuf":
-            raise TypeError
-        return array
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"The draws of {name!r} must be real numbers.") from None

@@ -24,7 +24,6 @@ from symdemog._errors import InputError, MissingValueError, NoAnswerError, TieEr
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import GROWTH_RATE
-from symdemog._model.kinds.derived import DerivedView
 from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import View, view_of
@@ -56,8 +55,7 @@ def derive(quantity: Quantity, model: Any, wrt: Wrt = None, *, along: Any = None
 
 def closed_form(array: Array, view: View, title: str) -> Form:
     """The closed form of any graph on ``view``."""
-    while isinstance(view, DerivedView) and view.made.is_chain:
-        view = view.base  # a chain's own root is 1, so λ is that of the model behind it
+    view = view.owner_of_growth
     with within_limits():
         work = Workings(view, [array])
         entries = work.entries(0)

@@ -41,7 +41,9 @@ class _Task(NamedTuple):
 
 
 class LazyResult:
-    """As the result for draws in memory, but ``value``, ``sensitivity`` and ``ok`` are Dask arrays.
+    """What a compiled function returns for Dask collections.
+
+    As the result for draws in memory, but ``value``, ``sensitivity`` and ``ok`` are Dask arrays.
 
     Compute what you need in one call, since each ``compute`` runs the draws again.
     """

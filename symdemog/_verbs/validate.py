@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,12 +18,13 @@ from symdemog._backends.compiled.batch import Batch
 from symdemog._backends.numeric.engine import Values, in_digits, in_floats, is_small, term_sizes
 from symdemog._errors import InputError, NoAnswerError, SymdemogError, TooLargeError
 from symdemog._forms.values import sheet_values
+from symdemog._formula import tree
 from symdemog._formula.tree import exact
-from symdemog._model.kinds.age_stage.model import AgeStageModel
-from symdemog._model.kinds.derived import DerivedModel
-from symdemog._model.kinds.matrix import Model
-from symdemog._model.naming import with_named_entries
-from symdemog._model.protocol import parameters_of
+from symdemog._model.protocol import (
+    parameters_of,
+    rates_of,
+    with_rates,
+)
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
 from symdemog._verbs.derive import closed_form
@@ -37,7 +40,10 @@ Numbers = list[np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """``table`` has a row for each route: its worst relative errors, and why it was skipped."""
+    """What ``validate`` returns.
+
+    ``table`` has a row for each route: its worst relative errors, and why it was skipped.
+    """
 
     table: pd.DataFrame
     tolerance: float
@@ -108,13 +114,19 @@ def validate(
 
 
 def _with_parameters(model: Any, random: np.random.Generator) -> Any:
-    if view_of(model).parameters.values:
+    """A model without parameters gets some: a random choice of the numbers in each table."""
+    named = view_of(model).parameters
+    if named.values:
         return model
-    if isinstance(model, DerivedModel):
-        return DerivedModel(_with_parameters(model._base, random), model._recipe)
-    if isinstance(model, AgeStageModel):
-        return model._with_named_entries(_MOST_ENTRIES, random)
-    return with_named_entries(model, _MOST_ENTRIES, random) if isinstance(model, Model) else model
+    rates = rates_of(model)
+    values, changes = {}, {}
+    plain = [key for key, x in rates.items() if x.formula and not (x.formula.names or x.is_tied)]
+    for _, table in groupby(plain, itemgetter(0)):
+        keys = list(table)
+        for k in sorted(random.permutation(len(keys))[:_MOST_ENTRIES]):
+            label = rates[keys[k]].place
+            values[label], changes[keys[k]] = rates[keys[k]].formula, tree.name(label)
+    return with_rates(model, changes, replace(named, values=values))
 
 
 @dataclass

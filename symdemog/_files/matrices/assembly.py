@@ -50,10 +50,11 @@ def blocks_of_text(text: str, origin: str, part: str | None) -> list[Block]:
 
 
 def blocks_of_workbook(path: PathLike, sheet: str | None, part: str | None) -> list[Block]:
-    blocks, found = [], sheets(path, sheet, part_named)
-    if sheet is not None and part != "parameters":
-        found |= {k: x for k, x in sheets(path).items() if part_named(k) == "parameters"}
-    for name, rows in found.items():
+    def has_parameters(name: str) -> bool:
+        return part != "parameters" and part_named(name) == "parameters"
+
+    blocks = []
+    for name, rows in sheets(path, sheet, part_named if sheet is None else has_parameters).items():
         origin = f"{path}, sheet {name!r}"
         blocks.append(Block(origin, collected(rows, origin), name))
     return blocks

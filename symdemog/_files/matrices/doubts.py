@@ -11,7 +11,13 @@ import numpy as np
 from symdemog._errors import warn
 from symdemog._files.matrices.blocks import Block
 from symdemog._model.kinds.matrix import Model
-from symdemog._model.protocol import parameters_of
+from symdemog._model.protocol import (
+    doubts_of,
+    formulas_of,
+    numbers_of,
+    parameters_of,
+)
+from symdemog._model.view import view_of
 
 _PERCENT = re.compile(r"(?im)[(\[]%[)\]]|^%$|\bin %|\bper ?cent(?:ages?)?\b")
 
@@ -37,7 +43,7 @@ def warn_if_dead(model: Model) -> None:
 
 def warn_if_misspelt(model: Model) -> None:
     """Where arcs alone name the stages, a slip makes a new stage that is a dead end."""
-    pattern = np.any([entries.pattern for entries in model._entries.values()], axis=0)
+    pattern = np.any([_pattern(model, part) for part in view_of(model).written], axis=0)
     for k in np.flatnonzero(~(pattern.any(axis=0) & pattern.any(axis=1)))[:20]:
         name = model.stages[k]
         others = [x for x in model.stages if re.sub(r"\d", "", x) != re.sub(r"\d", "", name)]
@@ -55,12 +61,12 @@ def warn_if_transposed(model: Model, parts: Sequence[str], advice: str) -> None:
 
     ``Model`` itself notices survival whose rows sum to at most 1 while its columns do not.
     """
-    if "survival" in parts and not any("transposed" in doubt for doubt in model._warned):
-        moves = model._entries["survival"].pattern
+    if "survival" in parts and not any("transposed" in doubt for doubt in doubts_of(model)):
+        moves = _pattern(model, "survival")
         is_doubtful = np.triu(moves, 1).any() and not np.tril(moves, -1).any()
         sign = "The survival matrix looks transposed: individuals only move to earlier stages."
     elif list(parts) == ["projection"]:
-        rates = np.nan_to_num(model._numbers("projection"))
+        rates = np.nan_to_num(numbers_of(model, "projection"))
         is_doubtful = len(rates) > 2 and rates[-1, 0] > 1 >= np.triu(rates).max()
         sign = "The matrix looks transposed: the rates above 1 are in its first column."
     else:
@@ -69,3 +75,10 @@ def warn_if_transposed(model: Model, parts: Sequence[str], advice: str) -> None:
         warn(
             f"{parameters_of(model).origin}: {sign} Individuals go from a column to a row. {advice}"
         )
+
+
+def _pattern(model: Model, part: str) -> np.ndarray:
+    pattern = numbers_of(model, part) != 0
+    for cell in formulas_of(model, part):
+        pattern[cell] = True
+    return pattern

@@ -10,18 +10,31 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
-from symdemog._algebra.array import Array, zeros
-from symdemog._algebra.primitives import Root, labelled
-from symdemog._errors import InputError, listing
+from symdemog._algebra.array import Array
+from symdemog._algebra.primitives import Root
+from symdemog._errors import listing
 from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import Formula
 from symdemog._model.base import BaseModel
-from symdemog._model.quantity import answer, show_signature
+from symdemog._model.protocol import (
+    ComputedModel,
+    Key,
+    Rate,
+    names_used,
+    origin_of,
+    rates_of,
+    with_rates,
+)
+from symdemog._model.quantity import show_signature
 from symdemog._model.tracing import TracedModel
 from symdemog._model.view import View, view_of
 
 
 class Matrices(NamedTuple):
-    """What a transformation returns. Each matrix is a function, called only if it is needed."""
+    """What a transformation returns: the new stages, and the matrices by name.
+
+    Each of ``parts`` is a function without arguments, called only if that matrix is needed.
+    """
 
     stages: tuple[str, ...]
     parts: Mapping[str, Callable[[], Array]]
@@ -40,16 +53,8 @@ class DerivedView(View):
         self.stages = self.made.stages
         self.stage_index = pd.Index(self.stages)
 
-    def given(self, part: str) -> Array:
-        parts = self.made.parts
-        if part in parts:
-            return parts[part]()
-        breeds = "fertility" in parts or "clonal" in parts
-        if part == "projection" and breeds and "survival" in parts:
-            return self.given("survival") + self.given("fertility") + self.given("clonal")
-        if part in ("fertility", "clonal") and breeds:
-            return zeros((self.size, self.size))
-        raise InputError(f"this needs the {part} matrix, and the model has only {listing(parts)}.")
+    def sources(self) -> Mapping[str, Callable[[], Array]]:
+        return self.made.parts
 
     @property
     def growth(self) -> Root:
@@ -62,6 +67,11 @@ class DerivedView(View):
     @property
     def written(self) -> tuple[str, ...]:
         return ()
+
+    @property
+    def owner_of_growth(self) -> View:
+        # A chain's own root is 1, so λ is that of the model behind it.
+        return self.base.owner_of_growth if self.made.is_chain else self
 
     def entry_rates(self) -> list[Array]:
         return self.base.entry_rates()
@@ -80,14 +90,14 @@ class DerivedView(View):
         return self._changed(base=base, made=self.recipe(base), parameters=base.parameters)
 
 
-class DerivedModel(BaseModel):
+class DerivedModel(ComputedModel):
     """A model whose matrices are computed from another model's."""
 
     _kind = "computed from another"
     _base: BaseModel
-    _recipe: Recipe
+    _recipe: _Call
 
-    def __init__(self, base: BaseModel, recipe: Recipe) -> None:
+    def __init__(self, base: BaseModel, recipe: _Call) -> None:
         self._settle(
             stages=recipe(view_of(base)).stages,
             name=base.name,
@@ -101,14 +111,6 @@ class DerivedModel(BaseModel):
     def _with(self, parameters: Parameters) -> Self:
         return type(self)(self._base._with(parameters), self._recipe)
 
-    def _table(self, part: str) -> pd.DataFrame:
-        return answer(self, lambda view: labelled(view.matrix(part), *view.axes(part)))
-
-    projection = property(lambda self: self._table("projection"))
-    survival = property(lambda self: self._table("survival"))
-    fertility = property(lambda self: self._table("fertility"))
-    clonal = property(lambda self: self._table("clonal"))
-
     def __repr__(self) -> str:
         return f"<Model with stages {listing(self.stages)}, computed from {self._base!r}>"
 
@@ -116,6 +118,26 @@ class DerivedModel(BaseModel):
 @view_of.register
 def _(model: DerivedModel) -> View:
     return DerivedView(view_of(model._base), model._recipe)
+
+
+@rates_of.register
+def _(model: DerivedModel) -> dict[Key, Rate]:
+    return rates_of(model._base)
+
+
+@with_rates.register
+def _(model: DerivedModel, changes: Mapping[Key, Formula], parameters: Parameters) -> Any:
+    return DerivedModel(with_rates(model._base, changes, parameters), model._recipe)
+
+
+@names_used.register
+def _(model: DerivedModel) -> set[str]:
+    return names_used(model._base)
+
+
+@origin_of.register
+def _(model: DerivedModel) -> str:
+    return model._recipe.function.__name__
 
 
 @dataclass(frozen=True)

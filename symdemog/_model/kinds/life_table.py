@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
-from symdemog._errors import InputError, listing, located, unknown
+from symdemog._arguments import with_known_keys
+from symdemog._errors import InputError, located, unknown
 from symdemog._formula.tree import Formula
 from symdemog._formula.values import to_formula
 from symdemog._model.builders.leslie import ONE, ZERO, Naming, by_age, flat, is_list, product
 from symdemog._model.kinds.matrix import Model
+from symdemog._model.protocol import (
+    file_fields,
+)
 
 # The three ways to give survival, with the letter of their generated names.
 LETTERS = {"counts": "n", "survivorship": "l", "survival": "s"}
@@ -35,6 +39,8 @@ class LifeTable(Model):
     """
 
     _kind = "a life table"
+    _class_name = "LifeTable"
+    _file_keys = _file_marks = ("life_table",)
     last_age: str
     # As given, with names in place of numbers.
     _columns: Mapping[str, tuple[Formula, ...]]
@@ -99,12 +105,23 @@ class LifeTable(Model):
         matrices = by_age(stages, steps, fertility[: len(stages)])
         return matrices if "births" in self._columns else matrices | {"fertility": None}
 
-    def __repr__(self) -> str:
-        title = f" {self.name!r}" if self.name else ""
-        return (
-            f"<LifeTable{title}: ages 0 to {self.stages[-1]}; {', '.join(self._columns)}; "
-            f"parameters {listing(self.parameters) or 'none'}>"
+    def _outline(self) -> list[str]:
+        return [f"ages 0 to {self.stages[-1]}", ", ".join(self._columns)]
+
+    @classmethod
+    def _from_file(cls, fields: dict[str, Any], origin: str) -> Self:
+        columns = fields.pop("life_table")
+        if not isinstance(columns, Mapping):
+            raise InputError(f"{origin}: life_table must be a [table] of columns, such as births.")
+        known = (*LETTERS, "births", "last_age")
+        return super()._from_file(
+            fields | with_known_keys(columns, known, f"{origin}, life_table"), origin
         )
+
+
+@file_fields.register
+def _(model: LifeTable) -> dict[str, Any]:
+    return {"life_table": {**model._columns, "last_age": model.last_age}}
 
 
 def _columns(

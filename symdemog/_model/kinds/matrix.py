@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,19 +13,34 @@ import pandas as pd
 from symdemog._algebra.array import Array, as_array, place, stack, zeros
 from symdemog._algebra.primitives import rates
 from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
-from symdemog._errors import InputError, MissingValueError, listing, located, unknown
+from symdemog._errors import InputError, MissingValueError, SymdemogError, listing, located, unknown
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula
 from symdemog._model.base import PARTS, SPLIT, BaseModel, check_texts
+from symdemog._model.display import rates_html
 from symdemog._model.entries import (
     MOST_STAGES,
     Cell,
     Entries,
     arc,
+    cell_name,
     implied_stages,
+    quoted_arcs,
     read_entries,
     read_stages,
     too_many_stages,
+)
+from symdemog._model.protocol import (
+    Finding,
+    Key,
+    Rate,
+    file_fields,
+    findings_of,
+    formulas_of,
+    names_used,
+    numbers_of,
+    rates_of,
+    with_rates,
 )
 from symdemog._model.view import View, view_of
 
@@ -49,6 +64,8 @@ class Model(BaseModel):
     """
 
     _kind = "a matrix model"
+    _class_name = "Model"
+    _file_keys: ClassVar[tuple[str, ...]] = ("stages", *PARTS)
     _entries: Mapping[str, Entries]
 
     def __init__(
@@ -172,8 +189,7 @@ class Model(BaseModel):
         return entries
 
     def _place(self, part: str, cell: Cell) -> str:
-        where = f'"{arc(self.stages, cell)}" (row {cell[0] + 1}, column {cell[1] + 1})'
-        return self._parameters.place(part, where)
+        return self._parameters.place(part, cell_name(self.stages, cell))
 
     def _table(self, part: str) -> pd.DataFrame:
         total = np.zeros((len(self.stages),) * 2)
@@ -250,12 +266,15 @@ class Model(BaseModel):
     def __hash__(self) -> int:
         return hash((self.stages, self._named_contents()))  # the matrices may be large
 
-    def __repr__(self) -> str:
-        title = f" {self.name!r}" if self.name else ""
-        return (
-            f"<Model{title}: stages {listing(self.stages)}; {', '.join(self._entries)}; "
-            f"parameters {listing(self.parameters) or 'none'}>"
-        )
+    def _outline(self) -> list[str]:
+        return [*super()._outline(), ", ".join(self._entries)]
+
+    def _html_matrices(self) -> list[str]:
+        *_, last = self._entries
+        return [
+            f"<p>{part} (columns: from, rows: to)</p>{rates_html(self, part, part == last)}"
+            for part in self._entries
+        ]
 
 
 class MatrixView(View):
@@ -285,3 +304,62 @@ class MatrixView(View):
 
 
 view_of.register(Model, MatrixView)
+
+
+@rates_of.register
+def _(model: Model) -> dict[Key, Rate]:
+    return {
+        (part, cell): Rate(formula, f"{part}, {cell_name(model.stages, cell)}")
+        for part, entries in model._entries.items()
+        for cell, formula in entries.cells()
+    }
+
+
+@with_rates.register
+def _(model: Model, changes: Mapping[Key, Formula], parameters: Parameters) -> Model:
+    entries = {
+        part: old.replaced({cell: x for (table, cell), x in changes.items() if table == part})
+        for part, old in model._entries.items()
+    }
+    return model._changed(_entries=entries, _parameters=parameters)
+
+
+@names_used.register
+def _(model: Model) -> set[str]:
+    # Without a look at each plain number, of which there may be millions.
+    return {name for e in model._entries.values() for x in e.formulas.values() for name in x.names}
+
+
+@numbers_of.register
+def _(model: Model, part: str) -> np.ndarray:
+    return sum(map(model._numbers, model._summands(part)), np.zeros((len(model.stages),) * 2))
+
+
+@formulas_of.register
+def _(model: Model, part: str) -> Mapping[Cell, Formula]:
+    return model._entries[part].formulas
+
+
+@findings_of.register
+def _(model: Model) -> Iterator[Finding]:
+    for part, entries in model._entries.items():
+        cells = np.argwhere(np.isnan(entries.numbers).T)[:, ::-1].tolist()
+        if not cells:
+            continue
+        arcs = tuple(arc(model.stages, cell) for cell in cells)
+        where = (
+            "throughout" if len(cells) == entries.numbers.size > 1 else f"at {quoted_arcs(arcs)}"
+        )
+        message = f"The {part} matrix is missing {where}. Whatever needs that matrix is refused."
+        try:
+            model._complete(part)
+        except MissingValueError:
+            yield Finding("missing_rate", message, arcs)
+        except SymdemogError as error:
+            yield Finding("damaged", str(error), arcs)
+
+
+@file_fields.register
+def _(model: Model) -> dict[str, Any]:
+    matrices = {part: entries.for_file(model.stages) for part, entries in model._entries.items()}
+    return {"stages": list(model.stages), **matrices}

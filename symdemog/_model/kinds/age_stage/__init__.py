@@ -1,3 +1,3 @@
 """Models whose rates depend on both age and stage."""
 
-from symdemog._model.kinds.age_stage import view  # noqa: F401  (it registers itself)
+from symdemog._model.kinds.age_stage import protocol, view  # noqa: F401  (they register themselves)

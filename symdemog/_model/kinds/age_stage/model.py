@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
@@ -11,16 +10,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.primitives import labelled
-from symdemog._errors import listing, located
+from symdemog._errors import InputError, located
 from symdemog._formula.tree import name as name_formula
 from symdemog._formula.tree import reached
 from symdemog._formula.values import to_formula
-from symdemog._model.base import BaseModel, check_texts
+from symdemog._model.base import PARTS, BaseModel, check_texts
+from symdemog._model.display import numbers_html
 from symdemog._model.entries import Entries
-from symdemog._model.kinds.age_stage.rates import FINAL, AgeRates, read_age_rates
+from symdemog._model.kinds.age_stage.rates import FINAL, RATES, AgeRates, read_age_rates
 from symdemog._model.kinds.age_stage.tables import Given
-from symdemog._model.quantity import answer
+from symdemog._model.protocol import (
+    table_of,
+)
 
 
 class AgeStageModel(BaseModel):
@@ -48,6 +49,8 @@ class AgeStageModel(BaseModel):
     """
 
     _kind = "an AgeStageModel"
+    _file_marks = ("ages", "last_age", "covariates", *(x for x in RATES if x not in PARTS))
+    _file_keys = ("stages", *PARTS, *_file_marks)
     _rates: AgeRates
 
     def __init__(
@@ -96,22 +99,22 @@ class AgeStageModel(BaseModel):
     @property
     def survival(self) -> pd.DataFrame:
         """``p(a,j)``, with a row for each age."""
-        return self._table("survival")
+        return table_of(self, "survival")
 
     @property
     def switching(self) -> pd.DataFrame:
         """``q(a,i,j)``: ``.loc[a]`` is the matrix of age ``a``, with columns for "from"."""
-        return self._table("switching")
+        return table_of(self, "switching")
 
     @property
     def transitions(self) -> pd.DataFrame:
         """``t(a,i,j) = q(a,i,j) p(a,j)``: ``.loc[a]`` is T(a)."""
-        return self._table("transitions")
+        return table_of(self, "transitions")
 
     @property
     def fertility(self) -> pd.DataFrame:
         """Offspring aged 0 at the next census: ``.loc[a]`` is the matrix for parents aged ``a``."""
-        return self._table("fertility")
+        return table_of(self, "fertility")
 
     def with_symbols(self) -> Self:
         """The same life cycle with each ``p(a,j)`` and ``q(a,i,j)`` a parameter at its value.
@@ -145,29 +148,6 @@ class AgeStageModel(BaseModel):
             given, values, keep=set().union(*map(self._rates.names_in, formulas))
         )
 
-    def _with_named_entries(self, most: int, random: np.random.Generator) -> Self:
-        """This model with a random ``most`` of each table's numbers as parameters, as typed."""
-        given, values = dict(self._rates.given), {}
-        for word in [word for word in given if word != "switching"]:
-            layers = [
-                Entries(x.numbers.copy(), dict(x.formulas)) if isinstance(x, Entries) else x
-                for x in given[word].layers
-            ]
-            cells = [
-                (age, layer, cell, x)
-                for age, layer in enumerate(layers)
-                if isinstance(layer, Entries)
-                for cell, x in layer.cells()
-                if x is not None and not x.names
-            ]
-            for k in sorted(random.permutation(len(cells))[:most]):
-                age, layer, (row, column), value = cells[k]
-                values[label := f"{word}[{age},{row + 1},{column + 1}]"] = value
-                layer.numbers[row, column] = 0
-                layer.formulas[row, column] = name_formula(label)
-            given[word] = Given(tuple(layers), given[word].by_age)
-        return self._rewritten(given, values, keep={*self.parameters, *self.definitions})
-
     def _rewritten(self, given: dict[str, Given], values: dict[str, Any], keep: set[str]) -> Self:
         """With other rates, the new parameters ``values``, and those old names still in use."""
         old = self._parameters
@@ -181,16 +161,22 @@ class AgeStageModel(BaseModel):
             estimates={k: v for k, v in old.estimates.items() if k in keep},
         )
         local = {each: formula for each, formula in self._rates.local.items() if each in keep}
-        other = copy.copy(self)
-        other._settle(_rates=replace(self._rates, given=given, local=local), _parameters=named)
-        return other
+        rates = replace(self._rates, given=given, local=local)
+        return self._changed(_rates=rates, _parameters=named)
 
     @property
     def _written(self) -> tuple[str, ...]:
         return tuple(self._rates.given)
 
-    def _table(self, part: str) -> pd.DataFrame:
-        return answer(self, lambda view: labelled(view.matrix(part), *view.axes(part)))
+    @classmethod
+    def _from_file(cls, fields: dict[str, Any], origin: str) -> Self:
+        for word in sorted({"projection", "clonal"} & set(fields)):
+            mark = next(key for key in fields if key in cls._file_marks)
+            raise InputError(
+                f"{origin}: {mark} belongs to an age-stage model, which has no {word}. "
+                "Give transitions (or survival and switching), and fertility."
+            )
+        return super()._from_file(fields, origin)
 
     def _doubts(self) -> list[str]:
         return self._rates.doubts(self._parameters)
@@ -208,10 +194,9 @@ class AgeStageModel(BaseModel):
     def __hash__(self) -> int:
         return hash((self.stages, self.ages))
 
-    def __repr__(self) -> str:
-        title = f" {self.name!r}" if self.name else ""
-        return (
-            f"<AgeStageModel{title}: stages {listing(self.stages)}; "
-            f"ages 0 to {self.ages - 1}, then {self.last_age or 'given durations'}; "
-            f"parameters {listing(self.parameters) or 'none'}>"
-        )
+    def _outline(self) -> list[str]:
+        ages = f"ages 0 to {self.ages - 1}, then {self.last_age or 'given durations'}"
+        return [*super()._outline(), ages]
+
+    def _html_matrices(self) -> list[str]:
+        return numbers_html(self, "transitions")

@@ -129,3 +129,8 @@ def width(cells: list[str]) -> int:
 def is_note(cells: list[str]) -> bool:
     """Whether a row is a title or a footnote: several words, alone in the first cell."""
     return width(cells) == 1 and bool(re.search(r"[^\W\d_]{2}[.,]? +\w|[^\W\d_]:", cells[0]))
+
+
+def counts(cells: list[str]) -> bool:
+    """Whether cells count up from 0 or from 1."""
+    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))

@@ -20,6 +20,7 @@ from symdemog._files.rows import (
     HEAD,
     SPACES,
     Row,
+    counts,
     is_comment,
     is_note,
     split,
@@ -173,15 +174,14 @@ class _Layout:
         names = header.cells[: width(header.cells)]
         body = [row for row in body if not is_note(row.cells)] or body
         first = [row.cells[0] for row in body]
-        start = int(first[0]) if first[0] in ("0", "1") else 0
-        counts = first == [str(start + k) for k in range(len(first))]
+        is_count = counts(first)
         are_names = len(set(first)) == len(first) and not any(
             re.search(r"\d[.,]\d", x) for x in first
         )
         if separator and are_names and all(len(row.cells) == len(header.cells) + 1 for row in body):
             shifted = any(width(row.cells) > len(names) for row in body)
             names = ["", *names] if shifted else names  # as R's write.table leaves it
-        if not names[0] and any(first) and not counts:
+        if not names[0] and any(first) and not is_count:
             names[0] = ROW_NAMES
         if twice := [name for name, n in Counter(names).items() if name and n > 1]:
             raise InputError(
@@ -190,7 +190,7 @@ class _Layout:
         texts = frozenset(filter(reading.as_text, filter(None, names)))
         cells = (cell for row in body for name, cell in zip(names, row.cells) if name not in texts)
         numerals = Numerals.of(cells, separator, reading.decimal)
-        return cls(names, counts and not names[0], numerals, origin, texts)
+        return cls(names, is_count and not names[0], numerals, origin, texts)
 
     def table(self, block: list[Row]) -> pd.DataFrame:
         size = len(self.names)

@@ -6,7 +6,7 @@ import re
 
 from symdemog._files.matrices.blocks import matched
 from symdemog._files.numerals import is_number
-from symdemog._files.rows import Row, is_note, width
+from symdemog._files.rows import Row, counts, is_note, width
 from symdemog._formula.values import is_dash, is_missing
 
 CORNER = re.compile(
@@ -40,10 +40,6 @@ def may_name(cells: list[str]) -> bool:
     is_open = bool(cells) and bool(re.fullmatch(r"\d+ ?\+", cells[-1]))
     is_count = len(cells) > 1 and counts(cells[:-1] if is_open else cells)
     return (is_count or not any(map(is_value, cells))) and len(set(cells)) == len(cells) > 0
-
-
-def counts(cells: list[str]) -> bool:
-    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
 
 
 def rises(cells: list[str]) -> bool:

@@ -29,13 +29,17 @@ def powers(matrix: Array, b: Array, count: int) -> Array:
     """The rows ``b, M b, M² b, ...``. The table doubles at each step, so its graph stays small."""
     if count > MOST_ROWS:
         raise TooLargeError(f"A table of {count:,} rows is too long; the most is {MOST_ROWS:,}.")
-    size = b.size
-    table, step = b.reshape(1, size), matrix.T
+    table, step = b.reshape(1, b.size), matrix.T
     while (done := table.shape[0]) < count:
         more = (table if 2 * done <= count else table[: count - done]) @ step
-        cells = np.arange(table.size + more.size).reshape(-1, size)
-        table, step = place(cells.shape, [(cells[:done], table), (cells[done:], more)]), step @ step
+        table, step = joined(table, more), step @ step
     return table
+
+
+def joined(first: Array, then: Array) -> Array:
+    """The rows of ``first``, and then the others."""
+    cells = np.arange(first.size + then.size).reshape(-1, *first.shape[1:])
+    return place(cells.shape, [(cells[: first.shape[0]], first), (cells[first.shape[0] :], then)])
 
 
 def per_head(total: Array, count: Array) -> Array:
@@ -57,8 +61,8 @@ def row_count(
     model: View,
     matrix: Array,
     mix: Array | None,
-    first: int,
-    max_age: int | None,
+    first: int = 0,
+    max_age: int | None = None,
     ending: Array | None = None,
 ) -> int:
     """The length of a table for a cohort that starts as ``mix`` (or in any stage).

@@ -14,6 +14,7 @@ from symdemog._demography.age_axis import offset, powers, row_count, with_ages
 from symdemog._demography.moments import Times
 from symdemog._demography.newborns import newborn_distribution
 from symdemog._demography.structure import at_values, life_cycle, stable_rate, stable_vector
+from symdemog._model.lifting import lift, lifted, pooled, pooling, unlifted
 from symdemog._model.quantity import peek, quantity
 from symdemog._model.start import Start, start_mix
 from symdemog._model.view import View
@@ -31,7 +32,8 @@ def mean_age_in_stage(model: View, *, first_age: int = 0) -> Array:
     >>> round(float(sd.mean_age_in_stage(orchid, first_age=1)["flowering"]), 3)
     14.803
     """
-    mean = _joined(list(_populations(model)), lambda population: population.ages.mean())
+    whole = lift(model)
+    mean = _joined(list(_populations(whole)), lambda each: each.ages.mean(pooling(whole)))
     return model.by_stage(mean + offset(first_age))
 
 
@@ -45,7 +47,8 @@ def age_in_stage_variance(model: View) -> Array:
     >>> round(float(sd.age_in_stage_variance(orchid)["flowering"]) ** 0.5, 3)
     7.498
     """
-    return model.by_stage(_joined(list(_populations(model)), lambda each: each.ages.variance()))
+    populations = list(_populations(whole := lift(model)))
+    return model.by_stage(_joined(populations, lambda each: each.ages.variance(pooling(whole))))
 
 
 @quantity
@@ -60,12 +63,14 @@ def age_in_stage_distribution(
     >>> sd.age_in_stage_distribution(model, max_age=1)["1"].tolist()
     [0.75, 0.1875]
     """
-    populations, first = list(_populations(model)), offset(first_age)
-    rows = max(each.row_count(model, first, max_age) for each in populations)
-    return with_ages(model, _joined(populations, lambda each: each.table(rows) / each.w), first)
+    populations, first = list(_populations(whole := lift(model))), offset(first_age)
+    rows = max(each.row_count(whole, first, max_age) for each in populations)
+    table = _joined(populations, lambda p: pooled(whole, p.table(rows)) / pooled(whole, p.w))
+    return with_ages(model, table, first)
 
 
 @quantity
+@lifted
 def stable_age(model: View, *, max_age: int | None = None, first_age: int = 0) -> Array:
     """The share of the population at each age, in the long run.
 
@@ -96,7 +101,8 @@ def mean_age_of_residence(model: View, start: Start | None = None, *, first_age:
     >>> round(float(sd.mean_age_of_residence(orchid, first_age=1)["flowering"]), 2)
     39.3
     """
-    return model.by_stage(_residence(model, start).mean() + offset(first_age))
+    whole = lift(model)
+    return model.by_stage(_residence(whole, start).mean(pooling(whole)) + offset(first_age))
 
 
 @quantity
@@ -109,7 +115,8 @@ def age_of_residence_variance(model: View, start: Start | None = None) -> Array:
     >>> round(float(sd.age_of_residence_variance(orchid)["flowering"]) ** 0.5, 2)
     31.16
     """
-    return model.by_stage(_residence(model, start).variance())
+    whole = lift(model)
+    return model.by_stage(_residence(whole, start).variance(pooling(whole)))
 
 
 def _residence(model: View, start: Start | None) -> Times:
@@ -142,6 +149,8 @@ def _whole(model: View) -> _Population:
 def _populations(model: View) -> Iterator[_Population]:
     """The whole population; then, for stages absent from it, the parts that lead to them."""
     yield (whole := _whole(model))
+    if unlifted(model) is not model:  # The states of an absent stage may dwindle at unlike rates.
+        return
     if (shares := at_values(model, whole.w)) is None or not (absent := shares == 0).any():
         return
     graph = Graph(peek(model, life_cycle(model)) != 0)

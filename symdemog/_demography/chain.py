@@ -23,6 +23,7 @@ from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import positive_growth_rate
 from symdemog._errors import InputError, unknown
 from symdemog._model.kinds.derived import Matrices, transformation
+from symdemog._model.lifting import lifted_and_summed
 from symdemog._model.quantity import peek, quantity
 from symdemog._model.view import View
 
@@ -99,6 +100,7 @@ def markov_chain(model: View, *, matrix: str = "projection") -> Matrices:
 
 
 @quantity
+@lifted_and_summed
 def stationary_distribution(model: View, *, matrix: str = "projection") -> Array:
     """The share of its time that the model's Markov chain spends in each stage.
 
@@ -114,6 +116,7 @@ def stationary_distribution(model: View, *, matrix: str = "projection") -> Array
 
 
 @quantity
+@lifted_and_summed
 def quasi_stationary_distribution(model: View) -> Array:
     """The stages of the survivors of a very old cohort.
 

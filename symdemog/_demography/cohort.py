@@ -4,16 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from symdemog._algebra.array import Array, ones, place
+from symdemog._algebra.array import Array, ones, place, stack
 from symdemog._algebra.derivatives import shifted
-from symdemog._algebra.primitives import either, function, nonzero, require, solve, sqrt, undefined
+from symdemog._algebra.primitives import (
+    either,
+    function,
+    identity,
+    nonzero,
+    require,
+    solve,
+    sqrt,
+    undefined,
+)
 from symdemog._algebra.program import schedule
 from symdemog._algebra.tolerances import ROUNDING
-from symdemog._demography.age_axis import offset, per_head, powers, row_count, with_ages
+from symdemog._arguments import whole_number
+from symdemog._demography.age_axis import joined, offset, per_head, powers, row_count, with_ages
 from symdemog._demography.fission import individual_survival
+from symdemog._demography.life_course import LifeCourse
 from symdemog._demography.moments import is_finite, nearest_whole
 from symdemog._demography.newborns import fecundity
 from symdemog._demography.structure import at_values
+from symdemog._model.lifting import lifted
+from symdemog._model.protocol import refuse_kind
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start, for_start, start_mix
 from symdemog._model.view import View
@@ -36,6 +49,7 @@ def survivorship(
 
 
 @quantity
+@lifted
 def maternity(
     model: View, start: Start | None = None, *, max_age: int | None = None, first_age: int = 0
 ) -> Array:
@@ -53,6 +67,7 @@ def maternity(
 
 
 @quantity
+@lifted
 def weighted_maternity(
     model: View,
     start: Start | None = None,
@@ -75,6 +90,7 @@ def weighted_maternity(
 
 
 @quantity
+@lifted
 def lifetime_offspring(model: View, start: Start | None = None) -> Array:
     """Expected number of offspring in the rest of a life, whatever their stage.
 
@@ -88,6 +104,7 @@ def lifetime_offspring(model: View, start: Start | None = None) -> Array:
 
 
 @quantity
+@lifted
 def weighted_lifetime_offspring(
     model: View, start: Start | None = None, *, reference: str | None = None
 ) -> Array:
@@ -104,6 +121,7 @@ def weighted_lifetime_offspring(
 
 
 @quantity
+@lifted
 def lifespan_variance(model: View, start: Start | None = None) -> Array:
     """The variance of the number of censuses at which an individual is alive.
 
@@ -138,6 +156,7 @@ def lifespan_variance(model: View, start: Start | None = None) -> Array:
 
 
 @quantity
+@lifted
 def lifespan_distribution(
     model: View, start: Start | None = None, *, max_age: int | None = None
 ) -> Array:
@@ -179,16 +198,32 @@ class Cohort:
     ) -> None:
         self.model, self.first = model, offset(first_age)
         self.mix = None if start is None else start_mix(model, start)
-        self.rows = row_count(model, model.survival, self.mix, self.first, max_age)
-        if self.mix is not None:
-            self.in_stage = powers(model.survival, self.mix, self.rows)
+        self.course = course = LifeCourse(model)
+        self.reaching = course.reaching(identity(model.size) if self.mix is None else self.mix)
+        if max_age is None and course.last_age is None:
+            remedy = f"It ends in final_durations: give max_age, up to {course.count + self.first}."
+            refuse_kind(model.model, "the rates of every age", remedy)
+        if max_age is None:
+            old = None if self.mix is None else self.reaching(course.oldest)
+            self.rows = course.oldest + row_count(model, course.transitions(course.oldest), old)
+        else:
+            self.rows = whole_number(max_age, "max_age", self.first) - self.first + 1
         self.alive = self.total(ones(model.size))
 
     def total(self, by_stage: Array) -> Array:
         """The sum of a value over the survivors, per member of the cohort at birth."""
-        if self.mix is None:
-            return powers(self.model.survival.T, by_stage, self.rows)
-        return self.in_stage @ by_stage
+        oldest = self.course.oldest
+        if oldest and self.rows <= oldest + 1:
+            return stack([by_stage @ self.reaching(age) for age in range(self.rows)])
+        step, old, rows = self.course.transitions(oldest), self.reaching(oldest), self.rows - oldest
+        if self.mix is not None:
+            table = powers(step, old, rows) @ by_stage
+        else:
+            table = powers(step.T, by_stage, rows)
+        if not oldest:
+            return table
+        young = stack([by_stage @ self.reaching(age) for age in range(oldest)])
+        return joined(young, table @ old if self.mix is None else table)
 
     def mean(self, by_stage: Array) -> Array:
         return per_head(self.total(by_stage), self.alive)

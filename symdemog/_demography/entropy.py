@@ -5,6 +5,7 @@ from __future__ import annotations
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import diagonal, log, nonzero, perron_gradient, require, xlogx
 from symdemog._demography.chain import dominant
+from symdemog._model.lifting import lifted
 from symdemog._model.quantity import quantity
 from symdemog._model.view import View
 
@@ -27,6 +28,7 @@ def population_entropy(model: View, *, normalized: bool = False) -> Array:
 
 
 @quantity
+@lifted
 def survivor_entropy(model: View, *, normalized: bool = False) -> Array:
     """The rate at which the stage sequences of individuals diversify, given that they stay alive.
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
+
 from symdemog._algebra.array import Array, zeros
 from symdemog._algebra.primitives import nonzero, require
 from symdemog._model.kinds.derived import DerivedView, Matrices, transformation
@@ -32,17 +34,23 @@ def genet_view(model: View) -> Matrices:
     )
 
 
+@singledispatch
 def fission(model: View) -> Array:
     """For each stage, the clonal offspring that ``model.survival`` counts as survivors."""
-    if not isinstance(model, DerivedView):
-        return zeros((model.size,))
+    return zeros((model.size,))
+
+
+@fission.register
+def _(model: DerivedView) -> Array:
     if model.stages != model.base.stages:
         return zeros((model.size,)) + fission(model.base).sum()
     is_genet = getattr(model.recipe, "function", None) is genet_view
     return fission(model.base) + (model.base.clonal.sum(0) if is_genet else 0)
 
 
-def without_fission(model: View, x: Array, what: str, where: Array | None = None) -> Array:
+def without_fission(
+    model: View, x: Array, what: str = "A lifespan", where: Array | None = None
+) -> Array:
     """``x``, refused if individuals split in any stage, or in any that ``where`` marks with 1."""
     splits = fission(model) if where is None else fission(model) * where
     if splits.op == "zeros":

@@ -13,6 +13,7 @@ from symdemog._demography.moments import Times
 from symdemog._demography.newborns import fecundity, newborn_distribution
 from symdemog._demography.projection import numbers_by_stage
 from symdemog._demography.structure import at_values, given_table, stable_rate, stable_vector
+from symdemog._model.lifting import lifted
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start
 from symdemog._model.view import View
@@ -21,6 +22,7 @@ _BARREN = "so there is no generation time or age at reproduction. Check for a mi
 
 
 @quantity
+@lifted
 def generation_time_growth(model: View) -> Array:
     """The time ``T`` in which the population grows by the factor R0.
 
@@ -44,6 +46,7 @@ def generation_time_growth(model: View) -> Array:
 
 
 @quantity
+@lifted
 def generation_time_parents(model: View, population: Any = None, *, weighted: bool = True) -> Array:
     """The mean age ``Ā`` of the parents of the newborns at one census, in the stable population.
 
@@ -71,6 +74,7 @@ def generation_time_parents(model: View, population: Any = None, *, weighted: bo
 
 
 @quantity
+@lifted
 def generation_time_cohort(model: View, *, weighted: bool = True) -> Array:
     """The mean age ``μ1`` at which a cohort of newborns has its offspring.
 
@@ -86,6 +90,7 @@ def generation_time_cohort(model: View, *, weighted: bool = True) -> Array:
 
 
 @quantity
+@lifted
 def age_at_reproduction(
     model: View, start: Start | None = None, *, first_age: int = 0, weighted: bool = True
 ) -> Array:
@@ -102,6 +107,7 @@ def age_at_reproduction(
 
 
 @quantity
+@lifted
 def age_at_reproduction_variance(
     model: View, start: Start | None = None, *, weighted: bool = True
 ) -> Array:
@@ -115,6 +121,7 @@ def age_at_reproduction_variance(
 
 
 @quantity
+@lifted
 def intrinsic_rate(model: View) -> Array:
     """The intrinsic rate of increase ``r = log λ``, per time step.
 
@@ -135,6 +142,7 @@ def intrinsic_rate(model: View) -> Array:
 
 
 @quantity
+@lifted
 def approximate_intrinsic_rate(model: View) -> Array:
     """The textbook approximation to ``intrinsic_rate``: ``log R0 / generation_time_cohort``.
 

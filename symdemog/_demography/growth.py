@@ -15,11 +15,13 @@ from symdemog._algebra.primitives import (
     spectrum,
 )
 from symdemog._errors import NoAnswerError
+from symdemog._model.lifting import lifted, lifted_and_summed
 from symdemog._model.quantity import quantity
 from symdemog._model.view import View
 
 
 @quantity
+@lifted
 def growth_rate(model: View) -> Array:
     """The factor λ by which the population grows in each time step, in the long run.
 
@@ -44,6 +46,7 @@ def positive_growth_rate(model: View) -> Array:
 
 
 @quantity
+@lifted_and_summed
 def stable_stage(model: View) -> Array:
     """The share of the population in each stage, in the long run.
 
@@ -71,6 +74,7 @@ def reproductive_value(model: View) -> Array:
 
 
 @quantity
+@lifted
 def eigenvalues(model: View) -> Array:
     """All eigenvalues of the projection matrix, as complex numbers ranked from 1.
 
@@ -84,6 +88,7 @@ def eigenvalues(model: View) -> Array:
 
 
 @quantity
+@lifted
 def damping_ratio(model: View) -> Array:
     """How fast the population approaches its stable stage distribution.
 
@@ -99,6 +104,7 @@ def damping_ratio(model: View) -> Array:
 
 
 @quantity
+@lifted
 def net_reproductive_rate(model: View) -> Array:
     """The factor R0 by which the population grows in each generation.
 

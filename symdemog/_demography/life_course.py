@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, ones, stack, take, zeros
+from symdemog._algebra.array import Array, ones, stack, zeros
 from symdemog._algebra.primitives import identity, labelled, solve
 from symdemog._arguments import whole_number
-from symdemog._demography.fission import individual_survival
+from symdemog._demography.fission import individual_survival, without_fission
 from symdemog._errors import InputError, NoAnswerError
 from symdemog._model.kinds.age_stage.view import AgeStageView
 from symdemog._model.view import View
@@ -34,50 +35,56 @@ class Span(NamedTuple):
     onward: int | None = None
 
 
+class _Ageless:
+    """An ordinary model's rates, in the terms of ``AgeStageView``."""
+
+    ages, last_age = 1, "repeat"
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+
+    def layer(self, part: str, age: int) -> Array:
+        if part == "transitions":
+            return self.view.survival
+        survival = individual_survival(self.view, "A probability of surviving").sum(0)
+        return survival if part == "survival" else self.view.survival / survival
+
+
+@singledispatch
+def _rates_by_age(view: View) -> Any:
+    return _Ageless(view)
+
+
+_rates_by_age.register(AgeStageView, lambda view: view)
+
+
 class LifeCourse:
     """``count`` matrices, after which they "repeat", all "die", or (None) a given N follows."""
 
     def __init__(self, view: View) -> None:
-        self.view, self.size = view, view.size
-        self.count, self.last_age = 1, "repeat"  # type: int, str | None
-        if isinstance(view, AgeStageView):
-            self.count, self.last_age = view.model.ages, view.model.last_age
+        self.view, self.size, self._rates = view, view.size, _rates_by_age(view)
+        self.count, self.last_age = self._rates.ages, self._rates.last_age
         # The greatest age that differs from those before it.
         self.oldest = self.count - (self.last_age == "repeat")
-        self._layers: dict[tuple[str, int], Array] = {}
 
     def transitions(self, age: int) -> Array:
         """T(a)."""
         if self.last_age == "die" and age >= self.count:
             return zeros((self.size, self.size))
-        return self.layer("transitions", age) if self._by_age else self.view.survival
+        return self._layer("transitions", age)
 
     def survival(self, age: int) -> Array:
         """p(a, j) for each stage."""
-        if self._by_age:
-            return self.layer("survival", age).reshape(self.size)
-        return individual_survival(self.view, "A probability of surviving").sum(0)
+        return self._layer("survival", age)
 
     def switching(self, age: int) -> Array:
         """q(a, i, j). NaN in a column that has to be found from a survival of 0."""
-        if self._by_age:
-            return self.layer("switching", age)
-        return self.view.survival / self.survival(age)
+        return self._layer("switching", age)
 
-    @property
-    def _by_age(self) -> bool:
-        return isinstance(self.view, AgeStageView)
-
-    def layer(self, part: str, age: int) -> Array:
-        """The rows of one age, in a part of an age-stage model."""
-        age = min(age, self.oldest) if self.last_age == "repeat" else age
-        if (part, age) not in self._layers:
-            whole, rows = self.view.matrix(part), 1 if part == "survival" else self.size
-            if (age + 1) * rows > whole.shape[0]:
-                raise self._too_old(f"There are no rates for age {age}")
-            spots = np.arange(age * rows * self.size, (age + 1) * rows * self.size)
-            self._layers[part, age] = take(whole, spots.reshape(rows, self.size))
-        return self._layers[part, age]
+    def _layer(self, part: str, age: int) -> Array:
+        if age >= self.count and self.last_age != "repeat":
+            raise self._too_old(f"There are no rates for age {age}")
+        return self._rates.layer(part, min(age, self.oldest))
 
     def remaining(self, total: bool) -> Callable[[int], Array]:
         """N(a) as a function of age or, with ``total``, its column sums.
@@ -87,11 +94,9 @@ class LifeCourse:
         now = ones(self.size) if total else identity(self.size)
         if self.last_age == "repeat":
             last = self.transitions(self.oldest)
-            if total and not self._by_age:
-                last = individual_survival(self.view)
-            found = [solve(1, last.T if total else last, now)]
-        elif isinstance(self.view, AgeStageView) and self.last_age is None:
-            found = [now @ self.view.final_durations()]
+            found = [solve(1, without_fission(self.view, last).T if total else last, now)]
+        elif self.last_age is None:
+            found = [now @ self._rates.final_durations()]
         else:
             found = [now]
 

@@ -13,12 +13,14 @@ from symdemog._demography.fission import fission
 from symdemog._demography.newborns import fecundity, newborn_distribution, value_in_newborns
 from symdemog._demography.structure import at_values, breeds, given_table
 from symdemog._errors import InputError, located
+from symdemog._model.lifting import lifted
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start
 from symdemog._model.view import View
 
 
 @quantity
+@lifted
 def life_table(
     model: View, start: Start | None = None, *, max_age: int | None = None, first_age: int = 0
 ) -> Array:

@@ -7,7 +7,6 @@ until the remainder is far below rounding, and refused at any values where it is
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
@@ -25,7 +24,9 @@ from symdemog._algebra.primitives import (
 )
 from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import positive_growth_rate
+from symdemog._demography.structure import at_values
 from symdemog._errors import MissingValueError, TooLargeError
+from symdemog._model.lifting import lifted, unlifted
 from symdemog._model.quantity import peek, quantity
 from symdemog._model.start import Start, start_mix
 from symdemog._model.view import View
@@ -38,6 +39,7 @@ _MOST_AGES = 500_000
 
 
 @quantity
+@lifted
 def keyfitz_entropy(model: View, start: Start | None = None) -> Array:
     """Keyfitz's entropy of the life table: life lost to a death, over life expectancy.
 
@@ -51,17 +53,19 @@ def keyfitz_entropy(model: View, start: Start | None = None) -> Array:
     """
     if start is not None:
         return _keyfitz(model, start_mix(model, start))
-    mortal = np.ones(model.size, dtype=bool)
-    with suppress(MissingValueError):
-        mortal = np.isfinite(peek(model, _fates(model)[0]))
+    stages = unlifted(model)
+    mortal = np.ones(stages.size, dtype=bool)
+    if (life := at_values(model, _fates(model)[0])) is not None:
+        mortal = np.isfinite(life[: stages.size])
     cells = [
         _keyfitz(model, unit(model.size, k)) if mortal[k] or not mortal.any() else math.nan
-        for k in range(model.size)
+        for k in range(stages.size)
     ]
-    return model.by_stage(stack(cells))
+    return stages.by_stage(stack(cells))
 
 
 @quantity
+@lifted
 def keyfitz_entropy_given_stage(model: View, start: Start | None = None) -> Array:
     """Keyfitz's entropy, with the life lost to a death reckoned from the stage and not the age.
 
@@ -81,6 +85,7 @@ def keyfitz_entropy_given_stage(model: View, start: Start | None = None) -> Arra
 
 
 @quantity
+@lifted
 def demetrius_entropy(model: View, *, discounted: bool = True) -> Array:
     """Demetrius's entropy: the uncertainty in the age of a newborn's parent, in nats.
 

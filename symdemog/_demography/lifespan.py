@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from symdemog._algebra.array import Array
-from symdemog._algebra.primitives import identity, solve
+from symdemog._algebra.primitives import identity
 from symdemog._demography.life_course import Ages, LifeCourse, read_age
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start, start_mix
@@ -15,14 +15,14 @@ def fundamental_matrix(model: View) -> Array:
     """Expected number of censuses in each stage (rows), by the stage now (columns).
 
     ``N = (I - U)^-1``, counting this census. Infinite for visits to, or by way of, a group of
-    stages where no one dies. Cochran and Ellner (1992), eq. 3.
+    stages where no one dies. It is ``stage_durations`` at age 0. Cochran and Ellner (1992), eq. 3.
 
     >>> sd.fundamental_matrix(sd.Model(survival=[[0, 0], [0.5, 0.75]]))
          1    2
     1  1.0  0.0
     2  2.0  4.0
     """
-    return model.by_stage(solve(1, model.survival, identity(model.size)))
+    return stage_durations(model)
 
 
 @quantity

@@ -19,13 +19,16 @@ class Times:
 
     ``total`` is the sum of the weights, and may be given if it is known. Where it is zero the mean
     is NaN, and where a series diverges the mean is infinite. With ``mix``, the stages are pooled
-    into one distribution.
+    into one distribution, or into one for each row of a matrix of zeros and ones. Each weight
+    that starts in ``b`` may start with a ``delay``.
     """
 
-    def __init__(self, matrix: Array, b: Array, z: Any = 1, total: Array | None = None) -> None:
-        self.matrix, self.b, self.z = matrix, b, z
+    def __init__(
+        self, matrix: Array, b: Array, z: Any = 1, total: Array | None = None, delay: Any = 0
+    ) -> None:
+        self.matrix, self.b, self.z, self.delay = matrix, b, z, delay
         self.total = solve(z, matrix, b) if total is None else either(total, solve(z, matrix, b))
-        self.first = solve(z, matrix, matrix @ self.total)
+        self.first = solve(z, matrix, matrix @ self.total + b * delay)
 
     def mean(self, mix: Array | None = None) -> Array:
         first, total = _pooled(self.first, mix), _pooled(self.total, mix)
@@ -54,12 +57,12 @@ class Times:
         """The weighted sums of ``t - c`` and its square; ``centred`` if each ``c`` is the mean."""
         z, matrix, total = self.z, self.matrix, self.total
         gap = 1 + centres - centres.reshape(centres.size, 1)
-        moved = matrix * gap
-        lean = zeros(total.shape) if centred else solve(z, matrix, moved @ total - self.b * centres)
-        squares = solve(z, matrix, (moved * gap) @ total + 2 * (moved @ lean) + self.b * centres**2)
+        moved, early = matrix * gap, centres - self.delay
+        lean = zeros(total.shape) if centred else solve(z, matrix, moved @ total - self.b * early)
+        squares = solve(z, matrix, (moved * gap) @ total + 2 * (moved @ lean) + self.b * early**2)
         if mix is None:
             return lean, squares
-        gap = centres - overall
+        gap = centres - (overall if mix.ndim == 1 else overall @ mix)
         return _pooled(lean + gap * total, mix), _pooled(
             squares + gap * (gap * total + 2 * lean), mix
         )
@@ -97,8 +100,8 @@ def _centre(first: Array, total: Array) -> Array:
 
 def _pooled(x: Array, mix: Array | None) -> Array:
     # An array of one element: zero times infinity is zero only in arrays.
-    return x if mix is None else (mix @ x).reshape(1)
+    return x if mix is None else (mix @ x).reshape(mix.size // x.size)
 
 
 def _single(x: Array, mix: Array | None) -> Array:
-    return x if mix is None else x[0]
+    return x[0] if mix is not None and mix.ndim == 1 else x

@@ -10,11 +10,13 @@ from symdemog._demography.growth import next_generation
 from symdemog._demography.projection import numbers_by_stage
 from symdemog._demography.structure import only_newborn_stage, stable_vector
 from symdemog._errors import located
+from symdemog._model.lifting import lifted
 from symdemog._model.quantity import quantity
 from symdemog._model.view import View
 
 
 @quantity
+@lifted
 def newborn_distribution(model: View, population: Any = None) -> Array:
     """The share of newborns in each stage, at the stable stage distribution.
 
@@ -40,6 +42,7 @@ def newborn_distribution(model: View, population: Any = None) -> Array:
 
 
 @quantity
+@lifted
 def newborn_distribution_by_generation(model: View) -> Array:
     """The share of newborns in each stage among all of one generation, in the long run.
 

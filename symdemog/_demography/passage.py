@@ -6,13 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, ones, stack
+from symdemog._algebra.array import Array, as_array, stack
 from symdemog._algebra.primitives import nonzero, require, solve
 from symdemog._demography.age_axis import offset, powers, row_count, with_ages
 from symdemog._demography.cohort import lifespan_variance
-from symdemog._demography.fission import individual_survival, without_fission
+from symdemog._demography.fission import without_fission
+from symdemog._demography.lifespan import life_expectancy
 from symdemog._demography.moments import Times
 from symdemog._errors import InputError, listing, located
+from symdemog._model.lifting import lifted, states_of
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start, for_start, start_mix
 from symdemog._model.view import View
@@ -21,6 +23,7 @@ Stages = str | Sequence[str]
 
 
 @quantity
+@lifted
 def first_passage_probability(model: View, to: Stages, start: Start | None = None) -> Array:
     """The probability of ever being in the stage ``to``, or in any of a list of stages.
 
@@ -34,6 +37,7 @@ def first_passage_probability(model: View, to: Stages, start: Start | None = Non
 
 
 @quantity
+@lifted
 def first_passage_time(
     model: View, to: Stages, start: Start | None = None, *, first_age: int = 0
 ) -> Array:
@@ -50,6 +54,7 @@ def first_passage_time(
 
 
 @quantity
+@lifted
 def first_passage_time_variance(model: View, to: Stages, start: Start | None = None) -> Array:
     """The variance of ``first_passage_time``. Cochran and Ellner (1992), eqs. 10 and 3.3.
 
@@ -60,6 +65,7 @@ def first_passage_time_variance(model: View, to: Stages, start: Start | None = N
 
 
 @quantity
+@lifted
 def first_passage_time_distribution(
     model: View,
     to: Stages,
@@ -80,6 +86,7 @@ def first_passage_time_distribution(
 
 
 @quantity
+@lifted
 def conditional_lifespan(
     model: View, reaching: str, start: Start | None = None, *, first_age: int = 0
 ) -> Array:
@@ -91,22 +98,24 @@ def conditional_lifespan(
     >>> sd.conditional_lifespan(sd.Model(survival=[[0, 0], [0.1, 0.75]]), "2", start="1")
     5.0
     """
-    rest = solve(1, individual_survival(model).T, ones(model.size))[_one(model, reaching)]
-    return _to_stages(model, reaching, start).mean(rest + offset(first_age))
+    passage, rest, _ = _lives_reaching(model, reaching, start)
+    return passage.mean(rest + offset(first_age))
 
 
 @quantity
+@lifted
 def conditional_lifespan_variance(model: View, reaching: str, start: Start | None = None) -> Array:
     """The variance of ``conditional_lifespan``. Cochran and Ellner (1992), eqs. 7 and 3.4.
 
     >>> sd.conditional_lifespan_variance(sd.Model(survival=[[0, 0], [0.1, 0.75]]), "2", start="1")
     12.0
     """
-    rest = lifespan_variance(model)[_one(model, reaching)]
-    return _to_stages(model, reaching, start).variance(rest)
+    passage, _, rest = _lives_reaching(model, reaching, start)
+    return passage.variance(rest)
 
 
 @quantity
+@lifted
 def maturity_probability(model: View, start: Start | None = None) -> Array:
     """The probability of ever being in a stage that has offspring, sexual or clonal.
 
@@ -124,6 +133,7 @@ def maturity_probability(model: View, start: Start | None = None) -> Array:
 
 
 @quantity
+@lifted
 def age_at_maturity(model: View, start: Start | None = None, *, first_age: int = 0) -> Array:
     """The mean age on first being in a stage that has offspring, among those who get there.
 
@@ -137,6 +147,7 @@ def age_at_maturity(model: View, start: Start | None = None, *, first_age: int =
 
 
 @quantity
+@lifted
 def age_at_maturity_variance(model: View, start: Start | None = None) -> Array:
     """The variance of ``age_at_maturity``. Cochran and Ellner (1992), eqs. 16 and 3.5.
 
@@ -147,6 +158,7 @@ def age_at_maturity_variance(model: View, start: Start | None = None) -> Array:
 
 
 @quantity
+@lifted
 def age_at_maturity_distribution(
     model: View, start: Start | None = None, *, max_age: int | None = None, first_age: int = 0
 ) -> Array:
@@ -163,6 +175,7 @@ def age_at_maturity_distribution(
 
 
 @quantity
+@lifted
 def earliest_age_at_maturity(
     model: View, start: Start | None = None, *, first_age: int = 0
 ) -> Array:
@@ -216,7 +229,7 @@ def _to_stages(model: View, to: Stages, start: Start | None) -> _Passage:
         raise InputError("to: name at least one stage.")
     target = np.zeros(model.size)
     with located("to"):
-        target[[model.position(name) for name in names]] = 1
+        target[[k for name in names for k in states_of(model, name)]] = 1
     marks = as_array(target)
     survival = without_fission(model, model.survival, "The first passage to a stage", 1 - marks)
     never = f"{_no_one(start)} ever reaches {listing(map(repr, map(str, names)))}, {_NO_MEAN}"
@@ -237,6 +250,17 @@ def _no_one(start: Start | None) -> str:
     return f"No one who starts in {start!r}" if isinstance(start, str) else "No one in this start"
 
 
-def _one(model: View, stage: str) -> int:
+def _lives_reaching(model: View, stage: str, start: Start | None) -> tuple[_Passage, Array, Array]:
+    """The passage to ``stage``, and what the rest of life adds to its mean and its variance."""
+    mean, variance = life_expectancy(model), lifespan_variance(model)
     with located("reaching"):
-        return model.position(stage)
+        states = states_of(model, stage)
+    passage = _to_stages(model, stage, start)
+    if len(states) == 1:
+        return passage, mean[states[0]], variance[states[0]]
+    # The life that is left depends on the age on arrival, so the two are not independent.
+    passage.times = times = Times(passage.stopped.T, passage.target, delay=mean * passage.target)
+    within, total = solve(1, times.matrix, times.b * variance), times.total
+    if start is not None:
+        within, total = (start_mix(model, start) @ x for x in (within, total))
+    return passage, as_array(0), within / total

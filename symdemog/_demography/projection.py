@@ -15,6 +15,8 @@ from symdemog._errors import InputError, listing, located
 from symdemog._formula.values import to_formula
 from symdemog._model.builders.leslie import flat, is_list
 from symdemog._model.changes import check_parameters
+from symdemog._model.lifting import Layered, unlifted
+from symdemog._model.protocol import refuse_kind
 from symdemog._model.quantity import quantity, trace
 from symdemog._model.view import View
 
@@ -98,6 +100,9 @@ def project_mean_age(
 
 def numbers_by_stage(model: View, given: Any, name: str = "population") -> Array:
     """A list, a mapping of stages to numbers, a stage name or a quantity, as a vector."""
+    if isinstance(unlifted(model), Layered):
+        remedy = 'Give it to projection_model(model), whose stages are named like "adult at 3".'
+        refuse_kind(model.model, f"the ages of those in {name}", remedy)
     with located(name):
         given = trace(given, model) if callable(given) else _unlabelled(given)
         if isinstance(given, Array) and given.shape == (model.size,):

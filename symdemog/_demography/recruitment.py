@@ -46,10 +46,8 @@ def breeding_proportion(
     if not is_one_age(age) and read_span(age, "age").onward is not None:
         raise InputError('age: give the last age too, as in "1-10".')
     course, is_breeder = LifeCourse(model), np.isin(np.arange(model.size), positions)
-    if start is None:  # an age-stage model's newborns are in the stages of age 0, which come first
-        cohort = course.reaching(newborn_distribution(one_matrix(model))[: model.size])
-    else:
-        cohort = course.reaching(start_mix(model, start))
+    mix = newborn_distribution(model) if start is None else start_mix(model, start)
+    cohort = course.reaching(mix)
     return course.over(age, lambda a: cohort(a) @ is_breeder / cohort(a).sum())
 
 

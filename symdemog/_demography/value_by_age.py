@@ -13,12 +13,14 @@ from symdemog._backends.pattern import pattern_of
 from symdemog._demography.cohort import Cohort
 from symdemog._demography.newborns import value_in_newborns
 from symdemog._demography.structure import at_values
+from symdemog._model.lifting import lifted
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start, start_mix
 from symdemog._model.view import View
 
 
 @quantity
+@lifted
 def reproductive_value_by_age(
     model: View, start: Start | None = None, *, max_age: int | None = None, first_age: int = 0
 ) -> Array:
@@ -36,6 +38,7 @@ def reproductive_value_by_age(
 
 
 @quantity
+@lifted
 def reproductive_value_limit(model: View, start: Start | None = None) -> Array:
     """What ``reproductive_value_by_age`` tends to at great ages, by the stage at birth.
 

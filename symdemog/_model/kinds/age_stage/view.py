@@ -8,19 +8,29 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, as_array, broadcast, place
+from symdemog._algebra.array import Array, as_array, broadcast, place, take
 from symdemog._algebra.derivatives import shifted
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, require
 from symdemog._algebra.program import schedule
 from symdemog._backends.pattern import pattern_of
-from symdemog._errors import InputError, unknown
+from symdemog._errors import InputError, TooLargeError, unknown
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.age_stage.rates import FINAL, WEIGHTS
 from symdemog._model.kinds.age_stage.rounded_sums import NEGLIGIBLE
-from symdemog._model.view import View, view_of
+from symdemog._model.kinds.derived import Matrices
+from symdemog._model.lifting import Layered
+from symdemog._model.protocol import refuse_kind
+from symdemog._model.view import view_of
+
+_MOST_STAGES = 6000
+_UNKNOWN = (
+    "It ends in final_durations, which say how long the old live, but not with which rates. Give "
+    'those, with last_age="repeat" or "die". life_expectancy, stage_durations and survivorship up '
+    "to the last age work as they are."
+)
 
 
-class AgeStageView(View):
+class AgeStageView(Layered):
     """Each part holds all ages in one array, so one reverse pass gives every derivative in it."""
 
     model: AgeStageModel
@@ -43,21 +53,51 @@ class AgeStageView(View):
         return self._matrices[part]
 
     def refuse(self) -> NoReturn:
-        whole = "Ask it of projection_model(model), which has a stage for each age and stage"
-        if not self.model.last_age:
-            whole = "This one ends in final_durations, so it has no projection_model either."
-        elif "fertility" in self.model._rates.given:
-            whole += "; in a command, as in growth_rate(projection_model)."
-        else:
-            whole += ". Growth and reproduction also need fertility, which this model lacks."
-        raise InputError(
-            f"This needs one matrix for all ages, and an AgeStageModel has one for each. {whole} "
-            "life_expectancy, stage_durations and stage_survivorship work as they are."
-        )
+        remedy = "Ask it of projection_model(model), which has a stage for each age and stage."
+        refuse_kind(self.model, "one matrix for all ages", remedy if self.last_age else _UNKNOWN)
 
     # Formulas for ordinary models reach the matrices this way, and must not get a table by age.
     survival = property(refuse)
     fertility = property(refuse)
+
+    @property
+    def ages(self) -> int:
+        return self.model.ages
+
+    @property
+    def last_age(self) -> str | None:
+        return self.model.last_age
+
+    def layer(self, part: str, age: int) -> Array:
+        """The matrix of one age; for survival, the vector."""
+        shape = (self.size,) * (1 if part == "survival" else 2)
+        cells = np.arange(self.size ** len(shape)).reshape(shape)
+        return take(self.matrix(part), cells + age * cells.size)
+
+    def equivalent(self) -> Matrices:
+        if self.last_age is None:
+            refuse_kind(self.model, "the rates of every age", _UNKNOWN)
+        size, oldest = self.size, self.ages - (self.last_age == "repeat")
+        if (whole := (oldest + 1) * size) > _MOST_STAGES:
+            raise TooLargeError(
+                f"The projection matrix would have {whole:,} stages, above the limit of "
+                f'{_MOST_STAGES:,}. Use fewer ages, with last_age="repeat".'
+            )
+        corner = np.arange(size)[:, None] * whole + np.arange(size)
+
+        def blocks(part: str, to: np.ndarray) -> Array:
+            """The matrix of each age, leading to the age in ``to``."""
+            cells = corner + ((to * whole + np.arange(to.size)) * size)[:, None, None]
+            rates = take(self.matrix(part), np.arange(cells.size))
+            return place((whole, whole), [(cells.ravel(), rates)])
+
+        older = np.minimum(np.arange(self.ages) + 1, oldest)
+        parts = {
+            "survival": lambda: blocks("transitions", older),
+            "fertility": lambda: blocks("fertility", np.zeros(oldest + 1, dtype=int)),
+        }
+        ages = [*range(oldest), f"{oldest}+" if self.last_age == "repeat" else oldest]
+        return Matrices(tuple(f"{stage} at {age}" for age in ages for stage in self.stages), parts)
 
     def final_durations(self) -> Array:
         return self._table(FINAL).reshape(self.size, self.size)

@@ -11,7 +11,6 @@ from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError, MissingValueError, NoAnswerError
 from symdemog._model.kinds.life_table import LifeTable
 from symdemog._model.kinds.matrix import MatrixView
-from symdemog._model.lifting import lift
 from symdemog._model.quantity import peek
 from symdemog._model.view import View
 
@@ -46,7 +45,7 @@ def given_table(model: View) -> LifeTable | None:
 def breeds(model: View) -> bool:
     """Whether the model gives offspring at all, and no rate of them is missing."""
     try:
-        lift(model).offspring  # noqa: B018
+        model.offspring  # noqa: B018
     except InputError:
         return False
     return True

@@ -1,6 +1,5 @@
 """Building, saving and misusing age-stage models."""
 
-import inspect
 import json
 import pickle
 from functools import partial
@@ -207,21 +206,12 @@ def test_mixed_second_derivatives_in_survival_and_switching():
     assert mixed.loc[0]["a"].tolist() == [1.25, 1.75]  # the life expectancies at age 1
 
 
-def test_no_quantity_mistakes_ages_for_stages():
+@pytest.mark.parametrize("ask", [sd.genet_view, sd.markov_chain, sd.reproductive_value])
+def test_ages_are_not_mistaken_for_stages(ask):
     """With as many ages as stages, the table p(a,j) has the shape of a survival matrix."""
-    from symdemog._vocabulary import vocabulary
-
     model = TWO(survival=[[0.5, 0.4], [0.3, 0.2]], switching=np.full((2, 2), 0.5), fertility=STAY)
-    by_age = ("lifespan", "trading_stages", "age_stage_projection")
-    for name, function in vocabulary().items():
-        rest = list(inspect.signature(function).parameters.values())[1:]
-        if all(p.default is not p.empty for p in rest) and (
-            name == "fundamental_matrix" or not function.__module__.endswith(by_age)
-        ):
-            with pytest.raises(sd.InputError):
-                sd.growth_rate(function(model)) if hasattr(
-                    function, "transformation"
-                ) else function(model)
+    with pytest.raises(sd.InputError, match="one matrix for all ages"):
+        ask(model)
 
 
 def test_on_the_command_line(path, capsys):

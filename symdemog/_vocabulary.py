@@ -9,7 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from symdemog._language.quantities import text_quantity
+from symdemog._language.builder import text_quantity
+from symdemog._language.scope import Scope
 from symdemog._model.quantity import Quantity
 
 _LAYERS = ("_model", "_demography", "_verbs", "_analyses")
@@ -40,4 +41,4 @@ def parse_quantity(text: str) -> Quantity:
     >>> parse_quantity('stable_stage["newborn"]')(sd.example("recruitment"))
     0.421...
     """
-    return text_quantity(text, vocabulary())
+    return text_quantity(text, Scope(vocabulary(), caret="entrywise_power"))

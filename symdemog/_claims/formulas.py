@@ -23,7 +23,7 @@ from symdemog._errors import SymdemogError
 from symdemog._forms.form import Form
 from symdemog._formula.parser import parse
 from symdemog._formula.tree import Formula, decimal_text, number, quoted
-from symdemog._language.quantities import _spelled
+from symdemog._language.labels import spelled
 from symdemog._verbs.derive import closed_form
 
 _FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}
@@ -165,7 +165,7 @@ def _refuted(
         view = scene.view(found.point)
         equation = scene.equations(view)[found.equation]
     where = np.unravel_index(found.position, equation.left.shape)
-    label = ", ".join(_spelled(axis[k]) for axis, k in zip(equation.axes, where))
+    label = ", ".join(spelled(axis[k]) for axis, k in zip(equation.axes, where))
     places = [f"at size {size}"] if size else []
     if scene.claim.order:
         places.append(f"in the term of order {equation.power} in {scene.claim.order[0]}")

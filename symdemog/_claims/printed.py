@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from symdemog._errors import InputError, located, unknown
-from symdemog._language.quantities import _spelled
+from symdemog._language.labels import spelled
 
 _DIGITS = r"(?:[0-9]{1,300}\.?[0-9]{0,300}|\.[0-9]{1,300})(?:[eE][-+]?[0-9]{1,3})?"
 _BLANK = ("", "-", "NA")
@@ -89,12 +89,12 @@ def _cells(given: Any, axes: tuple[pd.Index, ...], start: int, path: tuple) -> I
         for part in parts:
             yield Cell(start, f"{where} (imaginary)".strip() if part.imaginary else where, part)
         return
-    labels, stride = list(map(_spelled, axes[0])), math.prod(map(len, axes[1:]))
+    labels, stride = list(map(spelled, axes[0])), math.prod(map(len, axes[1:]))
     with located(where):
         if isinstance(given, Mapping):
-            for key in set(map(_spelled, given)).difference(labels):
+            for key in set(map(spelled, given)).difference(labels):
                 raise unknown("label", key, labels)
-            items = [(labels.index(_spelled(key)), value) for key, value in given.items()]
+            items = [(labels.index(spelled(key)), value) for key, value in given.items()]
         elif several and len(given) == len(labels):
             items = list(enumerate(given))
         else:

@@ -18,6 +18,7 @@ from symdemog._errors import InputError, located, unknown
 from symdemog._formula.tree import Formula, exact, number
 from symdemog._language.builder import POLYNOMIAL, VARIABLE, Builder
 from symdemog._language.labels import matched, shape_text, shown_axes, typed_axes
+from symdemog._language.scope import Scope
 from symdemog._model.base import BaseModel
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import parameters_of, with_parameters
@@ -59,16 +60,17 @@ def models_of(claim: Claim, models: Models) -> list[str]:
     return names
 
 
-class Scene:
+class Scene(Scope):
     """Models share the parameters that have the same name."""
 
     def __init__(self, claim: Claim, models: Models, size: int = 1) -> None:
-        self.claim, self.definitions, self.vocabulary = claim, claim.definitions, vocabulary()
+        super().__init__(vocabulary(), caret="matrix_power")
+        self.claim, self.definitions = claim, claim.definitions
         self.has_model = claim.model is not None
         self.models = _placed(claim, {name: models[name] for name in models_of(claim, models)})
         # The parameters that ``at`` sets to formulas, with the bounds that they had.
         self.replaced = [
-            (label, name, models[label]._parameters.bounds(name))
+            (label, name, parameters_of(models[label]).bounds(name))
             for label, model in self.models.items()
             for name in claim.at
             if name in parameters_of(model).definitions
@@ -94,17 +96,17 @@ class Scene:
                 raise InputError(f"{name!r} stands for two things. Choose another name.")
             taken.add(name)
         self.fixed = self._fixed(free)
-        values, own = dict(main._parameters.values), set(_names(main))
+        values, own = dict(parameters_of(main).values), set(_names(main))
         for model in self.models.values():
             values |= {k: x for k, x in parameters_of(model).values.items() if k not in own}
         values |= dict.fromkeys(free) | self.fixed
-        self.parameters = replace(main._parameters, values=values)
+        self.parameters = replace(parameters_of(main), values=values)
         self.tied: dict[str, Formula] = {}
         for model in self.models.values() if claim.kind != "number" else ():
             self.tied |= _last_switches(model, self.fixed)
         self.free = [name for name in values if name not in (*self.fixed, *self.tied)]
-        # Filled in while graphs are built: typesetting must tell a matrix from a number.
-        self.dimensions: dict[Formula, int] = {}
+        # Which model each view is of, by the identity of the copy that was made for the view.
+        self._labels: dict[int, str | None] = {}
         self._main = main
 
     def _fixed(self, free: list[str]) -> dict[str, Formula]:
@@ -119,7 +121,7 @@ class Scene:
             hint = "Use a definition for a symbol." if name in free else ""
             raise InputError(f"at: {unknown('parameter', name, known)} {hint}".strip())
         if claim.order:
-            if any(claim.order[0] in m._parameters.definitions for m in self.models.values()):
+            if any(claim.order[0] in parameters_of(m).definitions for m in self.models.values()):
                 raise InputError(f"order: {claim.order[0]!r} is a formula, not a parameter.")
             fixed.setdefault(claim.order[0], number(0))
         return fixed
@@ -145,7 +147,8 @@ class Scene:
         if point is not None:
             values |= dict.fromkeys((*self.free, *self.tied))
             values |= {name: number(x) for name, x in self.completed(point).items()}
-        view = view_of(self._main._with(replace(self.parameters, values=values)))
+        view = view_of(with_parameters(self._main, replace(self.parameters, values=values)))
+        self._labels[id(view.model)] = self.claim.model
         fixed: dict[str, Any] = dict(self.fixed)
         if not folded:
             fixed = {k: Array("add", (view.formula(x), zeros(())), ()) for k, x in fixed.items()}
@@ -171,12 +174,12 @@ class Scene:
         view = view_of(
             with_parameters(model, replace(parameters_of(model), values={**known, **values}))
         )
-        view.model._cache["claim model"] = name
+        self._labels[id(view.model)] = name
         return view.at({k: main.named(k) for k in values})
 
     def own_parameters(self, view: View) -> list[str]:
-        label = view.model._cache.get("claim model", self.claim.model)
-        names = self.free if label is None else self.models[label]._parameters.values
+        label = self._labels[id(view.model)]
+        names = self.free if label is None else parameters_of(self.models[label]).values
         return [name for name in names if not name.startswith(LIFTED)]
 
     def builder(self, view: View, point: Point | None = None) -> Builder:

@@ -51,7 +51,9 @@ def _checked(text: str, parameterised: bool) -> Quantity:
             function(view_of(parameterise(model) if parameterised else model))
         except UnknownNameError as error:
             # Another model may have this stage, or this vital rate.
-            if "unknown quantity" in str(error) and not _VITAL_RATE.search(str(error)):
+            if re.search("unknown (name|function)", str(error)) and not _VITAL_RATE.search(
+                str(error)
+            ):
                 raise
             if _VITAL_RATE.search(str(error)) and not parameterised:
                 raise InputError(f"{error} To have vital rates, parameterise the models.") from None

@@ -1,110 +1,100 @@
-"""From the text of a claim to a graph."""
+"""From a tree to a graph."""
 
 from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache, partial, reduce
 from operator import add, mul, truediv
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, stack
-from symdemog._algebra.primitives import (
-    FORMULA_FUNCTIONS,
-    diagonal,
-    diagonal_matrix,
-    identity,
-    labelled,
-    outer,
-)
-from symdemog._errors import InputError, located, unknown
+from symdemog._algebra.primitives import FORMULA_FUNCTIONS, identity, labelled
+from symdemog._errors import InputError, closest, located, unknown, warn
 from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parser import MOST_EXPONENT
 from symdemog._formula.tree import GROWTH_RATE, Formula
 from symdemog._language import matrices, sums
-from symdemog._language.grammar import Definition, constant
+from symdemog._language.grammar import constant, expression, literal
 from symdemog._language.labels import (
     elementwise,
     given_axes,
     matmul,
-    shape_text,
+    selected,
     shown_axes,
     stacked,
     with_axes,
 )
-from symdemog._language.quantities import _Builder, _selected, _spelled
-from symdemog._model.quantity import quantity
+from symdemog._language.matrices import MATRIX_FUNCTIONS, matrix_function
+from symdemog._language.scope import Scope
+from symdemog._model.quantity import Quantity, quantity
 from symdemog._model.view import View
 
 # In a claim about the characteristic polynomial, lambda is its variable, under a name of its own.
 POLYNOMIAL, VARIABLE = "characteristic_polynomial", "λ"
-
-_OF_SQUARE: dict[str, Callable[[Array], Array]] = {
-    "inverse": matrices.inverse,
-    "determinant": matrices.determinant,
-    "trace": lambda x: diagonal(x).sum(),
-    "dominant_eigenvalue": lambda x: matrices.dominant(x, "value"),
-    "right_eigenvector": lambda x: matrices.dominant(x, "right"),
-    "left_eigenvector": lambda x: matrices.dominant(x, "left"),
-}
-MATRIX_FUNCTIONS = (*_OF_SQUARE, "transpose", "diag", "outer", "sum")
+_BY_STAGE = ("start", "population", "mean_ages")
 
 
-class Names(Protocol):
-    """What a claim's names stand for."""
-
-    definitions: Mapping[str, Definition]
-    vocabulary: dict[str, Any]
-    has_model: bool
-    others: dict[str, Any]
-    symbols: dict[str, Any]
-    dimensions: dict[Formula, int]
-
-    def other_view(self, name: str, main: View) -> View: ...
-    def own_parameters(self, view: View) -> list[str]: ...
+def text_quantity(text: str, scope: Scope) -> Quantity:
+    tree = expression(text)
+    result = quantity(lambda view: Builder(scope, view, {}).shown(tree))
+    result.__name__ = tree.value if tree.kind in ("name", "call") else "quantity"
+    return result
 
 
-class Builder(_Builder):
-    """``view`` is the model that a bare quantity speaks of; ``main`` is the claim's own.
+class Builder:
+    """``view`` is the model that a bare quantity speaks of; ``main`` is the text's own.
 
     ``counters`` are the names that stand for known numbers: sizes, and the counters of sums.
     """
 
-    def __init__(self, scene: Names, view: View, counters: Mapping[str, Fraction]) -> None:
-        super().__init__(view, scene.vocabulary)
-        self.scene, self.main, self.fixed = scene, view, counters
+    def __init__(self, scope: Scope, view: View, counters: Mapping[str, Fraction]) -> None:
+        self.scope, self.view, self.main, self.fixed = scope, view, view, counters
         self.counters = dict(counters)
         self.local: dict[str, Array] = {}
         self.series: dict[str, tuple[Fraction, Array]] = {}
         self.within: tuple[str, ...] = ()
         self.known: dict[Any, Array] = {}
 
+    def shown(self, node: Formula) -> Array:
+        result = self.array(node)
+        return with_axes(result, shown_axes(result))
+
     def array(self, node: Formula) -> Array:
         result = self.built(node)
-        self.scene.dimensions[node] = result.ndim
+        self.scope.dimensions[node] = result.ndim
         return result
 
     def built(self, node: Formula) -> Array:
         match node.kind:
-            case "number" | "name" | "call" | "text":
-                return super().array(node)
+            case "number":
+                return as_array(node.value)
+            case "name":
+                return self.named(node.value)
+            case "call":
+                if isinstance(result := self.call(node.value, node.parts), View):
+                    raise InputError(f"{node.value} is a model. Ask for a quantity of it.")
+                return result
+            case "text":
+                raise InputError("a string can only be an argument or a label, not a quantity.")
             case "keyword" | "pair":
                 raise InputError("this function takes no named arguments.")
             case "list":
                 return stacked(list(map(self.array, node.parts)), None)
             case "mapping":
-                labels = pd.Index([str(self.literal(pair.parts[0])) for pair in node.parts])
+                labels = pd.Index([str(literal(x.parts[0], self.counters)) for x in node.parts])
                 return stacked([self.array(pair.parts[1]) for pair in node.parts], labels)
             case "index":
-                return self.indexed(self.array(node.parts[0]), node.parts[1:])
+                keys = [literal(key, self.counters) for key in node.parts[1:]]
+                return selected(self.array(node.parts[0]), keys)
             case "matmul":
                 return matmul(*map(self.array, node.parts))
             case "power":
-                return self.power(*node.parts)
+                return self.power("^", *node.parts)
             case "negate":
                 return elementwise(Array.__neg__, self.array(node.parts[0]))
             case "add":
@@ -119,22 +109,20 @@ class Builder(_Builder):
                 return result
         return elementwise(FORMULA_FUNCTIONS[node.kind], self.array(node.parts[0]))
 
-    def indexed(self, x: Array, parts: tuple[Formula, ...]) -> Array:
-        """By label; where the labels are words, a number counts from 1."""
-        axes, keys = shown_axes(x), list(map(self.literal, parts))
-        for k in range(1, min(len(keys), len(axes)) + 1):
-            labels = list(map(_spelled, axes[-k]))
-            words = not any(label.isdecimal() for label in labels)
-            if words and type(keys[-k]) is int and 0 < keys[-k] <= len(labels):
-                keys[-k] = labels[keys[-k] - 1]
-        if not axes:
-            raise InputError("a single number has no entries to choose from.")
-        picked = _selected(labelled(x, *axes), keys)
-        return with_axes(picked, given_axes(x)[: picked.ndim])
-
-    def power(self, base_node: Formula, exponent_node: Formula) -> Array:
+    def power(self, spelling: str, base_node: Formula, exponent_node: Formula) -> Array:
         base = self.array(base_node)
+        is_square = base.ndim == 2 and base.shape[0] == base.shape[1]
+        meaning = self.scope.caret if spelling == "^" and base.ndim == 2 else spelling
+        entrywise = meaning != "matrix_power" or not base.shape
+        if spelling == "^" and entrywise and is_square and not self.scope.warned_of_caret:
+            self.scope.warned_of_caret = True
+            warn(
+                "Here ^ raises each entry of a square matrix to the power. Write "
+                "entrywise_power(A, 2) to say so, or matrix_power(A, 2) for A @ A."
+            )
         for counter in set(exponent_node.names) & set(self.series):
+            if entrywise and base.shape:
+                raise sums.not_summable(counter)
             first, series = self.series[counter]
             times = constant(exponent_node, {**self.counters, counter: first})
             result = matrices.times(matrices.power(base, int(times or 0)), series)
@@ -142,39 +130,47 @@ class Builder(_Builder):
         times = constant(exponent_node, self.counters)
         if times is not None and abs(times) > MOST_EXPONENT:
             raise InputError(f"an exponent is above the limit of {MOST_EXPONENT}.")
-        if base.ndim < 2:
+        if entrywise:
             return elementwise(pow, base, self.array(exponent_node) if times is None else times)
-        if times is None or times.denominator != 1 or base.shape[0] != base.shape[1]:
-            raise InputError("^ on a matrix takes a square matrix and a fixed whole power.")
+        if times is None or times.denominator != 1 or not is_square:
+            raise InputError(
+                "the power of a matrix takes a square matrix and a fixed whole power. "
+                "For the power of each entry, write entrywise_power(A, p)."
+            )
         return with_axes(matrices.power(base, int(times)), given_axes(base))
 
     def named(self, name: str) -> Array:
-        scene = self.scene
+        scope = self.scope
         if name in self.local:
             return self.local[name]
         if name in self.counters:
             return as_array(self.counters[name])
-        if name in scene.definitions:
+        if name in scope.definitions:
             return self.defined(name, ())
-        if name in scene.symbols:
-            entries = scene.symbols[name].entries
+        if name in scope.symbols:
+            entries = scope.symbols[name].entries
             return stack(list(map(self.main.formula, entries.flat))).reshape(*entries.shape)
         for view in (self.view, self.main):
-            if name in view.parameters.values or name in view.parameters.definitions:
-                return super().named(name) if view is self.view else view.named(name)
-        if name == GROWTH_RATE and VARIABLE in scene.symbols:
+            if name in _parameters(view):
+                if name in scope.vocabulary and view is self.view:
+                    raise InputError(
+                        f"{name!r} is both a parameter and a quantity. "
+                        f"Write {name}() for the quantity."
+                    )
+                return view.named(name)
+        if name == GROWTH_RATE and VARIABLE in scope.symbols:
             return self.named(VARIABLE)
-        if name in (GROWTH_RATE, POLYNOMIAL, *self.view.parts, *self.vocabulary):
+        if name in (GROWTH_RATE, POLYNOMIAL, *self.view.parts, *scope.vocabulary):
             return self.array(Formula("call", (), "growth_rate" if name == GROWTH_RATE else name))
-        known = [*self.names, *scene.symbols, *scene.definitions]
-        if not scene.has_model and not known:
+        known = [*_parameters(self.view), *scope.symbols, *scope.definitions]
+        if not scope.has_model and not known:
             raise InputError(f"unknown name {name!r}. Name the model, or list it under symbols.")
-        raise unknown(
-            "name", name, [*known, *((POLYNOMIAL, *self.vocabulary) if scene.has_model else ())]
-        )
+        if scope.has_model:
+            raise _unknown("name", name, [*known, *self.view.parts, POLYNOMIAL, *scope.vocabulary])
+        raise unknown("name", name, known)
 
     def defined(self, name: str, parts: tuple[Formula, ...]) -> Array:
-        arguments, body = self.scene.definitions[name]
+        arguments, body = self.scope.definitions[name]
         if len(parts) != len(arguments):
             raise InputError(f"{name} takes {len(arguments)} arguments, not {len(parts)}.")
         if name in self.within:
@@ -201,28 +197,37 @@ class Builder(_Builder):
         return inner
 
     def call(self, name: str, parts: tuple[Formula, ...]) -> Any:
-        if name in self.scene.definitions:
+        if name in self.scope.definitions:
             return self.defined(name, parts)
         if name == "sum" and len(parts) == 2 and parts[1].kind == "keyword":
             with located("sum"):
                 return self.summed(parts[0], parts[1].value, parts[1].parts[0])
+        if name in sums.POWERS:
+            with located(name):
+                if len(parts) != 2:
+                    raise InputError("expected a matrix and a power.")
+                return self.power(name, *parts)
         if name in MATRIX_FUNCTIONS:
             operands = list(map(self.array, parts))
             with located(name):
-                return _matrix_function(name, operands)
-        if name in self.vocabulary:
+                return matrix_function(name, operands)
+        if name in self.scope.vocabulary:
             return self.of_model(name, parts)
-        view = self.model(parts[0]) if self._is_model(list(parts)) else self.view
-        if name in (POLYNOMIAL, *view.parts) and len(parts) == self._is_model(list(parts)):
+        view, rest = self.subject(parts)
+        if name in (POLYNOMIAL, *view.parts):
+            if rest:
+                raise InputError(f"{name} takes one model, as in {name}(markov_chain).")
             self.require_model(view, name)
-            if name == POLYNOMIAL:
-                shift = self.named(VARIABLE) * identity(view.size)
-                return matrices.determinant(shift - view.projection)
-            return labelled(view.matrix(name), *view.axes(name))
-        if name in self.names or name in self.scene.symbols:
+            if name != POLYNOMIAL:
+                return labelled(view.matrix(name), *view.axes(name))
+            if VARIABLE not in self.scope.symbols:
+                raise InputError(f"{name} has a free variable, so no value. Give it to derive.")
+            shift = self.named(VARIABLE) * identity(view.size)
+            return matrices.determinant(shift - view.projection)
+        if name in (*_parameters(self.view), *self.scope.symbols):
             raise InputError(f"{name} is not a function. Write * to multiply.")
-        known = [*self.vocabulary, *FUNCTIONS, *MATRIX_FUNCTIONS, *self.scene.definitions]
-        raise unknown("function", name, known)
+        known = [*FUNCTIONS, *MATRIX_FUNCTIONS, *sums.POWERS, *view.parts, *self.scope.definitions]
+        raise _unknown("function", name, [*known, *self.scope.vocabulary])
 
     def of_model(self, name: str, parts: tuple[Formula, ...]) -> Any:
         positional = [part for part in parts if part.kind != "keyword"]
@@ -231,40 +236,50 @@ class Builder(_Builder):
         }
         if len(positional) + len(keywords) < len(parts):
             raise InputError(f"{name}: an argument is given twice.")
-        function = self.vocabulary[name]
+        function = self.scope.vocabulary[name]
         signature = inspect.signature(function)
-        is_verb = next(iter(signature.parameters)) == "quantity" and bool(positional)
-        tree = positional.pop(0) if is_verb else None
-        view = self.model(positional.pop(0)) if self._is_model(positional) else self.view
-        if tree is None:
+        is_verb = next(iter(signature.parameters)) == "quantity"
+        if is_verb and not positional:
+            raise InputError(f"{name} takes a quantity first, as in {name}(growth_rate).")
+        view, rest = self.subject(positional[is_verb:])
+        if not is_verb:
             self.require_model(view, name)
-        args = [] if tree is None else [self.as_quantity(tree, view)]
-        order = [*list(signature.parameters)[len(args) + 1 :], *[""] * len(positional)]
-        args += [view, *map(self.argument, order, positional)]
+        args = [self.as_quantity(positional[0], view), view] if is_verb else [view]
+        order = [*list(signature.parameters)[len(args) :], *[""] * len(rest)]
+        args += map(self.argument, order, rest)
         try:
             bound = signature.bind(*args, **keywords)
         except TypeError as error:
             words = [word for word in signature.parameters if word != "model"]
             raise InputError(f"{name}({', '.join(words)}): {error}.") from None
-        # The view has parameters beyond the model's own, which must not lengthen the result.
+        # A claim's view has parameters beyond the model's own, which must not lengthen the result.
         unsaid = "wrt" in signature.parameters and not {"wrt", "along"} & set(bound.arguments)
         if unsaid and signature.parameters["wrt"].default is None:
-            if not (own := self.scene.own_parameters(view)):
+            if (own := self.scope.own_parameters(view)) == []:
                 raise InputError(f"{name}: the model has no parameters. Give wrt='projection'.")
             bound.arguments["wrt"] = own
         with located(name):
             return function(*bound.args, **bound.kwargs)
+
+    def argument(self, word: str, node: Formula) -> Any:
+        """Where numbers by stage are expected, they may be a quantity, as in ``stable_stage``."""
+        is_quantity = node.kind == "call" or (
+            node.kind == "name"
+            and node.value in self.scope.vocabulary
+            and node.value not in self.view.stages
+        )
+        if word in _BY_STAGE and is_quantity:
+            return self.array(node)
+        return literal(node, self.counters)
 
     def as_quantity(self, tree: Formula, subject: View) -> Any:
         """``tree`` as a function of the view that a verb will differentiate."""
 
         def formula(view: View) -> Array:
             inner = copy.copy(self)
-            _Builder.__init__(inner, view, self.vocabulary)
-            inner.known = {}
+            inner.view, inner.known = view, {}
             inner.main = view if subject is self.main else self.main
-            result = inner.array(tree)
-            return with_axes(result, shown_axes(result))
+            return inner.shown(tree)
 
         # These were built on the view outside, so the derivative would pass them by.
         for name in set(tree.names) & {*self.local, *self.series}:
@@ -272,26 +287,20 @@ class Builder(_Builder):
         return quantity(formula)
 
     def require_model(self, view: View, name: str) -> None:
-        if not self.scene.has_model and view.model is self.main.model:
+        if not self.scope.has_model and view.model is self.main.model:
             raise InputError(f'{name} needs a model. Add model = "..." to the claim.')
 
-    def _is_model(self, parts: list[Formula]) -> bool:
-        is_named = bool(parts) and parts[0].kind == "name" and parts[0].value in self.scene.others
-        return is_named or super()._is_model(parts)
-
-    def model(self, node: Formula) -> View:
-        if node.value not in self.scene.others:
-            return self.of_model(node.value, node.parts)
-        if self.view is not self.main:
-            raise InputError(f"the model {node.value} cannot be named inside another model.")
-        return self.scene.other_view(node.value, self.main)
-
-    def literal(self, node: Formula) -> Any:
-        if node.names and (value := constant(node, self.counters)) is not None:
-            return int(value) if value.denominator == 1 else value
-        if any(part.kind == "matmul" for part in node.walk()):
-            raise InputError("an argument is a number, a name, a string, a list or a mapping.")
-        return super().literal(node)
+    def subject(self, parts: Sequence[Formula]) -> tuple[View, Sequence[Formula]]:
+        """The model that the first argument names, or else the one in force; and the rest."""
+        name = parts[0].value if parts and parts[0].kind in ("name", "call") else ""
+        is_transformed = hasattr(self.scope.vocabulary.get(name), "transformation")
+        if name in self.scope.others and (parts[0].kind == "name" or is_transformed):
+            if self.view is not self.main:
+                raise InputError(f"the model {name} cannot be named inside another model.")
+            return self.scope.other_view(name, self.main), parts[1:]
+        if is_transformed:
+            return self.of_model(name, parts[0].parts), parts[1:]
+        return self.view, parts
 
     def summed(self, term: Formula, counter: str, limits: Formula) -> Array:
         if limits.kind != "list" or len(limits.parts) != 2:
@@ -309,7 +318,7 @@ class Builder(_Builder):
                 raise InputError(f"the limits must be whole steps, at most {sums.MOST_TERMS}.")
             total = reduce(add, map(at, range(int(count)))) if count else at(0) * 0
             return with_axes(total, given_axes(at(0)))
-        own = (n for n in term.walk() if n.kind == "call" and n.value in self.scene.definitions)
+        own = (n for n in term.walk() if n.kind == "call" and n.value in self.scope.definitions)
         if any(node.kind == "keyword" and node.value == counter for node in term.walk()):
             raise InputError(f"an inner sum counts with {counter} too. Give it another letter.")
         if any(counter in node.names for node in own) or (count is not None and count.shape):
@@ -332,7 +341,10 @@ class Builder(_Builder):
             return self.scoped({counter: first + step}).array(node)
 
         def is_growth(node: Formula) -> bool:
-            if node.kind not in ("power", "exp") or counter not in node.parts[-1].names:
+            if (
+                not (sums.is_power(node) or node.kind == "exp")
+                or counter not in node.parts[-1].names
+            ):
                 return False
             fixed = node.kind == "exp" or counter not in node.parts[0].names
             steady = fixed and sums.degrees(node.parts[-1], counter, known) == (1, 0)
@@ -369,19 +381,11 @@ class Builder(_Builder):
         return with_axes(start * reduce(add, pieces), given_axes(weighted(every[0], 0)))
 
 
-def _matrix_function(name: str, operands: list[Array]) -> Array:
-    if name == "outer":
-        if [x.ndim for x in operands] != [1, 1]:
-            raise InputError("expected two vectors.")
-        return with_axes(outer(*operands), given_axes(operands[0]) + given_axes(operands[1]))
-    if len(operands) != 1:
-        raise InputError("expected one argument.")
-    x, axes = operands[0], given_axes(operands[0])
-    if name in ("sum", "transpose"):
-        return x.sum() if name == "sum" else with_axes(x.T, axes[::-1])
-    if name == "diag" and x.ndim == 1:
-        return with_axes(diagonal_matrix(x), axes * 2)
-    if x.ndim != 2 or x.shape[0] != x.shape[1]:
-        raise InputError(f"expected a square matrix, not {shape_text(x)}.")
-    result = diagonal(x) if name == "diag" else _OF_SQUARE[name](x)
-    return with_axes(result, axes[: result.ndim])
+def _parameters(view: View) -> list[str]:
+    return [*view.parameters.values, *view.parameters.definitions]
+
+
+def _unknown(kind: str, name: str, known: list[str]) -> InputError:
+    error = unknown(kind, name, known)
+    hint = "" if closest(name, known) else " 'symdemog eval --help' lists the quantities."
+    return type(error)(f"{error}{hint}")

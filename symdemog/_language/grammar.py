@@ -1,19 +1,20 @@
-"""The text of a claim: quantities as on the command line, plus the matrix product ``@``."""
+"""From text to a tree. The text is parsed, never run."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from symdemog._errors import InputError
 from symdemog._formula.functions import FUNCTIONS
-from symdemog._formula.parser import Token, check_powers
+from symdemog._formula.parser import Parser, Token, check_powers
 from symdemog._formula.tree import Formula
-from symdemog._language.quantities import _QuantityParser
 
 _ARITHMETIC = {"number", "name", "add", "multiply", "negate", "invert", "power"}
+_STRUCTURES = {"text", "list", "mapping", "call", "index", "matmul"}
+_WORDS = {"true": True, "false": False, "none": None}
 
 
 class Definition(NamedTuple):
@@ -26,7 +27,46 @@ class Inequality(NamedTuple):
     larger: Formula
 
 
-class _ClaimParser(_QuantityParser):
+class _Parser(Parser):
+    """Adds ``@``, calls with keywords, labels in brackets, strings, lists and mappings."""
+
+    def atom(self) -> Formula:
+        if self.next.kind == "string":
+            self.at += 1
+            return Formula("text", value=self.tokens[self.at - 1].text[1:-1])
+        if self.take("["):
+            return Formula("list", self.items("]", self.sum))
+        if self.take("{"):
+            return Formula("mapping", self.items("}", self.pair))
+        node = super().atom()
+        for _ in range(4):
+            if not self.take("["):
+                break
+            node = Formula("index", (node, *self.items("]", self.sum)))
+        return node
+
+    def items(self, closing: str, item: Callable[[], Formula]) -> tuple[Formula, ...]:
+        found = []
+        while not self.take(closing):
+            found.append(item())
+            if not self.take(","):
+                self.expect(closing)
+                break
+        return tuple(found)
+
+    def pair(self) -> Formula:
+        key = self.sum()
+        if not self.take(":", "="):
+            self.fail("expected ':'")
+        return Formula("pair", (key, self.sum()))
+
+    def argument(self) -> Formula:
+        token = self.next
+        if token.kind == "name" and self.tokens[self.at + 1].text == "=":
+            self.at += 2
+            return Formula("keyword", (self.sum(),), token.text)
+        return self.sum()
+
     def product(self) -> Formula:
         result = super().product()
         count = 0
@@ -55,7 +95,7 @@ def expression(given: Any) -> Formula:
         return Formula("list", tuple(map(expression, given)))
     if isinstance(given, bool) or not isinstance(given, str | int | float | Decimal):
         raise InputError(f"expected a formula in quotes, not {type(given).__name__}.")
-    return _ClaimParser(str(given)).whole()
+    return _Parser(str(given)).whole()
 
 
 def definition(head: str, body: Any) -> tuple[str, Definition]:
@@ -73,7 +113,7 @@ def inequalities(text: Any) -> list[Inequality]:
     remedy = ' Write it as "s < lambda", with < or >. Use at for an equality.'
     if not isinstance(text, str):
         raise InputError("expected an inequality in quotes." + remedy)
-    parser, found = _ClaimParser(text), []
+    parser, found = _Parser(text), []
     if any(sign in text for sign in ("<=", ">=", "≤", "≥")):
         raise InputError(f"{text!r} is not a strict inequality." + remedy)
     before = parser.sum()
@@ -107,3 +147,22 @@ def constant(node: Formula, known: Mapping[str, Fraction]) -> Fraction | None:
         return None
     value = node.value_at(known.__getitem__)
     return value if isinstance(value, Fraction) else None
+
+
+def literal(node: Formula, known: Mapping[str, Fraction]) -> Any:
+    """An argument. A bare name stands for itself, so ``start=newborn`` needs no quotes."""
+    if (value := constant(node, known)) is not None:
+        return int(value) if value.denominator == 1 else value
+    match node.kind:
+        case "text":
+            return node.value
+        case "name":
+            return _WORDS.get(node.value.lower(), node.value)
+        case "list":
+            return [literal(part, known) for part in node.parts]
+        case "mapping":
+            pairs = (pair.parts for pair in node.parts)
+            return {str(literal(key, known)): literal(x, known) for key, x in pairs}
+    if any(part.kind in _STRUCTURES for part in node.walk()):
+        raise InputError("an argument is a number, a name, a string, a list or a mapping.")
+    return str(node) if node.names else node.value_at(float)

@@ -12,9 +12,12 @@ from symdemog._algebra.array import Array, as_array, stack, take
 from symdemog._algebra.primitives import labelled
 from symdemog._errors import InputError, unknown
 from symdemog._formula.tree import Formula
-from symdemog._language.quantities import _spelled
 
 Axes = tuple[pd.Index | None, ...]
+
+
+def spelled(label: Any) -> str:
+    return ", ".join(map(str, label)) if isinstance(label, list | tuple) else str(label)
 
 
 def shown_axes(x: Array) -> tuple[pd.Index, ...]:
@@ -38,13 +41,33 @@ def with_axes(x: Array, axes: Axes) -> Array:
     return bare if any(axis is None for axis in axes) or not axes else labelled(bare, *axes)
 
 
+def selected(x: Array, keys: list[Any]) -> Array:
+    """``x[label]``, ``x[row, column]``, or for a table ``x[column]`` as in pandas.
+
+    Where the labels are words, a number counts from 1.
+    """
+    if not x.shape:
+        raise InputError("a single number has no entries to choose from.")
+    if not 0 < len(keys) <= x.ndim:
+        raise InputError(f"this result takes {x.ndim} labels in brackets, not {len(keys)}.")
+    positions = np.arange(x.size).reshape(x.shape)
+    for key, axis in zip(reversed(keys), reversed(shown_axes(x))):
+        labels = list(map(spelled, axis))
+        if type(key) is int and 0 < key <= len(labels) and not any(map(str.isdecimal, labels)):
+            key = labels[key - 1]
+        if spelled(key) not in labels:
+            raise unknown("label", spelled(key), labels)
+        positions = positions[..., labels.index(spelled(key))]
+    return with_axes(take(x, positions), given_axes(x)[: positions.ndim])
+
+
 def stacked(rows: list[Array], labels: pd.Index | None) -> Array:
     if not rows or len({row.shape for row in rows}) > 1 or rows[0].ndim > 1:
         raise InputError("a list holds numbers, or rows of one length.")
     rows = [matched(row, rows[0]) for row in rows]
     if labels is None:
-        spelled = {tuple(map(_spelled, x.attr[0])) if x.op == "label" else None for x in rows}
-        if len(spelled) > 1 or None in spelled:
+        columns = {tuple(map(spelled, x.attr[0])) if x.op == "label" else None for x in rows}
+        if len(columns) > 1 or None in columns:
             return stack(rows)
         labels = pd.RangeIndex(1, len(rows) + 1)
     if labels.has_duplicates:
@@ -60,8 +83,8 @@ def elementwise(operation: Callable[..., Array], *operands: Any) -> Array:
             "Write @ for the matrix product."
         )
     named = [x.attr for x in arrays if x.op == "label"]
-    spelled = [[list(map(_spelled, axis)) for axis in axes] for axes in named]
-    if len(named) == 2 and spelled[0] != spelled[1]:
+    texts = [[list(map(spelled, axis)) for axis in axes] for axes in named]
+    if len(named) == 2 and texts[0] != texts[1]:
         raise InputError('only results with the same labels combine. Pick one, as in x["adult"].')
     result = operation(*map(as_array, operands))
     return with_axes(result, named[0]) if named else result
@@ -70,7 +93,7 @@ def elementwise(operation: Callable[..., Array], *operands: Any) -> Array:
 def matmul(a: Array, b: Array) -> Array:
     if not (a.shape and b.shape and a.shape[-1] == b.shape[0]):
         raise InputError(f"@ cannot multiply {shape_text(a)} by {shape_text(b)}.")
-    inner = [list(map(_spelled, x)) for x in (given_axes(a)[-1], given_axes(b)[0]) if x is not None]
+    inner = [list(map(spelled, x)) for x in (given_axes(a)[-1], given_axes(b)[0]) if x is not None]
     if len(inner) == 2 and inner[0] != inner[1] and sorted(inner[0]) == sorted(inner[1]):
         raise InputError("the two sides of @ have their labels in different orders. Use one order.")
     result = a @ b
@@ -102,7 +125,7 @@ def matched(x: Array, other: Array, typed: Container[int] = ()) -> Array:
     for k, (own, wanted) in enumerate(zip(shown_axes(x), given_axes(other))):
         if wanted is None or x.ndim != other.ndim:
             continue
-        have, want = (list(map(_spelled, axis)) for axis in (own, wanted))
+        have, want = (list(map(spelled, axis)) for axis in (own, wanted))
         strict = k in typed and axes[k] is not None
         for label in set(want).difference(have) if strict else ():
             raise unknown("label", label, have)

@@ -13,8 +13,10 @@ from symdemog._algebra.array import Array, as_array, stack, take
 from symdemog._algebra.primitives import (
     Root,
     diagonal,
+    diagonal_matrix,
     either,
     identity,
+    outer,
     perron_root,
     perron_vector,
     rates,
@@ -22,6 +24,8 @@ from symdemog._algebra.primitives import (
 )
 from symdemog._algebra.program import in_order
 from symdemog._backends.pattern import pattern_of
+from symdemog._errors import InputError
+from symdemog._language.labels import given_axes, shape_text, with_axes
 
 # The largest dense and sparse matrices that are expanded in minors.
 _FOR_DETERMINANT, _FOR_INVERSE = (9, 60), (5, 12)
@@ -127,6 +131,35 @@ def dominant(matrix: Array, part: str) -> Array:
     if part == "value":
         return perron_root(checked, root)
     return perron_vector(checked, root, left=part == "left")
+
+
+_OF_SQUARE: dict[str, Callable[[Array], Array]] = {
+    "inverse": inverse,
+    "determinant": determinant,
+    "trace": lambda x: diagonal(x).sum(),
+    "dominant_eigenvalue": lambda x: dominant(x, "value"),
+    "right_eigenvector": lambda x: dominant(x, "right"),
+    "left_eigenvector": lambda x: dominant(x, "left"),
+}
+MATRIX_FUNCTIONS = (*_OF_SQUARE, "transpose", "diag", "outer", "sum")
+
+
+def matrix_function(name: str, operands: list[Array]) -> Array:
+    if name == "outer":
+        if [x.ndim for x in operands] != [1, 1]:
+            raise InputError("expected two vectors.")
+        return with_axes(outer(*operands), given_axes(operands[0]) + given_axes(operands[1]))
+    if len(operands) != 1:
+        raise InputError("expected one argument.")
+    x, axes = operands[0], given_axes(operands[0])
+    if name in ("sum", "transpose"):
+        return x.sum() if name == "sum" else with_axes(x.T, axes[::-1])
+    if name == "diag" and x.ndim == 1:
+        return with_axes(diagonal_matrix(x), axes * 2)
+    if x.ndim != 2 or x.shape[0] != x.shape[1]:
+        raise InputError(f"expected a square matrix, not {shape_text(x)}.")
+    result = diagonal(x) if name == "diag" else _OF_SQUARE[name](x)
+    return with_axes(result, axes[: result.ndim])
 
 
 def _one(x: Array) -> Array:

@@ -14,6 +14,7 @@ from symdemog._errors import InputError
 from symdemog._formula.tree import Formula, number
 from symdemog._language.grammar import constant
 
+POWERS = ("matrix_power", "entrywise_power")
 MOST_TERMS = 2000
 _MOST_DEGREE = 12
 _LINEAR_CALLS = ("sum", "transpose", "trace", "diag")
@@ -26,13 +27,18 @@ class Degrees(NamedTuple):
     powers: int
 
 
+def is_power(node: Formula) -> bool:
+    is_spelled_out = node.kind == "call" and node.value in POWERS and len(node.parts) == 2
+    return node.kind == "power" or is_spelled_out
+
+
 def degrees(node: Formula, counter: str, known: Mapping[str, Fraction]) -> Degrees:
     """Refuses what is not a polynomial in the counter and in powers such as ``M^(t + 1)``."""
     if counter not in node.names:
         return Degrees(0, 0)
     if node.kind == "name":
         return Degrees(1, 0)
-    if node.kind == "power" and counter not in node.parts[0].names:
+    if is_power(node) and counter not in node.parts[0].names:
         start, following = (
             constant(node.parts[1], {**known, counter: Fraction(k)}) for k in (0, 1)
         )
@@ -46,7 +52,7 @@ def degrees(node: Formula, counter: str, known: Mapping[str, Fraction]) -> Degre
         result = Degrees(*map(sum, zip(*parts)))
     elif node.kind in ("add", "negate") and len({part.powers for part in parts}) == 1:
         result = max(parts)
-    elif node.kind == "power":
+    elif is_power(node):
         times = constant(node.parts[1], known)
         if times is not None and times.denominator == 1 and times >= 0:
             result = Degrees(first.counter * int(times), first.powers * int(times))
@@ -72,7 +78,7 @@ def without_growth(
 
 
 def geometric_base(term: Formula, counter: str) -> Formula:
-    powers = (n for n in term.walk() if n.kind == "power" and counter in n.parts[1].names)
+    powers = (n for n in term.walk() if is_power(n) and counter in n.parts[1].names)
     bases = {node.parts[0] for node in powers}
     if len(bases) != 1:
         raise not_summable(counter)
@@ -98,5 +104,5 @@ def not_summable(counter: str) -> InputError:
     return InputError(
         f"this sum cannot be worked out. Up to a symbol, its term must be a polynomial in "
         f"{counter}; up to inf, such a polynomial times powers of numbers and of one matrix, as in "
-        f"({counter} + 1)*M^{counter}/z^{counter}."
+        f"({counter} + 1)*matrix_power(M, {counter})/z^{counter}."
     )

@@ -11,6 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from symdemog._arguments import whole_number
 from symdemog._claims.symbols import read_kind
 from symdemog._errors import InputError, SymdemogError, SymdemogWarning, located, unknown
 from symdemog._files.loading import file_or_example
@@ -28,6 +29,7 @@ from symdemog._language.grammar import (
     mentioned,
 )
 from symdemog._model.base import BaseModel
+from symdemog._model.protocol import parameters_of
 
 FORMAT = 1
 BUDGET = 20.0
@@ -140,7 +142,7 @@ def _add_model(paper: Paper, name: str, given: Any, folder: Path) -> None:
             paper.models[name] = InputError(f"model {name!r} cannot be used: {error}")
             return
     if caught:
-        prefix = f"{given._parameters.origin}: "
+        prefix = f"{parameters_of(given).origin}: "
         paper.doubts[name] = " ".join(str(w.message).removeprefix(prefix) for w in caught)
 
 
@@ -214,18 +216,14 @@ def _fill_range(claim: Claim, fields: Mapping[str, Any]) -> None:
         claim.assume = tuple(x for text in _list(fields, "assume") for x in inequalities(text))
     if "order" in fields:
         order = list(_table(fields, "order").items())
-        if len(order) != 1 or not _is_whole(order[0][1], 0, _MOST_ORDER):
-            raise InputError(
-                f"order: expected one name with a power up to {_MOST_ORDER}, as in "
-                "order = { epsilon = 2 }."
-            )
-        claim.order = (check_name(order[0][0]), order[0][1])
+        if len(order) != 1:
+            raise InputError("order: expected one name with a power, as in { epsilon = 2 }.")
+        claim.order = check_name(order[0][0]), whole_number(order[0][1], "order", 0, _MOST_ORDER)
     for key in {"sizes", "tested_sizes"} & set(fields):
-        if not all(_is_whole(size, 1, _MOST_SIZE) for size in _list(fields, key)):
-            raise InputError(f"{key}: expected whole numbers from 1 to {_MOST_SIZE}.")
+        sizes = {whole_number(x, f"each of {key}", 1, _MOST_SIZE) for x in _list(fields, key)}
         if claim.model is not None:
             raise InputError(f"{key}: with a model, the size is its number of stages.")
-        setattr(claim, key, tuple(sorted(set(_list(fields, key)))))
+        setattr(claim, key, tuple(sorted(sizes)))
     if not claim.sizes:
         raise InputError("sizes: give at least one.")
     claim.tested_sizes = tuple(size for size in claim.tested_sizes if size not in claim.sizes)
@@ -278,10 +276,6 @@ def _table(fields: Mapping[str, Any], key: str) -> Mapping[Any, Any]:
 def _list(fields: Mapping[str, Any], key: str) -> list[Any]:
     given = fields.get(key, [])
     return list(given) if isinstance(given, list | tuple | range) else [given]
-
-
-def _is_whole(value: Any, least: int, most: int) -> bool:
-    return type(value) is int and least <= value <= most
 
 
 def _budget(given: Any) -> float:

@@ -73,7 +73,7 @@ class Region:
         plain = {node.attr for node in in_order(rates, outside_links) if node.op == "parameter"}
         ranges: dict[str, tuple] = {}
         for name in self.names:
-            declared = [m._parameters.bounds(name) for m in scene.models.values()]
+            declared = [parameters_of(m).bounds(name) for m in scene.models.values()]
             ends = [[x for x in side if abs(x) != np.inf] for side in zip(*declared)]
             if name in scene.free_symbols:
                 ranges[name] = (None, None)
@@ -87,8 +87,7 @@ class Region:
 
     def _deaths(self, view: View) -> list[Array]:
         """One minus survival, except where the model's own values already make that negative."""
-        while hasattr(view, "base"):
-            view = view.base
+        view = view.root
         try:
             survival = view.matrix("survival")
         except InputError:

@@ -22,6 +22,7 @@ from symdemog._files.model_file import model_text, save
 from symdemog._files.table_output import write_table
 from symdemog._forms.numbers import indented, number_text, value_text
 from symdemog._model.kinds.life_table import LifeTable
+from symdemog._model.protocol import refuse_kind
 
 _SUMMARY = (
     net_reproductive_rate,
@@ -77,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _leslie(table: Any, arguments: argparse.Namespace) -> int:
     if not isinstance(table, LifeTable):
-        raise InputError(f"--census needs a life table, and {arguments.model} is a matrix model.")
+        refuse_kind(table, "a life table", "Leave out --census.")
     if arguments.start is not None or arguments.max_age is not None:
         raise InputError("--census gives the whole model. Leave out --start and --max-age.")
     model = table.leslie(census=arguments.census)

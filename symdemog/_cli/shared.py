@@ -5,7 +5,9 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -47,6 +49,18 @@ def assignments(texts: list[str], flag: str) -> dict[str, str]:
             raise InputError(f"{flag} {text}: expected NAME=VALUE, as in {flag} a_2=0.9.")
         pairs[name.strip().strip("`")] = value
     return pairs
+
+
+def refuse_replacing(out: str | None, *inputs: str) -> None:
+    """Refuse an ``--out`` that is one of the input files, under any name."""
+    for given in map(os.path.expanduser, inputs):
+        is_same = False
+        with suppress(OSError, ValueError):
+            is_same = os.path.isfile(given) and os.path.samefile(
+                given, os.path.expanduser(out or "")
+            )
+        if is_same and out != "-":
+            raise InputError(f"--out {out} would replace an input. Choose another name.")
 
 
 def plain(value: Any) -> Any:

@@ -7,14 +7,13 @@ import os
 import shutil
 import sys
 from collections import Counter
-from contextlib import suppress
 from itertools import chain
 from typing import Any
 
 from tqdm import tqdm
 
 from symdemog._analyses.trials import Trials, counts_text
-from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
+from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json, refuse_replacing
 from symdemog._errors import InputError, listing, warn
 from symdemog._files.draws import DrawColumns, is_label
 from symdemog._files.options import with_options
@@ -22,7 +21,7 @@ from symdemog._files.table_output import table_writer
 from symdemog._files.tables import iter_table
 from symdemog._files.workbooks import is_workbook
 from symdemog._formula.parser import canonical_name
-from symdemog._model.view import view_of
+from symdemog._model.protocol import parameters_of
 from symdemog._vocabulary import parse_quantity
 
 ROWS = 4096
@@ -57,12 +56,10 @@ def run(arguments: argparse.Namespace) -> int:
     source, out = arguments.draws, None if arguments.out == "-" else arguments.out
     if arguments.json and out is None:
         raise InputError("--json prints a summary, so the results need a file. Add --out FILE.")
-    for given in (with_options(source)[0], arguments.model):
-        if out is not None and _is_same(given, out):
-            raise InputError(f"--out {out} would replace an input. Choose another name.")
+    refuse_replacing(out, with_options(source)[0], arguments.model)
     model, quantity = model_of(arguments), parse_quantity(arguments.quantity)
     quantity.__name__ = " ".join(arguments.quantity.split())
-    parameters = view_of(model).parameters
+    parameters = parameters_of(model)
     draws, ok, first_problem = 0, 0, None
     problems: Counter[str] = Counter()
     with table_writer(out) as write:
@@ -96,13 +93,6 @@ def run(arguments: argparse.Namespace) -> int:
     elif out is not None:
         print(f"Wrote {out}: {draws:,} draws of {listing(columns.names)}, of which {ok:,} are ok.")
     return 0
-
-
-def _is_same(first: str, second: str) -> bool:
-    with suppress(OSError, ValueError):
-        paths = [os.path.expanduser(path) for path in (first, second)]
-        return os.path.isfile(paths[0]) and os.path.samefile(*paths)
-    return False
 
 
 def _refuse_overruled(assignments: list[str], drawn: list[str]) -> None:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from contextlib import nullcontext
-from pathlib import Path
 
 import pandas as pd
 
-from symdemog._cli.shared import print_json
+from symdemog._cli.shared import print_json, refuse_replacing
 from symdemog._databases.compadre import read_compadre
 from symdemog._databases.database import Database
 from symdemog._databases.tabulation import named_quantities
@@ -48,10 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     # Whatever can be refused without the database is refused before the slow read.
-    names = list(named_quantities(arguments.quantities, arguments.parameterise))
+    with warnings.catch_warnings(action="ignore"):  # the table itself will warn
+        names = list(named_quantities(arguments.quantities, arguments.parameterise))
     conditions, out = _conditions(arguments.where), arguments.out
-    if out and Path(out).resolve() == Path(arguments.database).resolve():
-        raise InputError(f"--out {out}: that is the database. Choose another name.")
+    refuse_replacing(out, arguments.database)
     progress = False if arguments.quiet else None
     printing = out in (None, "-")
     with nullcontext() if arguments.json and printing else table_writer(out) as write:

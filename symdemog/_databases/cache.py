@@ -13,17 +13,16 @@ from typing import Any
 import numpy as np
 
 from symdemog._errors import InputError, warn
-from symdemog._files.text import replacing
+from symdemog._files.text import PathLike, replacing
 
 _MOST_BYTES = 500_000_000
 
 
-def cache_folder() -> Path:
-    """``SYMDEMOG_CACHE`` if that is set, and otherwise the user's own place for caches."""
-    if chosen := os.environ.get("SYMDEMOG_CACHE"):
-        return Path(chosen)
+def cache_folder(chosen: PathLike | None = None) -> Path:
+    """The ``chosen`` one, or else ``SYMDEMOG_CACHE``, or else the user's own place for caches."""
     usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual), "symdemog")
+    own = Path(os.environ.get("XDG_CACHE_HOME") or usual, "symdemog")
+    return Path(os.path.expanduser(chosen or os.environ.get("SYMDEMOG_CACHE") or own))
 
 
 def recall(path: Path) -> tuple[Any, np.ndarray] | None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import os
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,13 +38,13 @@ def read_compadre(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a COMPADRE file, not {type(path).__name__}.")
     try:
-        with open(path, "rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             packed = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     if len(packed) > MOST_BYTES:
         raise InputError(f"{path}: the file is above the limit of {MOST_BYTES // 10**6} MB.")
-    folder = cache_folder() if isinstance(cache, bool) or not cache else Path(cache)
+    folder = cache_folder(None if isinstance(cache, bool) else cache)
     kept = folder / f"compadre-{_FORMAT}-{hashlib.sha256(packed).hexdigest()}.zip"
     if cache and (found := recall(kept)):
         try:

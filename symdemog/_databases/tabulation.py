@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache
 from itertools import product
 from typing import Any
 
@@ -51,11 +50,10 @@ def _checked(text: str, parameterised: bool) -> Quantity:
             function(view_of(parameterise(model) if parameterised else model))
         except UnknownNameError as error:
             # Another model may have this stage, or this vital rate.
-            if re.search("unknown (name|function)", str(error)) and not _VITAL_RATE.search(
-                str(error)
-            ):
+            is_rate = _VITAL_RATE.search(str(error))
+            if not is_rate and re.search("unknown (name|function)", str(error)):
                 raise
-            if _VITAL_RATE.search(str(error)) and not parameterised:
+            if is_rate and not parameterised:
                 raise InputError(f"{error} To have vital rates, parameterise the models.") from None
         except InputError as error:
             messages.append(str(error))
@@ -87,11 +85,10 @@ def _outcomes(
     record: Record, functions: Mapping[str, Quantity], parameterised: bool
 ) -> Iterator[tuple[Any, str]]:
     """Each quantity's value, or None and the reason."""
-    numbered, index = _numbered(len(record.stages))
+    numbered = tuple(str(number + 1) for number in range(len(record.stages)))
     try:
         model: Model = StoredModel(record._replace(stages=numbered), "")
         model = parameterise(model) if parameterised else model
-        model._cache["stages"] = index
     except SymdemogError as error:
         yield from [(None, str(error))] * len(functions)
         return
@@ -104,13 +101,6 @@ def _outcomes(
             yield None, "The quantity divides by zero."
         except np.linalg.LinAlgError as error:  # from a function of the user's own
             yield None, f"NumPy failed: {error}."
-
-
-@cache
-def _numbered(size: int) -> tuple[tuple[str, ...], pd.Index]:
-    """Shared by the models of one size, since pandas is slow to build an index."""
-    names = tuple(str(number + 1) for number in range(size))
-    return names, pd.Index(names)
 
 
 class _Column:

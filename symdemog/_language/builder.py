@@ -14,7 +14,7 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, stack
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, identity, labelled
-from symdemog._errors import InputError, closest, located, unknown, warn
+from symdemog._errors import InputError, UnknownNameError, closest, located, unknown, warn
 from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parser import MOST_EXPONENT
 from symdemog._formula.tree import GROWTH_RATE, Formula
@@ -386,6 +386,9 @@ def _parameters(view: View) -> list[str]:
 
 
 def _unknown(kind: str, name: str, known: list[str]) -> InputError:
-    error = unknown(kind, name, known)
-    hint = "" if closest(name, known) else " 'symdemog eval --help' lists the quantities."
-    return type(error)(f"{error}{hint}")
+    if closest(name, known):
+        return unknown(kind, name, known)
+    return UnknownNameError(
+        f"unknown {kind} {name!r}. Quantities have names such as growth_rate and "
+        "net_reproductive_rate; 'symdemog eval --help' lists them."
+    )

@@ -62,7 +62,7 @@ BAD = [
     (IDENTITY | {"assume": "x >= 0"}, "strict"),
     (IDENTITY | {"order": {"h": 1}}, "not a number in this claim"),
     (IDENTITY | {"order": 2}, "must be a table"),
-    (MATRIX | {"sizes": [0]}, "whole numbers"),
+    (MATRIX | {"sizes": [0]}, "each of sizes must be a whole number from 1"),
     (MATRIX | {"right": "M*v"}, "Write @"),
     (MATRIX | {"right": "M^0.5"}, "whole power"),
     (MATRIX | {"right": "inverse(v)"}, "square matrix"),

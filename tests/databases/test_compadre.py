@@ -305,3 +305,23 @@ def test_command_refuses_early_and_keeps_the_old_table(
     (out := tmp_path / "out.csv").write_text("old")
     assert message in run(capsys, *words.split(), "--out", out, status=2).err
     assert (out.read_text(), cache.exists()) == ("old", reads)
+
+
+def test_a_tilde_is_the_home_folder_and_no_name_lets_out_replace_the_database(
+    capsys, tmp_path, monkeypatch
+):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "mine.RData").write_bytes(LIST.read_bytes())
+    (tmp_path / "link.csv").hardlink_to(tmp_path / "mine.RData")
+    assert len(sd.read_compadre("~/mine.RData", cache="~/kept")) == 9
+    assert len(list(tmp_path.glob("kept/*.zip"))) == 1
+    assert main(["table", "~/mine.RData", "growth_rate", "--out", "~/link.csv"]) == 2
+    assert "would replace an input" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("always::symdemog.SymdemogWarning")
+def test_a_table_warns_of_the_caret_once_and_not_in_its_rows(capsys):
+    printed = run(capsys, "sum(projection^2)")
+    assert printed.err.count("matrix_power") == 1 and "matrix_power" not in printed.out
+    assert ",9.5," in printed.out.splitlines()[1]  # 3² + 0.5² + 0.5²

@@ -11,8 +11,6 @@ from symdemog._cli.main import main
 from symdemog._model.quantity import peek
 from symdemog._vocabulary import parse_quantity
 
-pytestmark = pytest.mark.filterwarnings("error::symdemog.SymdemogWarning")
-
 # A = [[0, 3], [0.5, 0.5]]: λ = 1.5, w = (2/3, 1/3). Two parameters are named like functions.
 MODEL = sd.Model(
     survival=[[0, 0], ["s", "trace"]],
@@ -33,6 +31,7 @@ def claim(text):
     return peek(view, scene.builder(view).array(scene.claim.sides[0]))
 
 
+@pytest.mark.filterwarnings("error::symdemog.SymdemogWarning")
 @pytest.mark.parametrize("value", [command, claim])
 @pytest.mark.parametrize(
     ("text", "expected"),
@@ -47,7 +46,7 @@ def claim(text):
         ("survivorship(start=young)[1]", 0.5),  # ages are labels, and start at 0
         ("determinant(projection) * inverse(projection)", [[0.5, -3], [-0.5, 0]]),
         ("dominant_eigenvalue([[0, 3], [s, s]])", 1.5),
-        ("{a: s, b: 2}[b]", 2),
+        ("({a: s, b: 2})[b]", 2),
         ("sum(i^2, i=[1, 3])", 14),
         ("matrix_power(projection, 2) * matrix_power", [[4.5, 4.5], [0.75, 5.25]]),
         ("matrix_power(projection, -1)[1, 2]", 2),

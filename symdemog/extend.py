@@ -18,12 +18,14 @@ from symdemog._algebra.primitives import (
     identity,
     labelled,
     log,
+    nonzero,
     perron_root,
     perron_vector,
     require,
     solve,
     sqrt,
 )
+from symdemog._algebra.words import where
 from symdemog._model.kinds.derived import Matrices, transformation
 from symdemog._model.quantity import quantity
 from symdemog._model.start import start_mix
@@ -37,6 +39,7 @@ __all__ = [
     "identity",
     "labelled",
     "log",
+    "nonzero",
     "perron_root",
     "perron_vector",
     "quantity",
@@ -46,4 +49,5 @@ __all__ = [
     "stack",
     "start_mix",
     "transformation",
+    "where",
 ]

@@ -71,7 +71,7 @@ TOPICS = [
     Topic("Plots", "age-from-stage report", "_plots"),
     Topic("Checking a paper", "checking-a-paper", "_claims"),
     Topic("Errors", "conventions", "_errors"),
-    Topic("Extending", "sensitivities", "extend"),
+    Topic("Extending", "extending", "extend"),
 ]
 TOPIC_OF = {module: topic for topic in TOPICS for module in topic.modules.split()}
 

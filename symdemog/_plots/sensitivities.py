@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import InputError
 from symdemog._model.quantity import Quantity, name_of, trace
-from symdemog._model.view import View, view_of
+from symdemog._model.view import view_of
 from symdemog._plots.canvas import axes_for, literal, styled
 from symdemog._plots.life_history import bars, name_ticks
 from symdemog._verbs.sensitivity import elasticity, sensitivity
@@ -20,24 +21,40 @@ _MOST_BARS = 30
 _MOST_NUMBERED = 12
 
 
+def _in_either_order(plot: Callable[..., Any]) -> Callable[..., Any]:
+    """Let the quantity come before the model, as it does in the verbs."""
+
+    @wraps(plot)
+    def ordered(*args: Any, **options: Any) -> Any:
+        if args and callable(args[0]):
+            quantity, *rest = args
+            model = [options.pop("model")] if "model" in options else rest[:1]
+            args = (*model, quantity, *rest[1:])
+        return plot(*args, **options)
+
+    return ordered
+
+
+@_in_either_order
 def plot_sensitivity(
     model: Any,
     quantity: Quantity = growth_rate,
-    *,
     wrt: Sequence[str] | None = None,
+    *,
     proportional: bool = False,
     ax: Any = None,
     **style: Any,
 ) -> Any:
     """Draw the sensitivity of a single number to each parameter, as bars from the largest.
 
-    ``wrt`` lists the parameters; of more than 30, the largest are shown. ``proportional`` draws
-    elasticities. Further keywords go to Matplotlib. Returns the axes.
+    The quantity may come first, as in ``sensitivity``. ``wrt`` lists the parameters; of more than
+    30, the largest are shown. ``proportional`` draws elasticities. Further keywords go to
+    Matplotlib. Returns the axes.
 
-    >>> sd.plot_sensitivity(sd.example("recruitment")).get_xlabel()
-    'Sensitivity of growth_rate'
+    >>> sd.plot_sensitivity(sd.net_reproductive_rate, sd.example("recruitment")).get_xlabel()
+    'Sensitivity of net_reproductive_rate'
     """
-    view = _model_first(model)
+    view = view_of(model)
     if (wrt is None and not view.parameters.values) or (isinstance(wrt, str) and wrt in view.parts):
         raise InputError(
             "Bars need parameters. For the entries of a matrix, use plot_sensitivity_matrix."
@@ -54,11 +71,12 @@ def plot_sensitivity(
     return ax
 
 
+@_in_either_order
 def plot_sensitivity_matrix(
     model: Any,
     quantity: Quantity = growth_rate,
-    *,
     wrt: str = "projection",
+    *,
     proportional: bool = False,
     zeros: bool = False,
     ax: Any = None,
@@ -66,13 +84,14 @@ def plot_sensitivity_matrix(
 ) -> Any:
     """Draw the sensitivity of a single number to each entry of the matrix ``wrt``, as a heat map.
 
-    Transitions that the life cycle lacks are blank, unless ``zeros`` is True. ``proportional``
-    draws elasticities. Further keywords go to Matplotlib's ``imshow``. Returns the axes.
+    The quantity may come first, as in ``sensitivity``. Transitions that the life cycle lacks are
+    blank, unless ``zeros`` is True. ``proportional`` draws elasticities. Further keywords go to
+    Matplotlib's ``imshow``. Returns the axes.
 
     >>> sd.plot_sensitivity_matrix(sd.example("recruitment")).get_xlabel()
     'From stage'
     """
-    matrix = _model_first(model).matrix(str(wrt))
+    matrix = view_of(model).matrix(str(wrt))
     table, title = _derivatives(model, quantity, f"{wrt} matrix", proportional)
     cells = np.ma.masked_invalid(table.to_numpy())
     cells[~(pattern_of(matrix) | zeros)] = np.ma.masked
@@ -99,12 +118,6 @@ def plot_sensitivity_matrix(
             size = min(9, 60 / max(cells.shape))
             ax.text(column, row, text, ha="center", va="center", color=ink, size=size)
     return ax
-
-
-def _model_first(model: Any) -> View:
-    if callable(model):
-        raise InputError("In a plot the model comes first, and then the quantity.")
-    return view_of(model)
 
 
 def _derivatives(model: Any, quantity: Quantity, wrt: Any, proportional: bool) -> tuple[Any, str]:

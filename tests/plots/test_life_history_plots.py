@@ -61,6 +61,15 @@ def test_heat_map_has_from_in_its_columns_and_blanks_missing_arcs(ax):
     assert_allclose(ax.images[0].get_array().filled(np.nan), [[np.nan, 0.2], [1.2, 0.6]])
 
 
+def test_the_quantity_may_come_first_as_in_the_verbs(ax):
+    sd.plot_sensitivity(sd.net_reproductive_rate, MODEL, ["f", "s"], ax=ax)
+    assert_allclose([bar.get_width() for bar in ax.patches], [6, 1])
+    sd.plot_sensitivity_matrix(sd.growth_rate, model=MODEL, ax=ax)
+    assert_allclose(ax.images[0].get_array().filled(np.nan), [[np.nan, 0.2], [1.2, 0.6]])
+    with pytest.raises(sd.InputError, match="expected a model"):
+        sd.plot_sensitivity(sd.growth_rate)
+
+
 @pytest.mark.parametrize("plot", [sd.plot_sensitivity, sd.plot_sensitivity_matrix])
 def test_a_vector_is_refused(plot):
     with pytest.raises(sd.InputError, match="several numbers"):

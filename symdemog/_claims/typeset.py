@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from symdemog._claims.scene import Scene
-from symdemog._forms.latex import escaped, symbol
-from symdemog._formula.functions import FUNCTIONS
-from symdemog._formula.tree import Formula, decimal_text, quoted
+from symdemog._formula.latex import Latex, aligned, escaped, symbol
+from symdemog._formula.printing import (
+    ATOM,
+    POWER,
+    PRODUCT,
+    SIGNED,
+    SUM,
+    TERM,
+    Notation,
+    Piece,
+    Walker,
+    decimal_text,
+)
+from symdemog._formula.tree import Formula
 from symdemog._language.builder import POLYNOMIAL
 from symdemog._model.base import PARTS
 from symdemog._vocabulary import vocabulary
 
-_SUM, _HADAMARD, _PRODUCT, _POWER, _ATOM = range(5)
 _TRANSPOSED = r"^{\mathsf{T}}"
-_OPERATORS = {"determinant": r"\det", "trace": r"\operatorname{tr}", "log": r"\log", "exp": r"\exp"}
+_OPERATORS = {"determinant": "det", "trace": "tr"}
 _PER_LINE = 8
 
 
@@ -28,13 +38,13 @@ def statement(scene: Scene) -> dict[str, Any]:
     claim, show = scene.claim, _Latex(scene)
     line = " = ".join(map(show.side, claim.sides))
     if claim.order:
-        line += rf" + O({symbol(claim.order[0])}^{{{claim.order[1] + 1}}})"
+        line += rf" + O({show.name(claim.order[0])}^{{{claim.order[1] + 1}}})"
     if claim.at:
-        values = (f"{symbol(name)} = {_typed(value)}" for name, value in claim.at.items())
+        values = (f"{show.name(name)} = {_typed(value)}" for name, value in claim.at.items())
         line += r" \quad \text{at } " + r",\ ".join(values)
     used = claim.used
     notation = [
-        symbol(name)
+        show.name(name)
         + (f"({', '.join(map(symbol, arguments))})" if arguments else "")
         + f" &= {show.side(body) if body.kind == 'mapping' else show(body)}"
         for name, (arguments, body) in claim.definitions.items()
@@ -47,182 +57,148 @@ def assignments(values: Mapping[str, np.ndarray]) -> str:
     def written(x: np.ndarray) -> str:
         if not x.shape:
             return _fraction(x.item())
-        return _matrix([list(map(_fraction, np.atleast_1d(row))) for row in x])
+        return Latex().table([list(map(_fraction, np.atleast_1d(row))) for row in x])
 
     items = [f"{symbol(name)} = {written(x)}" for name, x in values.items()]
     lines = [r",\quad ".join(items[k : k + _PER_LINE]) for k in range(0, len(items), _PER_LINE)]
-    return lines[0] if len(lines) == 1 else aligned([f"& {line}" for line in lines])
+    return lines[0] if len(lines) == 1 else aligned(f"& {line}" for line in lines)
 
 
-def aligned(lines: list[str] | tuple[str, ...]) -> str:
-    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+class _Text(Walker):
+    """The language's own kinds of node, as they are typed."""
+
+    def piece(self, node: Formula) -> Piece:
+        parts = node.parts
+        match node.kind:
+            case "number" if node.text:
+                return node.text, ATOM
+            case "text":
+                return f'"{node.value}"', ATOM
+            case "matmul":
+                return f"{self(parts[0], POWER)} @ {self(parts[1], POWER)}", TERM
+            case "pair":
+                return f"{self(parts[0])}: {self(parts[1])}", SUM
+            case "keyword":
+                return f"{node.value}={self(parts[0])}", SUM
+            case "index":
+                return f"{self(parts[0], ATOM)}[{', '.join(map(self, parts[1:]))}]", ATOM
+            case "list" | "mapping" | "call":
+                ends = {"list": "[]", "mapping": "{}"}.get(node.kind) or (f"{node.value}(", ")")
+                return ", ".join(map(self, parts)).join(ends), ATOM
+        return super().piece(node)
 
 
-def text(node: Formula) -> str:
-    """In the notation of claims, with brackets around every compound operand."""
-    if node.text or node.kind in ("number", "name"):
-        return str(node)
-    plain = list(map(text, node.parts))
-    compound = ("add", "multiply", "matmul", "negate")
-    tight = [f"({x})" if part.kind in compound else x for part, x in zip(node.parts, plain)]
-    match node.kind:
-        case "text":
-            return f'"{node.value}"'
-        case "add":
-            terms = (f"({x})" if part.kind == "add" else x for part, x in zip(node.parts, plain))
-            return " + ".join(terms).replace("+ -", "- ")
-        case "negate" | "invert":
-            return ("-" if node.kind == "negate" else "1/") + tight[0]
-        case "multiply":
-            return "*".join(tight).replace("*1/", "/")
-        case "matmul" | "power" | "pair":
-            return {"matmul": " @ ", "power": "^", "pair": ": "}[node.kind].join(tight)
-        case "keyword":
-            return f"{node.value}={plain[0]}"
-        case "index":
-            return f"{tight[0]}[{', '.join(plain[1:])}]"
-        case "list" | "mapping":
-            return ("[{}]" if node.kind == "list" else "{{{}}}").format(", ".join(plain))
-    return f"{quoted(node.value) if node.kind == 'call' else node.kind}({', '.join(plain)})"
+text = _Text(Notation())
 
 
-class _Latex:
+class _Latex(Walker):
+    """The language's own kinds of node, as a paper would print them."""
+
+    show: Latex
+
     def __init__(self, scene: Scene) -> None:
         self.scene, self.dimensions = scene, scene.dimensions
-
-    def __call__(self, node: Formula, context: int = _SUM) -> str:
-        latex, binding = self.written(node)
-        return latex if binding >= context else _bracketed(latex)
+        super().__init__(Latex([*scene.definitions, *scene.symbols, *scene.parameters.values]))
 
     def side(self, node: Formula) -> str:
         """A list or table that stands alone is a column, to line up with the other side."""
         if node.kind in ("list", "mapping") and all(x.kind != "list" for x in node.parts):
-            return _matrix([[self(x)] for x in node.parts])
+            return self.show.table([[self(x)] for x in node.parts])
         return self(node)
 
-    def written(self, node: Formula) -> tuple[str, int]:
+    def piece(self, node: Formula) -> Piece:
         parts = node.parts
         match node.kind:
-            case "number":
-                return _typed(node), _PRODUCT if "e" in str(node).lower() else _ATOM
             case "name":
-                return self.name(node.value), _ATOM
+                return self.name(node.value), ATOM
             case "text":
-                return escaped(node.value), _ATOM
-            case "add":
-                signed = (
-                    f"- {self(x.parts[0], _HADAMARD)}" if x.kind == "negate" else f"+ {self(x)}"
-                    for x in parts
-                )
-                return " ".join(signed).removeprefix("+ ").replace("+ -", "- "), _SUM
-            case "negate":
-                return f"-{self(parts[0], _HADAMARD)}", _SUM
-            case "multiply":
-                return self.product(parts)
+                return escaped(node.value), ATOM
             case "matmul":
-                if parts[0].kind == "negate":
-                    inner = Formula("matmul", (parts[0].parts[0], parts[1]))
-                    return f"-{self(inner)}", _SUM
-                is_column = self.dimensions.get(parts[0]) == 1 and not self.is_row(parts[0])
-                left = self(parts[0], _ATOM) + _TRANSPOSED if is_column else self.leading(parts[0])
-                right = self(parts[1], _PRODUCT)
-                sign = r"\cdot" if right.startswith(r"\text") and r"\text" in left else r"\,"
-                return f"{left} {sign} {right}", _SUM if left[0] == "-" else _PRODUCT
-            case "power":
-                return f"{self(parts[0], _ATOM)}^{{{self(parts[1])}}}", _POWER
+                return self.matmul(*parts)
             case "index":
-                labels = ",".join(self(part) for part in parts[1:])
-                if re.fullmatch(r"\\?[A-Za-z]+", letter := self(parts[0])):
-                    return f"{letter}_{{{labels}}}", _ATOM
-                return rf"\left[{self(parts[0])}\right]_{{{labels}}}", _ATOM
+                base = self(parts[0])
+                base = base if re.fullmatch(r"\\?[A-Za-z]+", base) else rf"\left[{base}\right]"
+                return self.show.subscript(base, ",".join(map(self, parts[1:]))), ATOM
             case "list":
                 rows = [list(map(self, x.parts)) if x.kind == "list" else [self(x)] for x in parts]
                 is_vector = all(x.kind != "list" for x in parts)
                 if is_vector and sum(len(row[0]) for row in rows) < 60:
-                    return rf"\left({', '.join(row[0] for row in rows)}\right)", _ATOM
-                return _matrix(rows), _ATOM
+                    return rf"\left({', '.join(row[0] for row in rows)}\right)", ATOM
+                return self.show.table(rows), ATOM
             case "mapping":
-                return rf"\lbrace {', '.join(map(self, parts))}\rbrace ", _ATOM
+                return rf"\lbrace {', '.join(map(self, parts))}\rbrace ", ATOM
             case "pair":
-                return f"{self(parts[0])}: {self(parts[1])}", _SUM
+                return f"{self(parts[0])}: {self(parts[1])}", SUM
             case "keyword":
-                return f"{_words(node.value)} = {self(parts[0])}", _SUM
-            case "sqrt":
-                return rf"\sqrt{{{self(parts[0])}}}", _POWER
-        return self.call(node.kind if node.kind in FUNCTIONS else node.value, parts)
+                return f"{_words(node.value)} = {self(parts[0])}", SUM
+            case "call":
+                return self.call(node.value, parts)
+        return super().piece(node)
 
-    def leading(self, node: Formula) -> str:
-        """The first factor of a product, where a minus sign needs no brackets."""
-        if node.kind == "negate":
-            return f"-{self(node.parts[0], _PRODUCT)}"
-        if node.kind == "matmul":
-            return self(node)
-        return self(node, _PRODUCT)
+    def matmul(self, first: Formula, second: Formula) -> Piece:
+        if first.kind == "negate":
+            return self.piece(Formula("negate", (Formula("matmul", (*first.parts, second)),)))
+        is_row = first.kind == "matmul" and self.dimensions.get(first.parts[0]) == 1
+        is_column = self.dimensions.get(first) == 1 and not is_row
+        left, binding = (
+            (self(first, ATOM) + _TRANSPOSED, PRODUCT) if is_column else self.leading(first)
+        )
+        right = self(second, PRODUCT)
+        sign = r"\cdot" if right.startswith(r"\text") and r"\text" in left else r"\,"
+        return f"{left} {sign} {right}", binding
 
-    def is_row(self, node: Formula) -> bool:
-        return node.kind == "matmul" and self.dimensions.get(node.parts[0]) == 1
-
-    def product(self, parts: tuple[Formula, ...]) -> tuple[str, int]:
-        above = [x for x in parts if x.kind != "invert"]
-        below = [x.parts[0] for x in parts if x.kind == "invert"]
-        if below:
-            top, bottom = (
-                self.product(tuple(xs))[0] if xs[1:] else self(xs[0]) for xs in (above, below)
-            )
-            return rf"\frac{{{top}}}{{{bottom}}}", _POWER
-        latex, arrays, binding = self.leading(above[0]), self.dimensions.get(above[0], 0), _PRODUCT
-        if sum(bool(self.dimensions.get(x)) for x in above) > 1:
-            binding = _HADAMARD
-        for x in above[1:]:
-            entrywise = arrays and self.dimensions.get(x)
-            piece = self(x, _POWER if entrywise else _PRODUCT)
-            sign = r"\circ" if entrywise else r"\cdot" if piece[0].isdigit() else r"\,"
-            latex, arrays = f"{latex} {sign} {piece}", arrays or self.dimensions.get(x, 0)
-        return latex, _SUM if latex[0] == "-" else binding
+    def product(self, factors: Sequence[Formula]) -> Piece:
+        """Between arrays, ``*`` acts entry by entry."""
+        arrays = [k for k, x in enumerate(factors) if self.dimensions.get(x)]
+        if len(arrays) < 2:
+            return super().product(factors)
+        latex, binding = super().product(factors[: arrays[1]])
+        for k, x in enumerate(factors[arrays[1] :], arrays[1]):
+            if k in arrays:
+                latex += rf" \circ {self(x, POWER)}"
+            else:
+                latex = self.show.times([latex, self(x, PRODUCT)])
+        return latex, SUM if binding == SIGNED else TERM
 
     def name(self, name: str) -> str:
-        scene = self.scene
-        own = name in scene.definitions or name in scene.symbols or name in scene.parameters.values
-        if name == "growth_rate" and not own:
-            return r"\lambda"
-        if not own and name in (POLYNOMIAL, *PARTS, *vocabulary(), *scene.others):
-            return _words(name)
-        return r"\infty" if name == "inf" and not own else symbol(name)
+        if name in self.show.together:
+            return self.show.name(name)
+        if name in ("growth_rate", "inf"):
+            return r"\infty" if name == "inf" else r"\lambda"
+        is_word = name in (POLYNOMIAL, *PARTS, *vocabulary(), *self.scene.others)
+        return _words(name) if is_word else symbol(name)
 
-    def call(self, name: str, parts: tuple[Formula, ...]) -> tuple[str, int]:
-        inside = _bracketed(", ".join(map(self, parts)))
+    def call(self, name: str, parts: tuple[Formula, ...]) -> Piece:
+        inside = self.show.group(", ".join(map(self, parts)))
         if name in self.scene.definitions:
-            return symbol(name) + inside, _ATOM
+            return self.name(name) + inside, ATOM
         if name in ("inverse", "transpose"):
-            return self(parts[0], _ATOM) + ("^{-1}" if name == "inverse" else _TRANSPOSED), _POWER
+            return self(parts[0], ATOM) + ("^{-1}" if name == "inverse" else _TRANSPOSED), POWER
         if name == "outer":
-            return rf"{self(parts[0], _PRODUCT)} \, {self(parts[1], _ATOM)}{_TRANSPOSED}", _PRODUCT
+            return rf"{self(parts[0], PRODUCT)} \, {self(parts[1], ATOM)}{_TRANSPOSED}", PRODUCT
         if name == "sum":
             limits = ""
             if len(parts) == 2:
                 first, last = map(self, parts[1].parts[0].parts)
                 limits = f"_{{{symbol(parts[1].value)}={first}}}^{{{last}}}"
             nested = parts[0].kind == "call" and parts[0].value == "sum"
-            return rf"\sum{limits} {self(parts[0], _SUM if nested else _PRODUCT)}", _HADAMARD
+            return rf"\sum{limits} {self(parts[0], SUM if nested else PRODUCT)}", TERM
         if name == "sensitivity" and (derivative := self.derivative(*parts)):
-            return derivative, _POWER
+            return derivative, POWER
         if len(parts) == 1 and parts[0].kind == "list":
             inside = self(parts[0])
-        head = _OPERATORS.get(name) or (self.name(name) if name in vocabulary() else _words(name))
-        return head + inside * bool(parts), _POWER if name in _OPERATORS else _ATOM
+        if name in _OPERATORS:
+            return self.show.operator(_OPERATORS[name]) + inside, POWER
+        head = self.name(name) if name in vocabulary() else _words(name)
+        return head + inside * bool(parts), ATOM
 
     def derivative(self, quantity: Formula, *rest: Formula) -> str | None:
         """A sensitivity to one parameter, of this model or of a named one."""
         *models, last = [part.value if part.kind == "name" else None for part in rest] or [None]
         if last not in self.scene.parameters.values or set(models) - set(self.scene.others):
             return None
-        subject = self(quantity, _PRODUCT) + "".join(f"({_words(str(x))})" for x in models)
+        subject = self(quantity, PRODUCT) + "".join(f"({_words(str(x))})" for x in models)
         return rf"\frac{{\partial \, {subject}}}{{\partial {self(rest[-1])}}}"
-
-
-def _bracketed(latex: str) -> str:
-    is_tall = any(command in latex for command in (r"\frac", r"\sum", r"\begin", r"\left"))
-    return rf"\left({latex}\right)" if is_tall else f"({latex})"
 
 
 def _words(name: str) -> str:
@@ -231,15 +207,9 @@ def _words(name: str) -> str:
 
 
 def _typed(value: Any) -> str:
-    given = str(value)
-    if match := re.fullmatch(r"(-?[0-9.]+)(?:[eE]\+?(-?[0-9]+))?", given):
-        return match[1] + (rf" \cdot 10^{{{int(match[2])}}}" if match[2] else "")
-    return escaped(given)
+    is_number = re.fullmatch(r"-?[0-9.]+(e[-+]?[0-9]+)?", digits := str(value).lower())
+    return Latex().numeral(digits) if is_number else escaped(str(value))
 
 
 def _fraction(x: Fraction) -> str:
-    return _typed(decimal_text(x)) if x.denominator > 1000 and decimal_text(x) else str(x)
-
-
-def _matrix(rows: list[list[str]]) -> str:
-    return r"\begin{pmatrix} " + r" \\ ".join(" & ".join(row) for row in rows) + r" \end{pmatrix}"
+    return Latex().number(x) if x.denominator > 1000 and decimal_text(x) else str(x)

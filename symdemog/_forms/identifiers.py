@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from symdemog._forms.latex import spelled
+from symdemog._formula.names import spelled
 
 _EVERYWHERE = "exp log sqrt abs max dominant_eigenvalue weighted result"
 _RESERVED = {

@@ -1,4 +1,4 @@
-"""Products as text. The plain notation here is one that the formula parser reads back."""
+"""Closed forms in print: which factor goes where, in any of the notations of formulas."""
 
 from __future__ import annotations
 
@@ -10,51 +10,30 @@ from itertools import product as combinations
 from symdemog._backends.closed.derivation import NOTHING, Block
 from symdemog._backends.closed.products import Product, negative
 from symdemog._forms.sheet import Sheet
-from symdemog._formula.tree import GROWTH_RATE, decimal_text, quoted
+from symdemog._formula.printing import Notation, decimal_text
+from symdemog._formula.tree import GROWTH_RATE
 
 _ORDER = {"symbol": 0, "root": 1, "function": 2, "sum": 3}
 
 
-class Printer:
-    """Subclasses change the notation by overriding the small methods."""
+class Printer(Notation):
+    """In plain text, unless a subclass puts another notation before this class."""
 
     by_matrix = False
-    infinity, nan, minus, unequal = "inf", "nan", "-", "≠"
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.factors = sheet, sheet.products.factors
         self.names: Mapping[int, str] = sheet.names(self.by_matrix)
+        super().__init__([*(x.name for x in self.factors if not x.args), *self.names.values()])
 
     def name(self, name: str) -> str:
-        return "λ" if name == GROWTH_RATE else quoted(name)
-
-    def number(self, value: int | Fraction) -> str:
-        return decimal_text(Fraction(value)) or str(value)
-
-    def words(self, text: str) -> str:
-        return text
-
-    def infix(self, sign: str) -> str:
-        return f" {sign} "
-
-    def group(self, text: str) -> str:
-        return f"({text})"
-
-    def power(self, base: str, exponent: str) -> str:
-        return f"{base}^{exponent}"
-
-    def times(self, parts: list[str]) -> str:
-        return "*".join(parts)
-
-    def fraction(self, above: list[str], below: list[str]) -> str:
-        divisor = self.times(below)
-        return f"{self.times(above)}/{divisor if len(below) == 1 else self.group(divisor)}"
+        return "λ" if name == GROWTH_RATE else super().name(name)
 
     def call(self, function: str, argument: Product) -> str:
-        return f"{function}({self(argument)})"
+        return self.function(function, self(argument))
 
     def matrix(self, block: Block) -> str:
-        return "[" + ", ".join("[" + ", ".join(map(self, row)) + "]" for row in block) + "]"
+        return self.table([list(map(self, row)) for row in block])
 
     def __call__(self, x: Product | float) -> str:
         if not isinstance(x, Product):
@@ -68,24 +47,30 @@ class Printer:
 
     def magnitude(self, x: Product) -> str:
         """A product with a coefficient that is not negative, safe to use as a term."""
-        above: list[str] = []
-        below: list[str] = []
         coefficient = Fraction(x.coefficient)
-        if coefficient.denominator >= 5 and decimal_text(coefficient):
-            above.append(self.number(coefficient))
-        else:
-            above += [self.number(coefficient.numerator)] * (coefficient.numerator != 1)
-            below += [self.number(coefficient.denominator)] * (coefficient.denominator != 1)
-        for number, exponent in sorted(x.powers, key=lambda pair: self._rank(pair[0])):
+        is_decimal = coefficient.denominator >= 5 and decimal_text(coefficient)
+        top, bottom = (coefficient, 1) if is_decimal else coefficient.as_integer_ratio()
+        powers = sorted(x.powers, key=lambda pair: self._rank(pair[0]))
+        above, below = ([(n, sign * k) for n, k in powers if sign * k > 0] for sign in (1, -1))
+        if bottom == 1 and not below:
+            return self.times(self._side(top, above, bare=False))
+        bare = self.stacked
+        return self.fraction(self._side(top, above, bare), self._side(bottom, below, bare))
+
+    def _side(self, scale: int | Fraction, powers: list[tuple[int, int]], bare: bool) -> list[str]:
+        """The factors above or below the line. If ``bare``, a lone sum needs no brackets."""
+        if bare and scale == 1 and len(powers) == 1:
+            return [self(Product(1, tuple(powers)))]
+        texts = [self.number(scale)] if scale != 1 or not powers else []
+        for number, exponent in powers:
             text = self.atom(number)
-            if abs(exponent) != 1:
-                is_power = (
-                    self.factors[number].name in ("power", "exp") and number not in self.names
+            is_power = self.factors[number].name in ("power", "exp") and number not in self.names
+            if exponent != 1:
+                text = self.power(
+                    self.group(text) if is_power else text, self.numeral(str(exponent))
                 )
-                text = self.power(self.group(text) if is_power else text, str(abs(exponent)))
-            (above if exponent > 0 else below).append(text)
-        above = above or [self.number(1)]
-        return self.fraction(above, below) if below else self.times(above)
+            texts.append(text)
+        return texts
 
     def _rank(self, number: int) -> tuple[int, str, int]:
         factor = self.factors[number]
@@ -96,11 +81,8 @@ class Printer:
     def atom(self, number: int) -> str:
         if number in self.names:
             return self.name(self.names[number])
-        return (
-            self.group(self.body(number))
-            if self.factors[number].kind == "sum"
-            else self.body(number)
-        )
+        text = self.body(number)
+        return self.group(text) if self.factors[number].kind == "sum" else text
 
     def body(self, number: int) -> str:
         """A factor written out, whether or not it has a name."""
@@ -117,7 +99,8 @@ class Printer:
             )
             return self(first) + "".join(signed)
         if factor.name == "power":
-            return self.power(*map(self.operand, factor.args))
+            base, exponent = factor.args
+            return self.power(self.operand(base), (self if self.raised else self.operand)(exponent))
         return self.call(factor.name, factor.args[0])
 
     def operand(self, x: Product) -> str:
@@ -163,11 +146,17 @@ def conditions(show: Printer) -> list[str]:
     return bounds + [show(zero) + show.infix("=") + show.number(0) for zero in show.sheet.zeros]
 
 
+def remarks(show: Printer) -> dict[str, list[str]]:
+    """The lines that follow a formula, by their headings."""
+    found = {"where": definitions(show), "valid while": conditions(show)}
+    return {heading: items for heading, items in found.items() if items}
+
+
 def as_text(sheet: Sheet, heads: list[str] | None = None) -> str:
     """``heads`` are put before the entries, in place of their labels."""
     show = Printer(sheet)
     heads = heads or [f"{label}: " if sheet.axes else "" for label in show.labels()]
     lines = [head + show(entry) for head, entry in zip(heads, sheet.entries)]
-    for heading, items in (("where", definitions(show)), ("valid while", conditions(show))):
-        lines += [heading, *(f"  {item}" for item in items)] if items else []
+    for heading, items in remarks(show).items():
+        lines += [heading, *(f"  {item}" for item in items)]
     return "\n".join(lines)

@@ -13,7 +13,8 @@ from typing import NamedTuple, NoReturn
 
 from symdemog._errors import InputError, closest
 from symdemog._formula.functions import FUNCTIONS
-from symdemog._formula.tree import GROWTH_RATE, IDENTIFIER, INDEXED, Formula, name, number
+from symdemog._formula.names import IDENTIFIER, INDEXED
+from symdemog._formula.tree import GROWTH_RATE, Formula, name, number
 
 MOST_CHARACTERS = 10_000
 MOST_NESTING = 40

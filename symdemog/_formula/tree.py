@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 import operator
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from symdemog._formula.functions import FUNCTIONS, REAL_FUNCTIONS
+from symdemog._formula.functions import REAL_FUNCTIONS
+from symdemog._formula.names import INDEXED as INDEXED
+from symdemog._formula.names import quoted as quoted
+from symdemog._formula.printing import Notation
+from symdemog._formula.printing import decimal_text as decimal_text
 
 GROWTH_RATE = "lambda"
-
-IDENTIFIER = r"[^\W\d]\w*"
-INDEXED = r"[pq]\(\s*\w+(?:\s*,\s*\w+){1,2}\s*\)"
-_BARE = re.compile(f"{IDENTIFIER}|{INDEXED}")
 
 # Exact arithmetic gives way to rounded arithmetic past this size, so that it always ends.
 _MOST_BITS = 8000
@@ -86,7 +85,7 @@ class Formula:
             return math.nan
 
     def __str__(self) -> str:
-        return self.text or _write(self, 0)
+        return self.text or Notation().formula(self)
 
 
 def number(value: Fraction | int, text: str | None = None) -> Formula:
@@ -121,56 +120,6 @@ def bounded(value: Fraction | float) -> Fraction | float:
     """``value``, rounded if it has grown too long. Raises ``OverflowError`` past the floats."""
     rounded = float(value)
     return rounded if isinstance(value, Fraction) and is_huge(value) else value
-
-
-def decimal_text(value: Fraction) -> str | None:
-    """``value`` as a terminating decimal, if it is one."""
-    places = value.denominator.bit_length()
-    scaled = value * 10**places
-    if scaled.denominator != 1:
-        return None
-    digits = str(abs(scaled.numerator)).rjust(places + 1, "0")
-    whole, tail = digits[:-places], digits[-places:].rstrip("0")
-    sign, significant = "-" if value < 0 else "", tail.lstrip("0")
-    if whole == "0" and (zeros := len(tail) - len(significant)) > 4:
-        return f"{sign}{significant[0]}.{significant[1:]}".rstrip(".") + f"e-{zeros + 1}"
-    return sign + whole + (f".{tail}" if tail else "")
-
-
-def quoted(text: str) -> str:
-    """A name as it is written in a formula: in backticks unless it is a plain one."""
-    return text if _BARE.fullmatch(text) and text not in FUNCTIONS else f"`{text}`"
-
-
-def _write(node: Formula, context: int) -> str:
-    """Text for ``node``. Contexts: 0 in a sum, 1 in a product, 2 as a divisor or in a power."""
-    first = node.parts[0] if node.parts else node
-    match node.kind:
-        case "name":
-            return quoted(node.value)
-        case "number":
-            text = decimal_text(node.value) or str(node.value)
-            binding = 0 if node.value < 0 else 1 if "/" in text else 2
-        case "add":
-            text, binding = _write(first, 0), 0
-            for part in node.parts[1:]:
-                minus = part.kind == "negate"
-                text += f" - {_write(part.parts[0], 1)}" if minus else f" + {_write(part, 1)}"
-        case "multiply":
-            text, binding = _write(first, 1), 1
-            for part in node.parts[1:]:
-                divides = part.kind == "invert"
-                text += f"/{_write(part.parts[0], 2)}" if divides else f"*{_write(part, 1)}"
-        case "negate":
-            text, binding = f"-{_write(first, 1)}", 0
-        case "invert":
-            text, binding = f"1/{_write(first, 2)}", 1
-        case "power":
-            text, binding = f"{_write(first, 3)}^{_write(node.parts[1], 3)}", 2
-        case _:
-            return f"{node.kind}({_write(first, 0)})"
-    is_simple_number = node.kind == "number" and binding == 2
-    return text if binding >= context or is_simple_number else f"({text})"
 
 
 def _power(base: Any, exponent: Any) -> Any:

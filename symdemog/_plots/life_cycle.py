@@ -9,8 +9,8 @@ from typing import Any
 
 from symdemog._errors import TooLargeError
 from symdemog._extras import optional
-from symdemog._forms.latex import symbol
-from symdemog._formula.functions import FUNCTIONS
+from symdemog._formula.latex import Mathtext
+from symdemog._formula.names import spelled
 from symdemog._formula.tree import Formula
 from symdemog._model.arcs import COLOURS, arcs_of
 from symdemog._plots.canvas import literal
@@ -145,17 +145,7 @@ def _width(text: str) -> float:
 def _typeset(formula: Formula) -> str:
     """With subscripts if it is plain enough for Matplotlib to typeset, or else as typed."""
     text = " ".join(str(formula).split())
-    distinct = len(set(map(symbol, formula.names))) == len(formula.names)
-    if (
-        len(text) > 60
-        or not distinct
-        or re.search(r"[^\w ()*/+.,-]|\*\*|\d[eE]|__|_\b|\b_", text, re.A)
-    ):
-        return literal(text if len(text) <= 60 else text[:59] + "…")
-
-    def piece(match: re.Match[str]) -> str:
-        if match[0][0] == "*":
-            return r"\cdot " if match[1] else r"\,"
-        return rf"\mathrm{{{match[0]}}}" if match[0] in FUNCTIONS else f"{{{symbol(match[0])}}}"
-
-    return "$" + re.sub(r"\*(?= *([\d.]))?|[A-Za-z]\w*", piece, text) + "$"
+    letters = "".join(spelled(x) or x for x in "".join(formula.names))
+    if len(text) <= 60 and re.fullmatch(r"[\w(),]+", letters, re.ASCII):
+        return f"${Mathtext(formula.names).formula(formula)}$"
+    return literal(text if len(text) <= 60 else text[:59] + "…")

@@ -50,7 +50,7 @@ def test_each_arc_runs_from_its_stage_to_its_target_and_shares_lanes_only_with_i
 def test_labels_show_formulas_values_or_both():
     model = sd.Model([["s_a*2"]], parameters={"s_a": 0.4})
     found = [sd.plot_life_cycle(model, labels=x).texts[-1].get_text() for x in ("values", "both")]
-    assert found == ["0.8", r"${s_{a}}\cdot 2$ = 0.8"]
+    assert found == ["0.8", r"$s_{a} \cdot 2$ = 0.8"]
 
 
 def test_names_stay_text_in_graphviz():

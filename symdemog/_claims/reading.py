@@ -11,13 +11,13 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from symdemog._arguments import whole_number
+from symdemog._arguments import whole_number, with_known_keys
 from symdemog._claims.symbols import read_kind
 from symdemog._errors import InputError, SymdemogError, SymdemogWarning, located, unknown
 from symdemog._files.loading import file_or_example
 from symdemog._files.model_file import model_from_table
 from symdemog._files.text import PathLike
-from symdemog._files.toml import read_toml, with_known_keys
+from symdemog._files.toml import read_toml
 from symdemog._formula.tree import Formula
 from symdemog._formula.values import check_name
 from symdemog._language.grammar import (

@@ -8,20 +8,18 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from symdemog._algebra.array import Array, as_array, broadcast, zeros
 from symdemog._algebra.derivatives import pushforward
 from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
 from symdemog._errors import InputError, located, unknown
-from symdemog._formula.tree import Formula, exact, number
+from symdemog._formula.tree import Formula, number
 from symdemog._language.builder import POLYNOMIAL, VARIABLE, Builder
 from symdemog._language.labels import matched, shape_text, shown_axes, typed_axes
 from symdemog._language.scope import Scope
 from symdemog._model.base import BaseModel
 from symdemog._model.kinds.matrix import Model
-from symdemog._model.protocol import parameters_of, with_parameters
+from symdemog._model.protocol import parameters_of, rates_of, with_parameters
 from symdemog._model.view import View, view_of
 from symdemog._vocabulary import vocabulary
 
@@ -253,23 +251,23 @@ def _placed(claim: Claim, models: Models) -> dict[str, Any]:
     return placed
 
 
-def _last_switches(model: Any, fixed: Mapping[str, Formula]) -> dict[str, Formula]:
+def _last_switches(model: BaseModel, fixed: Mapping[str, Formula]) -> dict[str, Formula]:
     """Where each switch out of a stage is a parameter, the last is 1 minus the others."""
-    table = getattr(getattr(model, "_rates", None), "tables", {}).get("switching")
-    if table is None:
-        return {}
-    columns: dict[tuple[int, int], list[Formula]] = {}
-    for formula, positions in table.formulas.items():
-        for age, _, stage in zip(*np.unravel_index(positions, table.numbers.shape)):
-            columns.setdefault((age, stage), []).append(formula)
+    columns: dict[tuple[Any, ...], list[Formula]] = {}
+    for (table, position), rate in rates_of(model).items():
+        if rate.is_tied and rate.formula:
+            # A position is (age, to, from), or the age alone for one formula in every cell.
+            cells = [rate.formula] * (1 if position[1:] else len(model.stages))
+            columns.setdefault((table, position[0], *position[2:]), []).extend(cells)
     tied: dict[str, Formula] = {}
     seen: set[str] = set()
-    for (age, stage), column in columns.items():
+    for cells in columns.values():
+        column = [x for x in cells if x.kind != "number"]
         names = [x.value for x in column if x.kind == "name" and x.value in model.parameters]
         fresh = [name for name in names if name not in fixed and name not in seen]
         seen.update(names)
         if fresh and len(set(names)) == len(column):
-            rest = 1 - sum(map(exact, table.numbers[age, :, stage]))
+            rest = 1 - sum(x.value for x in cells if x.kind == "number")
             others = (Formula("negate", (x,)) for x in column if x.value != fresh[-1])
             tied[fresh[-1]] = Formula("add", (number(rest), *others))
     return tied

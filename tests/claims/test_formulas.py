@@ -223,3 +223,10 @@ def test_switching_probabilities_sum_to_one(judged):
     claim = {"quantity": "life_expectancy(start=1)"}
     assert judged(model, **claim, formula="1 + p(0,1)").verdict == "proved"
     assert judged(model, **claim, formula="1 + p(0,1)*q(0,1,1)").verdict == "refuted"
+
+
+@pytest.mark.parametrize("rest", [0.25, "0.250"])
+def test_switching_probabilities_sum_to_one_however_a_number_is_typed(judged, rest):
+    switching = [["a", 0.5], [rest, 0.5]]
+    model = sd.AgeStageModel(survival=[[0.5, 0.4]], switching=switching, last_age="repeat")
+    assert judged(model, quantity="a", formula="3/4").verdict == "proved"

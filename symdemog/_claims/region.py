@@ -195,7 +195,7 @@ class Region:
             return Fraction(own) * Fraction(draws.randint(9500, 10500), 10007)
         if style == "small":
             share = draws.choice(_SHARES[: 5 + attempt])
-            count = draws.choice(_COUNTS) if abs(own or 0) > 1 else share
+            count = draws.choice(_COUNTS) if own and not -1 <= own <= 1 else share
         elif style == "extreme":
             share = draws.choice(_EXTREME_SHARES)
             count = draws.choice(_EXTREME_SHARES + _EXTREME_COUNTS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,21 @@ class StoredModel(Model):
         """The matrix as stored, so that its damage can be seen and corrected."""
         stages = self._stage_index
         return pd.DataFrame(self._record.matrices[part], stages, stages, copy=True)
+
+
+class NumberedModel(StoredModel):
+    """With stages by number. Those of one size share an index, which pandas is slow to build."""
+
+    def __init__(self, record: Record) -> None:
+        numbered = tuple(str(number + 1) for number in range(len(record.stages)))
+        super().__init__(record._replace(stages=numbered), "")
+
+    @property
+    def _stage_index(self) -> pd.Index:
+        return _shared_index(self.stages)
+
+
+_shared_index = cache(pd.Index)
 
 
 def _inadmissible(matrix: np.ndarray) -> np.ndarray:

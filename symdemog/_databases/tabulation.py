@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._databases.stored import Record, StoredModel
+from symdemog._databases.stored import NumberedModel, Record
 from symdemog._errors import InputError, SymdemogError, SymdemogWarning, UnknownNameError
 from symdemog._model.builders.vital_rates import parameterise
 from symdemog._model.kinds.matrix import Model
@@ -85,9 +85,8 @@ def _outcomes(
     record: Record, functions: Mapping[str, Quantity], parameterised: bool
 ) -> Iterator[tuple[Any, str]]:
     """Each quantity's value, or None and the reason."""
-    numbered = tuple(str(number + 1) for number in range(len(record.stages)))
     try:
-        model: Model = StoredModel(record._replace(stages=numbered), "")
+        model: Model = NumberedModel(record)
         model = parameterise(model) if parameterised else model
     except SymdemogError as error:
         yield from [(None, str(error))] * len(functions)

@@ -244,7 +244,7 @@ class Builder:
         view, rest = self.subject(positional[is_verb:])
         if not is_verb:
             self.require_model(view, name)
-        args = [self.as_quantity(positional[0], view), view] if is_verb else [view]
+        args: list[Any] = [self.as_quantity(positional[0], view), view] if is_verb else [view]
         order = [*list(signature.parameters)[len(args) :], *[""] * len(rest)]
         args += map(self.argument, order, rest)
         try:

@@ -68,7 +68,7 @@ class Array:
         return Array("negate", (self,), self.shape)
 
     def __abs__(self) -> Array:
-        return Array("function", (self,), self.shape, ("abs", 0))
+        return Array("function", (self,), self.shape, ("abs",))
 
     def __truediv__(self, other: Any) -> Array:
         other = as_array(other)

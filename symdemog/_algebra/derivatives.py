@@ -11,9 +11,10 @@ from symdemog._algebra.array import Array, Shape, as_array, masked, place, stack
 from symdemog._algebra.primitives import unit
 from symdemog._algebra.program import in_order
 from symdemog._algebra.rules import RULES, differentiable_args
+from symdemog._formula.functions import ELEMENTARY
 
 # Their rules multiply by a slope, and among scalars zero times infinity is NaN.
-_SCALING = ("multiply", "divide", "power", "function")
+_SCALING = ("multiply", "divide", "power", "function", "primitive")
 
 
 def probe(shape: Shape = ()) -> Array:
@@ -100,7 +101,7 @@ def jacobian(output: Array, probes: Sequence[Array]) -> Array:
     rows, columns = output.size, sum(p.size for p in probes)
     scalars = not probes[0].shape
     flat = output.reshape(rows)
-    if (rows > 1 and (scalars or columns < rows)) or (scalars and _has_xlogx(output)):
+    if (rows > 1 and (scalars or columns < rows)) or (scalars and _is_steep(output)):
         directions = [
             [(k, as_array(1)) if scalars else (0, unit(columns, k).reshape(*probes[0].shape))]
             for k in range(columns)
@@ -113,11 +114,11 @@ def jacobian(output: Array, probes: Sequence[Array]) -> Array:
     return vectors[0].reshape(1, columns) if rows == 1 else stack(vectors)
 
 
-def _has_xlogx(output: Array) -> bool:
+def _is_steep(output: Array) -> bool:
     """The slope of ``x log x`` is infinite at 0. Run backwards, that infinity meets a rate such as
     ``s*(1 - a)`` at ``a = 1`` and gives NaN for ``s``; run forwards, the entry does not move."""
     nodes = in_order([output], differentiable_args)
-    return any(node.op == "function" and node.attr[0] == "xlogx" for node in nodes)
+    return any(node.op == "function" and ELEMENTARY[node.attr[0]].steep for node in nodes)
 
 
 def _total(terms: list[Array], shape: Shape) -> Array:

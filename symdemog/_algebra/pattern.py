@@ -9,6 +9,7 @@ import numpy as np
 from symdemog._algebra.array import Array
 from symdemog._algebra.evaluator import Evaluator
 from symdemog._algebra.program import Step, schedule
+from symdemog._formula.functions import ELEMENTARY
 
 
 def pattern_of(array: Array, *, readable: bool = False) -> np.ndarray:
@@ -54,7 +55,7 @@ class _Patterns(Evaluator):
     rates = require = divide
 
     def function(self, step: Step, x: Any) -> Any:
-        return x if step.attr[0] in ("nonzero", "sqrt", "xlogx", "abs", "snapped", "rounded") else 1
+        return x if ELEMENTARY[step.attr[0]].exact.get(0) == 0 else 1
 
     def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
         reach = np.eye(len(matrix)) + (matrix.T if step.attr else matrix)

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, as_array, place, take
+from symdemog._algebra.array import Array, Shape, as_array, place, take
+from symdemog._formula.functions import ELEMENTARY, FUNCTIONS
 
 
 class Root(NamedTuple):
@@ -60,10 +64,36 @@ def spectrum(matrix: Array) -> Array:
     return Array("spectrum", (matrix,), matrix.shape[:1])
 
 
-def function(name: str, x: Any, order: int = 0) -> Array:
-    """The elementwise function ``name``. Only ``exprel`` has an ``order``."""
-    x = as_array(x)
-    return Array("function", (x,), x.shape, (name, order))
+@dataclass(frozen=True)
+class Primitive:
+    """A primitive with a numeric route alone, which is all that a new one needs.
+
+    ``value(field, *args)`` computes it, in floats or in many digits as ``field`` does. ``rule`` is
+    its derivative, as in ``rules``. It has no closed form, a batch runs it draw by draw, and none
+    of its elements is taken to be zero.
+    """
+
+    name: str
+    value: Callable[..., Any]
+    rule: Callable[[Array, Array, int], Array]
+
+    def __call__(self, *args: Any, shape: Shape) -> Array:
+        return Array("primitive", tuple(map(as_array, args)), shape, self)
+
+
+def function(name: str, x: Any, *fixed: Any) -> Array:
+    """The elementary function ``name``, elementwise."""
+    x, record = as_array(x), ELEMENTARY[name]
+    if record.shorthand and record.written:
+        return record.written(ARRAY_FUNCTIONS, x)
+    return Array("function", (x,), x.shape, (name, *fixed))
+
+
+ARRAY_FUNCTIONS = SimpleNamespace(**{name: partial(function, name) for name in ELEMENTARY})
+FORMULA_FUNCTIONS: dict[str, Callable[..., Array]] = {
+    name: partial(function, name) for name in FUNCTIONS
+}
+FORMULA_FUNCTIONS["power"] = pow
 
 
 def exp(x: Any) -> Array:
@@ -78,12 +108,8 @@ def sqrt(x: Any) -> Array:
     return function("sqrt", x)
 
 
-def logistic(x: Any) -> Array:
-    return function("logistic", x)
-
-
 def logit(x: Any) -> Array:
-    return log(x / (1 - x))
+    return function("logit", x)
 
 
 def xlogx(x: Any) -> Array:
@@ -93,7 +119,7 @@ def xlogx(x: Any) -> Array:
 
 def exprel(x: Any) -> Array:
     """``(exp(x) - 1) / x``, which is 1 at 0 and has all its derivatives there."""
-    return function("exprel", x)
+    return function("exprel", x, 0)
 
 
 def nonzero(x: Any) -> Array:
@@ -104,16 +130,6 @@ def nonzero(x: Any) -> Array:
 def undefined(x: Any) -> Array:
     """0 where ``x`` is finite, and NaN elsewhere. Added to a result that needs ``x``."""
     return function("undefined", x)
-
-
-FORMULA_FUNCTIONS: dict[str, Callable[..., Array]] = {
-    "exp": exp,
-    "log": log,
-    "sqrt": sqrt,
-    "logistic": logistic,
-    "logit": logit,
-    "power": pow,
-}
 
 
 def rates(x: Array, places: Sequence[str]) -> Array:
@@ -164,12 +180,8 @@ def diagonal_matrix(vector: Array) -> Array:
     return place((size, size), [(np.arange(size) * (size + 1), vector)])
 
 
-# Marks a vector of which only the leading zeros matter: a closed form assumes nothing of the rest.
-LEADING = "leading zeros"
-
-
 def first_nonzero(vector: Array) -> Array:
     """The first element of ``vector`` that is not zero."""
-    present = nonzero(either(vector, require(vector, as_array(1), LEADING)))
+    present = function("nonzero", vector, "leading")  # a closed form assumes nothing of the rest
     earlier = nonzero(np.tri(vector.size, k=-1) @ present)
     return (present * (1 - earlier)) @ vector

@@ -11,24 +11,24 @@ from collections.abc import Callable
 
 from symdemog._algebra.array import Array, broadcast, masked, place, take
 from symdemog._algebra.primitives import (
+    ARRAY_FUNCTIONS,
     deflate,
     either,
-    function,
     log,
-    logistic,
     outer,
     perron_gradient,
     perron_vector,
     solve,
 )
 from symdemog._errors import NoAnswerError
+from symdemog._formula.functions import ELEMENTARY
 
 Rule = Callable[[Array, Array, int], Array]
 
 
 def differentiable_args(node: Array) -> tuple[Array, ...]:
     """The leading arguments through which a change can pass."""
-    if node.op == "function" and node.attr[0] in ("nonzero", "undefined", "is_finite", "rounded"):
+    if node.op == "function" and ELEMENTARY[node.attr[0]].is_step:
         return ()
     return node.args[:1] if node.op in ("require", "either") else node.args
 
@@ -75,25 +75,10 @@ def _power(node: Array, g: Array, index: int) -> Array:
 
 
 def _function(node: Array, g: Array, index: int) -> Array:
-    (x,), (name, order) = node.args, node.attr
-    match name:
-        case "exp":
-            return g * node
-        case "log":
-            return g * x**-1
-        case "sqrt":
-            return g * (node**-1 / 2)
-        case "logistic":
-            return g * (node * logistic(-x))  # 1 - logistic(x) would cancel for large x
-        case "xlogx":
-            return g * (log(x) + 1)
-        case "exprel":
-            return g * function("exprel", x, order + 1)
-        case "snapped":
-            return g
-        case "abs":
-            return g * (x / node)
-    return _values_only(node, g, index)
+    name, *fixed = node.attr
+    if (slope := ELEMENTARY[name].slope) is None:
+        return _values_only(node, g, index)
+    return g * slope(ARRAY_FUNCTIONS, node.args[0], node, *fixed)
 
 
 def _matmul(node: Array, g: Array, index: int) -> Array:
@@ -189,4 +174,5 @@ RULES: dict[str, Rule] = {
     "perron_gradient": _perron_gradient,
     "deflate": _deflate,
     "spectrum": _values_only,
+    "primitive": lambda node, g, index: node.attr.rule(node, g, index),
 }

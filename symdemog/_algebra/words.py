@@ -10,6 +10,7 @@ from typing import Any
 
 from symdemog._algebra.array import Array, as_array, masked
 from symdemog._algebra.primitives import either, function, nonzero, sqrt, undefined
+from symdemog._algebra.tolerances import ROUNDING
 
 
 def where(condition: Any, a: Any, b: Any) -> Array:
@@ -52,7 +53,7 @@ def snapped(x: Any) -> Array:
 
         dying = snapped(1 - survival.sum(0))
     """
-    return function("snapped", x)
+    return function("snapped", x, ROUNDING)
 
 
 def rounded(x: Any) -> Array:
@@ -62,7 +63,7 @@ def rounded(x: Any) -> Array:
 
         centre = either(rounded(mean), mean)
     """
-    return function("rounded", x)
+    return function("rint", x)
 
 
 def nan_if_negative(x: Array, slack: float = 0) -> Array:

@@ -17,8 +17,8 @@ import numpy as np
 
 from symdemog._algebra.evaluator import Evaluator
 from symdemog._algebra.program import Program, Step
-from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import sparse_matmul
+from symdemog._formula.functions import ELEMENTARY, MATH_FUNCTIONS
 from symdemog._formula.tree import is_huge
 
 
@@ -75,6 +75,11 @@ class Cell:
             return self if other == 1 else math.nan
         return self.tape.emit("divide", self, other)
 
+    def __pow__(self, other: Any) -> Any:
+        if isinstance(other, int | Fraction) and other in (-1, 1, 2):
+            return 1 / self if other == -1 else self if other == 1 else self * self
+        return self.tape.emit("power", self, other)
+
     def __rtruediv__(self, other: Any) -> Any:
         return other if other == 0 or other != other else self.tape.emit("divide", other, self)
 
@@ -90,6 +95,9 @@ class Tape:
         if (cell := self.cells.get(key)) is None:
             cell = self.cells[key] = Cell(self, op, args, attr)
         return cell
+
+    def function(self, name: str, x: Any, *fixed: Any) -> Cell:
+        return self.emit("function", x, attr=(name, *fixed))
 
 
 def cells_among(values: Iterable[Any]) -> list[Cell]:
@@ -160,12 +168,11 @@ class TapeEvaluator(Evaluator):
 
     def power(self, step: Step, a: Any, b: Any) -> Any:
         def one(x: Any, y: Any) -> Any:
+            if isinstance(x, Cell):
+                return x**y
             whole = isinstance(y, int | Fraction) and y.denominator == 1
-            if whole and x != 0 and isinstance(x, int | Fraction):
-                small = not is_huge(Fraction(x), int(y))
-                return Fraction(x) ** int(y) if small else self.tape.emit("power", x, y)
-            if whole and isinstance(x, Cell) and y in (-1, 1, 2):
-                return 1 / x if y == -1 else x if y == 1 else x * x
+            if whole and x and isinstance(x, int | Fraction) and not is_huge(Fraction(x), int(y)):
+                return Fraction(x) ** int(y)
             return self.tape.emit("power", x, y)
 
         return each(one, a, b)
@@ -178,43 +185,21 @@ class TapeEvaluator(Evaluator):
         return self.dot(x, np.ones(x.shape[-1], dtype=object))
 
     def function(self, step: Step, x: Any) -> Any:
-        name = step.attr[0]
+        record = ELEMENTARY[step.attr[0]]
 
         def one(y: Any) -> Any:
             if isinstance(y, Cell):
                 return self.apply(step, y)
-            if name == "nonzero":
-                return int(y != 0)
-            if name == "is_finite":
-                return int(math.isfinite(y))
-            if name == "snapped":
-                return 0 if abs(y) <= ROUNDING else y
-            if name == "rounded":
-                return round(y) if math.isfinite(y) else y
-            if name == "undefined":
-                return 0 if math.isfinite(y) else math.nan
-            if (name, y) in _PLAIN_VALUES and step.attr[1] == 0:
-                return _PLAIN_VALUES[name, y]
-            return self.apply(step, y)
+            if record.is_step:
+                value = MATH_FUNCTIONS[record.name](y)
+                return int(value) if math.isfinite(value) else value
+            return record.exact[y] if y in record.exact else self.apply(step, y)
 
         return each(one, x)
 
     def apply(self, step: Step, x: Any) -> Any:
         """A function of one cell or constant."""
-        return self.tape.emit("function", x, attr=step.attr)
-
-
-_PLAIN_VALUES = {
-    ("exp", 0): 1,
-    ("log", 0): -math.inf,
-    ("log", 1): 0,
-    ("sqrt", 0): 0,
-    ("sqrt", 1): 1,
-    ("logistic", 0): Fraction(1, 2),
-    ("xlogx", 0): 0,
-    ("xlogx", 1): 0,
-    ("exprel", 0): 1,
-}
+        return self.tape.function(step.attr[0], x, *step.attr[1:])
 
 
 def _rational(x: Any) -> Any:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 from fractions import Fraction
+from typing import Any
 
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.closed.derivation import NOTHING, Block
@@ -15,11 +16,20 @@ from symdemog._backends.closed.products import ONE, Product, negative
 from symdemog._forms.identifiers import identifiers
 from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
+from symdemog._formula.functions import ELEMENTARY, FUNCTIONS, interpreted
+
+_OPERATORS = {
+    "neg": "(-{})",
+    "add": "({} + {})",
+    "sub": "({} - {})",
+    "mul": "({}*{})",
+    "truediv": "({}/{})",
+}
 
 
 class _Language(Printer):
     by_matrix = True
-    language = comment = ""
+    language = comment = module = ""
     statement = "{} = {}"
     helper = weighted = ""
     unless = "!({})"
@@ -28,8 +38,11 @@ class _Language(Printer):
         super().__init__(sheet)
         self.order = sheet.order(by_matrix=True)
         atoms = [self.factors[n].name for n in self.order if not self.factors[n].args]
-        self.spelling = identifiers([*atoms, *self.names.values()], self.language)
-        self.title = identifiers([sheet.title], self.language, self.spelling.values())[sheet.title]
+        ways = (ELEMENTARY[name].way(self.language) for name in FUNCTIONS)
+        taken = [way for way in ways if isinstance(way, str)]
+        self.spelling = identifiers([*atoms, *self.names.values()], self.language, taken)
+        taken += self.spelling.values()
+        self.title = identifiers([sheet.title], self.language, taken)[sheet.title]
         self.arguments = [self.name(self.factors[n].name) for n in sheet.variables()]
         self.helpers: dict[str, None] = {}
 
@@ -41,9 +54,27 @@ class _Language(Printer):
         return text if len(text) < 16 else f"{float(value)!r}" if value < 1e308 else self.infinity
 
     def call(self, function: str, argument: Product) -> str:
-        if function == "logistic":
-            return f"({self.number(1)}/({self.number(1)} + {self.call('exp', negative(argument))}))"
-        return super().call(function, argument)
+        return self._step(function, argument)
+
+    def _step(self, name: str, *operands: Any) -> Any:
+        """A function, or a step of the formula that it is written as."""
+        way = ELEMENTARY[name].way(self.language) if name in ELEMENTARY else name
+        if not isinstance(way, str):
+            return interpreted(way, self._step, *operands)
+        first = operands[0]
+        if isinstance(first, Product) and len(operands) == 1:
+            return negative(first) if way == "neg" else f"{self.module}{way}({self(first)})"
+        texts = [
+            x
+            if isinstance(x, str)
+            else self.operand(x)
+            if isinstance(x, Product)
+            else self.number(x)
+            for x in operands
+        ]
+        if way == "pow":
+            return f"({self.power(*texts)})"
+        return _OPERATORS.get(way, f"{self.module}{way}({{}})").format(*texts)
 
     def magnitude(self, x: Product) -> str:
         if (parts := self.sheet.weight_and_logs(x)) is None:
@@ -101,7 +132,7 @@ def _indented(lines: list[str], by: int = 4) -> list[str]:
 
 class _Python(_Language):
     language, comment, infinity, nan = "python", "#", "np.inf", "np.nan"
-    unless = "not {}"
+    unless, module = "not {}", "np."
     helper = """\
 def dominant_eigenvalue(a):
     # By bisection: z is above it just when elimination on zI - A meets only positive pivots.
@@ -119,9 +150,6 @@ def dominant_eigenvalue(a):
 
     def power(self, base: str, exponent: str) -> str:
         return f"{base}**{exponent}"
-
-    def call(self, function: str, argument: Product) -> str:
-        return ("" if function == "logistic" else "np.") + super().call(function, argument)
 
     def matrix(self, block: Block) -> str:
         return "[\n" + "".join(f"    [{', '.join(map(self, row))}],\n" for row in block) + "]"
@@ -276,9 +304,6 @@ static double weighted(double weight, double x) { return weight == 0 ? 0 : weigh
 
     def power(self, base: str, exponent: str) -> str:
         return f"pow({base}, {exponent})"
-
-    def call(self, function: str, argument: Product) -> str:
-        return super().call("fabs" if function == "abs" else function, argument)
 
     def matrix(self, block: Block) -> str:
         rows = "".join(f"    {', '.join(map(self, row))},\n" for row in block)

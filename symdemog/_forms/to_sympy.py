@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import sympy
 
 from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product, Products
-
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "exp": sympy.exp,
-    "log": sympy.log,
-    "sqrt": sympy.sqrt,
-    "abs": sympy.Abs,
-    "power": sympy.Pow,
-    "logistic": lambda x: 1 / (1 + sympy.exp(-x)),
-}
+from symdemog._formula.functions import SYMPY_FUNCTIONS
 
 
 class Converter:
@@ -44,7 +36,7 @@ class Converter:
         factor = self.factors[number]
         if not factor.args:
             return sympy.Symbol(factor.name)
-        combine = sympy.Add if factor.kind == "sum" else _FUNCTIONS[factor.name]
+        combine = sympy.Add if factor.kind == "sum" else SYMPY_FUNCTIONS[factor.name]
         return combine(*map(self, factor.args))
 
     def matrix(self, block: Block) -> Any:

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
+from symdemog._formula.functions import ELEMENTARY, Library, interpreted
+
+
+def _product(x: Any) -> Product:
+    return x if isinstance(x, Product) else Product(x)
 
 
 class Calculus:
@@ -42,20 +47,26 @@ class Calculus:
     def _slope(self, number: int, argument: int) -> Product:
         p, factor, itself = self.products, self.products.factors[number], single(number)
         x = factor.args[0]
-        match factor.name:
-            case "exp":
-                return itself
-            case "log":
-                return p.power(x, -1)
-            case "sqrt":
-                return Product(Fraction(1, 2), ((number, -1),))
-            case "logistic":
-                return p.multiply(itself, p.subtract(ONE, itself))
-            case "abs":
-                return p.divide(x, itself)
+        if (record := ELEMENTARY.get(factor.name)) and (
+            slope := record.shown_slope or record.slope
+        ):
+            return _product(interpreted(slope, self._step, x, itself))
         if argument == 0:
             return p.multiply(factor.args[1], p.divide(itself, x))
         return p.multiply(itself, p.function("log", x))
+
+    def _step(self, name: str, *operands: Any) -> Product:
+        p, args = self.products, [*map(_product, operands)]
+        if name == "pow":
+            return p.power(args[0], operands[1])
+        if name == "add":
+            return p.add(args)
+        operators: dict[str, Any] = {"sub": p.subtract, "mul": p.multiply, "truediv": p.divide}
+        return (
+            negative(*args)
+            if name == "neg"
+            else operators.get(name, partial(p.function, name))(*args)
+        )
 
     def implicit(self, polynomial: Product, root: int, change: Product) -> Product:
         """How a root moves when its polynomial changes by ``change``."""
@@ -140,11 +151,8 @@ class Valuation:
                 self.known[number] = self.lookup(number)
             elif factor.kind == "sum":
                 self.known[number] = ctx.fsum(args)
-            elif factor.name == "logistic":
-                self.known[number] = 1 / (1 + ctx.exp(-args[0]))
             else:
-                name = "fabs" if factor.name == "abs" else factor.name
-                self.known[number] = getattr(ctx, name)(*args)
+                self.known[number] = Library("mpmath", partial(getattr, ctx))[factor.name](*args)
         return self.known[number]
 
     def with_value(self, variable: int, value: Any) -> Valuation:

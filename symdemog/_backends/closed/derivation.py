@@ -8,12 +8,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from symdemog._algebra.program import in_order
-from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.closed.calculus import Calculus
 from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._backends.tape import Cell, inputs_of
 from symdemog._errors import NoAnswerError
+from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.tree import GROWTH_RATE
 
 Block = tuple[tuple[Product, ...], ...]
@@ -89,7 +89,7 @@ class Derivation:
                 return p.divide(*args)
             case "power":
                 return self.power(*args)
-        return self.function(cell.attr[0], cell.attr[1], args[0])
+        return self.function(cell.attr[0], (*cell.attr, 0)[1], args[0])
 
     def power(self, base: Product, exponent: Product) -> Product:
         if not exponent.powers and exponent.coefficient.denominator == 1:
@@ -100,13 +100,14 @@ class Derivation:
             )
         return ONE if base == ONE else self.products.function("power", base, exponent)
 
-    def function(self, name: str, order: int, x: Product) -> Product:
-        p = self.products
+    def function(self, name: str, order: Any, x: Product) -> Product:
+        """``order`` is the function's fixed datum, if it has one."""
+        p, record = self.products, ELEMENTARY[name]
         if name in ("real", "imag"):
             return x if name == "real" else ZERO
         if name == "snapped":
-            return x if x.powers or not -ROUNDING <= x.coefficient <= ROUNDING else ZERO
-        if name == "rounded":
+            return x if x.powers or not -order <= x.coefficient <= order else ZERO
+        if record.is_step:
             raise NoAnswerError("A rounded number has no closed form.")
         if name == "xlogx":
             if not x.coefficient:
@@ -122,10 +123,10 @@ class Derivation:
                 lower = p.multiply(Product(k or 1), result)
                 result = p.divide(p.subtract(self.function("exp", 0, x), lower), x)
             return self.tidy(result)
-        if (name, x) in _PLAIN_VALUES:
-            return _PLAIN_VALUES[name, x]
-        if name == "log" and not x.powers and x.coefficient <= 0:
+        if name == "log" and not x.powers and x.coefficient < 0:
             raise NotFiniteError
+        if not x.powers and x.coefficient in record.exact:
+            return self.value(record.exact[int(x.coefficient)])
         if name == "sqrt" and not x.powers and x.coefficient > 0:
             guess = Fraction(*map(math.isqrt, x.coefficient.as_integer_ratio()))
             if guess**2 == x.coefficient:
@@ -182,11 +183,3 @@ class Derivation:
                 candidates.append(p.multiply(x, *changes))
             x = min(candidates, key=p.size)
         return x
-
-
-_PLAIN_VALUES = {
-    ("exp", ZERO): ONE,
-    ("log", ONE): ZERO,
-    ("sqrt", ZERO): ZERO,
-    ("logistic", ZERO): Product(Fraction(1, 2)),
-}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symdemog._algebra.graph import Graph
-from symdemog._algebra.primitives import LEADING, Root
+from symdemog._algebra.primitives import Root
 from symdemog._algebra.program import Program, Step
 from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._algebra.tolerances import ROUNDING
@@ -23,10 +23,12 @@ from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.nominal import Nominal
 from symdemog._backends.tape import Cell, Tape, TapeEvaluator, each, vector_of
 from symdemog._errors import NoAnswerError
+from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import GROWTH_RATE, exact
 
 _MOST_CELLS = 300_000
+_POSITIVE = {name for name, record in ELEMENTARY.items() if record.signs == "+"}
 
 
 class _BoundedTape(Tape):
@@ -49,13 +51,12 @@ class ClosedEvaluator(TapeEvaluator):
             min(math.prod(step.shape), 100) * (2 if step.op == "function" else 1)
             for step in program.steps
             if step.op in ("power", "perron_root", "perron_vector")
-            or (step.op == "function" and step.attr[0] not in ("undefined", "nonzero"))
+            or (step.op == "function" and not ELEMENTARY[step.attr[0]].is_step)
         )
         self.derivation = Derivation(names, len(names) + min(atoms, 400) + 4)
         self.taken = {*names, *parameters.definitions, GROWTH_RATE}
         self.eigens: dict[int, Eigen] = {}
         self.inverses: dict[Any, _Inverse] = {}
-        self.steps = program.steps
         # What was taken to be other than zero, and the factors that a bound already keeps so.
         self.present: list[Product] = []
         self.bounded: set[int] = set()
@@ -92,8 +93,7 @@ class ClosedEvaluator(TapeEvaluator):
         if step.attr[0] != "nonzero":
             return super().function(step, x)
 
-        source = self.steps[step.args[0]]
-        leading = source.op == "require" and source.attr == LEADING
+        leading = "leading" in step.attr
 
         @cache
         def indicator(cell: Cell, position: int) -> Product:
@@ -128,7 +128,7 @@ class ClosedEvaluator(TapeEvaluator):
         while pending:
             for number, exponent in self.derivation.tidy(pending.pop()).powers:
                 factor = factors[number]
-                never_zero = factor.kind == "function" and factor.name in ("exp", "logistic")
+                never_zero = factor.kind == "function" and factor.name in _POSITIVE
                 if exponent < 0 or never_zero or number in self.bounded:
                     continue
                 if not factor.symbols & roots:
@@ -153,6 +153,12 @@ class ClosedEvaluator(TapeEvaluator):
 
     def refusal(self, step: Step) -> Any:
         raise NoAnswerError(step.attr)
+
+    def primitive(self, step: Step, *args: Any) -> Any:
+        raise NoAnswerError(
+            f"This has no closed form, because {step.attr.name} has none. It has values and "
+            "sensitivities, and compile gives them for many draws."
+        )
 
     def _is_finite(self, x: Cell) -> Product:
         try:

@@ -8,13 +8,15 @@ is about that size times the rounding unit.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from symdemog._algebra.program import in_order
 from symdemog._backends.tape import Cell, Tape, extreme, inputs_of
+from symdemog._formula.functions import ELEMENTARY
 
 _ARITHMETIC = ("add", "subtract", "multiply", "divide", "negate")
-_NEVER_NEGATIVE = ("exp", "sqrt", "logistic", "exprel", "nonzero", "abs")
 # The shares that count as cancellation allow for this much.
 _USUAL_MAGNIFICATION = 30
 
@@ -114,19 +116,21 @@ class Cancellation:
 
     def _function(self, cell: Cell) -> _Facts:
         """Next to 1, a logarithm is small and the error of its argument is not."""
-        name, x = cell.attr[0], cell.args[0]
-        if name == "snapped":
+        record, x, function = ELEMENTARY[cell.attr[0]], cell.args[0], self.tape.function
+        if record.name == "snapped":
             sign, size, _ = self.of(x)
-            kept = self.tape.emit("function", cell, attr=("nonzero", 0))
-            return _Facts(sign, None if size is None else size * kept)
-        if name in ("log", "xlogx"):
-            modulus = self.tape.emit("function", cell, attr=("abs", 0))
-            return _Facts(0, modulus + (1 if name == "log" else x))
-        return _Facts(int(name in _NEVER_NEGATIVE), None, name == "nonzero")
+            return _Facts(sign, None if size is None else size * function("nonzero", cell))
+        if "-" not in record.signs or record.slope is None:
+            return _Facts(int("-" not in record.signs), None, record.is_step)
+        if record.leverage:
+            return _Facts(0, function("abs", cell) + record.leverage(x))
+        f = SimpleNamespace(**{name: partial(function, name) for name in ELEMENTARY})
+        leverage = x * record.slope(f, x, cell, *cell.attr[1:])
+        return _Facts(0, function("abs", cell) + function("abs", leverage))
 
     def _modulus(self, x: Any) -> Any:
         sign = self.of(x).sign
-        return x * sign if sign else self.tape.emit("function", x, attr=("abs", 0))
+        return x * sign if sign else self.tape.function("abs", x)
 
     def _size(self, x: Any) -> Any:
         size = self.of(x).size

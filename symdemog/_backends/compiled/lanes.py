@@ -31,6 +31,7 @@ from symdemog._backends.compiled.code import (
     Operand,
 )
 from symdemog._backends.compiled.roots import LAST_MISFIT, MOST_ROUNDS
+from symdemog._formula.functions import ELEMENTARY, interpreted
 
 LANES = 8
 # Each input and output is a stream of its own: too many for the processor to foresee.
@@ -40,7 +41,9 @@ _BYTE, _INT, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _VECTOR, _BYTES = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_BYTE, LANES)
 _COUNTS, _FLAGS = ir.VectorType(_WORD, LANES), ir.VectorType(ir.IntType(1), LANES)
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_BUILT_IN = {"exp": "exp", "log": "log", "sqrt": "sqrt", "abs": "fabs", "rounded": "rint"}
+_OPERATORS = {"neg": "fneg", "add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
+_COMPARISONS = {"eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
+_BUILT_IN = ("exp", "log", "sqrt", "fabs", "rint", "pow")
 
 
 def build(code: Code) -> Callable[[Any, int], None]:
@@ -139,7 +142,7 @@ class _Writer:
                 missing = builder.fcmp_unordered("uno", args[0], args[0])
                 return builder.select(missing, args[0], builder.select(first, *args))
             case "function":
-                return self.function(instruction.attr[0], args[0])
+                return self.function(instruction.attr[0], args[0], *instruction.attr[1:])
             case "check":
                 return self.check(instruction.attr, *args)
             case "quick":
@@ -160,20 +163,28 @@ class _Writer:
         self.cancelled = builder.or_(self.cancelled, builder.and_(few, builder.not_(zero)))
         return builder.select(zero, self.read(0.0), x)
 
-    def function(self, name: str, x: Any) -> Any:
-        builder, zero, one = self.builder, self.read(0.0), self.read(1.0)
-        match name:
-            case "logistic":
-                return builder.fdiv(one, builder.fadd(one, self.built_in("exp", builder.fneg(x))))
-            case "nonzero":
-                return builder.select(builder.fcmp_ordered("==", x, zero), zero, one)
-            case "snapped":
-                small = builder.fcmp_ordered("<=", self.built_in("fabs", x), self.read(ROUNDING))
-                return builder.select(small, zero, x)
-            case "xlogx":
-                product = builder.fmul(x, self.built_in("log", x))
-                return builder.select(builder.fcmp_ordered("==", x, zero), zero, product)
-        return self.built_in(_BUILT_IN[name], x)
+    def function(self, name: str, *operands: Any) -> Any:
+        """An elementary function, or a step of the formula that it is written as."""
+        builder = self.builder
+        way = ELEMENTARY[name].way("c") if name in ELEMENTARY else name
+        if not isinstance(way, str):
+            return interpreted(way, self.function, *operands)
+        args = [x if isinstance(x, ir.Value) else self.read(float(x)) for x in operands]
+        if way in _OPERATORS:
+            return getattr(builder, _OPERATORS[way])(*args)
+        if way == "ne":
+            return builder.uitofp(builder.fcmp_unordered("!=", *args), _VECTOR)
+        if way in _COMPARISONS:
+            return builder.uitofp(builder.fcmp_ordered(_COMPARISONS[way], *args), _VECTOR)
+        if way == "where":
+            return builder.select(builder.fcmp_ordered("!=", args[0], self.read(0.0)), *args[1:])
+        if way in _BUILT_IN:
+            return self.built_in(way, *args)
+        (result,) = args
+        for lane in map(_INT, range(LANES)):  # the C library takes one number at a time
+            value = self.call(way, ir.DoubleType(), builder.extract_element(result, lane))
+            result = builder.insert_element(result, value, lane)
+        return result
 
     def search(self, instruction: Instruction, start: Any) -> Any:
         """As ``Machine.quick``: each lane stops on its own, and the loop when all have."""

@@ -18,7 +18,6 @@ from symdemog._backends.compiled.roots import Choice, Loops, Plan
 from symdemog._backends.compiled.spectra import Layout
 from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.engine import MOST_MAGNIFICATION
-from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.tape import (
     Cell,
     Tape,
@@ -30,6 +29,7 @@ from symdemog._backends.tape import (
     inputs_of,
     vector_of,
 )
+from symdemog._formula.functions import ELEMENTARY, NUMPY_FUNCTIONS, exprel_by_parts
 from symdemog._formula.tree import exact
 
 # Past this many operations the code would be no faster than the numeric engine, draw by draw.
@@ -115,7 +115,7 @@ def complex_steps(program: Program) -> list[bool]:
     """Whether eigenvalues reach each step other than through a modulus or a real part."""
     flags: list[bool] = []
     for step in program.steps:
-        real = step.op == "function" and step.attr[0] in ("abs", "real", "imag")
+        real = step.op == "function" and ELEMENTARY[step.attr[0]].is_part
         flags.append(step.op == "spectrum" or (not real and any(flags[k] for k in step.args)))
     return flags
 
@@ -134,15 +134,12 @@ def _exprel(x: Cell, order: int) -> Cell:
     """The integral of ``t^order exp(x t)`` from 0 to 1: a series up to 2, and by parts beyond."""
     emit = x.tape.emit
     near = emit("maximum", emit("minimum", x, 2), -2)
-    is_far = emit("function", x - near, attr=("nonzero", 0))
+    is_far = x.tape.function("nonzero", x - near)
     far = is_far * x + (1 - is_far)
     series: Any = 0
     for k in range(25, -1, -1):
         series = series * near + 1 / (math.factorial(k) * (order + k + 1))
-    growth, inverse = emit("function", far, attr=("exp", 0)), 1 / far
-    parts = (growth - 1) * inverse
-    for k in range(1, order + 1):
-        parts = (growth - k * parts) * inverse
+    parts = exprel_by_parts(x.tape.function("exp", far), 1 / far, order)
     return is_far * parts + (1 - is_far) * series
 
 
@@ -231,23 +228,24 @@ class _Lowering(TapeEvaluator):
     def function(self, step: Step, x: Any) -> Any:
         if any(isinstance(value, _Eigenvalue) for value in self.array(x).flat):
             return each(lambda value: value.part(step.attr[0]), x)
-        # To these an argument's absolute error matters, which cancellation does not raise.
-        smooth = step.attr[0] in ("exp", "logistic", "exprel", "undefined", "is_finite")
-        smooth |= step.attr[0] in ("snapped", "rounded")
-        return super().function(step, x if smooth else self.checked(x))
+        return super().function(step, x if ELEMENTARY[step.attr[0]].forgiving else self.checked(x))
 
     def apply(self, step: Step, x: Any) -> Any:
+        name, *fixed = step.attr
         if not isinstance(x, Cell) and not self.precise:
-            return float(Floats().function(step.attr[0], step.attr[1], np.float64(x)))
-        if step.attr[0] in ("undefined", "is_finite"):
+            return float(NUMPY_FUNCTIONS[name](np.float64(x), *fixed))
+        if name in ("undefined", "is_finite"):
             self.guard(self.if_finite(1, [x]))
-            return int(step.attr[0] == "is_finite")
-        if step.attr[0] in ("real", "imag"):
-            return x if step.attr[0] == "real" else 0
-        if step.attr[0] == "exprel" and not self.precise:
-            self.terms.vouch([value := _exprel(x, step.attr[1])])
+            return int(name == "is_finite")
+        if name in ("real", "imag"):
+            return x if name == "real" else 0
+        if name == "exprel" and not self.precise:
+            self.terms.vouch([value := _exprel(x, *fixed)])
             return value
         return super().apply(step, x)
+
+    def primitive(self, step: Step, *args: Any) -> Any:
+        raise NoFastRouteError(f"{step.attr.name} has no fast route")
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
         x = self.checked(x)
@@ -342,7 +340,7 @@ class _Lowering(TapeEvaluator):
         returns = (
             self.dot(row, w) if (row != 0).sum() < (column != 0).sum() else self.dot(v, column)
         )
-        residual = self.tape.emit("function", returns - rate, attr=("abs", 0))
+        residual = self.tape.function("abs", returns - rate)
         self.guard(_ROOT_ERROR * rate * self.dot(v, w) - residual)
 
     def vector(self, step: Step, matrix: np.ndarray, left: bool) -> np.ndarray:

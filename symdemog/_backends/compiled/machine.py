@@ -26,7 +26,7 @@ from symdemog._backends.compiled.code import (
 )
 from symdemog._backends.compiled.roots import LAST_MISFIT, MOST_ROUNDS
 from symdemog._backends.compiled.spectra import Layout, eigenvalues
-from symdemog._backends.numeric.floats import FUNCTIONS, exprel
+from symdemog._formula.functions import NUMPY_FUNCTIONS
 
 # Wide enough to hide the cost of a call, and narrow enough for the processor's cache.
 BLOCK = 8192
@@ -70,6 +70,7 @@ class Machine:
     last_step = 1e-11
     number: Callable[[Any], Any] = float
     dtype: Any = float
+    library = NUMPY_FUNCTIONS
 
     def __init__(self, code: Code, width: int) -> None:
         self.scratch = aligned(code.scratch + 1, width, self.dtype)
@@ -138,8 +139,14 @@ class Machine:
             return plain
         if op != "function":
             return getattr(np, {"negate": "negative", "copy": "positive"}.get(op, op))
-        function = partial(exprel, order=attr[1]) if attr[1] else FUNCTIONS[attr[0]]
-        return function if isinstance(function, np.ufunc) else partial(_into, function)
+        function = self.library[attr[0]]
+        return (
+            function if isinstance(function, np.ufunc) else partial(self.into, function, attr[1:])
+        )
+
+    @staticmethod
+    def into(function: Callable[..., Any], fixed: Any, x: Any, out: np.ndarray) -> None:
+        out[:] = function(x, *fixed)
 
     def _method(self, op: str) -> Callable[..., None]:
         """Bound weakly: a cycle would keep the registers, and the results, until a collection."""
@@ -207,7 +214,3 @@ class Machine:
             if not active.any():
                 return
         z[active] = np.nan
-
-
-def _into(function: Callable[..., Any], x: Any, out: np.ndarray) -> None:
-    out[:] = function(x)

@@ -146,4 +146,4 @@ class Loops:
         return extreme(self.tape, "maximum", values)
 
     def _sqrt(self, x: Any) -> Cell:
-        return self.tape.emit("function", x, attr=("sqrt", 0))
+        return self.tape.function("sqrt", x)

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.compiled.code import (
     DOUBTFUL,
     LEAST_SHARE,
@@ -24,12 +23,12 @@ from symdemog._backends.compiled.code import (
     Search,
 )
 from symdemog._backends.compiled.machine import Column, Machine
+from symdemog._formula.functions import Library, chosen
 
 # Five machine words of digits. As in floats, what has no value is NaN or infinite.
 _CONTEXT = decimal.Context(prec=95, Emin=-99_999, Emax=99_999, traps=[])
 _LAST_STEP = Decimal("1e-50")
 _MOST_ROUNDS = 8
-_ZERO, _ONE = Decimal(0), Decimal(1)
 
 # On many processors a long double is just a float.
 HAS_LONG_DOUBLES = bool(np.finfo(np.longdouble).eps < 1e-18)
@@ -45,6 +44,7 @@ class LongDoubles(Machine):
     least_share, zero_share, last_step = LEAST_SHARE / 2048, ZERO_SHARE / 2048, 1e-14
     number = staticmethod(_long_double)
     dtype = np.longdouble
+    library = Library("long doubles", partial(getattr, np))  # most of SciPy lacks this type
 
     def run(self, inputs: Sequence[Column], out: np.ndarray, status: np.ndarray) -> None:
         results = np.empty(out.shape, self.dtype)
@@ -54,14 +54,6 @@ class LongDoubles(Machine):
         ]
         super().run(columns, results, status)
         _round(results, out, status)
-
-    def function(self, instruction: Instruction) -> Callable[..., Any]:
-        name = instruction.attr[0] if instruction.op == "function" else ""
-        if name == "xlogx":
-            return lambda x, out: np.multiply(x, np.log(x + (x == 0)), out=out)
-        if name == "exprel":  # SciPy has none for this type, so these draws go on to decimals
-            return lambda x, out: out.fill(np.nan)
-        return super().function(instruction)
 
 
 def _round(results: np.ndarray, out: np.ndarray, status: np.ndarray) -> None:
@@ -78,30 +70,14 @@ def _decimal(x: Any) -> Decimal:
 _decimals = np.frompyfunc(_decimal, 1, 1)
 
 
-def _exprel(order: int, x: Decimal) -> Decimal:
-    """The integral of ``t^order exp(x t)`` from 0 to 1: by parts, or as a series."""
-    if not abs(x) < 2:
-        value = (x.exp() - 1) / x
-        for k in range(1, order + 1):
-            value = (x.exp() - k * value) / x
-        return value
-    total, term = _ZERO, _ONE
-    for k in range(1, 90):
-        total, term = total + term / (order + k), term * x / k
-    return total
+def _by_mpmath(name: str) -> Callable[[Decimal], Decimal]:
+    from symdemog._backends.numeric.digits import Digits
+
+    field = Digits(_CONTEXT.prec + 5)
+    return lambda x: Decimal(str(field.function(name, field.ctx.convert(x))))
 
 
-_FUNCTIONS: dict[str, Callable[..., Decimal]] = {
-    "exp": Decimal.exp,
-    "log": Decimal.ln,
-    "sqrt": Decimal.sqrt,
-    "abs": abs,
-    "rounded": Decimal.to_integral_value,
-    "snapped": lambda x: _ZERO if abs(x) <= _decimal(ROUNDING) else x,
-    "logistic": lambda x: 1 / (1 + (-x).exp()),
-    "xlogx": lambda x: x * x.ln() if x else _ZERO,
-    "nonzero": lambda x: _ONE if x else _ZERO,
-}
+_OWN = {"exp": Decimal.exp, "log": Decimal.ln, "sqrt": Decimal.sqrt, "rint": Decimal.to_integral}
 _EXTREMES = {
     "minimum": lambda a, b: a if a < b or a.is_nan() else b,
     "maximum": lambda a, b: a if a > b or a.is_nan() else b,
@@ -114,6 +90,7 @@ class Decimals(Machine):
     least_share = zero_share = Decimal("1e-70")
     number = staticmethod(_decimal)
     dtype = object
+    library = Library("decimal", _by_mpmath, abs=abs, where=chosen, **_OWN)
 
     def __init__(self, code: Code, width: int) -> None:
         self.floats = _Roots(code, width)
@@ -130,8 +107,8 @@ class Decimals(Machine):
     def function(self, instruction: Instruction) -> Callable[..., Any]:
         op, attr = instruction.op, instruction.attr
         if op == "function":
-            function = partial(_exprel, attr[1]) if attr[0] == "exprel" else _FUNCTIONS[attr[0]]
-            return np.frompyfunc(function, 1, 1)
+            function = self.library[attr[0]]
+            return np.frompyfunc(lambda x: Decimal(function(x, *attr[1:])), 1, 1)
         if op in _EXTREMES:
             return np.frompyfunc(_EXTREMES[op], 2, 1)
         return super().function(instruction)

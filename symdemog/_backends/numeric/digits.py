@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import mpmath
@@ -14,6 +14,7 @@ import numpy as np
 from symdemog._backends.arrays import sparse_matmul
 from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.floats import Floats
+from symdemog._formula.functions import Library, chosen
 from symdemog._formula.tree import exact
 
 
@@ -84,35 +85,18 @@ class Digits(Floats):
 
     def _exp(self, x: Any) -> Any:
         # Past these bounds mpmath would spend unbounded time on the exponent alone.
-        return self.infinity if x.real > 1e9 else 0 if x.real < -1e9 else self.ctx.exp(x)
+        ctx = self.ctx
+        return ctx.inf if x.real > 1e9 else ctx.zero if x.real < -1e9 else ctx.exp(x)
 
-    def _exprel(self, x: Any, order: int) -> Any:
-        if abs(x) > 1e9:
-            return self.infinity if x > 0 else 0
-        return self.ctx.hyp1f1(order + 1, order + 2, x) / (order + 1)
+    def function(self, name: str, x: Any, *fixed: Any) -> Any:
+        ctx = self.ctx
+        function = Library("mpmath", partial(getattr, ctx), exp=self._exp, where=chosen)[name]
 
-    def function(self, name: str, order: int, x: Any) -> Any:
-        ctx, nan = self.ctx, self.nan
+        def one(y: Any) -> Any:
+            result = ctx.convert(function(ctx.convert(y), *fixed))
+            return self.nan if result.imag and not y.imag else result or 0
 
-        def real(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-            return lambda y: nan if y.imag == 0 and y.real < 0 else function(y)
-
-        functions: dict[str, Callable[[Any], Any]] = {
-            "exp": self._exp,
-            "log": real(ctx.log),
-            "sqrt": real(ctx.sqrt),
-            "logistic": lambda y: ctx.one / (1 + self._exp(-y)),
-            "xlogx": real(lambda y: y and y * ctx.log(y)),
-            "exprel": lambda y: nan if ctx.isnan(y) else self._exprel(y, order),
-            "nonzero": lambda y: ctx.one if y else 0,
-            "undefined": lambda y: 0 if ctx.isfinite(y) else nan,
-            "is_finite": lambda y: ctx.one if ctx.isfinite(y) else 0,
-            "rounded": lambda y: ctx.nint(y) if ctx.isfinite(y) else y,
-            "abs": abs,
-            "real": lambda y: y.real,
-            "imag": lambda y: y.imag,
-        }
-        return _each(functions[name], x)
+        return _each(one, x)
 
     def matmul(self, a: np.ndarray, b: np.ndarray) -> Any:
         return sparse_matmul(a, b, self.total)

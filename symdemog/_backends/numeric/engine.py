@@ -17,6 +17,7 @@ from symdemog._algebra.program import Program
 from symdemog._backends.numeric.evaluator import JITTER, NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
 from symdemog._errors import NoAnswerError, warn
+from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.parameters import Parameters
 
 Values = Mapping[str, Fraction]
@@ -72,7 +73,8 @@ def _may_cancel(program: Program, evaluator: NumberEvaluator) -> bool:
         if step.op in _KEEP_SIGN:
             continue
         if step.op == "function":
-            harmless = step.attr[0] in ("undefined", "nonzero", "is_finite")
+            record = ELEMENTARY[step.attr[0]]
+            harmless = record.is_step and "-" not in record.signs
         elif step.op == "parameter":
             harmless = evaluator.parameter(step) >= 0
         else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -19,6 +19,7 @@ from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.resolvent import Resolvent
 from symdemog._errors import InputError, NoAnswerError
+from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import is_huge
 
@@ -29,15 +30,8 @@ _MOST_COUNT = 10_000
 _SHAKES = 1 + JITTER * np.random.default_rng(0).uniform(-1, 1, 10_007)
 # Typed decimals are rounded on their way into a matrix, so its entries are disturbed as well.
 _JITTERED = {
-    "constant",
-    "rates",
-    "function",
-    "power",
-    "divide",
-    "matmul",
-    "sum",
-    "solve",
-    "deflate",
+    *("constant", "rates", "function", "power", "divide"),
+    *("matmul", "sum", "solve", "deflate", "primitive"),
 }
 
 
@@ -134,11 +128,14 @@ class NumberEvaluator(Evaluator):
         return self.field.power(self.inexact(a), self.inexact(b))
 
     def function(self, step: Step, x: Any) -> Any:
-        x = self.inexact(x)
-        if step.attr[0] == "snapped":  # decided before the disturbance, which exceeds ROUNDING
-            kept = self.analyses.setdefault(("snapped", *step.args), abs(x) > ROUNDING)
-            return np.where(kept | (x != x), x, 0)
-        return self.field.function(step.attr[0], step.attr[1], x)
+        (name, *fixed), x = step.attr, self.inexact(x)
+        result = self.field.function(name, x, *fixed)
+        if name == "snapped":  # decided before the disturbance, which is larger than rounding
+            return np.where(self.analyses.setdefault((name, *step.args), result != 0), x, 0)
+        return result
+
+    def primitive(self, step: Step, *args: Any) -> Any:
+        return step.attr.value(self.field, *map(self.inexact, args))
 
     def matmul(self, step: Step, a: np.ndarray, b: np.ndarray) -> Any:
         return self.field.matmul(a, b)
@@ -244,8 +241,5 @@ def constant_value(field: Floats, parameters: Parameters, name: str) -> Any:
         return value
     formula = parameters.values[name]
     assert formula is not None
-    functions: dict[str, Callable[..., Any]] = {
-        each: partial(field.function, each, 0) for each in ("exp", "log", "sqrt", "logistic")
-    }
-    functions.update(power=field.power, logit=lambda x: functions["log"](x / (1 - x)))
-    return formula.fold(field.number, float, functions)
+    functions = {each: partial(field.function, each) for each in FUNCTIONS}
+    return formula.fold(field.number, float, {**functions, "power": field.power})

@@ -3,42 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from symdemog._algebra.tolerances import ROUNDING
-
-
-def exprel(x: Any, order: int = 0) -> Any:
-    """The derivative of ``(exp(x) - 1)/x`` of the given order."""
-    if not order:
-        return special.exprel(x)
-    # SciPy's series does not end for huge arguments, where the value is plain anyway.
-    inside = np.clip(x, -1e5, 800)
-    return special.hyp1f1(order + 1, order + 2, inside) / (order + 1) * (x > -np.inf)
-
-
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "logistic": special.expit,
-    "xlogx": lambda x: special.xlogy(x, x),
-    "exprel": exprel,
-    "nonzero": lambda x: np.not_equal(x, 0) * 1.0,
-    "undefined": lambda x: np.where(np.isfinite(x), 0.0, np.nan),
-    "is_finite": lambda x: np.isfinite(x) * 1.0,
-    "snapped": lambda x: np.where(abs(x) <= ROUNDING, 0.0, x),
-    "rounded": np.rint,
-    "abs": np.abs,
-    "real": np.real,
-    "imag": np.imag,
-}
+from symdemog._formula.functions import NUMPY_FUNCTIONS
 
 
 class DenseFactors:
@@ -96,8 +68,8 @@ class Floats:
     def power(self, a: Any, b: Any) -> Any:
         return np.power(a + 0.0, b)  # adding 0.0 turns -0.0 into 0.0
 
-    def function(self, name: str, order: int, x: Any) -> Any:
-        return exprel(x, order) if order else FUNCTIONS[name](x)
+    def function(self, name: str, x: Any, *fixed: Any) -> Any:
+        return NUMPY_FUNCTIONS[name](x, *fixed)
 
     def matmul(self, a: np.ndarray, b: np.ndarray) -> Any:
         if np.isfinite(a).all() and np.isfinite(b).all():

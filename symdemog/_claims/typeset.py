@@ -10,19 +10,9 @@ from typing import Any
 import numpy as np
 
 from symdemog._claims.scene import Scene
+from symdemog._formula import printing
 from symdemog._formula.latex import Latex, aligned, escaped, symbol
-from symdemog._formula.printing import (
-    ATOM,
-    POWER,
-    PRODUCT,
-    SIGNED,
-    SUM,
-    TERM,
-    Notation,
-    Piece,
-    Walker,
-    decimal_text,
-)
+from symdemog._formula.printing import ATOM, POWER, PRODUCT, SIGNED, SUM, TERM, Piece, Walker
 from symdemog._formula.tree import Formula
 from symdemog._language.builder import POLYNOMIAL
 from symdemog._model.base import PARTS
@@ -88,7 +78,7 @@ class _Text(Walker):
         return super().piece(node)
 
 
-text = _Text(Notation())
+text = _Text(printing.Notation())
 
 
 class _Latex(Walker):
@@ -174,6 +164,10 @@ class _Latex(Walker):
             return self.name(name) + inside, ATOM
         if name in ("inverse", "transpose"):
             return self(parts[0], ATOM) + ("^{-1}" if name == "inverse" else _TRANSPOSED), POWER
+        if name in ("matrix_power", "entrywise_power"):
+            ring = r"\circ " * (name == "entrywise_power")
+            exponent = ring + self(parts[1], ATOM if ring else SUM)
+            return self.show.power(self(parts[0], ATOM), exponent), POWER
         if name == "outer":
             return rf"{self(parts[0], PRODUCT)} \, {self(parts[1], ATOM)}{_TRANSPOSED}", PRODUCT
         if name == "sum":
@@ -212,4 +206,4 @@ def _typed(value: Any) -> str:
 
 
 def _fraction(x: Fraction) -> str:
-    return Latex().number(x) if x.denominator > 1000 and decimal_text(x) else str(x)
+    return Latex().number(x) if x.denominator > 1000 and printing.decimal_text(x) else str(x)

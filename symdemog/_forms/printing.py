@@ -65,11 +65,8 @@ class Printer(Notation):
         for number, exponent in powers:
             text = self.atom(number)
             is_power = self.factors[number].name in ("power", "exp") and number not in self.names
-            if exponent != 1:
-                text = self.power(
-                    self.group(text) if is_power else text, self.numeral(str(exponent))
-                )
-            texts.append(text)
+            base = self.group(text) if is_power else text
+            texts.append(text if exponent == 1 else self.power(base, self.numeral(str(exponent))))
         return texts
 
     def _rank(self, number: int) -> tuple[int, str, int]:
@@ -124,13 +121,6 @@ class Printer(Notation):
         ]
 
 
-def definitions(show: Printer) -> list[str]:
-    """What each name and each implicit root stands for."""
-    phrase = show.words(" is the largest real root of ")
-    lines = [show.name(name) + show.infix("=") + show.body(n) for n, name in show.names.items()]
-    return lines + [show.body(n) + phrase + show(r.polynomial) for n, r in show.sheet.roots.items()]
-
-
 def bound_text(show: Printer, matrix: Block, limit: Product) -> str:
     if matrix == NOTHING and len(limit.powers) == 1:
         factor = show.factors[limit.powers[0][0]]
@@ -148,7 +138,10 @@ def conditions(show: Printer) -> list[str]:
 
 def remarks(show: Printer) -> dict[str, list[str]]:
     """The lines that follow a formula, by their headings."""
-    found = {"where": definitions(show), "valid while": conditions(show)}
+    phrase = show.words(" is the largest real root of ")
+    names = [show.name(name) + show.infix("=") + show.body(n) for n, name in show.names.items()]
+    roots = [show.body(n) + phrase + show(r.polynomial) for n, r in show.sheet.roots.items()]
+    found = {"where": names + roots, "valid while": conditions(show)}
     return {heading: items for heading, items in found.items() if items}
 
 

@@ -10,10 +10,9 @@ import pandas as pd
 from symdemog._demography.life_course import Ages, LifeCourse, is_one_age
 from symdemog._demography.lifespan import stage_durations, stage_survivorship
 from symdemog._errors import NoAnswerError
-from symdemog._extras import optional
 from symdemog._model.start import Start
 from symdemog._model.view import view_of
-from symdemog._plots.canvas import axes_for, literal
+from symdemog._plots.canvas import axes_for, literal, mpl
 
 
 def plot_stage_durations(model: Any, start: Start, *, age: Ages = "all", ax: Any = None) -> Any:
@@ -66,7 +65,7 @@ def _colours(table: pd.DataFrame) -> Any:
     """The usual ten colours or, for more stages, a scale in their order."""
     if (count := table.shape[1]) <= 10:
         return [f"C{k}" for k in range(count)]
-    return optional("matplotlib", "plot").colormaps["turbo"](np.linspace(0.05, 0.95, count))
+    return mpl().colormaps["turbo"](np.linspace(0.05, 0.95, count))
 
 
 def _finished(ax: Any, handles: list[Any], labels: list[str], meaning: str) -> Any:

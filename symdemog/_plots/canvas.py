@@ -10,11 +10,16 @@ from symdemog._errors import InputError, listing
 from symdemog._extras import optional
 
 
+def mpl(module: str = "") -> Any:
+    """Matplotlib or one of its modules, imported on use."""
+    return optional(f"matplotlib.{module}".rstrip("."), "plot")
+
+
 def axes_for(ax: Any) -> Any:
     """``ax``, or the axes of a new figure."""
     if ax is None:
-        return optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
-    if not isinstance(ax, optional("matplotlib.axes", "plot").Axes):
+        return mpl("pyplot").subplots(layout="constrained")[1]
+    if not isinstance(ax, mpl("axes").Axes):
         raise InputError(
             f"ax: expected one Matplotlib axes, not {type(ax).__name__}. "
             "After figure, axes = plt.subplots(1, 2), pass ax=axes[0]."

@@ -8,12 +8,11 @@ import textwrap
 from typing import Any
 
 from symdemog._errors import TooLargeError
-from symdemog._extras import optional
 from symdemog._formula.latex import Mathtext
 from symdemog._formula.names import spelled
 from symdemog._formula.tree import Formula
 from symdemog._model.arcs import COLOURS, arcs_of
-from symdemog._plots.canvas import literal
+from symdemog._plots.canvas import literal, mpl
 from symdemog._plots.layout import LINE, Layout, Point, lay_out
 
 MOST_STAGES, MOST_ARCS = 100, 500
@@ -36,11 +35,7 @@ def plot_life_cycle(
     """
     drawing = Drawing(model, labels, age)
     if ax is None:
-        ax = (
-            optional("matplotlib.pyplot", "plot")
-            .figure(figsize=drawing.inches)
-            .add_axes((0, 0, 1, 1))
-        )
+        ax = mpl("pyplot").figure(figsize=drawing.inches).add_axes((0, 0, 1, 1))
     drawing.draw(ax)
     return ax
 
@@ -71,12 +66,12 @@ class Drawing:
 
     def figure(self) -> Any:
         """The graph at its own size, in a figure that pyplot does not keep."""
-        figure = optional("matplotlib.figure", "plot").Figure(self.inches)
+        figure = mpl("figure").Figure(self.inches)
         self.draw(figure.add_axes((0, 0, 1, 1)))
         return figure
 
     def draw(self, ax: Any) -> None:
-        patches = optional("matplotlib.patches", "plot")
+        patches = mpl("patches")
         room = ax.get_position().size * ax.figure.get_size_inches()
         scale = min(room[0] / self.inches[0], room[1] / self.inches[1])
         left, right, top, bottom = self.limits
@@ -90,7 +85,7 @@ class Drawing:
             ax.text(0, (y + end) / 2, name, ha="center", va="center", size=_SIZE * scale)
         self._draw_arcs(ax, scale)
         if self.parts:
-            line = optional("matplotlib.lines", "plot").Line2D
+            line = mpl("lines").Line2D
             keys = [
                 line([], [], color=COLOURS[p], ls=_DASHES.get(p, "-"), lw=scale) for p in self.parts
             ]
@@ -98,13 +93,8 @@ class Drawing:
             ax.legend(keys, self.parts, ncols=3, fontsize=_SIZE * scale, **options)
 
     def _draw_arcs(self, ax: Any, scale: float) -> None:
-        patches, path = (
-            optional("matplotlib.patches", "plot"),
-            optional("matplotlib.path", "plot").Path,
-        )
-        for arc, text, (corners, anchor, (ha, va)) in zip(
-            self.arcs, self.labels, self.layout.routes
-        ):
+        patches, path, routes = mpl("patches"), mpl("path").Path, self.layout.routes
+        for arc, text, (corners, anchor, (ha, va)) in zip(self.arcs, self.labels, routes):
             colour = COLOURS[arc.part]
             # Dashes count from the arrow's tip, so they stay in step where arcs share a lane.
             line = path(*_rounded(corners[::-1], path))
@@ -135,11 +125,9 @@ def _arrow(start: Point, tip: Point) -> list[Point]:
 
 
 def _width(text: str) -> float:
-    font = optional("matplotlib.font_manager", "plot").FontProperties(size=_SIZE)
-    measure = optional("matplotlib.textpath", "plot").text_to_path.get_text_width_height_descent
-    if not text.startswith("$"):
-        return measure(text.replace(r"\$", "$"), font, False)[0]
-    return measure(text, font, True)[0]
+    font = mpl("font_manager").FontProperties(size=_SIZE)
+    measure = mpl("textpath").text_to_path.get_text_width_height_descent
+    return measure(text.replace(r"\$", "$"), font, text.startswith("$"))[0]
 
 
 def _typeset(formula: Formula) -> str:

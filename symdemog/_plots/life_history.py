@@ -16,11 +16,10 @@ from symdemog._demography.growth import stable_stage
 from symdemog._demography.projection import project
 from symdemog._demography.structure import breeds
 from symdemog._errors import InputError, NoAnswerError, TooLargeError
-from symdemog._extras import optional
 from symdemog._model.builders.leslie import is_list
 from symdemog._model.start import Start
 from symdemog._model.view import view_of
-from symdemog._plots.canvas import axes_for, literal, styled
+from symdemog._plots.canvas import axes_for, literal, mpl, styled
 
 # Without max_age, a plot shows the ages that hold this share of what it draws.
 _SHOWN = 0.99
@@ -209,22 +208,20 @@ def _curves(
     if log and (frame > 0).to_numpy().any():
         ax.set_yscale("log", nonpositive="mask")
     earlier, lines = ax.get_legend_handles_labels()[0], []
-    line_class = optional("matplotlib.lines", "plot").Line2D
-    shades = optional("matplotlib", "plot").colormaps["viridis"].resampled(frame.shape[1])
+    line_class = mpl("lines").Line2D
+    shades = mpl().colormaps["viridis"].resampled(frame.shape[1])
     for k, (stage, values) in enumerate(frame.items()):
         own: dict[str, Any] = {"marker": "."} if len(frame) <= 25 else {}
         own |= {"color": shades(k)} if frame.shape[1] > 10 else {}
         with styled(style):
-            own |= optional("matplotlib.cbook", "plot").normalize_kwargs(style, line_class)
+            own |= mpl("cbook").normalize_kwargs(style, line_class)
             if several:
                 own["label"] = (f"{own['label']}, " if own.get("label") else "") + literal(stage)
             lines += ax.plot(frame.index, values.to_numpy(), **own)
     lines = lines[:: -(-len(lines) // _MOST_IN_LEGEND)]
     if total is not None:
         lines += ax.plot(total.index, total.to_numpy(), "k--", label="total")
-    ax.xaxis.set_major_locator(
-        optional("matplotlib.ticker", "plot").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
-    )
+    ax.xaxis.set_major_locator(mpl("ticker").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel=x, ylabel=y)
     if several or "label" in style:
         # The lines are listed, because Matplotlib skips a name that starts with an underscore.

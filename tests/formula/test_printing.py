@@ -112,3 +112,9 @@ def test_a_matrix_too_wide_for_pmatrix_is_an_array():
 def test_the_language_is_written_as_it_is_read(text):
     tree = expression(text)
     assert expression(typeset.text(tree)) == tree
+
+
+def test_the_two_powers_of_a_matrix_are_told_apart_in_print():
+    sides = {"left": "entrywise_power(A, 1 + 1)", "right": "matrix_power(A, 1)*A"}
+    page = sd.check({"claim": [{"symbols": {"A": "matrix"}, "sizes": 2, **sides}]}).markdown()
+    assert r"A^{\circ (1 + 1)} = A^{1} \circ A" in page

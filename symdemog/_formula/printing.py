@@ -172,9 +172,9 @@ class Walker:
         return self.show.infix(sign) + self(size, TERM)
 
     def leading(self, node: Node) -> Piece:
-        """The first factor, where a minus needs no brackets, and the binding of its product."""
+        """The first factor, whose minus is typeset unbracketed, and the binding of its product."""
         text, binding = self.piece(node)
-        if binding == SIGNED:
+        if binding == SIGNED and self.show.raised:
             return text, SIGNED
         return text if binding >= PRODUCT else self.show.group(text), PRODUCT
 

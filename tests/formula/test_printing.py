@@ -57,7 +57,6 @@ def test_formulas_are_read_back_or_refused(text):
         ("a-(b+c)", "a - (b + c)"),
         ("a / (b*c)", "a/(b*c)"),
         ("((a))**(b^c)", "a^(b^c)"),
-        ("(-a)*b - (-a)*b", "-a*b - (-a*b)"),
         ("(-a)^2 * `x y`", "(-a)^2*`x y`"),
     ],
 )
@@ -81,6 +80,7 @@ def test_latex_is_read_back_by_the_reader_of_pasted_matrices(text, notation):
     ("notation", "text", "expected"),
     [
         (Latex, "(a + b)/c*2/(a - b)", r"\frac{(a + b) \cdot 2}{c \, (a - b)}"),
+        (Latex, "(-a)*b - (-a)*b", r"-a \, b - (-a \, b)"),
         (Latex, "2*(1/3)", r"2 \cdot \frac{1}{3}"),
         (Latex, "(a/b)^(c + 0.50)", r"\left(\frac{a}{b}\right)^{c + 0.50}"),
         (Latex, "beta_1 + σ_x + b0 + b_0", r"\beta_{1} + \sigma_{x} + \mathrm{b0} + \mathrm{b\_0}"),

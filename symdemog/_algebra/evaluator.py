@@ -35,6 +35,12 @@ class Evaluator:
                     values.pop(arg, None)
         return [self.array(values[output]) for output in program.outputs]
 
+    def number(self, step: Step) -> Any:
+        return step.attr
+
+    def add(self, step: Step, a: Any, b: Any) -> Any:
+        return a + b
+
     def negate(self, step: Step, x: Any) -> Any:
         return -x
 

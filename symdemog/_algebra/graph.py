@@ -65,6 +65,14 @@ class Graph:
                     paths.append(([*path, target], free & ~(1 << target)))
 
 
+def reachable(pattern: np.ndarray) -> np.ndarray:
+    """1 at ``[i, j]`` if stage j is, or leads to, stage i."""
+    reach = np.eye(len(pattern)) + (pattern != 0)
+    for _ in range(len(pattern).bit_length()):
+        reach = np.sign(reach @ reach)
+    return reach
+
+
 def mask(stages: Iterable[int]) -> int:
     return sum(1 << int(stage) for stage in set(stages))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.evaluator import Evaluator
+from symdemog._algebra.graph import reachable
 from symdemog._algebra.program import Step, schedule
 from symdemog._formula.functions import ELEMENTARY
 
@@ -40,9 +41,6 @@ class _Patterns(Evaluator):
     def constant(self, step: Step) -> np.ndarray:
         return step.attr
 
-    def add(self, step: Step, a: Any, b: Any) -> Any:
-        return a + b
-
     def multiply(self, step: Step, a: Any, b: Any) -> Any:
         return a * b
 
@@ -58,7 +56,4 @@ class _Patterns(Evaluator):
         return x if ELEMENTARY[step.attr[0]].exact.get(0) == 0 else 1
 
     def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
-        reach = np.eye(len(matrix)) + (matrix.T if step.attr else matrix)
-        for _ in range(len(matrix).bit_length()):
-            reach = np.sign(reach @ reach)
-        return reach @ b
+        return reachable(matrix.T if step.attr else matrix) @ b

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 
+def each(function: Callable[..., Any], *arrays: Any) -> Any:
+    return np.frompyfunc(function, len(arrays), 1)(*arrays)
+
+
 def sparse_matmul(a: np.ndarray, b: np.ndarray, total: Callable[[list[Any]], Any]) -> Any:
     """The product of arrays of objects, in which an element that is zero takes no part."""
     left, right = a.reshape(-1, b.shape[0]), b.reshape(b.shape[0], -1)

@@ -12,10 +12,6 @@ from typing import Any
 import numpy as np
 
 
-def is_zero(x: Any) -> bool:
-    return bool(x == 0)
-
-
 class Elimination:
     """The factors of ``zI - M`` restricted to ``stages``. Raises ``ZeroDivisionError``."""
 
@@ -56,7 +52,7 @@ class Elimination:
             return np.stack([self.solve(column, transposed) for column in np.asarray(b).T], axis=1)
         work, x = list(b), np.zeros(len(b), dtype=object)
         for k, inverse, row, below in self.steps:
-            if not is_zero(work[k]):
+            if work[k] != 0:
                 if transposed:
                     work[k] = work[k] * inverse
                 for i, entry in (row if transposed else below).items():
@@ -64,7 +60,7 @@ class Elimination:
         for k, inverse, row, below in reversed(self.steps):
             total = work[k]
             for j, entry in (below if transposed else row).items():
-                if not is_zero(x[j]):
+                if x[j] != 0:
                     total = total + entry * x[j]
-            x[k] = total if transposed or is_zero(total) else total * inverse
+            x[k] = total if transposed or total == 0 else total * inverse
         return x

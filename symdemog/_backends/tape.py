@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import partial, reduce
 from typing import Any
@@ -17,7 +17,7 @@ import numpy as np
 
 from symdemog._algebra.evaluator import Evaluator
 from symdemog._algebra.program import Program, Step
-from symdemog._backends.arrays import sparse_matmul
+from symdemog._backends.arrays import each, sparse_matmul
 from symdemog._formula.functions import ELEMENTARY, MATH_FUNCTIONS
 from symdemog._formula.tree import is_huge
 
@@ -85,12 +85,17 @@ class Cell:
 
 
 class Tape:
-    """Makes cells, each only once."""
+    """Makes cells, each only once. Past ``most`` of them, it raises ``refusal()``."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self, most: float = math.inf, refusal: Callable[[], Exception] = MemoryError
+    ) -> None:
+        self.most, self.refusal = most, refusal
         self.cells: dict[Any, Cell] = {}
 
     def emit(self, op: str, *args: Any, attr: Any = None) -> Cell:
+        if len(self.cells) > self.most:
+            raise self.refusal()
         key = (op, args, attr)
         if (cell := self.cells.get(key)) is None:
             cell = self.cells[key] = Cell(self, op, args, attr)
@@ -125,10 +130,6 @@ def by_halves(function: Any, terms: list[Any]) -> Any:
     return function(by_halves(function, terms[:half]), by_halves(function, terms[half:]))
 
 
-def each(function: Any, *arrays: Any) -> Any:
-    return np.frompyfunc(function, len(arrays), 1)(*arrays)
-
-
 def vector_of(items: Iterable[Any]) -> np.ndarray:
     return np.fromiter(items, dtype=object)
 
@@ -149,14 +150,8 @@ class TapeEvaluator(Evaluator):
     def dot(self, a: np.ndarray, b: np.ndarray) -> Any:
         return sparse_matmul(a, b, self.total)
 
-    def number(self, step: Step) -> Any:
-        return step.attr
-
     def parameter(self, step: Step) -> Cell:
         return self.tape.emit("input", attr=step.attr)
-
-    def add(self, step: Step, a: Any, b: Any) -> Any:
-        return a + b
 
     def multiply(self, step: Step, a: Any, b: Any) -> Any:
         if not (step.shape or step.attr):

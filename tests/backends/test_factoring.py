@@ -4,7 +4,7 @@ import flint
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from symdemog._backends.closed.factoring import factored
+from symdemog._backends.closed.polynomials import factored
 
 RING = flint.fmpq_mpoly_ctx.get(("x", 6), "lex")
 MONOMIALS = st.tuples(*[st.sampled_from([0, 0, 0, 1])] * 6)

@@ -14,14 +14,14 @@ from symdemog._algebra.primitives import Root
 from symdemog._algebra.program import Program, Step
 from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._algebra.tolerances import ROUNDING
-from symdemog._backends.arrays import group_inverse
+from symdemog._backends.arrays import each, group_inverse
 from symdemog._backends.closed.derivation import Bound, Derivation, NotFiniteError
 from symdemog._backends.closed.eigen import Eigen, block_of, minors_of
 from symdemog._backends.closed.products import ONE, ZERO, Product, too_large
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.nominal import Nominal
-from symdemog._backends.tape import Cell, Tape, TapeEvaluator, each, vector_of
+from symdemog._backends.tape import Cell, Tape, TapeEvaluator, vector_of
 from symdemog._errors import NoAnswerError
 from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.parameters import Parameters
@@ -31,18 +31,11 @@ _MOST_CELLS = 300_000
 _POSITIVE = {name for name, record in ELEMENTARY.items() if record.signs == "+"}
 
 
-class _BoundedTape(Tape):
-    def emit(self, op: str, *args: Any, attr: Any = None) -> Cell:
-        if len(self.cells) > _MOST_CELLS:
-            raise too_large()
-        return super().emit(op, *args, attr=attr)
-
-
 class ClosedEvaluator(TapeEvaluator):
     """``own`` is the step of the model's projection matrix: only its root is called lambda."""
 
     def __init__(self, program: Program, parameters: Parameters, own: int | None) -> None:
-        super().__init__(_BoundedTape())
+        super().__init__(Tape(_MOST_CELLS, too_large))
         self.parameters, self.own = parameters, own
         self.nominal = Nominal(program, parameters)
         names = dict.fromkeys([*parameters.values, *program.parameters])

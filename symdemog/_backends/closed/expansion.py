@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any
 
 import flint
 
+from symdemog._backends.closed.polynomials import as_constant, coefficients
 from symdemog._backends.closed.products import Product, Products
 
 MOST_TERMS = 5_000
@@ -50,7 +50,7 @@ class Expansion:
             if len(part) > 1 and exponent > 200:
                 return None
             parts += [part**exponent] if len(part) == 1 else [part] * exponent
-        result = self.ctx.constant(flint.fmpq(x.coefficient.numerator, x.coefficient.denominator))
+        result = as_constant(self.ctx, x.coefficient)
         for part in sorted(parts, key=len):
             if len(result) * len(part) > 40 * MOST_TERMS or len(result) > MOST_TERMS:
                 return None
@@ -70,16 +70,3 @@ class Expansion:
             shift = self.ctx.gen(slot) ** (len(rows) - 1 - degree)
             polynomial = polynomial - rows[-1] / lead * shift * divisor
         return polynomial
-
-
-def coefficients(polynomial: Any, slot: int) -> list[Any]:
-    """In one variable, from the constant term up."""
-    found, variable = [], polynomial.context().gen(slot)
-    while not polynomial.is_zero():
-        polynomial, constant = divmod(polynomial, variable)
-        found.append(constant)
-    return found
-
-
-def rational(value: Any) -> int | Fraction:
-    return int(value.p) if value.q == 1 else Fraction(int(value.p), int(value.q))

@@ -16,8 +16,14 @@ from typing import Any, NamedTuple
 
 import flint
 
-from symdemog._backends.closed.expansion import rational
-from symdemog._backends.closed.signs import Factors, Signs, factored
+from symdemog._backends.closed.polynomials import (
+    Factors,
+    as_constant,
+    lowest_terms,
+    monic_factors,
+    rational,
+)
+from symdemog._backends.closed.signs import Signs
 
 # The highest power that is tried in a relation between logarithms, by their number.
 _REACH = {1: 3, 2: 3, 3: 2, 4: 1, 5: 1}
@@ -49,8 +55,7 @@ class Field:
         self._algebraic: list[Ratio] = []
 
     def number(self, value: int | Fraction) -> Ratio:
-        constant = self.ctx.constant(flint.fmpq(value.numerator, value.denominator))
-        return Ratio(constant, self.ctx.constant(1))
+        return Ratio(as_constant(self.ctx, value), self.ctx.constant(1))
 
     def whole(self, polynomial: Any) -> Ratio:
         return Ratio(self._reduced(polynomial), self.one.below)
@@ -76,16 +81,14 @@ class Field:
         if below.is_zero():
             raise ZeroDivisionError
         if not below.is_constant():
-            common = above.gcd(below)
-            above, below = above / common, below / common
+            above, below = lowest_terms(above, below)
         lead = below.leading_coefficient()
         return Ratio(above, below) if lead == 1 else Ratio(above / lead, below / lead)
 
     def add(self, a: Ratio, b: Ratio) -> Ratio:
         if a.below == b.below:
             return self._ratio(a.above + b.above, a.below)
-        common = a.below.gcd(b.below)
-        mine, theirs = a.below / common, b.below / common
+        mine, theirs = lowest_terms(a.below, b.below)
         return self._ratio(a.above * theirs + b.above * mine, a.below * theirs)
 
     def multiply(self, a: Ratio, b: Ratio) -> Ratio:
@@ -149,7 +152,7 @@ class Field:
         return self._ratio(x, scale)
 
     def _split(self, x: Ratio) -> tuple[int | Fraction, Factors]:
-        (a, above), (b, below) = factored(x.above), factored(x.below)
+        (a, above), (b, below) = monic_factors(x.above), monic_factors(x.below)
         return rational(a / b), above + [(f, -e) for f, e in below]
 
     def _primes(self, constant: int | Fraction) -> Factors:

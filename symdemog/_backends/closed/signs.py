@@ -4,20 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from symdemog._backends.closed import factoring
-from symdemog._backends.closed.expansion import coefficients
+from symdemog._backends.closed.polynomials import at_ratio, coefficients, monic_factors
 
 _MOST_TERMS = 30_000
-
-Factors = list[tuple[Any, int]]
-
-
-def factored(polynomial: Any) -> tuple[Any, Factors]:
-    """A constant, and irreducible factors that each lead with 1."""
-    constant, factors = factoring.factored(polynomial)
-    for factor, times in factors:
-        constant *= factor.leading_coefficient() ** int(times)
-    return constant, [(f / f.leading_coefficient(), int(times)) for f, times in factors]
 
 
 class Signs:
@@ -35,7 +24,7 @@ class Signs:
 
     def learn(self, polynomial: Any) -> None:
         """Take it as given that ``polynomial`` is positive."""
-        constant, factors = factored(polynomial)
+        constant, factors = monic_factors(polynomial)
         self._waiting.append((_sign(constant), [f for f, times in factors if times % 2]))
         self._deduce()
 
@@ -74,7 +63,7 @@ class Signs:
         """Unless ``strict``, a square counts as positive although it may touch zero."""
         if polynomial.is_zero():
             return 0
-        constant, factors = factored(polynomial)
+        constant, factors = monic_factors(polynomial)
         sign = _sign(constant)
         for factor, times in factors:
             if strict or times % 2:
@@ -110,9 +99,7 @@ class Signs:
                 above, below = self.lower[slot] + self.upper[slot] * x, 1 + x
             else:
                 above, below = self.lower[slot] + x, x**0
-            rows = coefficients(polynomial, slot)
-            last = len(rows) - 1
-            polynomial = sum(row * above**k * below ** (last - k) for k, row in enumerate(rows))
+            polynomial = at_ratio(coefficients(polynomial, slot), above, below)
             if len(polynomial) > _MOST_TERMS:
                 return None
         return _common_sign(polynomial)

@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from symdemog._backends.closed.expansion import Expansion, coefficients, rational
-from symdemog._backends.closed.factoring import factored
+from symdemog._backends.closed.expansion import Expansion
+from symdemog._backends.closed.polynomials import coefficients, factored, rational
 from symdemog._backends.closed.products import ZERO, Product, Products, single
 
 # From this degree in λ, an expanded polynomial can lose most of its digits in floats.

@@ -13,7 +13,13 @@ from typing import Any, NamedTuple
 import flint
 import sympy
 
-from symdemog._backends.closed.expansion import coefficients
+from symdemog._backends.closed.polynomials import (
+    as_constant,
+    at_ratio,
+    coefficients,
+    lowest_terms,
+    rational,
+)
 from symdemog._errors import TooLargeError
 
 Polynomial = Any
@@ -34,7 +40,7 @@ class Ring:
 
     def ratio(self, x: Any) -> tuple[Polynomial, Polynomial]:
         if x.is_Rational:
-            return self.ctx.constant(flint.fmpq(x.p, x.q)), self.one
+            return as_constant(self.ctx, x), self.one
         if x not in self._known:
             if x.is_Pow:
                 base = self.ratio(x.base)[:: 1 if x.exp > 0 else -1]
@@ -51,11 +57,11 @@ class Ring:
     def expression(self, polynomial: Polynomial) -> Any:
         """Back in SymPy, factored."""
         constant, factors = polynomial.factor()
-        return sympy.Mul(_rational(constant), *(self._expanded(f) ** int(n) for f, n in factors))
+        return sympy.Mul(rational(constant), *(self._expanded(f) ** int(n) for f, n in factors))
 
     def _expanded(self, polynomial: Polynomial) -> Any:
         terms = (
-            sympy.Mul(_rational(c), *(x ** int(n) for x, n in zip(self.atoms, powers) if n))
+            sympy.Mul(rational(c), *(x ** int(n) for x, n in zip(self.atoms, powers) if n))
             for powers, c in polynomial.terms()
         )
         return sympy.Add(*terms)
@@ -69,19 +75,10 @@ def _atoms(x: Any) -> Iterator[Any]:
         yield x
 
 
-def _rational(x: Any) -> Any:
-    return sympy.Rational(int(x.p), int(x.q))
-
-
 def times(a: Polynomial, b: Polynomial) -> Polynomial:
     if len(a) * len(b) > 100 * _MOST_TERMS or len(product := a * b) > _MOST_TERMS:
         raise TooLargeError("The polynomials are too large to multiply out.")
     return product
-
-
-def lowest_terms(top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Polynomial]:
-    common = top.gcd(bottom)
-    return (top, bottom) if common.is_zero() else (top / common, bottom / common)
 
 
 def factors_of(polynomial: Polynomial) -> list[Polynomial]:
@@ -98,11 +95,8 @@ class Solution(NamedTuple):
     def into(self, polynomial: Polynomial, degree: int = 0) -> Polynomial:
         """``polynomial`` there, times ``bottom`` to its degree (or to ``degree``, if higher)."""
         found = coefficients(polynomial, self.variable)
-        result, scale = 0 * polynomial, polynomial.context().constant(1)
-        for coefficient in reversed(found + [result] * (degree + 1 - len(found))):
-            result = times(result, self.top) + times(coefficient, scale)
-            scale = times(scale, self.bottom)
-        return result
+        found += [0 * polynomial] * (degree + 1 - len(found))
+        return at_ratio(found, self.top, self.bottom, times)
 
     def within(self, other: Solution) -> Solution:
         degree = max(int(x.degrees()[self.variable]) for x in other[1:])
@@ -185,7 +179,10 @@ def _may_be_real(irreducible: list[Polynomial]) -> bool:
     for polynomial in irreducible:
         used = [k for k, degree in enumerate(polynomial.degrees()) if degree]
         if len(used) == 1:
-            found = [_rational(c.leading_coefficient()) for c in coefficients(polynomial, used[0])]
+            found = [
+                sympy.Rational(rational(c.leading_coefficient()))
+                for c in coefficients(polynomial, used[0])
+            ]
             if used[0] in seen or not sympy.Poly(found[::-1], sympy.Dummy()).count_roots():
                 return False
             seen.add(used[0])

@@ -12,7 +12,7 @@ import numpy as np
 
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.program import Program, Step, in_order
-from symdemog._backends.arrays import group_inverse
+from symdemog._backends.arrays import each, group_inverse
 from symdemog._backends.compiled.cancellation import Cancellation
 from symdemog._backends.compiled.roots import Choice, Loops, Plan
 from symdemog._backends.compiled.spectra import Layout
@@ -24,7 +24,6 @@ from symdemog._backends.tape import (
     TapeEvaluator,
     by_halves,
     cells_among,
-    each,
     extreme,
     inputs_of,
     vector_of,
@@ -79,15 +78,8 @@ class _Eigenvalue:
         return self.source.tape.emit("eigenvalue", self.source, attr=attr)
 
 
-class _BoundedTape(Tape):
-    def __init__(self, most: int) -> None:
-        super().__init__()
-        self.most = most
-
-    def emit(self, op: str, *args: Any, attr: Any = None) -> Cell:
-        if len(self.cells) > self.most:
-            raise NoFastRouteError("the straight-line code would be too long")
-        return super().emit(op, *args, attr=attr)
+def _too_long() -> NoFastRouteError:
+    return NoFastRouteError("the straight-line code would be too long")
 
 
 def lower(program: Program, plan: Plan, outputs: int, mode: Mode) -> Lowered:
@@ -100,7 +92,7 @@ def lower(program: Program, plan: Plan, outputs: int, mode: Mode) -> Lowered:
     if not _only_parts_are_used(program):
         raise NoFastRouteError("it does arithmetic on complex eigenvalues")
     most = MOST_CELLS + _CELLS_FOR_A_STEP * min(len(program.steps), _MOST_STEPS)
-    lowering = _Lowering(_BoundedTape(most), plan, mode)
+    lowering = _Lowering(Tape(most, _too_long), plan, mode)
     try:
         results = lowering.run(program)
     except (ZeroDivisionError, OverflowError):
@@ -214,7 +206,7 @@ class _Lowering(TapeEvaluator):
 
     def constant(self, step: Step) -> np.ndarray:
         if np.count_nonzero(step.attr) > MOST_CELLS / 10:
-            raise NoFastRouteError("the straight-line code would be too long")
+            raise _too_long()
         return each(self.exactly, step.attr) if self.precise else step.attr.astype(object)
 
     def exactly(self, x: float) -> Any:

@@ -77,7 +77,7 @@ def _by_mpmath(name: str) -> Callable[[Decimal], Decimal]:
     return lambda x: Decimal(str(field.function(name, field.ctx.convert(x))))
 
 
-_OWN = {"exp": Decimal.exp, "log": Decimal.ln, "sqrt": Decimal.sqrt, "rint": Decimal.to_integral}
+_OWN: dict[str, Any] = {"exp": Decimal.exp, "log": Decimal.ln, "sqrt": Decimal.sqrt, "abs": abs}
 _EXTREMES = {
     "minimum": lambda a, b: a if a < b or a.is_nan() else b,
     "maximum": lambda a, b: a if a > b or a.is_nan() else b,
@@ -90,7 +90,7 @@ class Decimals(Machine):
     least_share = zero_share = Decimal("1e-70")
     number = staticmethod(_decimal)
     dtype = object
-    library = Library("decimal", _by_mpmath, abs=abs, where=chosen, **_OWN)
+    library = Library("decimal", _by_mpmath, rint=Decimal.to_integral, where=chosen, **_OWN)
 
     def __init__(self, code: Code, width: int) -> None:
         self.floats = _Roots(code, width)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from symdemog._backends.arrays import sparse_matmul
+from symdemog._backends.arrays import each, sparse_matmul
 from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.floats import Floats
 from symdemog._formula.functions import Library, chosen
@@ -24,10 +23,6 @@ def context(digits: int) -> Any:
     ctx = mpmath.MPContext()
     ctx.dps = digits
     return ctx
-
-
-def _each(function: Callable[..., Any], *arrays: Any) -> Any:
-    return np.frompyfunc(function, len(arrays), 1)(*arrays)
 
 
 class Digits(Floats):
@@ -56,7 +51,7 @@ class Digits(Floats):
 
     def finite(self, x: Any) -> Any:
         isfinite = self.ctx.isfinite
-        return np.asarray(_each(lambda y: not y or isfinite(y), x), dtype=bool)
+        return np.asarray(each(lambda y: not y or isfinite(y), x), dtype=bool)
 
     def total(self, terms: list[Any]) -> Any:
         """The sum, which is zero if all that is left of the terms is their rounding."""
@@ -65,13 +60,13 @@ class Digits(Floats):
         return 0 if cancelled else result
 
     def add(self, a: Any, b: Any) -> Any:
-        return _each(lambda x, y: self.total([x, y]) if x and y else x or y, a, b)
+        return each(lambda x, y: self.total([x, y]) if x and y else x or y, a, b)
 
     def multiply(self, a: Any, b: Any) -> Any:
-        return _each(lambda x, y: x * y if x and y else 0, a, b)
+        return each(lambda x, y: x * y if x and y else 0, a, b)
 
     def divide(self, a: Any, b: Any) -> Any:
-        return _each(lambda x, y: (x and self.ctx.convert(x) / y) if y else self.nan, a, b)
+        return each(lambda x, y: (x and self.ctx.convert(x) / y) if y else self.nan, a, b)
 
     def power(self, a: Any, b: Any) -> Any:
         def one(x: Any, y: Any) -> Any:
@@ -81,7 +76,7 @@ class Digits(Floats):
                 return self.nan
             return self.ctx.power(x, y) if abs(y) < 1e9 else self._exp(y * self.ctx.log(abs(x)))
 
-        return _each(one, a, b)
+        return each(one, a, b)
 
     def _exp(self, x: Any) -> Any:
         # Past these bounds mpmath would spend unbounded time on the exponent alone.
@@ -96,7 +91,7 @@ class Digits(Floats):
             result = ctx.convert(function(ctx.convert(y), *fixed))
             return self.nan if result.imag and not y.imag else result or 0
 
-        return _each(one, x)
+        return each(one, x)
 
     def matmul(self, a: np.ndarray, b: np.ndarray) -> Any:
         return sparse_matmul(a, b, self.total)

@@ -89,9 +89,6 @@ class NumberEvaluator(Evaluator):
     def zeros(self, step: Step) -> Any:
         return self.field.zeros(step.shape) if step.shape else Fraction(0)
 
-    def number(self, step: Step) -> Fraction:
-        return step.attr
-
     def constant(self, step: Step) -> np.ndarray:
         return self.field.array(step.attr)
 

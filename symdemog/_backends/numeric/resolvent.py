@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.graph import Graph
+from symdemog._algebra.graph import Graph, reachable
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.radius import group_radius
 
@@ -22,7 +23,6 @@ class Resolvent:
         self.endless = np.zeros(len(matrix), dtype=bool)
         self.infinite = ~field.finite(matrix)
         self.borderline = False
-        self._reach: np.ndarray | None = None
         if self.infinite.any() or not self._factor(matrix) or self.magnification * tolerance > 1e-3:
             for group in Graph(matrix != 0).groups():
                 radius = group_radius(field, matrix, group).value
@@ -47,7 +47,7 @@ class Resolvent:
         if finite.all() and not self.endless.any() and not self.infinite.any():
             return self.factors.solve(b, transposed)
         x = self.factors.solve(np.where(finite, b, 0), transposed)
-        reach = self._reachable().T if transposed else self._reachable()
+        reach = self._reach.T if transposed else self._reach
         sources = np.diag(self.endless) | (self.infinite.T if transposed else self.infinite)
         unknown = ~finite & ~(b > 0) & ~(b < 0)
         for sign, present in ((1, (b > 0) | unknown), (-1, (b < 0) | unknown)):
@@ -55,10 +55,6 @@ class Resolvent:
             x[diverges] += sign * field.infinity
         return x
 
-    def _reachable(self) -> np.ndarray:
-        """1 at ``[i, j]`` if stage j is, or leads to, stage i."""
-        if self._reach is None:
-            self._reach = np.eye(len(self.matrix)) + (self.matrix != 0)
-            for _ in range(len(self.matrix).bit_length()):
-                self._reach = np.sign(self._reach @ self._reach)
-        return self._reach
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        return reachable(self.matrix)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, place
 from symdemog._algebra.graph import Graph
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import either, identity, labelled, nonzero, solve
+from symdemog._algebra.words import is_finite, where
 from symdemog._arguments import whole_number
-from symdemog._backends.pattern import pattern_of
-from symdemog._demography.moments import is_finite
 from symdemog._errors import MissingValueError, NoAnswerError, TooLargeError
 from symdemog._model.quantity import peek
 from symdemog._model.view import View
@@ -45,7 +46,7 @@ def joined(first: Array, then: Array) -> Array:
 def per_head(total: Array, count: Array) -> Array:
     """``total / count``, or NaN where the count is so near the end of floats as to spoil it."""
     in_range = nonzero(count * 1e-30) * is_finite(count * 1e30)
-    return either(total / (count * in_range), total / count)
+    return either(total / where(in_range, count, 0), total / count)
 
 
 def with_ages(model: View, x: Array, first: int, name: str = "age") -> Array:
@@ -73,14 +74,9 @@ def row_count(
     """
     if max_age is not None:
         return whole_number(max_age, "max_age", first) - first + 1
-    pattern = pattern_of(matrix)
     alive = np.ones(model.size, dtype=bool) if mix is None else pattern_of(mix)
-    for age in range(1, model.size + 1):
-        alive = np.asarray(pattern[:, alive].any(1))
-        if not alive.any():
-            return age
-        if pattern.diagonal()[alive].any():
-            break
+    if (longest := longest_life(matrix, alive)) is not None:
+        return longest
     try:
         step = peek(model, matrix)
         to_come = peek(model, solve(1, matrix, identity(model.size) if mix is None else mix))
@@ -95,23 +91,42 @@ def row_count(
         raise NoAnswerError(
             "The cohort never dies out, so a table over age has no end. Give max_age."
         )
-    return _steps_until_negligible(step, to_come)
+    visited = to_come.any(1) if mix is None else to_come != 0
+    step, to_come = step[np.ix_(visited, visited)], to_come[visited]
+    count = steps_while(step, to_come, lambda x: (x > NEGLIGIBLE * to_come).any(), MOST_ROWS)
+    if count is None:
+        raise TooLargeError(
+            f"Some individuals are still alive after {MOST_ROWS:,} time steps, so a table over "
+            "age would be too long. Give max_age."
+        )
+    return count
 
 
-def _steps_until_negligible(step: np.ndarray, to_come: np.ndarray) -> int:
-    # A stage that the cohort cannot reach may grow without bound, and overflow the squares.
-    visited = to_come.reshape(len(step), -1).any(1) if to_come.size else np.zeros(0, dtype=bool)
-    squares, to_come = [step[np.ix_(visited, visited)]], to_come[visited]
-    bound = NEGLIGIBLE * to_come
-    while (squares[-1] @ to_come > bound).any():
-        if 2 ** len(squares) > MOST_ROWS:
-            raise TooLargeError(
-                f"Some individuals are still alive after {MOST_ROWS:,} time steps, so a table over "
-                "age would be too long. Give max_age."
-            )
+def longest_life(matrix: Array, alive: np.ndarray) -> int | None:
+    """The most censuses that the life cycle allows those in the stages ``alive``, if it has one."""
+    pattern = pattern_of(matrix)
+    for age in range(1, len(pattern) + 1):
+        if not (alive := np.asarray(pattern[:, alive].any(1))).any():
+            return age
+        if pattern.diagonal()[alive].any():
+            break
+    return None
+
+
+def steps_while(
+    step: np.ndarray, x: np.ndarray, matters: Callable[[np.ndarray], Any], most: int
+) -> int | None:
+    """The first ``t > 0`` at which ``step^t x`` no longer ``matters``, or None beyond ``most``.
+
+    Leave out the stages that play no part: they may grow without bound, and overflow the squares.
+    """
+    squares = [step]
+    while matters(squares[-1] @ x):
+        if 2 ** len(squares) > most:
+            return None
         squares.append(squares[-1] @ squares[-1])
     count = 1
     for power in reversed(range(len(squares) - 1)):
-        if ((later := squares[power] @ to_come) > bound).any():
-            to_come, count = later, count + 2**power
+        if matters(later := squares[power] @ x):
+            x, count = later, count + 2**power
     return count

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, ones
+from symdemog._algebra.array import Array, as_array
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import Root, nonzero, perron_root, perron_vector, require
+from symdemog._algebra.words import where
 from symdemog._demography.age_axis import offset, powers, row_count, with_ages
 from symdemog._demography.moments import Times
 from symdemog._demography.newborns import newborn_distribution
@@ -172,10 +173,9 @@ def _populations(model: View) -> Iterator[_Population]:
 
 def _joined(populations: list[_Population], value: Callable[[_Population], Array]) -> Array:
     """For each stage, the value in the first population that it is present in; else NaN."""
-    if len(populations) == 1:
-        return value(populations[0])
-    result, left = as_array(0), ones(populations[0].w.size)
-    for population in populations:
-        result = result + value(population) * (population.present * left)
-        left = left * (1 - population.present)
-    return result / (1 - left)
+    result = value(populations[0])
+    covered = populations[0].present
+    for population in populations[1:]:
+        result = where(population.present * (1 - covered), value(population), result)
+        covered = nonzero(covered + population.present)
+    return result

@@ -7,6 +7,7 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, stack
 from symdemog._algebra.graph import Graph
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
     Root,
     deflate,
@@ -19,7 +20,6 @@ from symdemog._algebra.primitives import (
     undefined,
     unit,
 )
-from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import positive_growth_rate
 from symdemog._errors import InputError, unknown
 from symdemog._model.kinds.derived import Matrices, transformation

@@ -2,29 +2,19 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from symdemog._algebra.array import Array, ones, place, stack
-from symdemog._algebra.derivatives import shifted
+from symdemog._algebra.array import Array, ones, stack
 from symdemog._algebra.primitives import (
-    either,
-    function,
     identity,
-    nonzero,
     require,
     solve,
-    sqrt,
-    undefined,
 )
-from symdemog._algebra.program import schedule
 from symdemog._algebra.tolerances import ROUNDING
+from symdemog._algebra.words import is_finite, nan_if_negative, snapped, where
 from symdemog._arguments import whole_number
 from symdemog._demography.age_axis import joined, offset, per_head, powers, row_count, with_ages
 from symdemog._demography.fission import individual_survival
 from symdemog._demography.life_course import LifeCourse
-from symdemog._demography.moments import is_finite, nearest_whole
 from symdemog._demography.newborns import fecundity
-from symdemog._demography.structure import at_values
 from symdemog._model.lifting import lifted
 from symdemog._model.protocol import refuse_kind
 from symdemog._model.quantity import quantity
@@ -137,22 +127,19 @@ def lifespan_variance(model: View, start: Start | None = None) -> Array:
     mean = solve(1, u.T, ones(size))
     # By the law of total variance, whose terms do not cancel.
     ahead, finite = u.T @ mean, is_finite(mean)
-    one_step = (u * (mean.reshape(size, 1) - ahead) ** 2).sum(0) + _dying(model, u) * ahead**2
-    plain = solve(1, u.T, one_step)
-    within = plain * finite + mean * (1 - finite)
+    one_step = (u * (mean.reshape(size, 1) - ahead) ** 2).sum(0) + _dying(u) * ahead**2
+    within = solve(1, u.T, one_step)
     # Survival above 1 makes the chance of dying negative, and can do the same to the variance.
-    negative = undefined(sqrt(plain * finite))
     if start is None:
-        return model.by_stage(either(within + negative, plain))
+        return model.by_stage(where(finite, nan_if_negative(within), mean))
     mix = start_mix(model, start)
-    between = (mean - mix @ mean) ** 2
-    variance = require(
-        mix @ (within + between * finite),
-        1 + mix @ negative,
+    variance = mix @ where(finite, within + (mean - mix @ mean) ** 2, mean)
+    message = (
         "The variance of lifespan comes out negative, because survival sums to more than 1 in a "
-        "stage. Check for rounding, or offspring counted as survivors.",
+        "stage. Check for rounding, or offspring counted as survivors."
     )
-    return either(variance, mix @ (plain + between))
+    admissible = is_finite(mix @ nan_if_negative(where(finite, within, 0)))
+    return require(variance, admissible, message)
 
 
 @quantity
@@ -169,25 +156,14 @@ def lifespan_distribution(
     [0.5, 0.25, 0.125]
     """
     u, mix = individual_survival(model), None if start is None else start_mix(model, start)
-    table = powers(u.T, _dying(model, u), row_count(model, u, mix, 1, max_age))
+    table = powers(u.T, _dying(u), row_count(model, u, mix, 1, max_age))
     table = table if mix is None else table @ mix
-    return with_ages(model, either(table + undefined(sqrt(table + ROUNDING)), table), 1, "lifespan")
+    return with_ages(model, nan_if_negative(table, ROUNDING), 1, "lifespan")
 
 
-def _dying(model: View, u: Array) -> Array:
-    """The chance of dying in each stage: exactly 0 where survival is within rounding of 1."""
-    chance = 1 - u.sum(0)
-    if schedule([u]).parameters:
-        # Formulas such as g and 1 - g sum exactly, and the test below would slow their batches.
-        values = at_values(model, chance)
-        if values is None or not values[abs(values) <= ROUNDING].any():
-            return chance
-    # The accuracy check disturbs ``sum`` by more than ROUNDING, but leaves ``place`` alone.
-    gap = 1 - place(chance.shape, [(np.indices(u.shape)[1], u)])
-    excess = gap * gap - ROUNDING**2
-    some = nonzero(nearest_whole(excess / function("abs", excess) + 1))
-    # Where the value is made 0, it keeps its derivatives.
-    return either(shifted(chance * some, chance * (1 - some)), chance)
+def _dying(survival: Array) -> Array:
+    """The chance of dying in each stage."""
+    return snapped(1 - survival.sum(0))
 
 
 class Cohort:

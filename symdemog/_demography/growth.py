@@ -6,7 +6,6 @@ from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import (
     Root,
     first_nonzero,
-    function,
     labelled,
     perron_root,
     perron_vector,
@@ -100,7 +99,7 @@ def damping_ratio(model: View) -> Array:
     """
     if model.projection.size == 1:
         raise NoAnswerError("A model with one stage has no second eigenvalue to damp.")
-    return (function("abs", eigenvalues(model)[1]) / positive_growth_rate(model)) ** -1
+    return (abs(eigenvalues(model)[1]) / positive_growth_rate(model)) ** -1
 
 
 @quantity

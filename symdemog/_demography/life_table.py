@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from symdemog._algebra.array import Array, ones, stack
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import labelled, solve
-from symdemog._backends.pattern import pattern_of
 from symdemog._demography.age_axis import age_index, offset
 from symdemog._demography.cohort import Cohort
 from symdemog._demography.fission import fission

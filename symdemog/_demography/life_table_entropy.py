@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, ones, stack, zeros
+from symdemog._algebra.array import Array, as_array, ones, stack
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
     either,
     log,
@@ -22,7 +23,8 @@ from symdemog._algebra.primitives import (
     unit,
     xlogx,
 )
-from symdemog._backends.pattern import pattern_of
+from symdemog._algebra.words import is_finite, no_closed_form
+from symdemog._demography.age_axis import longest_life, powers, steps_while
 from symdemog._demography.growth import positive_growth_rate
 from symdemog._demography.structure import at_values
 from symdemog._errors import MissingValueError, TooLargeError
@@ -35,7 +37,11 @@ from symdemog._model.view import View
 _REMAINDER, _MOST_REMAINDER = 1e-55, 1e-15
 # Added at old ages, so that a term that underflows is not taken for a true zero.
 _FLOOR = 1e-150
-_MOST_AGES = 500_000
+_MOST_AGES = 2**19
+_ENDLESS = (
+    "This entropy has no closed form: it is an endless sum over ages at which individuals are in "
+    "several stages. It has values and sensitivities; {} has a closed form."
+)
 
 
 @quantity
@@ -103,14 +109,17 @@ def demetrius_entropy(model: View, *, discounted: bool = True) -> Array:
     future = solve(z, model.survival.T, model.offspring.sum(0))
     total = newborns @ future
     total = require(total, total, "No newborn ever breeds, so parents have no ages.")
-    total = require(total, 1 / total, "Some breeders never die, so their births have no total.")
+    total = require(
+        total, is_finite(total), "Some breeders never die, so their births have no total."
+    )
     ages = _Ages(model, step, newborns, future)
     shares = ages.table(births) / total
     late = np.arange(shares.size) >= 2 * model.size
     shares = shares + _FLOOR * nonzero(late @ shares) * late if ages.endless else shares
     series = ages.complete(-xlogx(shares).sum())
     if not _classified_by_age(model, newborns):
-        return either(series, _no_closed_form("population_entropy")) if ages.endless else series
+        reason = _ENDLESS.format("population_entropy")
+        return no_closed_form(series, reason) if ages.endless else series
     # Each age has one path, so log p_x is a sum along it, and visits count the terms.
     visits = z * solve(z, model.survival, newborns)
     logs = future @ xlogx(step) @ visits + xlogx(births) @ visits
@@ -132,7 +141,7 @@ def _fates(model: View) -> tuple[Array, Array]:
 
 def _mortal(expectancy: Array) -> Array:
     message = "Some individuals never die, so life expectancy is infinite and has no entropy."
-    return require(expectancy, 1 / expectancy, message)
+    return require(expectancy, is_finite(expectancy), message)
 
 
 def _keyfitz(model: View, cohort: Array) -> Array:
@@ -153,13 +162,13 @@ def _keyfitz(model: View, cohort: Array) -> Array:
     if _classified_by_age(model, cohort):
         return either(series, cohort @ by_stage / total)
     if ages.endless:
-        return either(series, _no_closed_form("keyfitz_entropy_given_stage"))
+        return no_closed_form(series, _ENDLESS.format("keyfitz_entropy_given_stage"))
     return either(series, lost[np.flatnonzero(pattern_of(alive))].sum() / total)
 
 
 def _classified_by_age(model: View, cohort: Array) -> bool:
     """Whether the cohort is in one stage at each age."""
-    pattern, stages = pattern_of(model.survival), _possible(cohort)
+    pattern, stages = pattern_of(model.survival), pattern_of(cohort, readable=True)
     for _ in range(model.size + 1):
         if stages.sum() > 1:
             return False
@@ -167,55 +176,31 @@ def _classified_by_age(model: View, cohort: Array) -> bool:
     return True
 
 
-def _possible(cohort: Array) -> np.ndarray:
-    return pattern_of(cohort.args[1] if cohort.op == "either" else cohort)
-
-
-def _no_closed_form(instead: str) -> Array:
-    message = (
-        "This entropy has no closed form: it is an endless sum over ages at which individuals "
-        f"are in several stages. It has values and sensitivities; {instead} has a closed form."
-    )
-    return require(zeros(()), zeros(()), message)
-
-
 class _Ages:
     """A cohort at each age, for as long as ``future``, a value for each stage, has any weight."""
 
     def __init__(self, model: View, step: Array, cohort: Array, future: Array) -> None:
-        pattern, stages = pattern_of(step), _possible(cohort)
-        for _ in range(model.size):
-            stages = pattern @ stages
-        self.endless = bool(stages.any())
+        self.endless = longest_life(step, pattern_of(cohort, readable=True)) is None
         # Twice the stages, because a derivative in a zero entry lengthens the longest life.
         count = 2 * model.size
         if self.endless:
             count = max(count + 1, _ages_needed(model, step, cohort, future))
         # Age a + stride*b is (x' U^(stride*b)) (U^a cohort): the graph grows as √count.
         doublings = math.ceil(math.log2(count) / 2)
-        young, self.leap = [cohort], step
-        for _ in range(2**doublings - 1):
-            young.append(step @ young[-1])
+        self.young, self.leap = powers(step, cohort, 2**doublings).T, step
         for _ in range(doublings):
             self.leap = self.leap @ self.leap
-        self.young, self.leaps = stack(young).T, math.ceil(count / 2**doublings)
-        self.cohort = cohort
+        self.cohort, self.leaps = cohort, math.ceil(count / 2**doublings)
         self.remainder = self.beyond(future) / (future @ cohort)
-
-    def _rows(self, x: Array) -> list[Array]:
-        rows = [x]
-        for _ in range(self.leaps):
-            rows.append(rows[-1] @ self.leap)
-        return rows
 
     def table(self, x: Array) -> Array:
         """The sum of ``x`` over the cohort, at each age."""
-        table = stack(self._rows(x)[:-1]) @ self.young
+        table = powers(self.leap.T, x, self.leaps + 1)[:-1] @ self.young
         return table.reshape(table.size)
 
     def beyond(self, x: Array) -> Array:
         """The sum of ``x`` over the cohort, at the first age that the table leaves out."""
-        return self._rows(x)[-1] @ self.cohort
+        return powers(self.leap.T, x, self.leaps + 1)[-1] @ self.cohort
 
     def complete(self, total: Array) -> Array:
         if not self.endless:
@@ -238,14 +223,10 @@ def _ages_needed(model: View, step: Array, cohort: Array, future: Array) -> int:
         return 0
     weights = np.where(finite, weights, 0)
     matrix = matrix * np.outer(weights > 0, weights > 0)
-    least, count, stride = _REMAINDER * (weights @ x), 0, 1
-    while weights @ x > least:
-        if count >= _MOST_AGES:
-            raise TooLargeError(
-                f"The sum over ages has not converged after {_MOST_AGES:,} time steps. "
-                "Check for a stage where almost no one dies."
-            )
-        if count >= 16 * stride:
-            matrix, stride = matrix @ matrix, 2 * stride
-        x, count = matrix @ x, count + stride
+    least = _REMAINDER * (weights @ x)
+    if (count := steps_while(matrix, x, lambda old: weights @ old > least, _MOST_AGES)) is None:
+        raise TooLargeError(
+            f"The sum over ages has not converged after {_MOST_AGES:,} time steps. "
+            "Check for a stage where almost no one dies."
+        )
     return count

@@ -8,8 +8,8 @@ import numpy as np
 
 from symdemog._algebra.array import Array, stack
 from symdemog._algebra.graph import Graph
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import labelled, perron_gradient, solve, unit
-from symdemog._backends.pattern import pattern_of
 from symdemog._demography.growth import positive_growth_rate
 from symdemog._errors import NoAnswerError, TooLargeError
 from symdemog._model.quantity import quantity

@@ -9,7 +9,8 @@ from __future__ import annotations
 from typing import Any
 
 from symdemog._algebra.array import Array, zeros
-from symdemog._algebra.primitives import either, nonzero, require, solve
+from symdemog._algebra.primitives import either, require, solve
+from symdemog._algebra.words import is_finite, rounded, where
 from symdemog._model.start import Start, start_mix
 from symdemog._model.view import View
 
@@ -32,8 +33,7 @@ class Times:
 
     def mean(self, mix: Array | None = None) -> Array:
         first, total = _pooled(self.first, mix), _pooled(self.total, mix)
-        finite = is_finite(first)
-        return _single(either(first / (total * finite + (1 - finite)), first / total), mix)
+        return _single(where(is_finite(first), first / total, first), mix)
 
     def variance(self, mix: Array | None = None) -> Array:
         """``E (t - c)² - (E t - c)²``, which holds for any centre ``c``.
@@ -45,9 +45,7 @@ class Times:
         first, total = _pooled(self.first, mix), _pooled(self.total, mix)
         centres = _centre(self.first, self.total)
         lean, squares = self._about(centres, mix, _centre(first, total), centred=False)
-        finite = is_finite(first)
-        weight = total * finite + (1 - finite)
-        stable = squares * finite / weight - (lean * finite / weight) ** 2 + first * (1 - finite)
+        stable = where(is_finite(first), squares / total - (lean / total) ** 2, first)
         _, plain = self._about(self.first / self.total, mix, first / total, centred=True)
         return _single(either(stable, plain / total), mix)
 
@@ -82,20 +80,9 @@ class Times:
         return require(x, mix @ self.total, never)
 
 
-def is_finite(x: Array) -> Array:
-    """1 where an array that is not negative is finite, and 0 where it is infinite."""
-    return nonzero(1 / (1 + x))
-
-
-def nearest_whole(x: Array) -> Array:
-    """``x >= 0`` rounded to a whole number in floats. In more digits and derivatives, ``x``."""
-    return (x + 2**52) - 2**52
-
-
 def _centre(first: Array, total: Array) -> Array:
-    """The mean, or 0 where there is none."""
-    has_mean = nonzero(total) * is_finite(first)
-    return nearest_whole(first * has_mean / (total * has_mean + (1 - has_mean)))
+    """The whole number nearest the mean, or 0 where there is none."""
+    return rounded(where(is_finite(first), first / where(total, total, 1), 0))
 
 
 def _pooled(x: Array, mix: Array | None) -> Array:

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, as_array, place, stack
+from symdemog._algebra.array import Array, place, stack
 from symdemog._algebra.primitives import nonzero, rates, require, unit
 from symdemog._arguments import whole_number
 from symdemog._demography.age_axis import offset, per_head, powers, with_ages
 from symdemog._errors import InputError, listing, located
-from symdemog._formula.values import to_formula
 from symdemog._model.builders.leslie import flat, is_list
-from symdemog._model.changes import check_parameters
+from symdemog._model.changes import read_amount
 from symdemog._model.lifting import Layered, unlifted
 from symdemog._model.protocol import refuse_kind
 from symdemog._model.quantity import quantity, trace
@@ -121,7 +120,10 @@ def numbers_by_stage(model: View, given: Any, name: str = "population") -> Array
         if not cells:
             raise InputError("name at least one stage.")
     places = [f"{name}, stage {model.stages[k]!r}" for k, _ in cells]
-    values = [_number(model, x, where) for (_, x), where in zip(cells, places)]
+    values = []
+    for (_, value), where in zip(cells, places):
+        with located(where):
+            values.append(read_amount(model, value))
     positions = np.array([k for k, _ in cells], dtype=int)
     return place((model.size,), [(positions, rates(stack(values), places))])
 
@@ -131,15 +133,3 @@ def _unlabelled(given: Any) -> Any:
     given = given if isinstance(given, Array) else flat(given)
     is_plain = isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(given)))
     return given.tolist() if is_plain else given
-
-
-def _number(model: View, value: Any, where: str) -> Array:
-    if isinstance(getattr(value, "_array", value), Array):
-        return as_array(value)
-    with located(where):
-        if (formula := to_formula(value)) is None:
-            raise InputError("the number is missing. Write 0 for none.")
-        check_parameters(model, formula)
-        if not formula.names and not formula.value_at(float) >= 0:
-            raise InputError(f"expected a number that is not negative, not {formula}.")
-    return model.formula(formula)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from symdemog._algebra.array import Array, place, stack
-from symdemog._algebra.primitives import nonzero
+from symdemog._algebra.words import where
 from symdemog._arguments import whole_number
 from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.life_course import Ages, LifeCourse, is_one_age, read_span
@@ -72,7 +72,7 @@ def truncated_by_age(model: View, classes: int) -> Matrices:
 
     def means(matrix: Array, rows: np.ndarray) -> Array:
         alive = cohorts().sum(1)
-        rates = cohorts() @ matrix.sum(0) / (alive + (1 - nonzero(alive)))
+        rates = cohorts() @ matrix.sum(0) / where(alive, alive, 1)
         return place((size, size), [(rows * size + ages, rates)])
 
     return Matrices(

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
     deflate,
-    function,
     log,
     nonzero,
     outer,
@@ -22,9 +22,9 @@ from symdemog._algebra.primitives import (
     undefined,
     xlogx,
 )
-from symdemog._backends.pattern import pattern_of
+from symdemog._algebra.words import is_positive, where
 from symdemog._demography.chain import dominant
-from symdemog._errors import InputError, listing, located
+from symdemog._errors import InputError, listing
 from symdemog._model.changes import read_matrix
 from symdemog._model.entries import arc
 from symdemog._model.quantity import quantity
@@ -42,8 +42,7 @@ class _Expansion:
             raise InputError(f"order is 1 or 2, not {order!r}.")
         self.order = int(order)
         self.rates, rate, root = dominant(model, matrix)
-        with located("change"):
-            self.change = b = _keeping_sums(self.rates, read_matrix(model, change), matrix)
+        self.change = b = _keeping_sums(self.rates, read_matrix(model, change, "change"), matrix)
         w = undefined(rate) + perron_vector(self.rates, root)
         v = perron_vector(self.rates, root, left=True)
         v = v / (v @ w)
@@ -78,7 +77,7 @@ def entropy_response(
     s0 = outer(v, w)
     s1 = outer(x, w) + outer(v, y)
     s2 = outer(x2, w) + outer(x, y) + outer(v, y2) - (x @ y) * s0
-    filled = a + (1 - nonzero(a))
+    filled = where(a, a, 1)
     f0, f1, f2 = xlogx(a), b * (log(filled) + 1), b * b / (2 * filled)
     # The terms of Σ s f / λ.
     g0 = (s0 * f0).sum() / rate
@@ -137,24 +136,19 @@ def eigenvector_response(
 
 def _keeping_sums(rates: Array, change: Array, matrix: str) -> Array:
     """``change``, refused if a chain's probabilities would no longer sum to 1."""
-    full = 1 - _positive(function("abs", rates.sum(0) - 1) - _SLACK)
-    gain, slack = change.sum(0), _SLACK * function("abs", change).sum(0)
+    full = 1 - is_positive(abs(rates.sum(0) - 1) - _SLACK)
+    gain, slack = change.sum(0), _SLACK * abs(change).sum(0)
     if matrix == "survival":
-        broken = (full * _positive(gain - slack)).sum()
+        broken = (full * is_positive(gain - slack)).sum()
         message = (
             "The change raises the survival of a stage where no one dies, which breaks the "
             "chain's column sums. Lower another entry of that column by as much."
         )
     else:
         is_chain = 1 - nonzero((1 - full).sum())
-        broken = is_chain * _positive(function("abs", gain) - slack).sum()
+        broken = is_chain * is_positive(abs(gain) - slack).sum()
         message = (
             "The change breaks the chain's column sums: each column of a chain sums to 1, so "
             "each column of the change must sum to 0. Make up for it within the column."
         )
     return require(change, 1 - nonzero(broken), message)
-
-
-def _positive(x: Array) -> Array:
-    """1 where ``x`` is above zero, and 0 elsewhere."""
-    return nonzero(x + function("abs", x))

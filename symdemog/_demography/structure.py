@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import perron_root, perron_vector, require
 from symdemog._algebra.program import in_order
-from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError, MissingValueError, NoAnswerError
 from symdemog._model.kinds.life_table import LifeTable
 from symdemog._model.kinds.matrix import MatrixView

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.array import Array, place, stack
+from symdemog._algebra.array import Array, stack
 from symdemog._algebra.primitives import identity, nonzero
 from symdemog._errors import InputError, located, unknown
-from symdemog._formula.values import to_formula
-from symdemog._model.changes import check_parameters
-from symdemog._model.entries import read_entries
+from symdemog._model.changes import read_number
 from symdemog._model.kinds.age_stage.rounded_sums import MOST_GAP, beyond_rounding
 from symdemog._model.kinds.age_stage.tables import for_each_stage
 from symdemog._model.view import View
@@ -22,18 +19,6 @@ from symdemog._model.view import View
 Direction = Mapping[str, Any] | Iterable[Any]
 # "equal", "proportional", a stage, several stages, or stages with their weights.
 Compensation = str | Iterable[str] | Mapping[str, float]
-
-
-def change_matrix(view: View, change: Any) -> Array:
-    """D, from any form of matrix. Its entries may be negative, or formulas in the parameters."""
-    pieces = []
-    for (row, column), formula in read_entries(change, view.stages, "change").cells():
-        with located("change"):
-            if formula is None:
-                raise InputError("an entry is missing. Write 0 for no change.")
-            check_parameters(view, formula)
-        pieces.append((row * view.size + column, view.formula(formula)))
-    return place((view.size, view.size), pieces)
 
 
 def zero_sum(view: View, direction: Direction, where: str) -> Array:
@@ -74,10 +59,5 @@ def stasis_shares(view: View, compensation: Compensation, transitions: Array) ->
 def _numbers(view: View, given: Any) -> list[Any]:
     if hasattr(given, "items"):
         given = dict.fromkeys(view.stages, 0) | {str(k).strip(): x for k, x in given.items()}
-    numbers: list[Fraction | float] = []
-    for value in for_each_stage(given, view.stages):
-        formula = to_formula(value)
-        if formula is None or formula.names or not np.isfinite(float(formula.value_at(float))):
-            raise InputError(f"expected a number for each stage, not {value!r}.")
-        numbers.append(formula.value_at(float))
-    return numbers
+    values = for_each_stage(given, view.stages)
+    return [read_number(view, value, fixed=True).value_at(float) for value in values]

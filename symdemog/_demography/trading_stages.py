@@ -25,15 +25,16 @@ from symdemog._algebra.primitives import (
     undefined,
     unit,
 )
+from symdemog._algebra.words import where
 from symdemog._demography.life_course import Ages, LifeCourse, read_span
 from symdemog._demography.trading_directions import (
     Compensation,
     Direction,
-    change_matrix,
     stasis_shares,
     zero_sum,
 )
 from symdemog._errors import located
+from symdemog._model.changes import read_matrix
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start, start_mix
 from symdemog._model.view import View
@@ -85,7 +86,7 @@ def duration_change(
     >>> sd.duration_change(sd.Model(survival=[[0.5]]), [[0.25]], during=1, start="1", total=True)
     0.25
     """
-    response, d = _Response(model, during, start, total), change_matrix(model, change)
+    response, d = _Response(model, during, start, total), read_matrix(model, change, "change")
     return response.shown(reduce(add, (left @ d @ right for _, left, right in response.terms())))
 
 
@@ -102,7 +103,7 @@ def survivorship_change(
     1    0.125
     dtype: float64
     """
-    course, d = LifeCourse(model), change_matrix(model, change)
+    course, d = LifeCourse(model), read_matrix(model, change, "change")
     span = read_span(during, "during")
     changed = set(course.span(during).ages) if span.onward is None else set()
     cohort = identity(model.size) if start is None else start_mix(model, start)
@@ -275,17 +276,17 @@ def _stasis(response: _Response, compensation: Compensation, proportional: bool)
         transitions = course.transitions(age)
         shares = stasis_shares(model, compensation, transitions)
         possible.append(can := nonzero(shares.sum(0)))
-        z = can * identity(model.size) - shares / (shares.sum(0) + (1 - can))
+        z = can * identity(model.size) - shares / where(can, shares.sum(0), 1)
         return z * (diagonal(transitions) if proportional else course.survival(age))
 
     change = response.to_columns(columns)
     ever = nonzero(reduce(add, possible))
     if response.position is None:
-        change, any_way, where = change + undefined(1 / ever), ever.sum(), ""
+        change, any_way, place = change + undefined(1 / ever), ever.sum(), ""
     else:
-        any_way, where = ever[response.position], f" in stage {model.stages[response.position]!r}"
+        any_way, place = ever[response.position], f" in stage {model.stages[response.position]!r}"
     message = (
-        f"Stasis{where} cannot change, because no other stage can give way at these ages. Name "
+        f"Stasis{place} cannot change, because no other stage can give way at these ages. Name "
         "one that should, with compensation=[...]."
     )
     return response.shown(require(change, any_way, message), proportional)

@@ -8,8 +8,8 @@ import numpy as np
 
 from symdemog._algebra.array import Array, as_array, zeros
 from symdemog._algebra.graph import Graph
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import Root, nonzero, perron_vector, require
-from symdemog._backends.pattern import pattern_of
 from symdemog._demography.cohort import Cohort
 from symdemog._demography.newborns import value_in_newborns
 from symdemog._demography.structure import at_values

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, place
-from symdemog._algebra.primitives import FORMULA_FUNCTIONS, axes_of, rates, unit
+from symdemog._algebra.array import Array, place
+from symdemog._algebra.primitives import axes_of, rates, unit
 from symdemog._errors import InputError, located
-from symdemog._formula.values import to_formula
+from symdemog._model.changes import read_amount
 from symdemog._model.lifting import Layered, Lifted, is_of_all_layers
 from symdemog._model.protocol import refuse_kind
 from symdemog._model.quantity import trace
-from symdemog._model.view import View, in_progress
+from symdemog._model.view import View
 
 Start = str | Mapping[str, float] | Callable[..., Any]
 
@@ -30,7 +30,7 @@ def start_mix(model: View, start: Start) -> Array:
             return _shares(model, start)
         if isinstance(start, str) or not hasattr(start, "items"):
             return unit(model.size, model.position(start))
-        pieces = [(model.position(stage), _weight(w)) for stage, w in start.items()]
+        pieces = [(model.position(k), read_amount(model, w, fixed=True)) for k, w in start.items()]
         if (mixed := place((model.size,), pieces)).op == "zeros":
             raise InputError("at least one weight must be above zero.")
     return mixed / mixed.sum()
@@ -50,12 +50,3 @@ def _shares(model: View, start: Array | Callable[..., Any]) -> Array:
         raise InputError("expected a quantity with one weight for each stage, in their order.")
     weights = rates(weights, [f"start, the weight of {stage!r}" for stage in model.stages])
     return weights / weights.sum()
-
-
-def _weight(value: Any) -> Array:
-    if in_progress(value):
-        return as_array(value)
-    formula = to_formula(value)
-    if formula is None or formula.names or not formula.value_at(float) >= 0:
-        raise InputError(f"a weight must be a number that is not negative, not {value!r}.")
-    return formula.fold(as_array, as_array, FORMULA_FUNCTIONS)

@@ -10,9 +10,9 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, broadcast, place, take
 from symdemog._algebra.derivatives import shifted
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, require
 from symdemog._algebra.program import schedule
-from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError, TooLargeError, unknown
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.age_stage.rates import FINAL, WEIGHTS

@@ -131,7 +131,7 @@ def intrinsic_rate(model: View) -> Array:
     0.0
     """
     rate = log(positive_growth_rate(model))
-    if (table := given_table(model)) is None or table.last_age != "repeat":
+    if given_table(model).get("last_age") != "repeat":
         return rate
     born = (model.offspring @ stable_vector(model)).sum()
     message = (

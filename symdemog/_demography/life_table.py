@@ -37,7 +37,7 @@ def life_table(
     [1.75, 1.5, 1.0]
     """
     means = {"survival": model.survival.sum(0)}
-    if (given := given_table(model)) is not None:
+    if given := given_table(model):
         start = model.stages[0] if start is None else start
         if isinstance(start, str | int):  # Its stages are ages, so the rows must go on from there.
             with located("start"):
@@ -49,8 +49,8 @@ def life_table(
         except InputError as error:
             raise type(error)(f"{error} For survival alone, give start.") from None
     cohort = Cohort(model, start, max_age, first_age)
-    if given is not None and "births" in given._columns:
-        means["births"] = stack(list(map(model.formula, given._columns["births"])))
+    if "births" in given:
+        means["births"] = stack(list(map(model.formula, given["births"])))
     if breeds(model):
         means["maternity"] = fecundity(model, weighted=False)
     if not pattern_of(fission(model)).any():

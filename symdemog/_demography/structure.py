@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import singledispatch
+from typing import Any
+
 import numpy as np
 
 from symdemog._algebra.array import Array
@@ -10,7 +14,7 @@ from symdemog._algebra.primitives import perron_root, perron_vector, require
 from symdemog._algebra.program import in_order
 from symdemog._errors import InputError, MissingValueError, NoAnswerError
 from symdemog._model.kinds.life_table import LifeTable
-from symdemog._model.kinds.matrix import MatrixView
+from symdemog._model.protocol import file_fields
 from symdemog._model.quantity import peek
 from symdemog._model.view import View
 
@@ -20,7 +24,7 @@ def life_cycle(model: View) -> Array:
 
     A model may give it apart from those, and then they need not agree.
     """
-    apart = {"projection", "survival"} <= set(getattr(model.model, "_entries", ()))
+    apart = {"projection", "survival"} <= set(model.root.written)
     return model.survival + model.offspring if apart else model.projection
 
 
@@ -36,10 +40,17 @@ def stable_rate(model: View) -> Array:
     return require(rate, rate, f"{message} Check for a missing rate.")
 
 
-def given_table(model: View) -> LifeTable | None:
-    """The life table, if the model is one itself and not something computed from one."""
-    is_table = isinstance(model, MatrixView) and isinstance(model.model, LifeTable)
-    return model.model if is_table else None  # type: ignore[return-value]
+def given_table(model: View) -> Mapping[str, Any]:
+    """The columns and ``last_age`` of a life table. Empty for what is computed from one."""
+    return _table(model.model) if model.root is model else {}
+
+
+@singledispatch
+def _table(model: Any) -> Mapping[str, Any]:
+    return {}
+
+
+_table.register(LifeTable, lambda model: file_fields(model)["life_table"])
 
 
 def breeds(model: View) -> bool:

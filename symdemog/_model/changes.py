@@ -31,7 +31,7 @@ def read_amount(model: View, value: Any, *, fixed: bool = False) -> Array:
 def read_number(model: View, value: Any, *, fixed: bool = False) -> Formula:
     """A number or, unless it must be ``fixed``, a formula in the model's parameters."""
     if (formula := to_formula(value)) is None:
-        raise InputError("the number is missing. Write 0 for none.")
+        raise InputError("a value is missing. Write 0 for none.")
     if fixed and (formula.names or not math.isfinite(formula.value_at(float))):
         raise InputError(f"expected a number, not {value!r}.")
     known = [*model.parameters.values, *model.parameters.definitions]

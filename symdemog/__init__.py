@@ -28,7 +28,7 @@ Extending                         extend.quantity, extend.transformation
 
 import lazy_loader
 
-__version__ = "0.1.0"
+from symdemog._version import __version__ as __version__
 
 # The public names are those in __init__.pyi. They are imported on first use.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

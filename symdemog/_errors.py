@@ -34,6 +34,10 @@ class MissingValueError(InputError):
     """A number is needed for a parameter that has none."""
 
 
+class UntraceableError(InputError, TypeError):
+    """A user's function did something that has no exact derivative here."""
+
+
 class TieError(NoAnswerError):
     """Several groups of stages share the dominant eigenvalue."""
 

@@ -22,8 +22,9 @@ Shape = tuple[int, ...]
 
 
 class Array:
-    """The result of the primitive ``op`` on ``args``; ``attr`` is the primitive's fixed data.
+    """A number, vector or matrix within a formula.
 
+    It is the result of the primitive ``op`` on ``args``; ``attr`` is its fixed data.
     Arithmetic, ``@``, ``.T``, ``.sum`` and indexing by position work as in NumPy.
     """
 

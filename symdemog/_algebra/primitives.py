@@ -39,14 +39,18 @@ def solve(z: Any, matrix: Array, b: Any) -> Array:
     return Array("solve", (as_array(z), matrix.T if flipped else matrix, b), b.shape, flipped)
 
 
-def perron_root(matrix: Array, root: Root) -> Array:
+def perron_root(matrix: Array, root: Root | None = None) -> Array:
     """The dominant eigenvalue of a non-negative matrix."""
-    return Array("perron_root", (matrix,), (), root)
+    return Array("perron_root", (matrix,), (), root or _plain_root(matrix))
 
 
-def perron_vector(matrix: Array, root: Root, left: bool = False) -> Array:
+def perron_vector(matrix: Array, root: Root | None = None, left: bool = False) -> Array:
     """The right (or left) dominant eigenvector, summing to 1."""
-    return Array("perron_vector", (matrix,), matrix.shape[:1], (root, left))
+    return Array("perron_vector", (matrix,), matrix.shape[:1], (root or _plain_root(matrix), left))
+
+
+def _plain_root(matrix: Array) -> Root:
+    return Root(tuple(str(k + 1) for k in range(matrix.shape[0])))
 
 
 def perron_gradient(matrix: Array, root: Root) -> Array:
@@ -97,19 +101,18 @@ FORMULA_FUNCTIONS["power"] = pow
 
 
 def exp(x: Any) -> Array:
+    """``e`` to the power of each element."""
     return function("exp", x)
 
 
 def log(x: Any) -> Array:
+    """The natural logarithm of each element."""
     return function("log", x)
 
 
 def sqrt(x: Any) -> Array:
+    """The square root of each element."""
     return function("sqrt", x)
-
-
-def logit(x: Any) -> Array:
-    return function("logit", x)
 
 
 def xlogx(x: Any) -> Array:
@@ -160,6 +163,7 @@ def axes_of(x: Array) -> tuple[pd.Index, ...]:
 
 
 def identity(size: int) -> Array:
+    """The identity matrix."""
     return as_array(np.eye(size))
 
 

@@ -21,8 +21,10 @@ from symdemog._claims.trial import DIGITS, Counterexample, Trial
 from symdemog._claims.verdict import Shown, Verdict
 from symdemog._errors import SymdemogError
 from symdemog._forms.form import Form
+from symdemog._formula.names import quoted
 from symdemog._formula.parser import parse
-from symdemog._formula.tree import Formula, decimal_text, number, quoted
+from symdemog._formula.printing import decimal_text
+from symdemog._formula.tree import Formula, number
 from symdemog._language.labels import spelled
 from symdemog._verbs.derive import closed_form
 

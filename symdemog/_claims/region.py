@@ -26,7 +26,8 @@ from symdemog._claims.scene import Point, Scene
 from symdemog._errors import InputError
 from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
-from symdemog._formula.tree import quoted
+from symdemog._formula.functions import POSITIVE
+from symdemog._formula.names import quoted
 from symdemog._model.protocol import parameters_of
 from symdemog._model.view import View
 
@@ -65,7 +66,7 @@ class Region:
 
     def _ranges(self, rates: list[Array]) -> dict[str, tuple]:
         def outside_links(node: Array) -> tuple[Array, ...]:
-            if node.op == "function" and node.attr[0] in ("exp", "logistic"):
+            if node.op == "function" and node.attr[0] in POSITIVE:
                 return ()
             return node.args[:1] if node.op == "power" else node.args
 
@@ -111,7 +112,7 @@ class Region:
         signs = {
             n: 1
             for n, factor in enumerate(products.factors)
-            if factor.kind == "function" and factor.name in ("exp", "logistic")
+            if factor.kind == "function" and factor.name in POSITIVE
         }
         self.constraints: dict[Product, bool] = {}
         for of_model, x in sorted(found, key=lambda pair: (pair[0], len(pair[1].powers))):

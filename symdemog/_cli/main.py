@@ -15,8 +15,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from symdemog import __version__
 from symdemog._errors import SymdemogError
+from symdemog._version import __version__
 
 BAD_INPUT = 2
 

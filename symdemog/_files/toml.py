@@ -7,7 +7,6 @@ import tomllib
 from decimal import Decimal
 from typing import Any
 
-from symdemog._arguments import with_known_keys as with_known_keys
 from symdemog._errors import InputError, located
 from symdemog._files.options import with_options
 from symdemog._files.text import PathLike, read_text, without_fence

@@ -5,7 +5,6 @@ from __future__ import annotations
 from symdemog._forms.printing import Printer, remarks
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.latex import Latex, aligned, escaped
-from symdemog._formula.latex import symbol as symbol
 
 
 class LatexPrinter(Latex, Printer):

@@ -163,6 +163,7 @@ _RECORDS = (
     ),
 )
 ELEMENTARY = {record.name: record for record in _RECORDS}
+POSITIVE = {record.name for record in _RECORDS if record.signs == "+"}
 FUNCTIONS = tuple(record.name for record in _RECORDS if record.typed)
 
 

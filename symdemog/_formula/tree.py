@@ -11,10 +11,7 @@ from functools import reduce
 from typing import Any
 
 from symdemog._formula.functions import REAL_FUNCTIONS
-from symdemog._formula.names import INDEXED as INDEXED
-from symdemog._formula.names import quoted as quoted
 from symdemog._formula.printing import Notation
-from symdemog._formula.printing import decimal_text as decimal_text
 
 GROWTH_RATE = "lambda"
 

@@ -9,7 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from symdemog._errors import InputError
+from symdemog._errors import InputError, UntraceableError
 from symdemog._formula.parser import (
     MOST_CHARACTERS,
     MOST_NESTING,
@@ -42,6 +42,11 @@ def to_formula(value: object) -> Formula | None:
         return None if is_missing(value) else parse(value)
     if "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Expr):
         return _from_sympy(value)
+    if hasattr(value, "_array"):
+        raise UntraceableError(
+            "The quantity builds a model from its results, which would lose its exact derivative. "
+            "To change a rate within a quantity, write m.at(s=0.9 * m.parameters['s'])."
+        )
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(
             f"expected one number or formula, not {type(value).__name__}."

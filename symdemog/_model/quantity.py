@@ -16,8 +16,8 @@ from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import schedule
 from symdemog._backends.numeric.engine import in_floats
-from symdemog._errors import InputError
-from symdemog._model.tracing import TracedModel, UntraceableError, pack, unpack
+from symdemog._errors import InputError, UntraceableError
+from symdemog._model.tracing import TracedModel, pack, unpack
 from symdemog._model.view import View, view_of
 
 P = ParamSpec("P")
@@ -116,13 +116,8 @@ def trace(function: Quantity, view: View) -> Array:
         return function(view)
     try:
         return pack(function(TracedModel(view)))
-    except InputError as error:
-        if not str(error).endswith("not Traced."):
-            raise
-        raise UntraceableError(
-            "The quantity builds a model from its results, which would lose its exact derivative. "
-            "To change a rate within a quantity, write m.at(s=0.9 * m.parameters['s'])."
-        ) from error
+    except InputError:
+        raise
     except TypeError as error:
         raise UntraceableError(
             f"The quantity failed when it was followed step by step: {error}. It takes a model, "

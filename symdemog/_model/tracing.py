@@ -16,14 +16,11 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, take
-from symdemog._algebra.primitives import axes_of, function, labelled, log, logit
-from symdemog._errors import InputError
+from symdemog._algebra.primitives import axes_of, function, labelled, log
+from symdemog._errors import UntraceableError
+from symdemog._formula.functions import ELEMENTARY, FUNCTIONS
 from symdemog._model.base import merged
 from symdemog._model.view import View, view_of
-
-
-class UntraceableError(InputError, TypeError):
-    """A user's function did something that has no exact derivative here."""
 
 
 def _refuse(what: str) -> NoReturn:
@@ -67,9 +64,6 @@ class Traced:
     __neg__, __pos__, __abs__ = _unary(operator.neg), _unary(lambda x: x), _named("abs")
     real, imag = property(_named("real")), property(_named("imag"))
 
-    # NumPy looks for these methods on the elements of an object array.
-    exp, log, sqrt, expit = _named("exp"), _named("log"), _named("sqrt"), _named("logistic")
-    logit = _unary(logit)
     log10 = _unary(lambda x: log(x) / log(10))
     log2 = _unary(lambda x: log(x) / log(2))
     log1p = _unary(lambda x: log(1 + x))
@@ -95,6 +89,12 @@ class Traced:
 
     def __repr__(self) -> str:
         return "<a number in progress>"
+
+
+# NumPy looks for its functions as methods of the elements of an object array.
+for _name in FUNCTIONS:
+    _way = ELEMENTARY[_name].way("numpy")
+    setattr(Traced, _way if isinstance(_way, str) else _name, _named(_name))
 
 
 class _Table:

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from symdemog import __version__
 from symdemog._forms.mathml import as_html
 from symdemog._forms.numbers import number_text
 from symdemog._formula.mathml import MathML
 from symdemog._model.display import rates_html, table_html
 from symdemog._report.outline import Equations, Graph, Plot, Rates, Section, Values
 from symdemog._report.pictures import Pictures
+from symdemog._version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

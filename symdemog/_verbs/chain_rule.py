@@ -15,8 +15,9 @@ from symdemog._algebra.program import in_order
 from symdemog._backends.closed.products import ZERO
 from symdemog._errors import InputError, MissingValueError
 from symdemog._forms.form import Form
-from symdemog._forms.latex import as_latex, escaped, symbol
+from symdemog._forms.latex import as_latex
 from symdemog._forms.printing import as_text
+from symdemog._formula.latex import escaped, symbol
 from symdemog._model.base import SPLIT
 from symdemog._model.entries import arc
 from symdemog._model.kinds.age_stage.view import AgeStageView

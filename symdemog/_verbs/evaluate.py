@@ -7,9 +7,9 @@ from typing import Any
 from symdemog._algebra.program import schedule
 from symdemog._backends.numeric.engine import in_digits
 from symdemog._backends.numeric.shown import check_digits, showing
+from symdemog._errors import UntraceableError
 from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, answer, present, trace
-from symdemog._model.tracing import UntraceableError
 from symdemog._model.view import view_of
 
 

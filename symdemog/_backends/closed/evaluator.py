@@ -23,12 +23,11 @@ from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.nominal import Nominal
 from symdemog._backends.tape import Cell, Tape, TapeEvaluator, vector_of
 from symdemog._errors import NoAnswerError
-from symdemog._formula.functions import ELEMENTARY
+from symdemog._formula.functions import ELEMENTARY, POSITIVE
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import GROWTH_RATE, exact
 
 _MOST_CELLS = 300_000
-_POSITIVE = {name for name, record in ELEMENTARY.items() if record.signs == "+"}
 
 
 class ClosedEvaluator(TapeEvaluator):
@@ -121,7 +120,7 @@ class ClosedEvaluator(TapeEvaluator):
         while pending:
             for number, exponent in self.derivation.tidy(pending.pop()).powers:
                 factor = factors[number]
-                never_zero = factor.kind == "function" and factor.name in _POSITIVE
+                never_zero = factor.kind == "function" and factor.name in POSITIVE
                 if exponent < 0 or never_zero or number in self.bounded:
                     continue
                 if not factor.symbols & roots:

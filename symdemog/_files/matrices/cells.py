@@ -12,8 +12,8 @@ from symdemog._files.matrices.blocks import Block
 from symdemog._files.matrices.latex_formulas import formula_text
 from symdemog._files.numerals import Numerals
 from symdemog._files.workbooks import Date, Merged
+from symdemog._formula.names import INDEXED
 from symdemog._formula.parser import parse
-from symdemog._formula.tree import INDEXED
 from symdemog._formula.values import is_dash, is_missing
 
 MERGED = "a cell is merged with another. Unmerge them, and fill in each."

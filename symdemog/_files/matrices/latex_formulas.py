@@ -8,8 +8,9 @@ from collections.abc import Collection
 from typing import NoReturn
 
 from symdemog._errors import InputError, warn
+from symdemog._formula.functions import FUNCTIONS
+from symdemog._formula.names import INDEXED
 from symdemog._formula.parser import MOST_CHARACTERS, MOST_NESTING, plain_signs
-from symdemog._formula.tree import INDEXED
 
 _GREEK = {
     unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)
@@ -27,7 +28,7 @@ _TOKEN = re.compile(
 )
 _CLOSING = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
 _SIGNS = {"\\cdot": "*", "\\times": "*", "\\ast": "*", "\\div": "/", "*": "*", "/": "/"}
-_FUNCTIONS = {"exp": "exp", "log": "log", "ln": "log", "logit": "logit", "logistic": "logistic"}
+_FUNCTIONS = {name: name for name in FUNCTIONS if name != "sqrt"} | {"ln": "log"}
 _ACCENTS = ("\\bar", "\\overline", "\\hat", "\\widehat", "\\tilde", "\\widetilde")
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._errors import InputError, listing, located
+from symdemog._formula.functions import SYMPY_FUNCTIONS
 from symdemog._formula.tree import Formula
 from symdemog._formula.values import to_formula
 from symdemog._model.builders.recruitment import whole
@@ -135,10 +136,7 @@ def _share(value: Any) -> Formula:
 def _symbolic(formula: Formula) -> Any:
     import sympy
 
-    functions = {"exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "power": sympy.Pow}
-    functions["logistic"] = lambda x: 1 / (1 + sympy.exp(-x))
-    functions["logit"] = lambda x: sympy.log(x / (1 - x))
-    result = formula.fold(sympy.Rational, sympy.Symbol, functions)
+    result = formula.fold(sympy.Rational, sympy.Symbol, SYMPY_FUNCTIONS)
     if result.has(sympy.zoo, sympy.nan):
         raise InputError(f"{formula} is undefined.")
     return result

@@ -9,11 +9,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
 from symdemog._arguments import whole_number
 from symdemog._errors import InputError, closest, listing, located
+from symdemog._formula.functions import NUMPY_FUNCTIONS
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, name, number, reached
 from symdemog._formula.values import check_name, to_formula
@@ -40,14 +40,6 @@ RATES = ("transitions", "survival", "switching", WEIGHTS, "fertility", FINAL)
 
 _MOST_CELLS = 50_000_000
 _MOST_SYMBOLS = 100_000
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "logistic": special.expit,
-    "logit": special.logit,
-    "power": np.power,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +114,9 @@ class AgeRates:
                 result.flat[positions] = np.nan
                 continue
             with np.errstate(all="ignore"):
-                values = self.fold(word, formula, _floats, lambda x: _floats(known[x]), _FUNCTIONS)
+                values = self.fold(
+                    word, formula, _floats, lambda x: _floats(known[x]), NUMPY_FUNCTIONS
+                )
             for position in positions[~np.isfinite(np.broadcast_to(values, positions.shape))]:
                 raise InputError(f"{places[position]}: {formula} is undefined or too large.")
             result.flat[positions] = np.where((values > -ROUNDING) & (values < 0), 0, values)

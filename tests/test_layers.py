@@ -1,10 +1,13 @@
 """Imports point down and form no circle, wherever in a file they stand."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+
+import symdemog as sd
 
 PACKAGE = Path(__file__).parents[1] / "symdemog"
 # From the bottom up. Those that share a line may import each other, one way.
@@ -46,6 +49,9 @@ def imports_of(source):
     return found
 
 
+MODELS = [*map(sd.example, ("life-table", "swan")), sd.genet_view(sd.example("teasel"))]
+PRIVATE = {name for model in MODELS for name in dir(model) if re.fullmatch("_[a-z_]*[a-z]", name)}
+ASKING = r"hasattr\((\w+\.)?(model|view),"
 IMPORTS = {module: imports_of(source) for module, source in SOURCES.items()}
 
 
@@ -75,3 +81,19 @@ def test_imports_form_no_circle(unit):
     for module, others in IMPORTS.items():
         graph.setdefault(unit(module), set()).update({*map(unit, others)} - {unit(module)})
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def peeks(source):
+    """Where a source reads a private attribute of a model, or asks what attributes it has."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Attribute) and node.attr in PRIVATE:
+            if ast.unparse(node.value) not in ("self", "super()"):
+                yield ast.unparse(node)
+        elif isinstance(node, ast.Call) and re.match(ASKING, ast.unparse(node)):
+            yield ast.unparse(node)
+
+
+def test_only_models_know_their_private_attributes():
+    assert len(list(peeks("first._entries, hasattr(view.model, 'ages'), self._entries"))) == 2
+    outside = (x for module, x in SOURCES.items() if LEVEL[folder(module)] > LEVEL["_model"])
+    assert [found for source in outside for found in peeks(source)] == []

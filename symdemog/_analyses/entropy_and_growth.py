@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array, stack
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import labelled, nonzero, require, sqrt
-from symdemog._backends.pattern import pattern_of
 from symdemog._demography.chain import markov_chain
 from symdemog._demography.entropy import population_entropy
 from symdemog._demography.growth import growth_rate

@@ -17,8 +17,6 @@ from symdemog._algebra.program import schedule
 from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.shared import Cells, quietly, require_real
 from symdemog._errors import InputError
-from symdemog._model.kinds.age_stage.view import AgeStageView
-from symdemog._model.kinds.derived import DerivedView
 from symdemog._model.quantity import Quantity, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of
@@ -95,7 +93,8 @@ class Screen:
         rates = [x.sum() for x in view.entry_rates() if self._has_values(x)]
         totals = []
         with suppress(InputError):
-            total = _survival_of(view)
+            # As the model was written: in the genet view, survival may rightly pass 1.
+            total = view.root.survivors()
             each = (take(total, k) for k in range(total.size))
             totals = list(each if self._has_values(total) else filter(self._has_values, each))
         return stack([sum(rates, zeros(())), *totals])
@@ -122,13 +121,6 @@ class Screen:
         for values in columns.values():
             problem[~np.isfinite(values)] = Problem.MISSING
         return problem
-
-
-def _survival_of(view: View) -> Array:
-    """In the model as it was written: in the genet view, survival may rightly pass 1."""
-    if isinstance(view, DerivedView):
-        return _survival_of(view.base)
-    return view.matrix("survival") if isinstance(view, AgeStageView) else view.survival.sum(axis=0)
 
 
 class Trials:

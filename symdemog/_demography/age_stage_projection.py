@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from symdemog._errors import InputError, NoAnswerError
+from symdemog._errors import NoAnswerError
 from symdemog._model.kinds.derived import Matrices, transformation
 from symdemog._model.lifting import Layered
-from symdemog._model.protocol import KindError
+from symdemog._model.protocol import KindError, refuse_kind
 from symdemog._model.view import View, view_of
 
 
@@ -25,9 +25,7 @@ def projection_model(model: View) -> Matrices:
     [1.0, 3.0]
     """
     if not isinstance(model, Layered):
-        raise InputError(
-            "projection_model takes an AgeStageModel. This model already is one matrix."
-        )
+        refuse_kind(model.model, "an AgeStageModel", "It already is one matrix: use it as it is.")
     try:
         return model.equivalent()
     except KindError as error:

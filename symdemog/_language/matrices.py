@@ -10,6 +10,7 @@ from operator import add
 import numpy as np
 
 from symdemog._algebra.array import Array, as_array, stack, take
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
     Root,
     diagonal,
@@ -23,7 +24,6 @@ from symdemog._algebra.primitives import (
     require,
 )
 from symdemog._algebra.program import in_order
-from symdemog._backends.pattern import pattern_of
 from symdemog._errors import InputError
 from symdemog._language.labels import given_axes, shape_text, with_axes
 

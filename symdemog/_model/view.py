@@ -15,6 +15,7 @@ from symdemog._algebra.primitives import FORMULA_FUNCTIONS, Root, labelled
 from symdemog._errors import InputError, listing, unknown
 from symdemog._formula.tree import Formula
 from symdemog._model.base import PARTS, SPLIT, BaseModel
+from symdemog._model.entries import arc
 
 
 class View:
@@ -62,6 +63,21 @@ class View:
     def axes(self, part: str) -> tuple[pd.Index, ...]:
         return self.stage_index, self.stage_index
 
+    @property
+    def separate_parts(self) -> tuple[str, ...]:
+        """Matrices of which none is computed from another."""
+        return SPLIT
+
+    def entry_name(self, part: str, position: int) -> tuple[str, str]:
+        """An entry of a matrix in words, and as a letter with indices."""
+        row, column = divmod(position, self.size)
+        words = ("" if part == "projection" else f"{part}, ") + arc(self.stages, (row, column))
+        return words, f"{'AUFC'[PARTS.index(part)]}[{row + 1},{column + 1}]"
+
+    def survivors(self) -> Array:
+        """The chances of surviving a step, none of which should pass 1."""
+        return self.survival.sum(axis=0)
+
     def matrix(self, part: str) -> Array:
         if part not in self._matrices:
             if part not in self.parts:
@@ -78,6 +94,9 @@ class View:
                     result = shifted(result, change)
             self._matrices[part] = result
         return self._matrices[part]
+
+    def matrices_used(self) -> set[Array]:
+        return set(self._matrices.values())
 
     @property
     def projection(self) -> Array:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from symdemog._backends.pattern import pattern_of
+from symdemog._algebra.pattern import pattern_of
 from symdemog._demography.age_axis import offset
 from symdemog._demography.age_in_stage import age_in_stage_distribution, stable_age
 from symdemog._demography.cohort import maternity, survivorship
 from symdemog._demography.growth import stable_stage
 from symdemog._demography.projection import project
-from symdemog._demography.structure import breeds
 from symdemog._errors import InputError, NoAnswerError, TooLargeError
 from symdemog._model.builders.leslie import is_list
+from symdemog._model.lifting import lift
 from symdemog._model.start import Start
 from symdemog._model.view import view_of
 from symdemog._plots.canvas import axes_for, literal, mpl, styled
@@ -162,8 +163,9 @@ def name_ticks(axis: Any, names: Sequence[Any], **style: Any) -> None:
 
 
 def _cohorts(quantity: Any, model: Any, start: Any, max_age: int | None, first_age: int) -> Any:
-    view = view_of(model)
-    born = np.flatnonzero(pattern_of(view.offspring).any(1)).tolist() if breeds(view) else []
+    view, born = view_of(model), []
+    with suppress(InputError, TooLargeError):
+        born = np.flatnonzero(pattern_of(lift(view).offspring).any(1)).tolist()
     types = [view.stages[k] for k in born] or list(view.stages)
     if start is None and len(types) == 1:
         start = types[0]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._backends.pattern import pattern_of
+from symdemog._algebra.pattern import pattern_of
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import InputError
 from symdemog._model.quantity import Quantity, name_of, trace

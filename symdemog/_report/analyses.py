@@ -7,12 +7,11 @@ from collections.abc import Callable
 from functools import partial, singledispatch
 from typing import Any
 
+from symdemog._algebra.pattern import pattern_of
 from symdemog._analyses.delta import delta_method
 from symdemog._analyses.diagnose import diagnose
-from symdemog._backends.pattern import pattern_of
 from symdemog._demography import generations, growth, passage
 from symdemog._demography.age_in_stage import mean_age_in_stage
-from symdemog._demography.age_stage_projection import projection_model
 from symdemog._demography.cohort import lifespan_variance, lifetime_offspring
 from symdemog._demography.lifespan import life_expectancy, stage_durations
 from symdemog._demography.loops import loop_elasticities
@@ -167,7 +166,7 @@ class AgePlan(SurvivalPlan):
     def _projected(self, quantity: Any) -> Any:
         if self.model.ages * len(self.model.stages) > _MOST_AGE_STAGES:
             raise TooLargeError("Too large for a report. Ask for this on its own.")
-        return quantity(projection_model(self.model))
+        return quantity(self.model)
 
 
 @singledispatch

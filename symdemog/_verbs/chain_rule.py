@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, stack, take
+from symdemog._algebra.array import stack, take
 from symdemog._algebra.primitives import labelled
 from symdemog._algebra.program import in_order
 from symdemog._backends.closed.products import ZERO
@@ -18,9 +18,6 @@ from symdemog._forms.form import Form
 from symdemog._forms.latex import as_latex
 from symdemog._forms.printing import as_text
 from symdemog._formula.latex import escaped, symbol
-from symdemog._model.base import SPLIT
-from symdemog._model.entries import arc
-from symdemog._model.kinds.age_stage.view import AgeStageView
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of
@@ -28,7 +25,6 @@ from symdemog._verbs.derive import Workings, closed_form, within_limits
 from symdemog._verbs.sensitivity import derivative
 
 _COLUMNS = ["sensitivity to entry", "entry to parameter", "product"]
-_LETTERS = {"projection": "A", "survival": "U", "fertility": "F", "clonal": "C"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +103,7 @@ def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
         outers = {"projection": derivative(quantity, view, "projection matrix")}
     except InputError:
         outers = {}
-        for part in _separate_parts(view):
+        for part in view.separate_parts:
             with suppress(InputError):
                 outers[part] = derivative(quantity, view, f"{part} matrix")
     rows, labels, entries = [], [], []
@@ -118,7 +114,7 @@ def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
         for position in np.flatnonzero([x != ZERO for x in slopes]).tolist():
             a, b = take(outer, position), take(inner, position)
             rows.append(stack([a, b, a * b]))
-            label, entry = _named(view, part, position)
+            label, entry = view.entry_name(part, position)
             labels.append(label)
             entries.append(entry)
     if not rows:
@@ -132,28 +128,6 @@ def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
     return ChainRule(form, table, name_of(quantity), wrt, tuple(entries))
 
 
-def _separate_parts(view: View) -> tuple[str, ...]:
-    """Matrices of which none is computed from another, so that no term counts twice."""
-    if not isinstance(view, AgeStageView):
-        return SPLIT
-    whole = "transitions" in view.model._rates.given
-    return ("transitions", "fertility") if whole else ("survival", "switching", "fertility")
-
-
-def _named(view: View, part: str, position: int) -> tuple[str, str]:
-    """An entry in words, and as a letter with indices."""
-    row, column = divmod(position, view.size)
-    if not isinstance(view, AgeStageView):
-        label = ("" if part == "projection" else f"{part}, ") + arc(view.stages, (row, column))
-        return label, f"{_LETTERS[part]}[{row + 1},{column + 1}]"
-    if part == "survival":
-        return f"survival, age {row}, {view.stages[column]}", f"p[{row},{column + 1}]"
-    age, row = divmod(row, view.size)
-    letter = {"switching": "q", "transitions": "t", "fertility": "F"}[part]
-    label = f"{part}, age {age}, {arc(view.stages, (row, column))}"
-    return label, f"{letter}[{age},{row + 1},{column + 1}]"
-
-
 def _matrix(part: str) -> Quantity:
     return as_quantity(lambda view: view.matrix(part))
 
@@ -162,7 +136,7 @@ def _refuse_direct_use(quantity: Quantity, view: View, wrt: str) -> None:
     """The terms add up to the sensitivity only if ``wrt`` acts through the matrices alone."""
     probed, (change,) = view.probing([wrt])
     value = trace(quantity, probed)
-    matrices: set[Array] = set(probed._matrices.values())
+    matrices = probed.matrices_used()
     nodes = in_order([value], lambda node: () if node in matrices else node.args)
     if change in set(nodes):
         raise InputError(

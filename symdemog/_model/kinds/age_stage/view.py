@@ -14,6 +14,7 @@ from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, require
 from symdemog._algebra.program import schedule
 from symdemog._errors import InputError, TooLargeError, unknown
+from symdemog._model.entries import arc
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.age_stage.rates import FINAL, WEIGHTS
 from symdemog._model.kinds.age_stage.rounded_sums import NEGLIGIBLE
@@ -42,6 +43,23 @@ class AgeStageView(Layered):
             return ages, self.stage_index
         rows = pd.MultiIndex.from_product([ages, self.stage_index], names=["age", None])
         return rows, self.stage_index
+
+    @property
+    def separate_parts(self) -> tuple[str, ...]:
+        moves = ["transitions"] if "transitions" in self.written else ["survival", "switching"]
+        return *moves, "fertility"
+
+    def entry_name(self, part: str, position: int) -> tuple[str, str]:
+        row, column = divmod(position, self.size)
+        if part == "survival":
+            return f"survival, age {row}, {self.stages[column]}", f"p[{row},{column + 1}]"
+        age, row = divmod(row, self.size)
+        letter = {"switching": "q", "transitions": "t", "fertility": "F"}[part]
+        words = f"{part}, age {age}, {arc(self.stages, (row, column))}"
+        return words, f"{letter}[{age},{row + 1},{column + 1}]"
+
+    def survivors(self) -> Array:
+        return self.matrix("survival")
 
     def matrix(self, part: str) -> Array:
         if part not in self.parts:

@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 
@@ -49,8 +50,24 @@ class UnknownNameError(InputError, KeyError):
         return str(self.args[0])
 
 
+_LISTENER: ContextVar[list[str] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect our warnings instead of showing them. Other threads are not affected."""
+    messages: list[str] = []
+    token = _LISTENER.set(messages)
+    try:
+        yield messages
+    finally:
+        _LISTENER.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if (held := _LISTENER.get()) is not None:
+        return held.append(message)
     package, level, frame = str(Path(__file__).parent), 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back

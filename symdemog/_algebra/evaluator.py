@@ -41,6 +41,9 @@ class Evaluator:
     def add(self, step: Step, a: Any, b: Any) -> Any:
         return a + b
 
+    def named(self, step: Step, x: Any) -> Any:
+        return x
+
     def negate(self, step: Step, x: Any) -> Any:
         return -x
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._analyses.shared import quietly
 from symdemog._analyses.spectra import Spectra, value_of
 from symdemog._demography.age_stage_projection import one_matrix
 from symdemog._demography.growth import growth_rate
@@ -18,6 +17,7 @@ from symdemog._errors import (
     MissingValueError,
     NoAnswerError,
     TooLargeError,
+    held_warnings,
     listing,
     warn,
 )
@@ -156,7 +156,7 @@ def compare_models(first: Any, second: Any) -> Comparison:
 def _condition(pair: _Pair, spectra: Spectra, case: Any) -> Condition:
     equations = spectra.equations(case)
     holds, table, values, rate = spectra.holds(case, pair.values), None, None, None
-    with suppress(InputError), quietly():
+    with suppress(InputError), held_warnings():
         if holds or (not case.unsolved and all(x.lhs.is_Symbol for x in equations)):
             moved = pair if holds else pair.at({x.lhs.name: x.rhs for x in equations})
             if (table := moved.table()) is not None:

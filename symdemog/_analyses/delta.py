@@ -19,9 +19,9 @@ from symdemog._formula.tree import Formula
 from symdemog._formula.values import to_formula
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.view import View, view_of
-from symdemog._verbs.derive import Workings, within_limits
 from symdemog._verbs.draws import parameter_names, real_numbers
 from symdemog._verbs.sensitivity import derivative
+from symdemog._verbs.workings import Workings, within_limits
 
 # How far a correlation matrix may be from symmetric and positive, after printing and reading.
 _SLACK = 1e-6

@@ -15,11 +15,11 @@ import pandas as pd
 
 from symdemog._algebra.program import Program, schedule
 from symdemog._analyses.delta import variance_and_shares, variance_terms
-from symdemog._analyses.shared import Cells, Result, quietly
+from symdemog._analyses.shared import Cells, Result
 from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._backends.numeric.engine import in_floats
-from symdemog._errors import InputError, NoAnswerError, located, warn
+from symdemog._errors import InputError, NoAnswerError, held_warnings, located, warn
 from symdemog._files.draws import read_draws
 from symdemog._formula.parameters import Parameters
 from symdemog._model.base import BaseModel
@@ -191,7 +191,7 @@ def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreR
     if outcomes.counts and sets is not None:
         warn(f"Some sets are doubtful, but were used ({counts_text(outcomes.counts)}).")
     offsets = table - table.iloc[0]  # so that a constant column has no variance at all
-    with quietly(), located("at the mean of the sets"):
+    with held_warnings(), located("at the mean of the sets"):
         mean = with_parameters(model, parameters_of(model).at(table.iloc[0] + offsets.mean()))
     cells, terms = trials.cells, variance_terms(quantity, view_of(mean), offsets.cov())
     parts = terms.sum(axis=2)
@@ -236,7 +236,7 @@ def _as_table(models: Any) -> tuple[Any, pd.DataFrame]:
     model, sets = common_life_cycle([view_of(each).model for each in labelled.values()])
     columns = {name: [float(each.number(name)) for each in sets] for name in differing(sets)}
     # Each model has kept to its own bounds, which need not be the first one's.
-    with quietly():
+    with held_warnings():
         model = with_parameters(
             model, parameters_of(model).at({name: {"bounds": None} for name in columns})
         )

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -16,7 +13,7 @@ import pandas as pd
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import axes_of
-from symdemog._errors import InputError, SymdemogWarning
+from symdemog._errors import InputError
 from symdemog._formula.values import to_formula
 
 # Draws or points held in memory at once, with all their results.
@@ -42,14 +39,6 @@ def tail_of(level: Any) -> float:
     if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
         raise InputError(f"level must lie between 0 and 1, as in 0.95, not {level!r}.")
     return (1 - float(level)) / 2
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For steps whose doubts the analysis reports itself, once."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SymdemogWarning)
-        yield
 
 
 class Cells:

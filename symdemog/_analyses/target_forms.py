@@ -8,11 +8,17 @@ from dataclasses import replace
 from typing import Any
 
 from symdemog._analyses.equations import Solver
-from symdemog._analyses.shared import quietly
 from symdemog._analyses.targets import target
 from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.products import ZERO, Product
-from symdemog._errors import InputError, MissingValueError, NoAnswerError, SymdemogError, located
+from symdemog._errors import (
+    InputError,
+    MissingValueError,
+    NoAnswerError,
+    SymdemogError,
+    held_warnings,
+    located,
+)
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import GROWTH_RATE
@@ -20,8 +26,8 @@ from symdemog._formula.values import to_formula
 from symdemog._model.protocol import with_parameters
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.view import view_of
-from symdemog._verbs.derive import Workings, within_limits
 from symdemog._verbs.draws import parameter_names
+from symdemog._verbs.workings import Workings, within_limits
 
 
 def derive_target(
@@ -56,7 +62,7 @@ def derive_target(
             known = float(view.parameters.number(name))
         else:
             known = target(quantity, model, name, goal, bounds=bounds)
-            with quietly():  # another group of stages may grow fastest there
+            with held_warnings():  # another group of stages may grow fastest there
                 view = view_of(with_parameters(model, view.parameters.at({name: known})))
     with within_limits():
         level = view.formula(to_formula(0) if wanted.names else wanted)  # type: ignore[arg-type]

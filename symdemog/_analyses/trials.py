@@ -15,8 +15,8 @@ import pandas as pd
 from symdemog._algebra.array import Array, stack, take, zeros
 from symdemog._algebra.program import schedule
 from symdemog._algebra.tolerances import MOST_SURVIVAL
-from symdemog._analyses.shared import Cells, quietly, require_real
-from symdemog._errors import InputError
+from symdemog._analyses.shared import Cells, require_real
+from symdemog._errors import InputError, held_warnings
 from symdemog._model.quantity import Quantity, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of
@@ -104,14 +104,14 @@ class Screen:
 
     def survival(self, columns: Columns) -> np.ndarray:
         """A row of totals for each set of values."""
-        with quietly():
+        with held_warnings():
             return self._totals(columns).value[..., 1:]
 
     def __call__(self, columns: Columns, most_survival: Any = MOST_SURVIVAL) -> np.ndarray:
         problem = np.zeros(len(next(iter(columns.values()))), dtype=np.int8)
         for start in range(0, len(problem), _BLOCK):
             rows = slice(start, start + _BLOCK)
-            with quietly():
+            with held_warnings():
                 result = self._totals({name: x[rows] for name, x in columns.items()})
             problem[rows][(result.value[:, 1:] > most_survival).any(axis=1)] = Problem.SURVIVAL
             problem[rows][~result.ok] = Problem.INVALID_RATE
@@ -146,14 +146,14 @@ class Trials:
         sound = problem <= Problem.SURVIVAL
         if not sound.all():
             columns = {name: np.where(sound, x, np.nan) for name, x in columns.items()}
-        with quietly():
+        with held_warnings():
             result = self._function(columns)
         parts = [result.value, *result.sensitivity.values()]
         numbers = np.concatenate([part.reshape(len(problem), size).T for part in parts]).T
         if (failed := np.flatnonzero(sound & ~result.ok)).size:
             # Tied groups have a growth rate, although it has no sensitivities.
             if self.wrt:
-                with quietly():
+                with held_warnings():
                     again = self._value_only({name: x[failed] for name, x in columns.items()})
                 numbers[failed, :size] = again.value.reshape(len(failed), size)
             values = numbers[failed, :size]

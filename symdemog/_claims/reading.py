@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -13,7 +12,13 @@ from typing import Any
 
 from symdemog._arguments import whole_number, with_known_keys
 from symdemog._claims.symbols import read_kind
-from symdemog._errors import InputError, SymdemogError, SymdemogWarning, located, unknown
+from symdemog._errors import (
+    InputError,
+    SymdemogError,
+    held_warnings,
+    located,
+    unknown,
+)
 from symdemog._files.loading import file_or_example
 from symdemog._files.model_file import model_from_table
 from symdemog._files.text import PathLike
@@ -128,8 +133,7 @@ def read_paper(source: PathLike | Mapping[str, Any], budget: float | None = None
 
 
 def _add_model(paper: Paper, name: str, given: Any, folder: Path) -> None:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SymdemogWarning)
+    with held_warnings() as caught:
         try:
             if isinstance(given, Mapping):
                 given = model_from_table(given, name)
@@ -143,7 +147,7 @@ def _add_model(paper: Paper, name: str, given: Any, folder: Path) -> None:
             return
     if caught:
         prefix = f"{parameters_of(given).origin}: "
-        paper.doubts[name] = " ".join(str(w.message).removeprefix(prefix) for w in caught)
+        paper.doubts[name] = " ".join(doubt.removeprefix(prefix) for doubt in caught)
 
 
 def _fill(claim: Claim, entry: Any, shared: Mapping[str, Any], paper: Paper) -> None:

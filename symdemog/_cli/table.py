@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import sys
-import warnings
 from contextlib import nullcontext
 
 import pandas as pd
@@ -13,7 +12,7 @@ from symdemog._cli.shared import print_json, refuse_replacing
 from symdemog._databases.compadre import read_compadre
 from symdemog._databases.database import Database
 from symdemog._databases.tabulation import named_quantities
-from symdemog._errors import InputError
+from symdemog._errors import InputError, held_warnings
 from symdemog._files.table_output import table_writer
 
 
@@ -48,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     # Whatever can be refused without the database is refused before the slow read.
-    with warnings.catch_warnings(action="ignore"):  # the table itself will warn
+    with held_warnings():  # the table itself will warn
         names = list(named_quantities(arguments.quantities, arguments.parameterise))
     conditions, out = _conditions(arguments.where), arguments.out
     refuse_replacing(out, arguments.database)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -12,7 +11,12 @@ import numpy as np
 import pandas as pd
 
 from symdemog._databases.stored import NumberedModel, Record
-from symdemog._errors import InputError, SymdemogError, SymdemogWarning, UnknownNameError
+from symdemog._errors import (
+    InputError,
+    SymdemogError,
+    UnknownNameError,
+    held_warnings,
+)
 from symdemog._model.builders.vital_rates import parameterise
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.quantity import Quantity, name_of
@@ -68,13 +72,12 @@ def tabulate(
     records: Iterable[Record], functions: Mapping[str, Quantity], parameterised: bool
 ) -> pd.DataFrame:
     rows, doubts, columns = [], [], [_Column(name) for name in functions]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SymdemogWarning)
+    with held_warnings() as caught:
         for record in records:
             for column, outcome in zip(columns, _outcomes(record, functions, parameterised)):
                 column.append(*outcome)
             rows.append(record.row)
-            doubts.append(" ".join(dict.fromkeys(str(warning.message) for warning in caught)))
+            doubts.append(" ".join(dict.fromkeys(caught)))
             caught.clear()
     first = pd.DataFrame({"row": np.array(rows, dtype=int)})
     last = pd.DataFrame({"warnings": doubts}, dtype=str)

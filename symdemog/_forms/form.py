@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from symdemog._forms.export import LANGUAGES, as_code
 from symdemog._forms.latex import as_latex
 from symdemog._forms.printing import Printer, as_text, conditions
 from symdemog._forms.sheet import Sheet
+from symdemog._forms.signs import signs_of
 from symdemog._forms.values import sheet_values
 from symdemog._formula.tree import GROWTH_RATE
 from symdemog._formula.values import check_name, to_formula
@@ -26,6 +27,9 @@ from symdemog._model.base import merged
 
 if TYPE_CHECKING:
     from symdemog._forms.to_sympy import Converter
+
+# A sheet, or the function that derives it when it is first needed.
+Lazy = Sheet | Callable[[], Sheet]
 
 
 class Form:
@@ -35,41 +39,74 @@ class Form:
     Index it by label for one entry, as in ``form["a_2"]`` or ``form["breeder", "a_2"]``.
     """
 
-    def __init__(self, sheet: Sheet) -> None:
-        self._sheet = sheet
+    def __init__(self, sheet: Lazy, printed: Lazy | None = None) -> None:
+        self._sources = [sheet, sheet if printed is None else printed]
 
-    def _converter(self, names: Mapping[int, str] | None = None) -> Converter:
-        from symdemog._forms.to_sympy import Converter
+    def _source(self, which: int) -> Sheet:
+        if callable(source := self._sources[which]):
+            source = self._sources[which] = source()
+        return source
 
-        return Converter(self._sheet.products, names)
+    @property
+    def _sheet(self) -> Sheet:
+        """The form in the parameters and the roots alone, or if that is too large, in names."""
+        return self._source(0)
+
+    @property
+    def _printed(self) -> Sheet:
+        return self._source(1)
+
+    @property
+    def _derived(self) -> Sheet:
+        """Whichever of the two is at hand."""
+        return self._source(callable(self._sources[0]) and not callable(self._sources[1]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_sources": [self._sheet, self._printed]}
 
     @cached_property
     def _plain(self) -> Converter:
-        return self._converter()
-
-    def _shaped(self, convert: Converter) -> Any:
-        import sympy
-
-        entries, shape = [convert(x) for x in self._sheet.entries], self._sheet.shape
-        return sympy.ImmutableMatrix(*(*shape, 1)[:2], entries) if shape else entries[0]
+        return _converter(self._sheet)
 
     @cached_property
     def expr(self) -> Any:
         """A SymPy expression (or matrix) in the parameters and the symbols of ``roots``."""
-        return self._shaped(self._plain)
+        return _shaped(self._sheet, self._plain)
 
     @property
     def roots(self) -> dict[Any, Any]:
         """Each implicit root's symbol, with the polynomial whose largest real root it is."""
         convert = self._plain
-        return {convert.factor(n): convert(r.polynomial) for n, r in self._sheet.roots.items()}
+        return {
+            convert.factor(n): convert(r.polynomial) - r.level for n, r in self._sheet.roots.items()
+        }
 
     @property
     def short(self) -> tuple[Any, dict[Any, Any]]:
         """The expression with long parts named, and what each name stands for, in order."""
-        names = self._sheet.names(by_matrix=False)
-        convert = self._converter(names)
-        return self._shaped(convert), {convert.factor(n): convert.body(n) for n in names}
+        names = self._printed.names(by_matrix=False)
+        convert = _converter(self._printed, names)
+        return _shaped(self._printed, convert), {convert.factor(n): convert.body(n) for n in names}
+
+    @property
+    def meanings(self) -> dict[Any, str]:
+        """What each name of ``short`` stands for, in words."""
+        sheet = self._printed
+        convert = _converter(sheet, names := sheet.names(by_matrix=False))
+        return {convert.factor(n): sheet.meanings.get(n, "a part of the formula") for n in names}
+
+    @property
+    def sign(self) -> Any:
+        """The word "positive", "negative" or "zero", if it is proved for all admissible values.
+
+        None where the sign varies, or was not proved. For several formulas, one for each.
+        """
+        sheet = self._derived
+        signs = np.array(signs_of(self._printed, lambda: self._sheet), dtype=object)
+        if not sheet.axes:
+            return signs.item()
+        table = pd.Series if len(sheet.axes) == 1 else pd.DataFrame
+        return table(signs.reshape(sheet.shape), *sheet.axes, dtype=object)
 
     @property
     def conditions(self) -> list[str]:
@@ -81,10 +118,10 @@ class Form:
     @property
     def labels(self) -> tuple[pd.Index, ...]:
         """The labels along each axis; none for a single formula."""
-        return self._sheet.axes
+        return self._derived.axes
 
     def __getitem__(self, key: Any) -> Form:
-        sheet = self._sheet
+        sheet = self._derived
         if not sheet.axes:
             raise InputError("This form is a single formula, so it has no entries to choose from.")
         pair = isinstance(key, tuple) and len(key) == len(sheet.axes) == 2
@@ -94,8 +131,13 @@ class Form:
             if label not in (labels := list(axes.pop())):
                 raise unknown("label", label, labels)
             positions = positions[..., labels.index(label)]
-        entries = tuple(sheet.entries[k] for k in positions.flat)
-        return Form(replace(sheet, entries=entries, axes=tuple(axes)))
+
+        def chosen(which: int) -> Sheet:
+            entries = self._source(which).entries
+            kept = tuple(entries[k] for k in positions.flat)
+            return replace(self._source(which), entries=kept, axes=tuple(axes))
+
+        return Form(partial(chosen, 0), partial(chosen, 1))
 
     def evaluate(
         self, values: Mapping[str, Any] | None = None, /, *, digits: int | None = None, **more: Any
@@ -134,10 +176,16 @@ class Form:
         """The form as "latex", or as a function in "python", "r", "matlab" or "c"."""
         language = str(language).lower()
         if language == "latex":
-            return as_latex(self._sheet)
+            return as_latex(self._printed)
         if language not in LANGUAGES:
             raise unknown("language", language, ["latex", *LANGUAGES])
         return as_code(self._sheet, language)
+
+    def lambdify(self) -> Callable[..., Any]:
+        """The printed formula as a NumPy function of the parameters. It finds λ itself."""
+        from symdemog._forms.lambdified import lambdified
+
+        return lambdified(self._printed)
 
     def _as_data(self) -> dict[str, Any]:
         """For JSON: the formulas written out in full, in the notation of model files."""
@@ -157,4 +205,17 @@ class Form:
         return f"$\\displaystyle {self.code('latex')}$"
 
     def __repr__(self) -> str:
-        return as_text(self._sheet)
+        return as_text(self._printed)
+
+
+def _converter(sheet: Sheet, names: Mapping[int, str] | None = None) -> Converter:
+    from symdemog._forms.to_sympy import Converter
+
+    return Converter(sheet.products, names)
+
+
+def _shaped(sheet: Sheet, convert: Converter) -> Any:
+    import sympy
+
+    entries, shape = [convert(x) for x in sheet.entries], sheet.shape
+    return sympy.ImmutableMatrix(*(*shape, 1)[:2], entries) if shape else entries[0]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import product as combinations
+from typing import Any
 
 from symdemog._backends.closed.derivation import NOTHING, Block
 from symdemog._backends.closed.products import Product, negative
@@ -27,6 +29,8 @@ class Printer(Notation):
         super().__init__([*(x.name for x in self.factors if not x.args), *self.names.values()])
 
     def name(self, name: str) -> str:
+        if name[0] in "⟨∂" and name not in self.sheet.parameters.values:
+            return name
         return "λ" if name == GROWTH_RATE else super().name(name)
 
     def call(self, function: str, argument: Product) -> str:
@@ -72,12 +76,14 @@ class Printer(Notation):
     def _rank(self, number: int) -> tuple[int, str, int]:
         factor = self.factors[number]
         if number in self.names:
-            return 0 if number in self.sheet.defined else 2, "", number
+            is_given = number in self.sheet.defined
+            return 0 if is_given else 2, self.names[number] * is_given, number
         return _ORDER[factor.kind], factor.name, factor.symbols
 
     def atom(self, number: int) -> str:
         if number in self.names:
-            return self.name(self.names[number])
+            text = self.name(self.names[number])
+            return self.group(text) if "/" in text and not self.stacked else text
         text = self.body(number)
         return self.group(text) if self.factors[number].kind == "sum" else text
 
@@ -86,6 +92,8 @@ class Printer(Notation):
         factor = self.factors[number]
         if not factor.args:
             return self.name(factor.name)
+        if factor.kind == "named":
+            return self(factor.args[0])
         if factor.kind == "sum":
             first, *rest = factor.args
             signed = (
@@ -139,9 +147,25 @@ def conditions(show: Printer) -> list[str]:
 def remarks(show: Printer) -> dict[str, list[str]]:
     """The lines that follow a formula, by their headings."""
     phrase = show.words(" is the largest real root of ")
-    names = [show.name(name) + show.infix("=") + show.body(n) for n, name in show.names.items()]
-    roots = [show.body(n) + phrase + show(r.polynomial) for n, r in show.sheet.roots.items()]
-    found = {"where": names + roots, "valid while": conditions(show)}
+    sheet, whole, parts, roots = show.sheet, list[str](), list[str](), []
+
+    def order(number: int) -> tuple[Any, ...]:
+        """Parts as they are needed; then what has a meaning, by letter and stage."""
+        if number not in sheet.meanings or number in sheet.defined:
+            return (0,)
+        return 1, *(
+            int(x) if x.isdecimal() else x for x in re.split("([0-9]+)", show.names[number])
+        )
+
+    for number in sorted(show.names, key=order):
+        meaning = sheet.meanings.get(number)
+        line = show.name(show.names[number]) + show.infix("=") + show.body(number)
+        line += show.words(f"    [{meaning}]") if meaning else ""
+        (whole if number in sheet.summaries else parts).append(line)
+    for number, (polynomial, _, level) in sheet.roots.items():
+        equation = show(polynomial) + (show.infix("=") + show.number(level)) * level
+        roots.append(show.body(number) + phrase + equation)
+    found = {"where": whole + parts + roots, "valid while": conditions(show)}
     return {heading: items for heading, items in found.items() if items}
 
 

@@ -40,6 +40,10 @@ class Sheet:
     rates: tuple[Program, ...] = ()
     # Tested but not stated: they fail only where rates of 0 break the life cycle apart.
     guards: tuple[Bound, ...] = ()
+    # What each "named" factor means.
+    meanings: Mapping[int, str] = field(default_factory=dict)
+    # Those among them, such as the generation time, that a reader looks for first.
+    summaries: frozenset[int] = frozenset()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -130,7 +134,9 @@ class Sheet:
             repeated = uses[number] > 1 and size[number] >= _LONG_PART * (1 if is_long else 2)
             repeated |= is_long and uses[number] > 2 and size[number] >= _SHORT_PART
             unwieldy = size[number] > _LONG_LINE or depth[number] > _MOST_DEPTH
-            if number in self.defined and p.factors[number].size >= 4 and number not in whole:
+            if p.factors[number].kind == "named":
+                names[number] = p.factors[number].name
+            elif number in self.defined and p.factors[number].size >= 4 and number not in whole:
                 names[number] = self.defined[number]
             elif parts and (repeated or (unwieldy and number not in whole)):
                 names[number] = next(fresh)

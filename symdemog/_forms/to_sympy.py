@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from symdemog._algebra.program import in_order
 from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product, Products
 from symdemog._formula.functions import SYMPY_FUNCTIONS
@@ -29,14 +30,19 @@ class Converter:
 
     def factor(self, number: int) -> Any:
         if number not in self.known:
-            self.known[number] = self.body(number)
+            # From the bottom up: a chain of definitions may be hundreds deep.
+            for each in in_order([number], self._unknown_parts):
+                self.known[each] = self.body(each)
         return self.known[number]
+
+    def _unknown_parts(self, number: int) -> list[int]:
+        return [n for x in self.factors[number].args for n, _ in x.powers if n not in self.known]
 
     def body(self, number: int) -> Any:
         factor = self.factors[number]
         if not factor.args:
             return sympy.Symbol(factor.name)
-        combine = sympy.Add if factor.kind == "sum" else SYMPY_FUNCTIONS[factor.name]
+        combine = SYMPY_FUNCTIONS[factor.name] if factor.kind == "function" else sympy.Add
         return combine(*map(self, factor.args))
 
     def matrix(self, block: Block) -> Any:

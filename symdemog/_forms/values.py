@@ -12,6 +12,7 @@ from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import NOTHING, Block, ImplicitRoot
 from symdemog._backends.closed.products import Product
 from symdemog._backends.numeric.digits import Digits
+from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.engine import Values, settle
 from symdemog._backends.numeric.evaluator import constant_value
 from symdemog._errors import NoAnswerError
@@ -50,13 +51,11 @@ class _Valuation(Valuation):
             return super().__call__(x)
         return (weight := self(parts[0])) and weight * self(parts[1])
 
-    def factor(self, number: int) -> Any:
-        if number not in self.known and self.products.factors[number].kind == "sum":
-            terms = [self(term) for term in self.products.factors[number].args]
-            total = self.ctx.fsum(terms)
-            lost = abs(total) < 100 * self.ctx.eps * max(map(abs, terms))
-            self.known[number] = self.ctx.zero if lost else total
-        return super().factor(number)
+    def body(self, number: int) -> Any:
+        if (factor := self.products.factors[number]).kind != "sum":
+            return super().body(number)
+        total = self.ctx.fsum(terms := [self(term) for term in factor.args])
+        return self.ctx.zero if abs(total) < 100 * self.ctx.eps * max(map(abs, terms)) else total
 
 
 def _broken(condition: str) -> NoAnswerError:
@@ -74,7 +73,12 @@ def _at_precision(
     def lookup(number: int) -> Any:
         name = factors[number].name
         if number in sheet.known_roots:
-            return _largest_root(valuation, number, sheet.known_roots[number])
+            root = sheet.known_roots[number]
+            if root.level:
+                return _near_root(
+                    valuation, number, root, Dominant(field, block(root.matrix)).value
+                )
+            return _largest_root(valuation, number, root)
         if name == GROWTH_RATE and name not in values:
             raise NoAnswerError("λ is a free variable here. Give it a value, as {'lambda': 1.1}.")
         value = values[name] if name in values else constant_value(field, parameters, name)
@@ -114,7 +118,7 @@ def _largest_root(valuation: Valuation, number: int, root: ImplicitRoot) -> Any:
     pattern = np.array([[bool(x) for x in row] for row in entries])
     if not pattern.diagonal().any() and len(Graph(pattern).groups()) == len(pattern):
         return ctx.zero  # a multiple root, which the steps would approach for ever
-    valuation.known.update(_fixed_parts(valuation, root.polynomial, number))
+    valuation.known.update(_fixed_parts(valuation, root.polynomial, number, ctx.one))
 
     def polynomial(z: Any) -> Any:
         return valuation.with_value(number, z)(root.polynomial)
@@ -133,9 +137,31 @@ def _largest_root(valuation: Valuation, number: int, root: ImplicitRoot) -> Any:
     return z
 
 
-def _fixed_parts(valuation: Valuation, polynomial: Product, number: int) -> Mapping[int, Any]:
+def _near_root(valuation: Valuation, number: int, root: ImplicitRoot, start: Any) -> Any:
+    """The root of an Euler-Lotka equation, by the secant method from the matrix's eigenvalue.
+
+    The equation has poles, so it cannot be approached from afar. If it were wrong, the steps
+    would still leave the eigenvalue.
+    """
+    valuation.known.update(_fixed_parts(valuation, root.polynomial, number, start))
+    z, before = start, start * (1 + valuation.ctx.sqrt(valuation.ctx.eps))
+    value, value_before = (valuation.with_value(number, x)(root.polynomial) for x in (z, before))
+    for _ in range(30):
+        if value == value_before:
+            break
+        step = (value - root.level) * (z - before) / (value - value_before)
+        if not abs(step) > 100 * z * valuation.ctx.eps:
+            break
+        before, value_before, z = z, value, z - step
+        value = valuation.with_value(number, z)(root.polynomial)
+    return z
+
+
+def _fixed_parts(
+    valuation: Valuation, polynomial: Product, number: int, at: Any
+) -> Mapping[int, Any]:
     """The factors that do not hold the root, so that they are worked out only once."""
-    trial, factors = valuation.with_value(number, valuation.ctx.one), valuation.products.factors
+    trial, factors = valuation.with_value(number, at), valuation.products.factors
     trial(polynomial)
     return {n: x for n, x in trial.known.items() if not factors[n].symbols >> number & 1}
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from functools import partial, singledispatch
 from typing import Any
@@ -15,7 +14,13 @@ from symdemog._demography.age_in_stage import mean_age_in_stage
 from symdemog._demography.cohort import lifespan_variance, lifetime_offspring
 from symdemog._demography.lifespan import life_expectancy, stage_durations
 from symdemog._demography.loops import loop_elasticities
-from symdemog._errors import NoAnswerError, SymdemogError, SymdemogWarning, TooLargeError
+from symdemog._errors import (
+    NoAnswerError,
+    SymdemogError,
+    TooLargeError,
+    held_warnings,
+    warn,
+)
 from symdemog._forms.form import Form
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.matrix import Model
@@ -51,13 +56,15 @@ Jobs = dict[str, Callable[[], Any]]
 def attempt(job: Callable[[], Any]) -> Any:
     """A page is read without its warnings, so a number that is in doubt is left out."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", ".*correct digits", SymdemogWarning)
-            return job()
-    except SymdemogWarning as doubt:
-        return NoAnswerError(str(doubt))
+        with held_warnings() as doubts:
+            result = job()
     except SymdemogError as error:
         return error
+    for doubt in doubts:
+        if "correct digits" in doubt:
+            return NoAnswerError(doubt)
+        warn(doubt)
+    return result
 
 
 class Plan:

@@ -21,8 +21,9 @@ from symdemog._formula.latex import escaped, symbol
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of
-from symdemog._verbs.derive import Workings, closed_form, within_limits
+from symdemog._verbs.derive import closed_form
 from symdemog._verbs.sensitivity import derivative
+from symdemog._verbs.workings import Workings, within_limits
 
 _COLUMNS = ["sensitivity to entry", "entry to parameter", "product"]
 

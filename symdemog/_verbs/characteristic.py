@@ -19,7 +19,7 @@ from symdemog._errors import InputError, NoAnswerError, located
 from symdemog._forms.form import Form
 from symdemog._formula.tree import GROWTH_RATE
 from symdemog._model.view import View, view_of
-from symdemog._verbs.derive import MOST_SIZE, Workings, within_limits
+from symdemog._verbs.workings import MOST_SIZE, Workings, within_limits
 
 
 class CharacteristicPolynomial(Form):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from symdemog._algebra.program import in_order
 from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
 from symdemog._formula.functions import ELEMENTARY, Library, interpreted
 
@@ -145,15 +146,24 @@ class Valuation:
 
     def factor(self, number: int) -> Any:
         if number not in self.known:
-            factor, ctx = self.products.factors[number], self.ctx
-            args = [self(arg) for arg in factor.args]
-            if not args:
-                self.known[number] = self.lookup(number)
-            elif factor.kind == "sum":
-                self.known[number] = ctx.fsum(args)
-            else:
-                self.known[number] = Library("mpmath", partial(getattr, ctx))[factor.name](*args)
+            # From the bottom up: a chain of definitions may be hundreds deep.
+            for each in in_order([number], self._unknown_parts):
+                if each not in self.known:
+                    self.known[each] = self.body(each)
         return self.known[number]
+
+    def _unknown_parts(self, number: int) -> list[int]:
+        args = self.products.factors[number].args
+        return [n for arg in args for n, _ in arg.powers if n not in self.known]
+
+    def body(self, number: int) -> Any:
+        factor, ctx = self.products.factors[number], self.ctx
+        args = [self(arg) for arg in factor.args]
+        if not args:
+            return self.lookup(number)
+        if factor.kind != "function":
+            return ctx.fsum(args)
+        return Library("mpmath", partial(getattr, ctx))[factor.name](*args)
 
     def with_value(self, variable: int, value: Any) -> Valuation:
         factors = self.products.factors

@@ -24,10 +24,14 @@ class NotFiniteError(Exception):
 
 
 class ImplicitRoot(NamedTuple):
-    """The largest real root of ``polynomial``: the dominant eigenvalue of ``matrix``."""
+    """The largest real root of ``polynomial``: the dominant eigenvalue of ``matrix``.
+
+    With a ``level`` of 1, ``polynomial`` is instead an Euler-Lotka sum, which is 1 at the root.
+    """
 
     polynomial: Product
     matrix: Block
+    level: int = 0
 
 
 class Bound(NamedTuple):
@@ -145,7 +149,7 @@ class Derivation:
         p, partial = self.products, self.calculus.partial
         inside = p.symbols(x)
         terms = [partial(x, variable)]
-        for root, (polynomial, _) in self.roots.items():
+        for root, (polynomial, *_) in self.roots.items():
             if root != fixed and inside >> root & 1:
                 if (root, variable) not in self._motions:
                     change = self._total(polynomial, variable, fixed=root)
@@ -158,7 +162,7 @@ class Derivation:
         """``x``, or its remainder by the roots' equations where that prints shorter."""
         p, expansion = self.products, self.tidy.expansion
         x = self.tidy(x)
-        for root, (polynomial, _) in reversed(self.roots.items()):
+        for root, (polynomial, *_) in reversed(self.roots.items()):
             inside = [pair for pair in x.powers if p.factors[pair[0]].symbols >> root & 1]
             above = Product(1, tuple(pair for pair in inside if pair[1] > 0))
             below = Product(1, tuple((n, -e) for n, e in inside if e < 0))

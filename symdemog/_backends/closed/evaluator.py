@@ -45,15 +45,24 @@ class ClosedEvaluator(TapeEvaluator):
             if step.op in ("power", "perron_root", "perron_vector")
             or (step.op == "function" and not ELEMENTARY[step.attr[0]].is_step)
         )
-        self.derivation = Derivation(names, len(names) + min(atoms, 400) + 4)
+        self.derivation = self.new_derivation(list(names), min(atoms, 400), program)
         self.taken = {*names, *parameters.definitions, GROWTH_RATE}
         self.eigens: dict[int, Eigen] = {}
-        self.inverses: dict[Any, _Inverse] = {}
+        self.inverses: dict[Any, Any] = {}
         # What was taken to be other than zero, and the factors that a bound already keeps so.
         self.present: list[Product] = []
         self.bounded: set[int] = set()
         # The first elements that vectors were divided by.
         self.scales: list[Product] = []
+
+    def new_derivation(self, names: list[str], atoms: int, program: Program) -> Derivation:
+        return Derivation(names, len(names) + atoms + 4)
+
+    def new_eigen(self, position: int, *args: Any) -> Eigen:
+        return Eigen(*args)
+
+    def inverse(self, z: Any, matrix: np.ndarray, assumed: bool) -> Any:
+        return _Inverse(self, z, matrix, assumed)
 
     def later(self, compute: Callable[..., Product], *args: Any) -> Cell:
         return self.tape.emit("later", attr=partial(compute, *args))
@@ -182,7 +191,7 @@ class ClosedEvaluator(TapeEvaluator):
     def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
         key = step.args[:2]
         if key not in self.inverses:
-            self.inverses[key] = _Inverse(self, z, matrix, assumed=True)
+            self.inverses[key] = self.inverse(z, matrix, assumed=True)
         return self.inverses[key].solve(b, step.attr)
 
     def eigen(self, step: Step, matrix: np.ndarray, about: Root) -> Eigen:
@@ -194,8 +203,8 @@ class ClosedEvaluator(TapeEvaluator):
                 symbol = f"{about.symbol}_{count}"
             self.taken.add(symbol)
             at_values = partial(self.nominal.dominant, position)
-            self.eigens[position] = Eigen(
-                self.derivation, matrix, about, symbol, at_values, self.parameters
+            self.eigens[position] = self.new_eigen(
+                position, self.derivation, matrix, about, symbol, at_values, self.parameters
             )
         return self.eigens[position]
 
@@ -225,7 +234,7 @@ class ClosedEvaluator(TapeEvaluator):
         eigen.require_unique()
         rest, keep = matrix.copy(), np.ones(len(matrix), dtype=object)
         rest[eigen.pivot, :] = rest[:, eigen.pivot] = keep[eigen.pivot] = 0
-        inverse = _Inverse(self, self.later(lambda: eigen.value), rest, assumed=False)
+        inverse = self.inverse(self.later(lambda: eigen.value), rest, assumed=False)
         w, v = self.direction(eigen, left), self.direction(eigen, not left)
         return group_inverse(w, v, lambda x: inverse.solve(x * keep, left), b, self.dot)
 

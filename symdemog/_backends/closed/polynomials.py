@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 import operator
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 import flint
 
 # Below this, FLINT's general method is as quick as looking for a short cut.
 _FEW_TERMS = 8
+# FLINT's time grows with the square of the variables, whether or not they occur.
+_MANY_UNUSED = 40
 
 Factors = list[tuple[Any, int]]
 
@@ -60,7 +63,13 @@ def factored(polynomial: Any) -> tuple[Any, Factors]:
     irreducible polynomial: of two factors, one would be free of x and so divide both a and b.
     One greatest common divisor costs a small part of a general factorisation.
     """
-    linear = [slot for slot, degree in enumerate(polynomial.degrees()) if degree == 1]
+    degrees, ctx = polynomial.degrees(), polynomial.context()
+    used = [slot for slot, degree in enumerate(degrees) if degree > 0]
+    if used and len(degrees) > len(used) + _MANY_UNUSED:
+        few = flint.fmpq_mpoly_ctx.get(("x", len(used)), ctx.ordering())
+        constant, found = factored(polynomial.project_to_context(few, dict(zip(used, count()))))
+        return constant, [(x.project_to_context(ctx, dict(enumerate(used))), e) for x, e in found]
+    linear = [slot for slot in used if degrees[slot] == 1]
     if len(polynomial) < _FEW_TERMS or not linear:
         return polynomial.factor()
     slope = min(map(polynomial.derivative, linear), key=len)

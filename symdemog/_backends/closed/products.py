@@ -31,7 +31,8 @@ ZERO, ONE = Product(0), Product(1)
 
 
 class Factor(NamedTuple):
-    """A "symbol", a "root" (both with a ``name``), a "function" of ``args`` or a "sum" of them.
+    """A "symbol", a "root" (both with a ``name``), a "function" of ``args``, a "sum" of them,
+    or one of them ``"named"``.
 
     ``symbols`` has a bit set for each symbol and root inside. ``size`` counts the names and
     numbers in print. ``lead`` ranks terms: degree in the roots, then minus the lowest degree.
@@ -58,13 +59,13 @@ class Products:
     def __init__(self) -> None:
         self.factors: list[Factor] = []
         self._numbers: dict[Any, int] = {}
-        self.work = 0
+        self.work, self.most_work = 0, MOST_WORK
         # The logarithms that come from x log x: where one is infinite, 0 times it is 0.
         self.weighted_logs: set[int] = set()
 
     def spend(self, work: int) -> None:
         self.work += work
-        if self.work > MOST_WORK:
+        if self.work > self.most_work:
             raise too_large()
 
     def _intern(self, kind: str, name: str, args: tuple[Product, ...]) -> Product:
@@ -74,7 +75,7 @@ class Products:
             symbols = 0 if args else 1 << number
             for arg in args:
                 symbols |= self.symbols(arg)
-            size = sum(map(self.size, args)) + (kind != "sum")
+            size = 1 if kind == "named" else sum(map(self.size, args)) + (kind != "sum")
             lead = self.lead(args[0]) if kind == "sum" else (1, 0) if kind == "root" else (0, -1)
             self.factors.append(Factor(kind, name, args, symbols, size, lead))
         return Product(1, ((number, 1),))
@@ -84,6 +85,10 @@ class Products:
 
     def function(self, name: str, *args: Product) -> Product:
         return self._intern("function", name, args)
+
+    def named(self, name: str, definition: Product) -> Product:
+        """A part that is always printed by its name."""
+        return self._intern("named", name, (definition,))
 
     def as_written(self, terms: Sequence[Product]) -> Product:
         """A sum left term by term, for display: its terms may have denominators."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from symdemog._algebra.program import Program
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.engine import Values, in_floats
 from symdemog._backends.numeric.floats import Floats
-from symdemog._errors import SymdemogError, SymdemogWarning
+from symdemog._errors import SymdemogError, held_warnings
 from symdemog._formula.parameters import Parameters
 
 
@@ -26,12 +26,8 @@ class Nominal:
             self._known[step] = None
             program = self.program.upto(step)
             if all(each.op != "differentiate" for each in program.steps):
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", SymdemogWarning)
-                    try:
-                        self._known[step] = in_floats(program, self.parameters, self.values)[0]
-                    except SymdemogError:
-                        return None
+                with held_warnings(), suppress(SymdemogError):
+                    self._known[step] = in_floats(program, self.parameters, self.values)[0]
         return self._known[step]
 
     def dominant(self, step: int) -> Dominant | None:

@@ -1,0 +1,1 @@
+"""Short closed forms: in named eigenvectors, sums over a life and the generation time."""

@@ -1,0 +1,62 @@
+"""A graph in which the model's definitions stay named, also through derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from symdemog._algebra.array import Array, as_array, place, take, zeros
+from symdemog._algebra.derivatives import jacobian, probe, shifted
+from symdemog._algebra.program import Program, in_order
+
+
+def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array]:
+    """The outputs again, with a "named" node at each step in ``defined``.
+
+    A derivative that was left to be taken from the finished formula is taken by the rules, whose
+    eigenvectors and sums have a meaning. It passes through a definition as ``∂s/∂b``.
+    """
+
+    @cache
+    def uses(node: Array) -> set[str]:
+        return {x.attr for x in in_order([node], lambda x: x.args) if x.op == "parameter"}
+
+    @cache
+    def slope(node: Array, name: str) -> Array:
+        if node.op == "parameter":
+            return as_array(1)
+        return Array("named", (take(derivative(node.args[0], [name]), 0),), (), (*node.attr, name))
+
+    def derivative(value: Array, names: Sequence[str]) -> Array:
+        column = {name: k for k, name in enumerate(names)}
+        probes, copies = {}, dict[Array, Array]()
+        for node in in_order([value], lambda x: () if x.op == "named" else x.args):
+            if node.op not in ("parameter", "named"):
+                args = tuple(copies[arg] for arg in node.args)
+                copies[node] = Array(node.op, args, node.shape, node.attr)
+            elif column.keys() & uses(node):
+                probes[node] = probe()
+                copies[node] = shifted(node, probes[node])
+            else:
+                copies[node] = node
+        if not probes:
+            return zeros((value.size, len(names)))
+        inner = [
+            (k * len(names) + column[name], slope(node, name))
+            for k, node in enumerate(probes)
+            for name in sorted(column.keys() & uses(node))
+        ]
+        outer = jacobian(copies[value], list(probes.values()))
+        return outer @ place((len(probes), len(names)), inner)
+
+    nodes: list[Array] = []
+    for position, step in enumerate(program.steps):
+        args = tuple(nodes[arg] for arg in step.args)
+        if step.op == "differentiate":
+            node = derivative(args[0], step.attr)
+        else:
+            node = Array(step.op, args, step.shape, step.attr)
+        if position in defined and args and uses(node):
+            node = Array("named", (node,), (), (defined[position],))
+        nodes.append(node)
+    return [nodes[output] for output in program.outputs]

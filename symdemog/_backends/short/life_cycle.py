@@ -1,0 +1,164 @@
+"""What the sums over a life cycle mean, where they are ones that demographers have names for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from symdemog._algebra.graph import Graph
+from symdemog._backends.closed.products import ONE, ZERO, Product
+from symdemog._backends.short.elimination import Elimination, Namer, Solution, Stages
+from symdemog._backends.short.names import Family, Name, Naming, ratio
+
+_SURVIVORSHIP = ("l", "L", "ell")
+
+
+class LifeCycle:
+    """The model's own matrices as cells, where it has them, and the solutions found so far."""
+
+    survival: np.ndarray | None = None
+    offspring: np.ndarray | None = None
+
+    def __init__(self, naming: Naming, stages: Sequence[str]) -> None:
+        self.naming = naming
+        is_numbered = all(stage.isdecimal() and stage.isascii() for stage in stages)
+        words = [f"stage {stage}" if is_numbered else stage for stage in stages]
+        self.stages = Stages(words, stages if is_numbered else _numbers(len(stages)))
+        self._solutions: dict[object, tuple[Product, Solution]] = {}
+        self._ladders: dict[object, dict[int, tuple[int, Product]]] = {}
+        self._times = Family(("N", "n", "tau"))
+        self._births = Family(("Q", "r", "q"))
+        self._known_sums = cache(self._sums)
+
+    def stages_of(self, matrix: np.ndarray) -> Stages:
+        if len(matrix) == len(self.stages.words):
+            return self.stages
+        return Stages([f"state {k}" for k in _numbers(len(matrix))], _numbers(len(matrix)))
+
+    def ladder(self, matrix: np.ndarray, start: int) -> dict[int, tuple[int, Product]]:
+        """The stages that all survivors from ``start`` pass in single file: ages, in effect.
+
+        Each comes with the number of steps to it, and its survivorship.
+        """
+        naming, (words, indices) = self.naming, self.stages
+        pattern = matrix != 0
+        pattern[start] = False
+        graph, stage, rates = Graph(pattern), start, dict[int, Product]()
+        while (onward := graph.targets[stage]).bit_count() == 1:
+            following = onward.bit_length() - 1
+            if graph.sources[following] & ~onward != 1 << stage:
+                break
+            rates[following], stage = naming.value(matrix[following, stage]), following
+        if (key := (start, *rates.items())) not in self._ladders:
+            # Where each age has a rate of its own, their product is as familiar as a rate.
+            plain = {x for x in rates.values() if x.powers and naming.products.size(x) == 1}
+            is_plain = len(plain) == len(rates) > 2 and all(x.powers[0][1] == 1 for x in plain)
+            family = Family(_SURVIVORSHIP, 0.9 if is_plain else 2.5)
+            what = "survivorship" if self.survival is not None else "the product of the rates"
+            rungs = self._ladders[key] = {}
+            reached = ONE
+            for steps, (k, rate) in enumerate(rates.items(), 1):
+                meaning = f"{what} from {words[start]} to {words[k]}"
+                definition = naming.products.multiply(reached, rate)
+                reached = naming.define(Name(family, meaning, definition, indices[k]))
+                rungs[k] = steps, reached
+        return self._ladders[key]
+
+    def solve(
+        self, elimination: Elimination, b: Sequence[Product], transposed: bool, stage: int
+    ) -> Product:
+        """One component. Multiples of one right-hand side share their names."""
+        if not any(x.coefficient for x in b):
+            return ZERO
+        if self._is_life(elimination):
+            self._known_sums(elimination)
+        scale, solution = self._solution(elimination, b, transposed)
+        return self.naming.products.multiply(scale, solution[stage])
+
+    def _is_life(self, elimination: Elimination) -> bool:
+        return elimination.matrix is self.survival and elimination.z == ONE
+
+    def _solution(
+        self,
+        elimination: Elimination,
+        b: Sequence[Product],
+        transposed: bool,
+        known: tuple[Family, str, str] | None = None,
+    ) -> tuple[Product, Solution]:
+        naming, p = self.naming, self.naming.products
+        present = {k: x for k, x in enumerate(b) if x.coefficient}
+        (start, first), *others = present.items()
+        shape = [(k, ratio(naming.mark(x), naming.mark(first))) for k, x in others]
+        if (key := (elimination, transposed, start, *shape)) not in self._solutions:
+            if not (others or known):
+                b = [ONE if k == start else ZERO for k in range(len(b))]
+            namer = self._namer(elimination, b, transposed, known, None if others else start)
+            self._solutions[key] = b[start], Solution(elimination, b, transposed, namer)
+        own, solution = self._solutions[key]
+        return naming.tidy(p.divide(first, own)), solution
+
+    def _namer(
+        self,
+        elimination: Elimination,
+        b: Sequence[Product],
+        transposed: bool,
+        known: tuple[Family, str, str] | None,
+        start: int | None,
+    ) -> Namer:
+        words, indices = elimination.stages
+        is_life, rungs = self._is_life(elimination), {}
+        if known is None and is_life and start is not None and not transposed:
+            known = self._times, f"time spent in {{}}, starting in {words[start]}", indices[start]
+            if not (elimination.matrix[start] != 0).any():
+                rungs = self.ladder(elimination.matrix, start)
+        elif known is None:
+            what = "lies ahead of" if transposed else "reaches"
+            letters = ("y", "z", "x") if transposed else ("x", "z", "y")
+            known = Family(letters), f"what {what} {{}}, summed over the steps", ""
+        family, meaning, detail = known
+
+        def namer(k: int, definition: Product) -> Product:
+            p = self.naming.products
+            if k in rungs:
+                definition = p.divide(rungs[k][1], p.subtract(ONE, elimination.entry(k, k)))
+            name = Name(family, meaning.replace("{}", words[k], 1), definition, indices[k], detail)
+            if is_life and transposed:
+                name.as_sum = partial(self._over_stages, elimination, b, k)
+            return self.naming.define(name)
+
+        return namer
+
+    def _over_stages(self, elimination: Elimination, b: Sequence[Product], start: int) -> Product:
+        """What a life from ``start`` collects: in each stage, the rate times the time there."""
+        p, unit = self.naming.products, [ONE if k == start else ZERO for k in range(len(b))]
+        times = self._solution(elimination, unit, False)[1]
+        return p.as_written([p.multiply(x, times[k]) for k, x in enumerate(b) if x.coefficient])
+
+    def _sums(self, elimination: Elimination) -> None:
+        """Give their names to life expectancy and to lifetime offspring, should they be needed."""
+        naming, (words, indices) = self.naming, self.stages
+        life = Family(("e", "E", "eta")), "life expectancy in {}", ""
+        if len(words) > 1:
+            self._solution(elimination, [ONE] * len(words), True, life)
+        if self.offspring is None:
+            return
+        rows = {
+            k: [naming.value(x) for x in row]
+            for k, row in enumerate(self.offspring)
+            if (row != 0).any()
+        }
+        total = [naming.tidy(naming.products.add(column)) for column in zip(*rows.values())]
+        sums = [(total, "lifetime offspring from {}", "")]
+        sums += [
+            (row, f"lifetime offspring from {{}}, born as {words[k]}", indices[k])
+            for k, row in rows.items()
+        ]
+        for b, meaning, detail in sums:
+            if any(x.coefficient for x in b):
+                self._solution(elimination, b, True, (self._births, meaning, detail))
+
+
+def _numbers(count: int) -> list[str]:
+    return [str(k + 1) for k in range(count)]

@@ -1,0 +1,229 @@
+"""A derivation in which intermediate results stand as names, each with a line of its own."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from symdemog._algebra.program import in_order
+from symdemog._backends.closed.derivation import Derivation
+from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
+from symdemog._backends.closed.tidying import Tidier
+from symdemog._backends.tape import Cell
+
+PRIME = 2**127 - 1
+# What a name costs a reader, in parameters. A component of a vector has to be looked up.
+LOOKED_UP = 4.0
+# Names and numbers in a sum beyond which a search for its factors is not worth the time.
+_MOST_TIDIED = 90
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Names that share a letter. The later ``letters`` serve if the first is taken.
+
+    The model's own names ``are_given``: they are kept as they are, and never written out.
+    """
+
+    letters: tuple[str, ...]
+    cost: float = LOOKED_UP
+    are_given: bool = False
+
+
+@dataclass
+class Name:
+    """``index`` is the subscript, and ``detail`` a second one that is dropped if all share it.
+
+    ``as_sum`` gives the same value as a sum whose terms have a meaning.
+    """
+
+    family: Family
+    meaning: str
+    definition: Product
+    index: str = ""
+    detail: str = ""
+    as_sum: Callable[[], Product] | None = None
+    is_divisor: bool = False
+    is_slope: bool = False
+
+
+class Identity(NamedTuple):
+    """``long`` equals ``short``, where ``short`` is what a reader would rather see."""
+
+    short: Product
+    long: Product
+
+
+class _Tidier(Tidier):
+    """Factors the small sums. Of large ones that are equal, it keeps the first."""
+
+    def __init__(self, products: Products, variables: int, mark: Callable[[Product], int]) -> None:
+        super().__init__(products, variables)
+        self.mark, self._large = mark, dict[int, Product]()
+
+    def _factor(self, number: int) -> Product:
+        if self.products.factors[number].size <= _MOST_TIDIED:
+            return super()._factor(number)
+        return self._large.setdefault(self.mark(single(number)), single(number))
+
+
+class Naming(Derivation):
+    """Names are symbols to the arithmetic. A ``mark`` sees through them.
+
+    The mark is the value, modulo a large prime, at a point drawn from hashes. Formulas that are
+    equal as rational functions share it, and others do so with a chance below 1e-30.
+    """
+
+    def __init__(self, parameters: Iterable[str], variables: int) -> None:
+        super().__init__(parameters, variables)
+        self.tidy = _Tidier(self.products, variables, self.mark)
+        self.names: dict[int, Name] = {}
+        self.identities: list[Identity] = []
+        # Ways to know a whole formula by its mark.
+        self.recognisers: list[Callable[[Product], Iterable[Product]]] = []
+        # Sums that say something as they stand.
+        self.kept: set[int] = set()
+        # What a name becomes in a result whose components are written out.
+        self.in_results: dict[int, Product] = {}
+        self._marks: list[int | None] = []
+        self._opened: dict[int, Product] = {}
+        self._functions: dict[Product, Product] = {}
+
+    def define(self, name: Name) -> Product:
+        """A symbol that stands for the definition, unless that is a plain number or zero."""
+        if not self.mark(name.definition):
+            return ZERO
+        if not name.definition.powers:
+            return name.definition
+        symbol = self.products.symbol(f"`{len(self.names)}")
+        self.names[symbol.powers[0][0]] = name
+        number = lone(name.definition)
+        if name.family.are_given and number and self.products.factors[number].kind == "function":
+            self._functions.setdefault(name.definition, symbol)
+        return symbol
+
+    def name_of(self, x: Product) -> Name | None:
+        return self.names.get(lone(x)) if x.powers else None  # type: ignore[arg-type]
+
+    def mark(self, x: Product) -> int:
+        """Raises ``ZeroDivisionError`` if ``x`` divides by what is zero."""
+        while len(self._marks) < len(self.products.factors):
+            self._marks.append(self._mark_of(len(self._marks)))
+        return self._known_mark(x)
+
+    def _known_mark(self, x: Product) -> int:
+        above, below = x.coefficient.numerator, x.coefficient.denominator
+        for number, exponent in x.powers:
+            if (mark := self._marks[number]) is None:
+                raise ZeroDivisionError
+            if exponent > 0:
+                above = above * pow(mark, exponent, PRIME) % PRIME
+            else:
+                below = below * pow(mark, -exponent, PRIME) % PRIME
+        return ratio(above, below)
+
+    def _mark_of(self, number: int) -> int | None:
+        factor = self.products.factors[number]
+        try:
+            if number in self.names:
+                return self._known_mark(self.names[number].definition)
+            marks = list(map(self._known_mark, factor.args))
+        except ZeroDivisionError:
+            return None
+        if factor.kind == "sum":
+            return sum(marks) % PRIME
+        text = repr((factor.kind, factor.name, marks)).encode()
+        return int.from_bytes(hashlib.blake2b(text, digest_size=15).digest())
+
+    def _compute(self, cell: Cell, args: list[Product]) -> Product:
+        result = super()._compute(cell, args)
+        return result if self.mark(result) else ZERO
+
+    def function(self, name: str, order: Any, x: Product) -> Product:
+        if name == "logistic":
+            mirror = self.products.function(name, negative(x))
+            if mirror in self._functions:
+                return self.products.subtract(ONE, self._functions[mirror])
+        result = super().function(name, order, x)
+        return self._functions.get(result, result)
+
+    def shortened(self, x: Product) -> Product:
+        return x
+
+    def total(self, terms: Sequence[Product]) -> Product:
+        """A sum with what its terms share taken out, but with no common denominator."""
+        p, like = self.products, dict[Any, Any]()
+        for term in (part for x in terms for part in self.terms_of(x)):
+            like[term.powers] = like.get(term.powers, 0) + term.coefficient
+        terms = [Product(c, powers) for powers, c in like.items() if c]
+        if len(terms) < 2:
+            return terms[0] if terms else ZERO
+        least = [(n, min(dict(x.powers).get(n, 0) for x in terms)) for n, _ in terms[0].powers]
+        sign = -1 if all(term.coefficient < 0 for term in terms) else 1
+        common = Product(sign, tuple(pair for pair in least if pair[1] > 0))
+        terms = [p.divide(term, common) for term in terms]
+        if common.powers:
+            return p.multiply(common, self.total(terms))
+        return p.multiply(common, p.as_written(sorted(terms, key=lambda x: x.coefficient < 0)))
+
+    def terms_of(self, x: Product) -> list[Product]:
+        """The terms of a sum, or else ``x`` alone."""
+        number = lone(Product(1, x.powers))
+        if number is None or (factor := self.products.factors[number]).kind != "sum":
+            return [x]
+        return [Product(term.coefficient * x.coefficient, term.powers) for term in factor.args]
+
+    def parts_of(self, number: int) -> Sequence[Product]:
+        name = self.names.get(number)
+        return [name.definition] if name else self.products.factors[number].args
+
+    def opened(self, x: Product) -> Product:
+        """``x`` with the names of components written out, over a common denominator."""
+        p, known = self.products, self._opened
+
+        def is_closed(number: int) -> bool:
+            name = self.names.get(number)
+            return number in known or number in self.kept or bool(name and not is_component(name))
+
+        def below(number: int) -> list[int]:
+            parts = () if is_closed(number) else self.parts_of(number)
+            return [inner for part in parts for inner, _ in part.powers]
+
+        for number in in_order([n for n, _ in x.powers], below):
+            if is_closed(number) or not (parts := self.parts_of(number)):
+                known.setdefault(number, single(number))
+                continue
+            factor, args = p.factors[number], [rebuilt(p, part, known.get) for part in parts]
+            if factor.kind == "function":
+                known[number] = self.applied(factor.name, args)
+            else:
+                known[number] = self.tidy(p.add(args))
+        return rebuilt(p, x, known.get)
+
+    def applied(self, function: str, args: Sequence[Product]) -> Product:
+        return self.power(*args) if function == "power" else self.function(function, 0, args[0])
+
+
+def is_component(name: Name) -> bool:
+    """Whether the name only serves the elimination, or is an entry of a vector."""
+    return bool(name.index) or name.family.cost >= LOOKED_UP
+
+
+def lone(x: Product) -> int | None:
+    """The number of the factor that ``x`` is, if it is just one."""
+    is_one = x.coefficient == 1 and len(x.powers) == 1 and x.powers[0][1] == 1
+    return x.powers[0][0] if is_one else None
+
+
+def rebuilt(p: Products, x: Product, factor: Callable[[int], Any]) -> Product:
+    """``x`` with each factor replaced."""
+    return p.multiply(Product(x.coefficient), *(p.power(factor(n), e) for n, e in x.powers))
+
+
+def ratio(a: int, b: int) -> int:
+    """Of two marks."""
+    if not b % PRIME:
+        raise ZeroDivisionError
+    return a % PRIME if b == 1 else a * pow(b, -1, PRIME) % PRIME

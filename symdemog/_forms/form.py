@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -133,9 +132,7 @@ class Form:
             positions = positions[..., labels.index(label)]
 
         def chosen(which: int) -> Sheet:
-            entries = self._source(which).entries
-            kept = tuple(entries[k] for k in positions.flat)
-            return replace(self._source(which), entries=kept, axes=tuple(axes))
+            return self._source(which).only(positions.ravel().tolist(), tuple(axes))
 
         return Form(partial(chosen, 0), partial(chosen, 1))
 

@@ -160,7 +160,7 @@ def remarks(show: Printer) -> dict[str, list[str]]:
     for number in sorted(show.names, key=order):
         meaning = sheet.meanings.get(number)
         line = show.name(show.names[number]) + show.infix("=") + show.body(number)
-        line += show.words(f"    [{meaning}]") if meaning else ""
+        line += getattr(show, "verbatim", str)(f"    [{meaning}]") if meaning else ""
         (whole if number in sheet.summaries else parts).append(line)
     for number, (polynomial, _, level) in sheet.roots.items():
         equation = show(polynomial) + (show.infix("=") + show.number(level)) * level

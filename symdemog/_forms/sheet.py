@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
@@ -52,6 +52,14 @@ class Sheet:
     @property
     def formulas(self) -> list[Product]:
         return [entry for entry in self.entries if isinstance(entry, Product)]
+
+    def only(self, positions: list[int], axes: tuple[pd.Index, ...]) -> Sheet:
+        """Some of the entries. One alone that is just a name gives way to its definition."""
+        entries = [self.entries[k] for k in positions]
+        for number in () if axes else self.meanings.keys() - self.defined.keys():
+            if entries == [single(number)]:
+                entries = list(self.products.factors[number].args)
+        return replace(self, entries=tuple(entries), axes=axes)
 
     def conditions(self, guarded: bool = False) -> Iterator[Product]:
         for matrix, limit in self.bounds + self.guards * guarded:

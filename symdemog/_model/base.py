@@ -125,7 +125,7 @@ class BaseModel:
     def fix(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """The same life cycle with some parameters made constants, so that forms omit them.
 
-        >>> print(sd.derive(sd.net_reproductive_rate, sd.example("recruitment").fix(a_1=0, a_2=1)))
+        >>> print(sd.derive(sd.net_reproductive_rate, sd.example("recruitment").fix(a_1=1, B_1=0)))
         B_2*S_a*S_o/(1 - S_a)
         valid while
           S_a < 1

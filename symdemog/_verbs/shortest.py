@@ -26,6 +26,8 @@ from symdemog._verbs.workings import MOST_SIZE, Workings
 
 # A characteristic polynomial of up to this size is plainer than any Euler-Lotka sum.
 _PLAIN_POLYNOMIAL = 10
+# The only component of its vector needs no name if it is no longer than this.
+_LONELY = 6
 # What a line after "where" counts for: one without a meaning, and one with.
 _ASIDE, _FAMILIAR = 0.5, 0.3
 
@@ -119,7 +121,8 @@ def _length(sheet: Sheet) -> float:
 
     for number in sheet.order(by_matrix=False):
         sizes[number] = sum(size(x) or 1 for x in factors[number].args) or 1
-    lines = [sizes[n] * (_FAMILIAR if n in sheet.meanings else _ASIDE) for n in names]
+    weights = {n: _FAMILIAR if n in sheet.meanings else _ASIDE for n in names}
+    lines = [sizes[n] * (1 if single(n) in sheet.formulas else weights[n]) for n in names]
     lines += [size(x) * (_FAMILIAR if level else _ASIDE) for x, _, level in sheet.roots.values()]
     return sum(map(size, sheet.formulas)) + sum(lines)
 
@@ -220,7 +223,12 @@ class _Namer(_Copier):
             families.setdefault(self.names[number].family, {})[number] = self.names[number]
         taken = taken | {x.name for n in used if (x := self.source.factors[n]).kind == "root"}
         self.texts: dict[int, str] = {}
+        self.inlined: set[int] = set()
         for family, members in families.items():
+            (first, name), *others = members.items()
+            if name.index and not others and shorten.products.size(shorten.line(first)) <= _LONELY:
+                self.inlined.add(first)
+                continue
             texts = _spelled(family, members, taken)
             self.texts |= texts
             taken.update(texts.values())
@@ -231,6 +239,8 @@ class _Namer(_Copier):
     def made(self, number: int, args: list[Product]) -> Product:
         if (name := self.names.get(number)) is None:
             return super().made(number, args)
+        if number in self.inlined:
+            return args[0]
         made = self.target.named(self.texts.setdefault(number, f"`{number}"), args[0])
         self.meanings[made.powers[0][0]] = name.meaning
         if name.family.are_given:

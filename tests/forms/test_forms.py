@@ -83,7 +83,7 @@ def test_a_quadratic_growth_rate_is_in_radicals():
 
 
 def test_long_repeated_parts_are_named_and_the_names_expand_back():
-    form = sd.derive(sd.growth_rate, lefkovitch(10), ["s_2", "g_7"])
+    form = sd.derive(sd.growth_rate, lefkovitch(10), ["s_2", "g_7"], style="explicit")
     expression, names = form.short
     assert len(str(form)) < len(str(form.expr)) / 2
     point = {x: sympy.Rational(k + 1, 37) for k, x in enumerate(form.expr.free_symbols)}
@@ -93,7 +93,7 @@ def test_long_repeated_parts_are_named_and_the_names_expand_back():
 
 
 def test_the_printed_form_reads_back_as_a_formula():
-    form = sd.derive(sd.stable_stage, BIRDS)["breeder"]
+    form = sd.derive(sd.stable_stage, BIRDS, style="explicit")["breeder"]
     values = {**BIRDS.parameters, "lambda": sd.growth_rate(BIRDS)}
     found = parse(str(form).splitlines()[0]).value_at(values.__getitem__)
     assert found == pytest.approx(sd.stable_stage(BIRDS)["breeder"], rel=1e-13)

@@ -80,6 +80,11 @@ class Shortener:
         if len(terms) == 1:
             return self.shortest(x)
         kept = p.as_written([self.shortest(term) for term in terms])
+        if len(terms) < 12 and self.cost(kept) > self.cost(kept, is_result=False):
+            # Names that would save little are not worth their lines.
+            plain = p.as_written([self._upright(self.naming.opened(term)) for term in terms])
+            if self.cost(plain) <= 1.3 * self.cost(kept) and self._is_safe(plain, x):
+                kept = plain
         # The first census, then all the rest of life at once, where that is far shorter.
         if 2 < len(terms) < 12 and not terms[0].powers:
             rest = self.naming.opened(p.as_written(terms[1:]))

@@ -64,9 +64,9 @@ class Drawing:
         left, right, top, bottom = self.limits
         return (right - left) / 72, (bottom - top) / 72
 
-    def figure(self) -> Any:
+    def figure(self, scale: float = 1) -> Any:
         """The graph at its own size, in a figure that pyplot does not keep."""
-        figure = mpl("figure").Figure(self.inches)
+        figure = mpl("figure").Figure([scale * x for x in self.inches])
         self.draw(figure.add_axes((0, 0, 1, 1)))
         return figure
 

@@ -1,4 +1,5 @@
 import itertools
+import re
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -9,6 +10,7 @@ import pytest
 
 import symdemog as sd
 from benchmarks.models import lefkovitch
+from scripts import images
 from symdemog._cli.main import main
 from symdemog._model.arcs import arcs_of
 from symdemog._plots.layout import lay_out
@@ -79,3 +81,14 @@ def test_an_age_stage_model_is_drawn_at_one_age():
 def test_the_command_writes_the_format_of_the_name(name, start, tmp_path):
     assert main(["graph", "recruitment", "--out", str(tmp_path / name)]) == 0
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_the_readme_picture_is_fresh():
+    """Outlines differ between versions of Matplotlib; the words, colours and strokes do not."""
+
+    def content(svg):
+        return re.findall(r"<!-- (.*) -->", svg), re.findall(r"stroke: (#\w+)", svg)
+
+    words, strokes = content(images.PATH.read_text(encoding="utf-8"))
+    assert "prebreeder" in words and len(words) == 3 + 8 + 2  # stages, arcs, legend
+    assert (words, strokes) == content(images.picture()), "Run python -m scripts.images."

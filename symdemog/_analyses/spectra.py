@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -20,6 +21,7 @@ from symdemog._backends.closed.vanishing import (
 )
 from symdemog._errors import NoAnswerError
 from symdemog._formula.tree import GROWTH_RATE, exact
+from symdemog._model.protocol import parameters_of, with_parameters
 from symdemog._verbs.characteristic import characteristic_polynomial
 
 Values = Mapping[str, float | None]
@@ -35,7 +37,7 @@ class Spectra:
         rate, size = sympy.Symbol(GROWTH_RATE), max(len(first.stages), len(second.stages))
         self.sides = []
         for model in (first, second):
-            form = characteristic_polynomial(model)
+            form = characteristic_polynomial(_in_plain_symbols(model))
             if form.roots or form._sheet.zeros:
                 raise NoAnswerError(
                     "The rates of a model are not plain formulas in its parameters."
@@ -124,3 +126,10 @@ def _is_possible(equation: Any) -> bool:
     if left.is_number and right.is_number:
         return bool(abs(left - right) < 1e-12)
     return not (left.func is sympy.exp and right.is_nonpositive)
+
+
+def _in_plain_symbols(model: Any) -> Any:
+    """Parameters of two models are the same if their names are, whatever SymPy assumes of them."""
+    if not (named := parameters_of(model)).symbols:
+        return model
+    return with_parameters(model, replace(named, symbols={}))

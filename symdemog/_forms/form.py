@@ -208,7 +208,7 @@ class Form:
 def _converter(sheet: Sheet, names: Mapping[int, str] | None = None) -> Converter:
     from symdemog._forms.to_sympy import Converter
 
-    return Converter(sheet.products, names)
+    return Converter(sheet.products, names, sheet.parameters.symbols)
 
 
 def _shaped(sheet: Sheet, convert: Converter) -> Any:

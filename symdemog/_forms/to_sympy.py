@@ -1,4 +1,4 @@
-"""Products as SymPy expressions, in plain symbols with the parameters' names."""
+"""Products as SymPy expressions, in the user's own symbols or else in plain ones."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Any
 import sympy
 
 from symdemog._algebra.program import in_order
-from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product, Products
 from symdemog._formula.functions import SYMPY_FUNCTIONS
 
@@ -16,9 +15,17 @@ from symdemog._formula.functions import SYMPY_FUNCTIONS
 class Converter:
     """A factor in ``names`` becomes a symbol of that name."""
 
-    def __init__(self, products: Products, names: Mapping[int, str] | None = None) -> None:
-        self.factors = products.factors
-        self.known = {number: sympy.Symbol(name) for number, name in (names or {}).items()}
+    def __init__(
+        self,
+        products: Products,
+        names: Mapping[int, str] | None = None,
+        symbols: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.factors, self.symbols = products.factors, symbols or {}
+        self.known = {number: self.symbol(name) for number, name in (names or {}).items()}
+
+    def symbol(self, name: str) -> Any:
+        return self.symbols[name] if name in self.symbols else sympy.Symbol(name)
 
     def __call__(self, x: Product | float) -> Any:
         if not isinstance(x, Product):
@@ -41,9 +48,6 @@ class Converter:
     def body(self, number: int) -> Any:
         factor = self.factors[number]
         if not factor.args:
-            return sympy.Symbol(factor.name)
+            return self.symbol(factor.name)
         combine = SYMPY_FUNCTIONS[factor.name] if factor.kind == "function" else sympy.Add
         return combine(*map(self, factor.args))
-
-    def matrix(self, block: Block) -> Any:
-        return sympy.ImmutableMatrix([[self(x) for x in row] for row in block])

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 from math import isfinite, nan
 from typing import Any
 
 from symdemog._errors import InputError, MissingValueError, closest, located, unknown
 from symdemog._formula.estimates import Estimate
+from symdemog._formula.functions import SYMPY_FUNCTIONS
 from symdemog._formula.tree import GROWTH_RATE, Formula
-from symdemog._formula.values import check_name, to_formula
+from symdemog._formula.values import check_name, is_sympy, to_formula
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,8 @@ class Parameters:
 
     ``definitions`` are ordered so that each comes after those it uses. ``places`` says where
     each name is first used, and ``origin`` in which file, for messages. ``estimates`` holds the
-    standard errors and bounds of the parameters that have any.
+    standard errors and bounds of the parameters that have any, and ``symbols`` the user's own
+    SymPy object for each name that was given as one.
     """
 
     values: Mapping[str, Formula | None]
@@ -30,6 +34,7 @@ class Parameters:
     places: Mapping[str, str]
     origin: str = ""
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
+    symbols: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
     def read(
@@ -38,12 +43,15 @@ class Parameters:
         definitions: Any,
         places: Mapping[str, str],
         origin: str = "",
+        rates: Iterable[Formula] = (),
     ) -> Parameters:
-        """From what the user gave, and the names that the matrices use."""
+        """From what the user gave, and the names that the matrices' ``rates`` use."""
         blank = cls({}, {}, places, origin)
         parameters, estimates = blank._split(parameters, "parameters")
         values = blank._formulas(parameters, "parameters")
         defined = blank._formulas(definitions, "definitions")
+        keys = chain.from_iterable(x.keys() for x in (parameters, definitions) if x is not None)
+        blank = blank._with_symbols(chain(rates, values.values(), defined.values()), keys)
         for name, formula in defined.items():
             if name in values:
                 raise InputError(f"{blank.place(name)} is both a parameter and a definition.")
@@ -80,7 +88,23 @@ class Parameters:
                     raise unknown("parameter", name, known)
             if fix and formula is None:
                 raise InputError(f"{name!r} cannot be fixed at a missing value.")
-        return self._changed(formulas, fixed=formulas if fix else ())._estimated(estimates)
+        named = self._with_symbols(formulas.values(), changes.keys())
+        return named._changed(formulas, fixed=formulas if fix else ())._estimated(estimates)
+
+    def _with_symbols(self, formulas: Iterable[Formula | None], keys: Iterable[Any]) -> Parameters:
+        """Noting the SymPy objects among them. Symbols that differ in assumptions only are one."""
+        if "sympy" not in sys.modules:
+            return self
+        found = [node.symbol for x in formulas if x for node in x.walk() if node.symbol is not None]
+        symbols = dict(self.symbols)
+        for symbol in dict.fromkeys([*found, *filter(is_sympy, keys)]):
+            first = symbols.setdefault(name := check_name(symbol), symbol)
+            if first != symbol and not all(x.is_Symbol and not x.is_Dummy for x in (first, symbol)):
+                raise InputError(
+                    f"{self.place(name)}: two different SymPy objects would both be the parameter "
+                    f"{name!r}. Give each a name of its own."
+                )
+        return replace(self, symbols=symbols) if len(symbols) > len(self.symbols) else self
 
     def bounds(self, name: str) -> tuple[Fraction | float, Fraction | float]:
         """The least and the greatest value declared for a parameter; infinite by default."""
@@ -155,8 +179,8 @@ class Parameters:
                 f"{self.place(places.get(GROWTH_RATE, 'parameters'))}: lambda is the growth rate, "
                 "so a model cannot use it. Choose another name."
             )
-        result = Parameters(
-            values, self._in_order(definitions), places, self.origin, self.estimates
+        result = replace(
+            self, values=values, definitions=self._in_order(definitions), places=places
         )
         for name, value in result.numbers.items():
             if not isfinite(value):
@@ -200,3 +224,17 @@ class Parameters:
             f"{self.place(self.places.get(name, 'parameters'))}: {name!r} has no value. "
             "Give it one among the parameters" + (f", or did you mean {match!r}?" if match else ".")
         )
+
+
+def to_sympy(parameters: Parameters) -> Callable[[Formula], Any]:
+    """Turns formulas into SymPy expressions in the parameters alone."""
+    import sympy
+
+    known = {x: parameters.symbols.get(x, sympy.Symbol(x)) for x in parameters.values}
+
+    def convert(formula: Formula) -> Any:
+        return formula.fold(sympy.Rational, known.__getitem__, SYMPY_FUNCTIONS)
+
+    for name, definition in parameters.definitions.items():
+        known[name] = convert(definition)
+    return convert

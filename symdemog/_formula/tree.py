@@ -25,13 +25,15 @@ class Formula:
 
     ``kind`` is "number" or "name" (held in ``value``); "add" or "multiply" (of any number of
     ``parts``); "negate", "invert" or "power"; or one of ``FUNCTIONS``. ``text`` is what was
-    typed, if anything was: it keeps the last printed digit of a decimal.
+    typed, if anything was: it keeps the last printed digit of a decimal. ``symbol`` is the SymPy
+    object that a name came from, if it did.
     """
 
     kind: str
     parts: tuple[Formula, ...] = ()
     value: Any = None
     text: str | None = field(default=None, compare=False)
+    symbol: Any = field(default=None, compare=False)
 
     def walk(self) -> Iterator[Formula]:
         """This node and all below it, in reading order."""

@@ -16,7 +16,7 @@ from symdemog._backends.closed.products import Product, Products, single, too_la
 from symdemog._backends.numeric.digits import context
 from symdemog._backends.short.evaluator import NamingEvaluator
 from symdemog._backends.short.graph import with_definitions
-from symdemog._backends.short.names import Family, Name, Naming, is_component, rebuilt
+from symdemog._backends.short.names import Family, Name, Naming, is_component
 from symdemog._backends.short.shortening import Shortener
 from symdemog._errors import InputError
 from symdemog._forms.sheet import Sheet
@@ -169,7 +169,13 @@ class _Copier:
         return self._copied(x)
 
     def _copied(self, x: Product) -> Product:
-        return rebuilt(self.target, x, self.known.get) if x.powers else x
+        return (
+            self.target.multiply(
+                Product(x.coefficient), *(self.target.power(self.known[n], e) for n, e in x.powers)
+            )
+            if x.powers
+            else x
+        )
 
     def block(self, matrix: Block) -> Block:
         return tuple(tuple(map(self, row)) for row in matrix)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
 from typing import Any
 
 import mpmath
 import numpy as np
 
 from symdemog._arguments import whole_number
+from symdemog._backends.numeric.digits import context
 
 MOST_DIGITS = 10_000
 
@@ -21,6 +23,9 @@ class Real(mpmath.mpf):
     def __repr__(self) -> str:
         return f"mpf('{self}')"
 
+    def __format__(self, spec: str) -> str:
+        return format(Decimal(str(self)), spec) if spec else str(self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return shown, (mpmath.mp.make_mpf(self._mpf_), self.digits)
 
@@ -32,6 +37,10 @@ class Complex(mpmath.mpc):
         return mpmath.nstr(self, self.digits)
 
     __repr__ = __str__
+
+    def __format__(self, spec: str) -> str:
+        real, imag = (format(shown(x, self.digits), spec) for x in (self.real, self.imag))
+        return f"({real}{'' if imag[0] in '+-' else '+'}{imag}j)" if spec else str(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return shown, (mpmath.mp.make_mpc(self._mpc_), self.digits)
@@ -45,7 +54,8 @@ def shown(x: Any, digits: int) -> Any:
     else:
         result = Real()
         result._mpf_ = x._mpf_
-    result.digits = digits
+    # SymPy takes the precision of a number from its context.
+    result.digits, result.context = digits, context(digits)
     return result
 
 

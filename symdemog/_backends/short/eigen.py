@@ -148,7 +148,7 @@ class NamedEigen(Eigen):
             if j != k
             else self.derivation.tidy(p.subtract(self._entry(k, k), stasis))
             for j in self.stages
-            if self.matrix[k, j] != 0
+            if j == k or self.matrix[k, j] != 0
         ]
         return [p.divide(term, self._waiting) for term in terms if term.coefficient]
 

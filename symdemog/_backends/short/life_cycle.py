@@ -91,13 +91,19 @@ class LifeCycle:
         present = {k: x for k, x in enumerate(b) if x.coefficient}
         (start, first), *others = present.items()
         shape = [(k, ratio(naming.mark(x), naming.mark(first))) for k, x in others]
-        if (key := (elimination, transposed, start, *shape)) not in self._solutions:
+        key: tuple[object, ...] = (elimination, transposed, start, *shape)
+        if key in self._solutions:
+            # A multiple of a known solution will do, unless that brings in a divisor.
+            scale = p.divide(first, self._solutions[key][0])
+            if any(e < 0 and dict(first.powers).get(n, 0) >= 0 for n, e in scale.powers):
+                key = (*key, naming.mark(first) if others else 1)
+        if key not in self._solutions:
             if not (others or known):
                 b = [ONE if k == start else ZERO for k in range(len(b))]
             namer = self._namer(elimination, b, transposed, known, None if others else start)
             self._solutions[key] = b[start], Solution(elimination, b, transposed, namer)
         own, solution = self._solutions[key]
-        return naming.tidy(p.divide(first, own)), solution
+        return p.divide(first, own), solution
 
     def _namer(
         self,

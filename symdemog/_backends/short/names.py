@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 
 from symdemog._algebra.program import in_order
 from symdemog._backends.closed.derivation import Derivation
-from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
+from symdemog._backends.closed.products import (
+    ONE,
+    ZERO,
+    Factor,
+    Product,
+    Products,
+    negative,
+    single,
+)
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._backends.tape import Cell
 
@@ -57,16 +65,40 @@ class Identity(NamedTuple):
 
 
 class _Tidier(Tidier):
-    """Factors the small sums. Of large ones that are equal, it keeps the first."""
+    """Factors only the sums that are small and may have factors. Of equal sums it keeps one."""
 
     def __init__(self, products: Products, variables: int, mark: Callable[[Product], int]) -> None:
         super().__init__(products, variables)
-        self.mark, self._large = mark, dict[int, Product]()
+        self.mark, self._by_mark = mark, dict[int, Product]()
+        self._done: dict[int, Product] = {}
+
+    def __call__(self, x: Product) -> Product:
+        return rebuilt(self.products, x, self._factor)
 
     def _factor(self, number: int) -> Product:
-        if self.products.factors[number].size <= _MOST_TIDIED:
-            return super()._factor(number)
-        return self._large.setdefault(self.mark(single(number)), single(number))
+        if number not in self._done:
+            factor = self.products.factors[number]
+            is_left = factor.kind != "sum" or factor.size > _MOST_TIDIED or self._is_prime(factor)
+            found = single(number) if is_left else super()._factor(number)
+            self._done[number] = rebuilt(self.products, found, self._first)
+        return self._done[number]
+
+    def _first(self, number: int) -> Product:
+        x = single(number)
+        if self.products.factors[number].kind != "sum":
+            return x
+        self._by_mark.setdefault(-(mark := self.mark(x)) % PRIME, negative(x))
+        return self._by_mark.setdefault(mark, x)
+
+    def _is_prime(self, factor: Factor) -> bool:
+        """``a x + b`` has no factors if no symbol occurs twice."""
+        factors, seen, is_linear = self.products.factors, 0, False
+        for number, exponent in (pair for term in factor.args for pair in term.powers):
+            if seen & factors[number].symbols:
+                return False
+            seen |= factors[number].symbols
+            is_linear |= exponent == 1 and not factors[number].args
+        return is_linear
 
 
 class Naming(Derivation):
@@ -189,9 +221,9 @@ class Naming(Derivation):
 
         def below(number: int) -> list[int]:
             parts = () if is_closed(number) else self.parts_of(number)
-            return [inner for part in parts for inner, _ in part.powers]
+            return [inner for part in parts for inner, _ in part.powers if inner not in known]
 
-        for number in in_order([n for n, _ in x.powers], below):
+        for number in in_order([n for n, _ in x.powers if n not in known], below):
             if is_closed(number) or not (parts := self.parts_of(number)):
                 known.setdefault(number, single(number))
                 continue
@@ -219,7 +251,13 @@ def lone(x: Product) -> int | None:
 
 def rebuilt(p: Products, x: Product, factor: Callable[[int], Any]) -> Product:
     """``x`` with each factor replaced."""
-    return p.multiply(Product(x.coefficient), *(p.power(factor(n), e) for n, e in x.powers))
+    kept, changed = [], []
+    for number, exponent in x.powers:
+        if (new := factor(number)).coefficient == 1 and new.powers == ((number, 1),):
+            kept.append((number, exponent))
+        else:
+            changed.append(p.power(new, exponent))
+    return p.multiply(Product(x.coefficient, tuple(kept)), *changed) if changed else x
 
 
 def ratio(a: int, b: int) -> int:

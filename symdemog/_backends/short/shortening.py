@@ -32,7 +32,7 @@ class Shortener:
         # Each identity as a factor that equals 1, and which of them bear on each factor.
         self._changes: list[Product] = []
         self._identities: dict[int, list[int]] = defaultdict(list)
-        self._depth = cache(self._find_depth)
+        self._written_out = cache(self._find_written_out)
         self._seen, self._mask = (0, 0), 0
 
     def cost(self, x: Product, is_result: bool = True) -> float:
@@ -113,8 +113,10 @@ class Shortener:
         if (x, is_result) not in self._best:
             found = [self._descended(self._within(x, is_result), x, is_result)]
             with suppress(ZeroDivisionError):
-                if is_result or self._is_near_the_surface(x):
-                    found.append(self._descended(self.opened(x, is_result), x, is_result))
+                if self._is_worth_opening(x, is_result):
+                    opened = self.opened(x, is_result)
+                    if self._may_beat(opened, self.cost(found[0], is_result)):
+                        found.append(self._descended(opened, x, is_result))
             if is_result:
                 found += [self._descended(y, x, True) for y in self._recognised(x)]
             safe = [y for y in found if self._is_safe(y, x)]
@@ -122,14 +124,23 @@ class Shortener:
             self._best[x, is_result] = self._upright(min(safe, key=cost, default=x))
         return self._best[x, is_result]
 
-    def _is_near_the_surface(self, x: Product) -> bool:
-        """Whether each name in ``x`` is short when it is written out, so that ``x`` may be."""
+    def _is_worth_opening(self, x: Product, is_result: bool) -> bool:
+        """Whether the long sums in the names of ``x`` could all give way to one identity."""
         self._note_new()
-        names = members(self.products.symbols(x) & self._mask)
-        return all(self._depth(number) <= _DEEP for number in names)
+        names = list(map(self._written_out, members(self.products.symbols(x) & self._mask)))
+        if not is_result:
+            return all(size <= _DEEP for size, _ in names)
+        return all(n in self._identities for _, long in names for n in long)
 
-    def _find_depth(self, number: int) -> int:
-        return self.products.size(self.naming.opened(single(number)))
+    def _find_written_out(self, number: int) -> tuple[int, list[int]]:
+        """The size of a name when it is written out, and the long sums in it."""
+        p, x = self.products, self.naming.opened(single(number))
+        return p.size(x), [n for n, _ in x.powers if p.factors[n].size > 2 * _DEEP]
+
+    def _may_beat(self, x: Product, cost: float) -> bool:
+        """Whether the factors that no identity can take away cost less than ``cost``."""
+        fixed = tuple(pair for pair in x.powers if pair[0] not in self._identities)
+        return sum(self.products.factors[number].size for number, _ in fixed) <= cost
 
     def opened(self, x: Product, is_result: bool = True) -> Product:
         swaps = self.naming.in_results if is_result else {}

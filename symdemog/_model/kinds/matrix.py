@@ -14,7 +14,7 @@ from symdemog._algebra.array import Array, as_array, place, stack, zeros
 from symdemog._algebra.primitives import rates
 from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
 from symdemog._errors import InputError, MissingValueError, SymdemogError, listing, located, unknown
-from symdemog._formula.parameters import Parameters
+from symdemog._formula.parameters import Parameters, to_sympy
 from symdemog._formula.tree import Formula
 from symdemog._model.base import PARTS, SPLIT, BaseModel, check_texts
 from symdemog._model.display import rates_html
@@ -98,6 +98,7 @@ class Model(BaseModel):
         if _origin and len(names) > MOST_STAGES:
             raise InputError(f"{_origin}: {too_many_stages()}")
         entries = {part: read_entries(m, names, prefix + part) for part, m in given.items()}
+        written = (x for matrix in entries.values() for x in matrix.formulas.values())
         places: dict[str, str] = {}
         for part, matrix in entries.items():
             for cell, formula in matrix.formulas.items():
@@ -109,7 +110,7 @@ class Model(BaseModel):
             description=description,
             stages=names,
             _entries=entries,
-            _parameters=Parameters.read(parameters, definitions, places, _origin),
+            _parameters=Parameters.read(parameters, definitions, places, _origin, written),
         )
 
     @property
@@ -143,6 +144,23 @@ class Model(BaseModel):
             parts = ["NA" if formula is None else str(formula) for formula in terms]
             texts[cell] = "NA" if "NA" in parts else " + ".join(parts)
         return pd.DataFrame(texts, self._stage_index, self._stage_index)
+
+    def symbolic(self, matrix: str = "projection") -> Any:
+        """A matrix for SymPy, in the symbols of ``form.expr``. A missing rate is ``nan``.
+
+        The model's definitions are written out.
+
+        >>> sd.Model(survival=[[0, 0], ["s_0", "s"]], fertility=[[0, "f"], [0, 0]]).symbolic()
+        Matrix([
+        [  0, f],
+        [s_0, s]])
+        """
+        import sympy
+
+        convert, result = to_sympy(self._parameters), sympy.zeros(len(self.stages))
+        for cell, terms in self._terms(matrix).items():
+            result[cell] = sympy.Add(*(sympy.nan if x is None else convert(x) for x in terms))
+        return result
 
     @property
     def _written(self) -> tuple[str, ...]:

@@ -332,7 +332,8 @@ def _with_names(
         for age, _, formula in given.formulas():
             for used in formula.names:
                 places.setdefault(used, f"{word}, age {age}" if given.by_age else word)
-    named = Parameters.read(parameters, definitions, places, origin)
+    written = (x for given in rates.given.values() for *_, x in given.formulas())
+    named = Parameters.read(parameters, definitions, places, origin, written)
     _check_spelling(
         rates, named, listed={*map(str, dict(() if parameters is None else parameters))}
     )

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from symdemog._errors import InputError, listing, unknown
+from symdemog._files.binary import blocks_of_binary
 from symdemog._files.life_tables import names_life_table, read_life_table
 from symdemog._files.matrices.assembly import (
     File,
@@ -51,6 +52,7 @@ def load(
     parameters: PathLike | Mapping[str, Any] | None = None,
     stages: Sequence[str] | None = None,
     sheet: str | None = None,
+    matrix: str | None = None,
     labels: str | None = None,
     transpose: bool | None = None,
     decimal: str | None = None,
@@ -73,7 +75,7 @@ def load(
     """
     given: dict[str, Any] = dict(zip(_FILES, (projection, survival, fertility, clonal, parameters)))
     given |= {"stages": stages, "sheet": sheet, "labels": labels, "transpose": transpose}
-    given |= {"decimal": decimal, "encoding": encoding}
+    given |= {"decimal": decimal, "encoding": encoding, "matrix": matrix}
     return _load(source, {key: x for key, x in given.items() if x is not None}, None)
 
 
@@ -90,14 +92,16 @@ def _load(source: Any, given: dict[str, Any], folder: Path | None) -> Any:
         settings = given | ({"sheet": own_sheet} if own_sheet else {})
         options, origin = Options.of(**settings), _origin(name)
         extra = [*filter(None, sources), *["stages"] * (stages is not None), *settings]
-        if not _is_pasted(name) and is_workbook(name):
+        if not _is_pasted(name) and origin.lower().endswith((".rdata", ".rda", ".rds", ".mat")):
+            blocks = blocks_of_binary(name, options)
+        elif not _is_pasted(name) and is_workbook(name):
             blocks = blocks_of_workbook(name, options.sheet, part)
         elif _is_toml(text := _text(name, options), origin):
             _refuse([key for key in extra if key != "encoding"], "a model file", origin)
             model = _from_toml(parse_toml(text, origin), origin)
             return model.at(values) if values else model
         else:
-            blocks = blocks_of_text(text, origin, part)
+            blocks = blocks_of_text(text, origin, part, options)
         if part is None and _is_life_table(blocks):
             _refuse([key for key in extra if key not in FILE_OPTIONS], "a life table", origin)
             if not os.path.isfile(os.path.expanduser(name)):
@@ -145,7 +149,9 @@ def _is_pasted(name: Any) -> bool:
         return False
     if "\n" in name:
         return True
-    is_file = re.search(r"(?i)\.(?:csv|tsv|txt|xlsx|toml|tex)(?:,|$)", name[:1000])
+    is_file = re.search(
+        r"(?i)\.(?:csv|tsv|txt|xlsx|toml|tex|r|m|py|rdata|rda|rds|mat)(?:,|$)", name[:1000]
+    )
     is_matrix = is_script(name) or is_latex(name) or re.search(r"\w ?; ?[\w.]", name)
     return bool(is_matrix and not is_file)
 
@@ -157,6 +163,8 @@ def _text(name: Any, options: Options) -> str:
 
 def _is_toml(text: str, origin: str) -> bool:
     """Also by its contents, since Notepad adds .txt to a name."""
+    if origin.lower().endswith((".r", ".m", ".py")):
+        return False
     return origin.lower().endswith(".toml") or bool(_TOML.search(text[:100_000]))
 
 

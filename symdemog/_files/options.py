@@ -30,6 +30,7 @@ class Options:
     encoding: str | None = None
     labels: str | None = None
     transpose: bool | None = None
+    matrix: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Options:
@@ -47,6 +48,7 @@ class Options:
             words.get("encoding"),
             _chosen(words, "labels", dict(zip(LABELS, LABELS))),
             _chosen(words, "transpose", _TRUTHS),
+            words.get("matrix"),
         )
 
 

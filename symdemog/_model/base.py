@@ -40,6 +40,9 @@ class BaseModel:
     stages: tuple[str, ...]
     _parameters: Parameters
     _warned: tuple[str, ...]
+    _reading: str = ""
+    # The model from which this one was computed, if it was.
+    _base: BaseModel | None = None
     # Work that a later question about this same model can reuse.
     _cache: dict[Any, Any]
 
@@ -70,6 +73,14 @@ class BaseModel:
     def _doubts(self) -> list[str]:
         """Raise for an inadmissible model; return a sentence for each doubt."""
         return []
+
+    @property
+    def reading(self) -> str:
+        """How the model's file was read, in one line: as what, and what was left out.
+
+        It is "" for a model file, an example, or a model that was made in Python.
+        """
+        return self._reading if self._base is None else self._base.reading
 
     @property
     def parameters(self) -> Mapping[str, float | None]:

@@ -62,6 +62,10 @@ def with_parameters(model: M, parameters: Parameters) -> M:
     return model._with(parameters)
 
 
+def with_reading(model: M, reading: str) -> M:
+    return model._changed(_reading=reading)
+
+
 def doubts_of(model: BaseModel) -> tuple[str, ...]:
     """What the model warned of when it was made."""
     return model._warned

@@ -35,17 +35,19 @@ from symdemog._model.kinds.matrix import Model
 File = tuple[list[Block], str | None, Options]
 
 
-def blocks_of_text(text: str, origin: str, part: str | None) -> list[Block]:
+def blocks_of_text(text: str, origin: str, part: str | None, options: Options) -> list[Block]:
     if not text.strip():
         raise InputError(f"{origin}: the file is empty.")
+    if origin.lower().endswith((".r", ".m", ".py")) and (part != "parameters" or is_script(text)):
+        return script_blocks(text, origin, options)
     if part == "parameters":
         return text_blocks(text, origin, part)
     if is_latex(text):
         return latex_blocks(text, origin)
     if is_script(text):
-        return script_blocks(text, origin)
+        return script_blocks(text, origin, options)
     if ";" in text and "\n" not in text.strip():
-        return script_blocks(f"[{text}]", origin)
+        return script_blocks(f"[{text}]", origin, options)
     return text_blocks(text, origin)
 
 
@@ -69,6 +71,8 @@ def assemble(
     values: dict[str, Any] = {}
     chosen, read = [], []
     for blocks, part, options in files:
+        if options.matrix and part != "parameters":
+            blocks = _picked(blocks, options.matrix, origin)
         if part == "parameters":
             blocks = [block for block in blocks if part_named(block.name) == part] or blocks
         tables = [x for x in blocks if "parameters" in (part, part_named(x.name))]
@@ -119,6 +123,21 @@ def _totals(values: dict[str, Any], matrices: list[Matrix]) -> set[str]:
     return totals.difference(*(x.names for x in rates if isinstance(x, Formula)))
 
 
+def _picked(blocks: list[Block], name: str, origin: str) -> list[Block]:
+    """The block or the group of that name, with the tables of parameters."""
+    tables = [x for x in blocks if part_named(x.name) == "parameters"]
+    rest = [x for x in blocks if x not in tables]
+    for key in (str, str.casefold):
+        if found := [x for x in rest if key(name) in map(key, (x.group, x.name, _title(x)))]:
+            return [*found, *(x for x in tables if x.group in ("", found[0].group))]
+    with located(origin):
+        raise unknown("matrix", name, dict.fromkeys(x.group or x.name for x in rest if x.name))
+
+
+def _title(block: Block) -> str:
+    return "$".join(filter(None, (block.group, block.name)))
+
+
 def _chosen(
     blocks: list[Block], part: str | None, options: Options, origin: str
 ) -> list[tuple[Block, str]]:
@@ -130,6 +149,12 @@ def _chosen(
     if len(blocks) == 1:
         is_letter = blocks[0].name in ("C", "c", "u", "f")  # too common to mean anything alone
         return [(blocks[0], part or (named[0][1] if named and not is_letter else "projection"))]
+    groups = list(dict.fromkeys(block.group for block, _ in named))
+    if len(groups) > 1:
+        raise InputError(
+            f"{origin}: there are several models ({listing(filter(None, groups))}). "
+            + remedy(f"matrix={next(filter(None, groups))}")
+        )
     if part and (wanted := [pair for pair in named if pair[1] == part]):
         return wanted
     if not named and len(tables) == 1:
@@ -138,19 +163,24 @@ def _chosen(
         raise InputError(f"{origin}: there is no matrix.")
     is_book = not blocks[0].separator
     if not named or part:
-        titles = listing(block.name or "unnamed" for block in blocks)
+        titles = listing(_title(block) or "unnamed" for block in blocks)
+        key = "sheet" if is_book else "matrix"
         raise InputError(
             f"{origin}: there are several matrices ({titles}). "
             "Name them survival, fertility, clonal or projection, or keep only one."
-            + (f" {remedy(f'sheet={blocks[0].name}')}" if is_book else "")
+            + (f" {remedy(f'{key}={_title(blocks[0])}')}" if blocks[0].name else "")
         )
     words = [word for word in PART_OF if len(word) > 4 and PART_OF[word] in PARTS]
     for block in tables:
         # To pass over a misspelt "clonal" would give a plausible wrong growth rate.
         within = [word for word in words if word in block.name.lower()]
         if not is_book or within or closest(block.name, words):
-            with located(block.origin):
-                raise unknown("matrix", block.name or "unnamed", [*PARTS, "parameters"])
+            error = unknown("matrix", block.name or "unnamed", [*PARTS, "parameters"])
+            titles = listing(_title(x) or "unnamed" for x in blocks)
+            raise InputError(
+                f"{block.origin}: {error} There are several matrices ({titles}); "
+                f"to read one alone, give the option matrix={_title(named[0][0])}."
+            )
     if tables:
         titles = listing(repr(block.name) for block in tables)
         warn(f"{origin}: only sheets named after a matrix are read, so not {titles}.")

@@ -31,6 +31,10 @@ class Block:
 
     ``name`` is that of its sheet, heading or variable. ``separator`` is "" for a sheet, whose rows
     may stop short. ``labels`` is set where the syntax leaves no doubt, as in a script.
+
+    ``notes`` are short phrases on what a reader took or left out, such as "left out lines 5-7".
+    They end up in ``model.reading`` if the block is used. ``group`` names the list that holds the
+    block: the option ``matrix`` picks either one block, or the survival and fertility of a group.
     """
 
     origin: str
@@ -39,6 +43,8 @@ class Block:
     separator: str = ""
     labels: str | None = None
     is_latex: bool = False
+    notes: tuple[str, ...] = ()
+    group: str = ""
 
 
 @dataclass(frozen=True)

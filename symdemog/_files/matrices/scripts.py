@@ -20,6 +20,7 @@ from symdemog._files.matrices.expressions import (
     pieces,
     strings,
 )
+from symdemog._files.options import Options
 from symdemog._files.rows import Row
 from symdemog._formula.parser import parse
 from symdemog._model.base import PARTS
@@ -44,7 +45,7 @@ def is_script(text: str) -> bool:
     return bool(_STARTS.search(text[:1_000_000])) and not is_table
 
 
-def script_blocks(text: str, origin: str) -> list[Block]:
+def script_blocks(text: str, origin: str, options: Options) -> list[Block]:
     """A block for each matrix, and one of the parameters that the matrices use."""
     script = _Script(is_r=bool(_R.search(text)))
     line = 1

@@ -86,7 +86,7 @@ class LifeTable(Model):
         if census == "pre" and "births" not in self._columns:
             raise InputError("A census before breeding needs births, and this table has none.")
         model = Model(**self._matrices(census), name=self.name, source=self.source)
-        return model._with(self._parameters)
+        return model._changed(_parameters=self._parameters, _reading=self._reading)
 
     def _matrices(self, census: str) -> dict[str, Any]:
         (word, given), *_ = self._columns.items()

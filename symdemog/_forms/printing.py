@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import product as combinations
 from typing import Any
@@ -12,10 +11,12 @@ from typing import Any
 from symdemog._backends.closed.derivation import NOTHING, Block
 from symdemog._backends.closed.products import Product, negative
 from symdemog._forms.sheet import Sheet
+from symdemog._formula.names import natural
 from symdemog._formula.printing import Notation, decimal_text
 from symdemog._formula.tree import GROWTH_RATE
 
-_ORDER = {"symbol": 0, "root": 1, "function": 2, "sum": 3}
+# The places in a product. A function or a bracket that holds a root or a name comes late.
+_PARAMETER, _FUNCTION, _BRACKET, _ROOT, _SUMMARY, _NAME, _LATE_FUNCTION, _LATE_BRACKET = range(8)
 
 
 class Printer(Notation):
@@ -26,6 +27,7 @@ class Printer(Notation):
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.factors = sheet, sheet.products.factors
         self.names: Mapping[int, str] = sheet.names(self.by_matrix)
+        self._ranks: dict[int, tuple[Any, ...]] = {}
         super().__init__([*(x.name for x in self.factors if not x.args), *self.names.values()])
 
     def name(self, name: str) -> str:
@@ -73,19 +75,29 @@ class Printer(Notation):
             texts.append(text if exponent == 1 else self.power(base, self.numeral(str(exponent))))
         return texts
 
-    def _rank(self, number: int) -> tuple[int, str, int]:
-        factor = self.factors[number]
+    def _rank(self, number: int) -> tuple[Any, ...]:
+        """A factor's place, and then its name or the ranks of what it holds."""
+        if number in self._ranks:
+            return self._ranks[number]
+        factor, sheet = self.factors[number], self.sheet
         if number in self.names:
-            is_given = number in self.sheet.defined
-            return 0 if is_given else 2, self.names[number] * is_given, number
-        return _ORDER[factor.kind], factor.name, factor.symbols
+            place = _SUMMARY if number in sheet.summaries else _NAME
+            rank = _PARAMETER if number in sheet.defined else place, natural(self.names[number])
+        elif not factor.args:
+            rank = _ROOT if factor.kind == "root" else _PARAMETER, natural(factor.name)
+        else:
+            inside = [sorted(self._rank(n) for n, _ in x.powers) for x in factor.args]
+            is_late = any(ranks[-1][0] >= _ROOT for ranks in inside if ranks)
+            places = (_LATE_FUNCTION, _LATE_BRACKET) if is_late else (_FUNCTION, _BRACKET)
+            rank = places[factor.kind != "function"], [ranks for ranks in inside if ranks]
+        return self._ranks.setdefault(number, rank)
 
     def atom(self, number: int) -> str:
         if number in self.names:
             text = self.name(self.names[number])
             return self.group(text) if "/" in text and not self.stacked else text
         text = self.body(number)
-        return self.group(text) if self.factors[number].kind == "sum" else text
+        return self.group(text) if self.factors[number].kind in ("sum", "named") else text
 
     def body(self, number: int) -> str:
         """A factor written out, whether or not it has a name."""
@@ -134,6 +146,8 @@ def bound_text(show: Printer, matrix: Block, limit: Product) -> str:
         factor = show.factors[limit.powers[0][0]]
         if (factor.kind, factor.name) == ("function", "abs"):
             return show(factor.args[0]) + show.infix(show.unequal) + show.number(0)
+    if matrix == NOTHING:
+        return show(limit) + show.infix(">") + show.number(0)
     radius = show.words("the dominant eigenvalue of ")
     left = show(matrix[0][0]) if len(matrix) == 1 else radius + show.matrix(matrix)
     return left + show.infix("<") + show(limit)
@@ -153,9 +167,7 @@ def remarks(show: Printer) -> dict[str, list[str]]:
         """Parts as they are needed; then what has a meaning, by letter and stage."""
         if number not in sheet.meanings or number in sheet.defined:
             return (0,)
-        return 1, *(
-            int(x) if x.isdecimal() else x for x in re.split("([0-9]+)", show.names[number])
-        )
+        return 1, natural(show.names[number])
 
     for number in sorted(show.names, key=order):
         meaning = sheet.meanings.get(number)
@@ -169,11 +181,15 @@ def remarks(show: Printer) -> dict[str, list[str]]:
     return {heading: items for heading, items in found.items() if items}
 
 
-def as_text(sheet: Sheet, heads: list[str] | None = None) -> str:
-    """``heads`` are put before the entries, in place of their labels."""
+def as_text(
+    sheet: Sheet, heads: list[str] | None = None, notes: Sequence[str | None] | None = None
+) -> str:
+    """``heads`` are put before the entries, in place of their labels, and ``notes`` after them."""
     show = Printer(sheet)
     heads = heads or [f"{label}: " if sheet.axes else "" for label in show.labels()]
     lines = [head + show(entry) for head, entry in zip(heads, sheet.entries)]
+    for k, note in enumerate(notes or ()):
+        lines[k] += f"    [{note}]" if note else ""
     for heading, items in remarks(show).items():
         lines += [heading, *(f"  {item}" for item in items)]
     return "\n".join(lines)

@@ -28,6 +28,11 @@ def quoted(text: str) -> str:
     return text if _BARE.fullmatch(text) and text not in FUNCTIONS else f"`{text}`"
 
 
+def natural(name: str) -> list[str | int]:
+    """A key that sorts ``g_2`` before ``g_10``."""
+    return [int(x) if k % 2 else x for k, x in enumerate(re.split("([0-9]{1,18})", name))]
+
+
 def spelled(character: str) -> str | None:
     """The usual name of a Greek letter: "beta" for β."""
     words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()

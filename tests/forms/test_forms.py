@@ -178,3 +178,15 @@ def test_the_derivative_in_a_fixed_parameter_is_written_in_lambda():
     form = sd.derive(sd.growth_rate, BIRDS.fix(a_2=1), wrt="a_2")
     assert list(form.roots) == [sympy.Symbol("lambda")]
     assert form.evaluate() == pytest.approx(0.0416, abs=5e-5)  # Cooch et al. 2010
+
+
+@pytest.mark.parametrize(
+    ("model", "wrt", "printed"),
+    [
+        (BIRDS, "a_2", "B_2*S_a*S_o*(1 - a_1)*λ/(T*(λ - S_a*(1 - a_2))^2)"),
+        (lefkovitch(6), "g_2", "λ*(λ - s_2)/(g_2*T*(λ - s_2*(1 - g_2)))"),
+        (sd.Model([["g_10*g_2*(1 - s_10)*(1 - s_9)"]]), None, "g_2*g_10*(1 - s_9)*(1 - s_10)"),
+    ],
+)
+def test_factors_stand_as_an_author_would_write_them(model, wrt, printed):
+    assert str(sd.derive(sd.growth_rate, model, wrt)).splitlines()[0] == printed

@@ -14,14 +14,14 @@ import sys
 from decimal import Decimal
 from pathlib import Path
 
-import nbformat
 import pytest
 
 import symdemog
-from scripts import ROOT, notebooks, reference
+from scripts import ROOT, reference
 from symdemog._cli.main import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 BLOCK = re.compile(r"(?:^<!-- ([^\n]*?) -->\n+)?^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 NUMBER = re.compile(r"(-?\d+(?:\.\d*)?(?:e[-+]?\d+)?)")
@@ -95,7 +95,7 @@ def test_a_missing_page_or_heading_is_a_broken_link():
 
 
 def test_the_readme_lists_every_page_and_notebook():
-    paths = [path.relative_to(ROOT).as_posix() for path in (*PAGES[1:], *notebooks.NOTEBOOKS)]
+    paths = [path.relative_to(ROOT).as_posix() for path in (*PAGES[1:], *NOTEBOOKS)]
     assert [path for path in paths if f"]({path})" not in prose(PAGES[0])] == []
 
 
@@ -163,8 +163,9 @@ def test_only_rounding_is_excused(first, second, same):
     assert same_but_for_rounding(first, second) == same
 
 
-@pytest.mark.parametrize("path", notebooks.NOTEBOOKS, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebook_is_stored_as_it_runs(path):
+    nbformat, notebooks = map(pytest.importorskip, ("nbformat", "scripts.notebooks"))
     remedy = f"run: python -m scripts.notebooks notebooks/{path.name}"
     cells = nbformat.read(path, as_version=4).cells
     counts = [cell.execution_count for cell in cells if cell.cell_type == "code"]

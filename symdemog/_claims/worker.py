@@ -18,9 +18,16 @@ from typing import IO, Any, NamedTuple
 
 from symdemog._errors import SymdemogError
 
-# Where the system can count a process's own time, a busy machine does not change a verdict.
-_COUNTS_CPU = hasattr(signal, "setitimer")
-_WALL_CLOCK_ALLOWANCE = 10 if _COUNTS_CPU else 1
+# A budget is processor time, so a busy machine does not change a verdict. Where there is a timer
+# for that, the system ends the worker. On Windows the first process watches it.
+_HAS_TIMER = hasattr(signal, "setitimer")
+# The clock ends a task that waits instead of working.
+_WALL_CLOCK_ALLOWANCE = 10
+# A virus scanner can hold up the first import of NumPy and SciPy for a minute.
+_SECONDS_TO_START = 180.0
+# Windows delivers Ctrl-C only between waits.
+_SECONDS_BETWEEN_LOOKS = 0.05
+_THREAD_QUERY_LIMITED_INFORMATION = 0x0800
 _PR_SET_PDEATHSIG = 1
 _MOST_MEMORY = 6 * 2**30
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
@@ -49,45 +56,48 @@ class Worker:
         except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
             return Outcome(None, "error", f"the claim holds an object that is not data ({error}).")
         process, last = self._process or self._started(), None
-        deadline: float | None = None
-        assert process.stdin is not None
-        with contextlib.suppress(OSError):
-            process.stdin.write(request)
-            process.stdin.flush()
+        # A request that fills the pipe would block until it is read, which may be never.
+        threading.Thread(target=_write, args=(process.stdin, request), daemon=True).start()
+        deadline, thread, allowed = time.monotonic() + _SECONDS_TO_START, 0, 0.0
         while True:
             try:
-                wait = None if deadline is None else max(deadline - time.monotonic(), 0)
-                kind, content = self._messages.get(timeout=wait)
+                kind, content = self._messages.get(timeout=_SECONDS_BETWEEN_LOOKS)
             except queue.Empty:
+                if time.monotonic() < deadline and not (thread and _has_used(thread, allowed)):
+                    continue
                 self.close()
+                if not thread:
+                    raise _no_start(f"gave no answer in {_SECONDS_TO_START:g} seconds") from None
                 return Outcome(last, "time")
             if kind == "begun":
+                thread, allowed = content
                 deadline = time.monotonic() + budget * _WALL_CLOCK_ALLOWANCE
             elif kind == "result":
                 last = content
             elif kind != "ended":
                 return Outcome(last, kind, content)
             else:
-                status = process.wait()
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(5)
                 self.close()
-                if deadline is None:
-                    raise SymdemogError(
-                        f"The checker could not start a second Python process ({sys.executable} "
-                        f"ended with status {status})."
-                    )
-                return Outcome(
-                    last, "time" if _COUNTS_CPU and status == -signal.SIGPROF else "size"
-                )
+                if not thread:
+                    raise _no_start(f"ended with status {process.returncode}")
+                timed_out = _HAS_TIMER and process.returncode == -signal.SIGPROF
+                return Outcome(last, "time" if timed_out else "size")
 
     def _started(self) -> subprocess.Popen[bytes]:
         threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._process = process = subprocess.Popen(
-            [sys.executable, "-c", _START, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, **threads, "PYTHONHASHSEED": "0"},
-        )
+        try:
+            self._process = process = subprocess.Popen(
+                [sys.executable or "", "-c", _START, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env={**os.environ, **threads, "PYTHONHASHSEED": "0"},
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+        except OSError as error:
+            raise _no_start(f"cannot be run: {error.strerror}") from None
         self._messages = queue.Queue()
         threading.Thread(target=_listen, args=(process.stdout, self._messages), daemon=True).start()
         return process
@@ -101,6 +111,30 @@ class Worker:
                 process.stdin.close()  # type: ignore[union-attr]
 
 
+def _no_start(why: str) -> SymdemogError:
+    return SymdemogError(
+        f"The checker could not start a second Python process ({sys.executable} {why})."
+    )
+
+
+def _has_used(thread: int, seconds: float) -> bool:
+    """Whether a thread on Windows has had this much processor time since it started."""
+    if sys.platform != "win32":
+        return False
+    system = ctypes.WinDLL("kernel32")
+    handle = ctypes.c_void_p(system.OpenThread(_THREAD_QUERY_LIMITED_INFORMATION, False, thread))
+    _, _, kernel, user = times = [ctypes.c_uint64() for _ in range(4)]
+    system.GetThreadTimes(handle, *map(ctypes.byref, times))
+    system.CloseHandle(handle)
+    return (kernel.value + user.value) * 1e-7 > seconds
+
+
+def _write(stream: IO[bytes], request: bytes) -> None:
+    with contextlib.suppress(OSError, ValueError):  # the process ended, which ``_listen`` reports
+        stream.write(request)
+        stream.flush()
+
+
 def _listen(stream: IO[bytes], messages: queue.Queue[tuple[str, Any]]) -> None:
     with stream:
         try:
@@ -111,13 +145,18 @@ def _listen(stream: IO[bytes], messages: queue.Queue[tuple[str, Any]]) -> None:
 
 
 def serve() -> None:
-    """The worker's side. Its output is set aside first, since FLINT prints when it fails."""
-    channel = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    """The worker's side. It first moves both pipes away from the standard streams.
+
+    FLINT prints when it fails. And on Windows a library that is being loaded looks at the standard
+    input, and would wait for ever behind the thread that reads it.
+    """
+    source, channel = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    for standard in (0, 1):
+        os.dup2(os.open(os.devnull, os.O_RDWR), standard)
     warnings.simplefilter("ignore")
     _limit_resources()
     requests: queue.Queue[Any] = queue.Queue()
-    threading.Thread(target=_receive, args=(requests,), daemon=True).start()
+    threading.Thread(target=_receive, args=(source, requests), daemon=True).start()
     from symdemog._vocabulary import vocabulary
 
     vocabulary()  # imports are not charged to the first claim
@@ -128,7 +167,7 @@ def serve() -> None:
 
     while True:
         budget, task, args = pickle.loads(requests.get())
-        send("begun")
+        send("begun", (threading.get_native_id(), time.thread_time() + budget))
         _set_timer(budget)
         try:
             for result in task(*args):
@@ -144,22 +183,21 @@ def serve() -> None:
         send(*ending)
 
 
-def _receive(requests: queue.Queue[bytes]) -> None:
+def _receive(source: IO[bytes], requests: queue.Queue[bytes]) -> None:
     """End with the first process, even if that is killed in the middle of a task."""
     if sys.platform == "linux":  # no thread runs during a call of FLINT, so ask the system too
         with contextlib.suppress(OSError, AttributeError):
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     try:
-        with open(sys.stdin.fileno(), "rb", closefd=False) as stream:
-            while True:
-                requests.put(pickle.load(stream))
+        while True:
+            requests.put(pickle.load(source))
     finally:
         os._exit(0)
 
 
 def _set_timer(seconds: float) -> None:
     """The signal has no handler, so the system itself ends the process."""
-    if _COUNTS_CPU:
+    if _HAS_TIMER:
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
         signal.setitimer(signal.ITIMER_PROF, seconds)
 

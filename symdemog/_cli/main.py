@@ -6,6 +6,7 @@ Nothing heavy is imported until a command runs, so ``--help`` answers at once.
 from __future__ import annotations
 
 import argparse
+import errno
 import importlib
 import io
 import json
@@ -13,12 +14,15 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from symdemog._errors import SymdemogError
 from symdemog._version import __version__
 
 BAD_INPUT = 2
+# What a shell reports for Ctrl-C, and for a pipe whose reader has left, as `head` does.
+INTERRUPTED, UNREAD = 130, 141
 
 COMMANDS = {
     "report": "analyse a model: growth, sensitivities, closed forms and their validation",
@@ -59,9 +63,30 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 1 for a failed check, or 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
-            stream.reconfigure(encoding="utf-8")
-    words = sys.argv[1:] if argv is None else list(argv)
+        if isinstance(stream, io.TextIOWrapper):
+            # Even UTF-8 cannot write a file's name that was not valid text.
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        if sys.stdout is None:
+            raise OSError(errno.EBADF, "it is closed")
+        try:
+            return _run(sys.argv[1:] if argv is None else list(argv))
+        finally:
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:
+        # Windows reports a pipe that nobody reads as an invalid argument.
+        unread = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+        if not (unread := unread or isinstance(error, BrokenPipeError)):
+            culprit = error.filename or "the output cannot be written"
+            with suppress(OSError):
+                print(f"error: {culprit}: {error.strerror or error}.", file=sys.stderr)
+        _drop_unwritten_output()
+        return UNREAD if unread else BAD_INPUT
+
+
+def _run(words: list[str]) -> int:
     if not words:
         build_parser(None).print_help(sys.stderr)
         return BAD_INPUT
@@ -69,19 +94,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            status = arguments.run(arguments)
-            sys.stdout.flush()
+            return arguments.run(arguments)
         except SymdemogError as error:
-            print(f"error: {error}", file=sys.stderr)
-            if arguments.json:
-                print(json.dumps({"error": str(error)}))
-            return BAD_INPUT
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
-        except KeyboardInterrupt:
-            return 130
-    return status
+            message = str(error)
+        except MemoryError:
+            message = "there is not enough memory. Use a smaller model or table, or ask for less."
+    print(f"error: {message}", file=sys.stderr)
+    if arguments.json:
+        print(json.dumps({"error": message}))
+    return BAD_INPUT
+
+
+def _drop_unwritten_output() -> None:
+    """Python would try it again as it ends, and print its own complaint."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

@@ -1,5 +1,7 @@
 """Faults of the numeric back end, each cut down to a small model."""
 
+import mpmath
+import numpy as np
 import pytest
 
 import symdemog as sd
@@ -45,3 +47,23 @@ def test_a_tiny_input_is_not_lost_beside_large_ones():
     model = sd.Model([["1 + x"]], parameters={"x": 3e-200})
     found = sd.evaluate(lambda m: 1e200 * (sd.growth_rate(m) - 1), model)
     assert found == pytest.approx(3, rel=1e-12)
+
+
+@pytest.mark.parametrize("size", [2, 3, 5, 12, 40])
+def test_a_growth_rate_that_is_a_float_comes_out_as_that_float(size):
+    # Every column sums to 13/8, and scaling the stages by powers of 2 keeps the eigenvalues.
+    rng = np.random.default_rng(size)
+    for _ in range(20):
+        matrix = rng.multinomial(13 * 2**20, rng.dirichlet(np.ones(size)), size).T / 2**23
+        scales = 2.0 ** rng.integers(-30, 30, size)
+        assert sd.growth_rate(sd.Model(matrix * scales[:, None] / scales)) == 13 / 8
+
+
+def test_a_growth_rate_is_the_nearest_float_even_where_long_doubles_are_floats(monkeypatch):
+    monkeypatch.setattr(np, "longdouble", np.float64)
+    assert sd.growth_rate(sd.Model([[0, 3], [0.5, 0.5]])) == 1.5
+    with mpmath.workdps(40):
+        for a, b, c, d in np.random.default_rng(0).uniform(0, 2, (100, 4)).tolist():
+            gap = mpmath.mpf(a) - d
+            root = d + (gap + mpmath.sqrt(gap**2 + 4 * mpmath.mpf(b) * c)) / 2
+            assert sd.growth_rate(sd.Model([[a, b], [c, d]])) == float(root)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pydoc
 import re
 import select
 import shutil
@@ -16,6 +17,7 @@ import pytest
 
 import symdemog as sd
 from benchmarks.models import dense
+from symdemog._claims import worker as worker_module
 from symdemog._claims.reading import read_paper
 from symdemog._claims.worker import Worker
 from symdemog._cli.main import main
@@ -181,7 +183,43 @@ def test_budget_holds_inside_one_call_of_flint():
         assert time.monotonic() - start < 30
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a call of FLINT runs to its budget")
+def test_time_spent_waiting_is_not_charged():
+    with closing(Worker()) as worker:
+        assert worker.run(0.5, map, time.sleep, [0.8]).stop == "done"
+
+
+def test_a_library_can_be_loaded_in_the_middle_of_a_task():
+    with closing(Worker()) as worker:
+        found = worker.run(20, map, pydoc.locate, ["scipy.optimize.brentq.__name__"])
+    assert found == ("brentq", "done", "")
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "value", "message"),
+    [
+        (worker_module, "_START", "import time; time.sleep(600)", "no answer in 0.5 seconds"),
+        (worker_module, "_START", "raise SystemExit(3)", "ended with status 3"),
+        (sys, "executable", "no-such-python", "no-such-python cannot be run"),
+    ],
+    ids=["hangs", "ends", "missing"],
+)
+def test_a_worker_that_does_not_start_is_an_error(monkeypatch, owner, name, value, message):
+    monkeypatch.setattr(owner, name, value)
+    if "no answer" in message:
+        monkeypatch.setattr(worker_module, "_SECONDS_TO_START", 0.5)
+    with closing(Worker()) as worker, pytest.raises(sd.SymdemogError, match=message):
+        worker.run(5, iter, ["more than a pipe holds" * 10**5])
+
+
+def can_watch_a_process():
+    try:
+        os.close(os.pidfd_open(os.getpid()))
+    except (AttributeError, OSError):  # not Linux, or an old one, or a Python built for one
+        return False
+    return True
+
+
+@pytest.mark.skipif(not can_watch_a_process(), reason="needs os.pidfd_open")
 def test_worker_ends_when_the_command_is_killed():
     script = (
         "import flint; from symdemog._claims.worker import Worker\n"

@@ -91,10 +91,22 @@ class Floats:
         lu.flat[:: len(lu) + 1] += z
         return DenseFactors(lu) if _eliminate(lu) else None
 
+    @np.errstate(all="ignore")  # the caller checks the result against its bracket
     def rayleigh(self, v: np.ndarray, matrix: np.ndarray, w: np.ndarray) -> Any:
-        """``v'Aw / v'w``, with extra bits where the processor has them: 2 then comes out as 2."""
-        wide = w.astype(np.longdouble)
-        return np.float64(v @ (matrix @ wide) / (v @ wide))
+        """``v'Aw / v'w`` with some 20 extra bits, so that 2 comes out as 2 on every processor.
+
+        The residual ``Aw - zw`` of a rough quotient is a small difference. Its leading part is
+        formed without rounding: the products are of short halves (Dekker 1971), and are cut to
+        multiples of one unit in each row before they are added (Rump, Ogita and Oishi 2008).
+        """
+        image, weight = matrix @ w, v @ w
+        z, w_head, head = _head(v @ image / weight), _head(w), _head(matrix)
+        tails = (matrix - head) @ w_head + matrix @ (w - w_head) - z * (w - w_head)
+        terms, ceiling = np.multiply(head, w_head, out=head), 2 * image[:, None]
+        cut = terms + ceiling - ceiling
+        terms -= cut
+        residual = (cut.sum(1) - z * w_head) + terms.sum(1) + tails
+        return z + v @ residual / weight
 
     def eigenvalues(self, matrix: np.ndarray) -> list[Any]:
         balanced = linalg.matrix_balance(matrix)[0]
@@ -105,6 +117,11 @@ class Floats:
 
     def complex_array(self, values: list[Any]) -> np.ndarray:
         return np.array(values, dtype=complex)
+
+
+def _head(x: Any) -> Any:
+    """The first 26 bits of each number. The product of two such is exact."""
+    return (np.asarray(x, float).view(np.int64) & -(2**27)).view(np.float64)
 
 
 def _eliminate(lu: np.ndarray) -> bool:

@@ -126,7 +126,7 @@ class Sheet:
         inner = [part for number in order for part in self.parts(number, by_matrix)]
         shown = tops if by_matrix else [*tops, *(root.polynomial for root in self.roots.values())]
         uses = Counter(number for x in (*shown, *inner) for number, _ in x.powers)
-        is_long = max(map(p.size, shown), default=0) > _SHORT_FORM
+        is_long = max(map(p.size, shown), default=0) > _SHORT_FORM and not self.meanings
         whole = {
             x.powers[0][0] for x in shown if len(x.powers) == 1 and x == single(x.powers[0][0])
         }

@@ -10,16 +10,15 @@ from itertools import chain, count
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import in_order, schedule
-from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import Block, Bound, ImplicitRoot
 from symdemog._backends.closed.products import Product, Products, single, too_large
-from symdemog._backends.numeric.digits import context
 from symdemog._backends.short.evaluator import NamingEvaluator
 from symdemog._backends.short.graph import with_definitions
-from symdemog._backends.short.names import Family, Name, Naming, is_component
+from symdemog._backends.short.names import Family, Name, Naming
 from symdemog._backends.short.shortening import Shortener
 from symdemog._errors import InputError
 from symdemog._forms.sheet import Sheet
+from symdemog._formula.tree import GROWTH_RATE
 from symdemog._model.protocol import parameters_of
 from symdemog._model.view import View
 from symdemog._verbs.workings import MOST_SIZE, Workings
@@ -48,28 +47,11 @@ class NamedWorkings(Workings):
         program = schedule(with_definitions(program, defined)[: len(parts) + 1], readable=True)
         steps = dict(zip(parts, program.outputs))
         self._evaluator = NamingEvaluator(program, self.parameters, steps, view.stages)
-        self.derivation = self._evaluator.derivation
+        self.derivation, self.shorten = self._evaluator.derivation, self._evaluator.shorten
         *matrices, cells = self._evaluator.run(program)
         self.cells = [cells]
         if "projection" in parts:
             self._name_growth_rate(matrices[0])
-
-    def vanishes(self, number: int) -> bool:
-        """Whether a factor is 0 at the model's values; a component always may be."""
-        naming, ctx = self.derivation, context(30)
-        if (name := naming.names.get(number)) and not name.family.are_given:
-            return is_component(name) and not name.is_divisor
-
-        def lookup(atom: int) -> object:
-            if (inner := naming.names.get(atom)) and inner.family.are_given:
-                return valuation(inner.definition)
-            return ctx.mpf(float(self.parameters.numbers[naming.products.factors[atom].name]))
-
-        valuation = Valuation(naming.products, ctx, lookup)
-        try:
-            return bool(abs(valuation.factor(number)) < 1e-14)
-        except (KeyError, ZeroDivisionError):
-            return False
 
 
 def shortest(array: Array, view: View, title: str, explicit: Sheet | None) -> Sheet:
@@ -81,7 +63,7 @@ def shortest(array: Array, view: View, title: str, explicit: Sheet | None) -> Sh
         built[0] = work.in_radicals(built[0])
     sheet = work.sheet(built, axes_of(array), title)
     sheet = replace(sheet, guards=work.guards(sheet))
-    shorten = Shortener(naming, work.vanishes)
+    shorten = work.shorten
     rival = None if explicit is None else _adopted(explicit, naming)
     entries, has_terms = [], False
     for k, x in enumerate(built):
@@ -106,6 +88,8 @@ def shortest(array: Array, view: View, title: str, explicit: Sheet | None) -> Sh
     if rival and _weight(shorten, rival) <= _weight(shorten, sheet):
         sheet = replace(sheet, bounds=rival.bounds, zeros=rival.zeros)
     sheet = _printed(sheet, shorten, {*view.parameters.values, *view.parameters.definitions})
+    if _length(sheet) > MOST_SIZE:
+        raise too_large()
     if explicit is None or has_terms or sheet.defined or _length(sheet) < _length(explicit):
         return sheet
     return explicit
@@ -225,19 +209,30 @@ class _Namer(_Copier):
             self.target.symbol(name)
         families: dict[Family, dict[int, Name]] = {}
         used = in_order([n for x in tops for n, _ in x.powers], self.below)
-        for number in sorted(self.names.keys() & used):
+        slopes = {n: of for n in self.names.keys() & used if (of := self.names[n].of)}
+        bases = {base for base, _ in slopes.values()}
+        for number in sorted(self.names.keys() & (bases | set(used)) - slopes.keys()):
             families.setdefault(self.names[number].family, {})[number] = self.names[number]
         taken = taken | {x.name for n in used if (x := self.source.factors[n]).kind == "root"}
         self.texts: dict[int, str] = {}
         self.inlined: set[int] = set()
         for family, members in families.items():
             (first, name), *others = members.items()
-            if name.index and not others and shorten.products.size(shorten.line(first)) <= _LONELY:
+            if (
+                name.index
+                and not (others or first in bases)
+                and shorten.products.size(shorten.line(first)) <= _LONELY
+            ):
                 self.inlined.add(first)
                 continue
             texts = _spelled(family, members, taken)
             self.texts |= texts
             taken.update(texts.values())
+        for number, (base, wrt) in slopes.items():
+            of = self.texts.get(base) or self.source.factors[base].name.replace(GROWTH_RATE, "λ")
+            order = {1: "", 2: "²", 3: "³"}.get(len(wrt), f"^{len(wrt)}")
+            self.texts[number] = f"∂{order}{of}/" + "".join(f"∂{each}" for each in wrt)
+            self.names[number].meaning = f"{'a second' if wrt[1:] else 'the'} derivative of {of}"
 
     def parts(self, number: int) -> tuple[Product, ...]:
         return (self.shorten.line(number),) if number in self.names else super().parts(number)
@@ -251,7 +246,7 @@ class _Namer(_Copier):
         self.meanings[made.powers[0][0]] = name.meaning
         if name.family.are_given:
             self.given[made.powers[0][0]] = self.texts[number]
-        elif not (name.index or name.is_slope):
+        elif not (name.index or name.of):
             self.summaries.add(made.powers[0][0])
         return made
 
@@ -289,7 +284,5 @@ def _printed(sheet: Sheet, shorten: Shortener, taken: set[str]) -> Sheet:
         tops += [root.polynomial for root in more.values()]
     # A divisor is guarded in the form that is evaluated; here it would only bring in names.
     sheet = namer.sheet(replace(sheet, known_roots=roots, guards=()))
-    if sum(x.size for x in namer.target.factors if x.kind == "sum") > 10 * MOST_SIZE:
-        raise too_large()
     summaries = frozenset(namer.summaries)
     return replace(sheet, meanings=namer.meanings, defined=namer.given, summaries=summaries)

@@ -131,7 +131,7 @@ class Solution:
         graph = elimination.graph
         self._inputs = graph.targets if transposed else graph.sources
         self._known: dict[int, Product] = {}
-        self._carried = Family(("c", "h", "k", "q"))
+        self._carried = Family(("h", "k", "q"))
 
     def __getitem__(self, stage: int) -> Product:
         group_of = self.elimination.group_of

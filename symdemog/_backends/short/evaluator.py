@@ -10,13 +10,17 @@ import numpy as np
 
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.program import Program, Step
+from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.evaluator import ClosedEvaluator
 from symdemog._backends.closed.products import Product
+from symdemog._backends.numeric.digits import context
 from symdemog._backends.short.eigen import NamedEigen
 from symdemog._backends.short.elimination import Elimination
 from symdemog._backends.short.life_cycle import LifeCycle
-from symdemog._backends.short.names import Family, Name, Naming
-from symdemog._backends.tape import Cell
+from symdemog._backends.short.names import Family, Name, Naming, is_component
+from symdemog._backends.short.shortening import Shortener
+from symdemog._backends.short.slopes import Slopes
+from symdemog._backends.tape import Cell, vector_of
 from symdemog._formula.parameters import Parameters
 
 
@@ -30,6 +34,8 @@ class NamingEvaluator(ClosedEvaluator):
     ) -> None:
         super().__init__(program, parameters, parts.get("projection"))
         self.cycle = LifeCycle(self.derivation, stages)
+        self.shorten = Shortener(self.derivation, self.vanishes)
+        self._slopes = cache(partial(Slopes, self.shorten, self.eigens))
         self._parts = {id(program.steps[k]): part for part, k in parts.items()}
 
     def new_derivation(self, names: list[str], atoms: int, program: Program) -> Naming:
@@ -42,19 +48,37 @@ class NamingEvaluator(ClosedEvaluator):
         return super().finish(step, result)
 
     def named(self, step: Step, x: Any) -> Any:
-        name, *wrt = step.attr
-        if wrt:
-            order = {1: "", 2: "²", 3: "³"}.get(len(wrt), f"^{len(wrt)}")
-            text = f"∂{order}{name}/" + "".join(f"∂{each}" for each in wrt)
-            family, meaning = Family((text,), 2), f"a derivative of {name}"
-        else:
-            family, meaning = Family((name,), 1, are_given=True), "a definition of the model"
-
         def defined() -> Product:
-            value = self.derivation.value(x)
-            return self.derivation.define(Name(family, meaning, value, is_slope=bool(wrt)))
+            family, value = Family((step.attr,), 1, are_given=True), self.derivation.value(x)
+            return self.derivation.define(Name(family, "a definition of the model", value))
 
         return self.tape.emit("later", x, attr=defined) if isinstance(x, Cell) else x
+
+    def vanishes(self, number: int) -> bool:
+        """Whether a factor is 0 at the model's values; a component always may be."""
+        naming, ctx = self.derivation, context(30)
+        if (name := naming.names.get(number)) and not name.family.are_given:
+            return is_component(name) and not name.is_divisor
+
+        def lookup(atom: int) -> object:
+            if (inner := naming.names.get(atom)) and inner.family.are_given:
+                return valuation(inner.definition)
+            return ctx.mpf(float(self.parameters.numbers[naming.products.factors[atom].name]))
+
+        valuation = Valuation(naming.products, ctx, lookup)
+        try:
+            return bool(abs(valuation.factor(number)) < 1e-14)
+        except (KeyError, ZeroDivisionError):
+            return False
+
+    def differentiate(self, step: Step, x: Any) -> np.ndarray:
+        def one(cell: Any, name: str) -> Product:
+            value = self.derivation.value(cell)
+            is_name = self.derivation.name_of(value)
+            return self._slopes(name)(value if is_name else self.shorten.shortest(value, True))
+
+        cells = [self.later(one, cell, name) for cell in self.array(x).flat for name in step.attr]
+        return vector_of(cells).reshape(step.shape)
 
     def inverse(self, z: Any, matrix: np.ndarray, assumed: bool) -> _Inverse:
         return _Inverse(self, z, matrix, assumed)

@@ -9,12 +9,16 @@ from symdemog._algebra.array import Array, as_array, place, take, zeros
 from symdemog._algebra.derivatives import jacobian, probe, shifted
 from symdemog._algebra.program import Program, in_order
 
+# Lines for the derivatives of the components, beyond which one pass backwards is far shorter.
+_MOST_LINES = 150
+
 
 def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array]:
     """The outputs again, with a "named" node at each step in ``defined``.
 
-    A derivative that was left to be taken from the finished formula is taken by the rules, whose
-    eigenvectors and sums have a meaning. It passes through a definition as ``∂s/∂b``.
+    A derivative that was left to be taken from the finished formula is taken by the rules, where
+    those give eigenvectors and sums that have a meaning. It passes through a definition as
+    ``∂s/∂b``. Any other is left to be taken line by line.
     """
 
     @cache
@@ -25,7 +29,7 @@ def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array
     def slope(node: Array, name: str) -> Array:
         if node.op == "parameter":
             return as_array(1)
-        return Array("named", (take(derivative(node.args[0], [name]), 0),), (), (*node.attr, name))
+        return take(Array("differentiate", (node,), (1, 1), (name,)), 0)
 
     def derivative(value: Array, names: Sequence[str]) -> Array:
         column = {name: k for k, name in enumerate(names)}
@@ -52,11 +56,19 @@ def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array
     nodes: list[Array] = []
     for position, step in enumerate(program.steps):
         args = tuple(nodes[arg] for arg in step.args)
-        if step.op == "differentiate":
+        if step.op == "differentiate" and _goes_backwards(args[0], len(step.attr)):
             node = derivative(args[0], step.attr)
         else:
             node = Array(step.op, args, step.shape, step.attr)
         if position in defined and args and uses(node):
-            node = Array("named", (node,), (), (defined[position],))
+            node = Array("named", (node,), (), defined[position])
         nodes.append(node)
     return [nodes[output] for output in program.outputs]
+
+
+def _goes_backwards(value: Array, count: int) -> bool:
+    nodes = in_order([value], lambda x: x.args)
+    sizes = [x.shape[0] for x in nodes if x.op in ("perron_vector", "perron_gradient")]
+    if value.size > 1 or any(x.op == "differentiate" for x in nodes):
+        return False
+    return not sizes or count * max(sizes) > _MOST_LINES

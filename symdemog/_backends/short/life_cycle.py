@@ -98,8 +98,9 @@ class LifeCycle:
             if any(e < 0 and dict(first.powers).get(n, 0) >= 0 for n, e in scale.powers):
                 key = (*key, naming.mark(first) if others else 1)
         if key not in self._solutions:
-            if not (others or known):
-                b = [ONE if k == start else ZERO for k in range(len(b))]
+            if known is None:
+                common = _common(list(present.values())) if others else first
+                b = [p.divide(x, common) for x in b]
             namer = self._namer(elimination, b, transposed, known, None if others else start)
             self._solutions[key] = b[start], Solution(elimination, b, transposed, namer)
         own, solution = self._solutions[key]
@@ -168,3 +169,8 @@ class LifeCycle:
 
 def _numbers(count: int) -> list[str]:
     return [str(k + 1) for k in range(count)]
+
+
+def _common(terms: list[Product]) -> Product:
+    """The factors that all share, to the same power."""
+    return Product(1, tuple(sorted(set.intersection(*(set(x.powers) for x in terms)))))

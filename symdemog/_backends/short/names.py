@@ -54,7 +54,8 @@ class Name:
     detail: str = ""
     as_sum: Callable[[], Product] | None = None
     is_divisor: bool = False
-    is_slope: bool = False
+    # For a derivative: the name or root of which it is one, and the parameters.
+    of: tuple[int, tuple[str, ...]] | None = None
 
 
 class Identity(NamedTuple):
@@ -121,7 +122,8 @@ class Naming(Derivation):
         self.in_results: dict[int, Product] = {}
         self._marks: list[int | None] = []
         self._opened: dict[int, Product] = {}
-        self._functions: dict[Product, Product] = {}
+        # The functions that are definitions of the model, with their names.
+        self.functions: dict[Product, Product] = {}
 
     def define(self, name: Name) -> Product:
         """A symbol that stands for the definition, unless that is a plain number or zero."""
@@ -133,7 +135,7 @@ class Naming(Derivation):
         self.names[symbol.powers[0][0]] = name
         number = lone(name.definition)
         if name.family.are_given and number and self.products.factors[number].kind == "function":
-            self._functions.setdefault(name.definition, symbol)
+            self.functions.setdefault(name.definition, symbol)
         return symbol
 
     def name_of(self, x: Product) -> Name | None:
@@ -176,10 +178,10 @@ class Naming(Derivation):
     def function(self, name: str, order: Any, x: Product) -> Product:
         if name == "logistic":
             mirror = self.products.function(name, negative(x))
-            if mirror in self._functions:
-                return self.products.subtract(ONE, self._functions[mirror])
+            if mirror in self.functions:
+                return self.products.subtract(ONE, self.functions[mirror])
         result = super().function(name, order, x)
-        return self._functions.get(result, result)
+        return self.functions.get(result, result)
 
     def shortened(self, x: Product) -> Product:
         return x
@@ -192,9 +194,11 @@ class Naming(Derivation):
         terms = [Product(c, powers) for powers, c in like.items() if c]
         if len(terms) < 2:
             return terms[0] if terms else ZERO
-        least = [(n, min(dict(x.powers).get(n, 0) for x in terms)) for n, _ in terms[0].powers]
+        tables = [dict(x.powers) for x in terms]
+        exponents = {n: [table.get(n, 0) for table in tables] for n in tables[0]}
+        shared = [(n, min(e, key=abs)) for n, e in exponents.items() if min(e) * max(e) > 0]
         sign = -1 if all(term.coefficient < 0 for term in terms) else 1
-        common = Product(sign, tuple(pair for pair in least if pair[1] > 0))
+        common = Product(sign, tuple(shared))
         terms = [p.divide(term, common) for term in terms]
         if common.powers:
             return p.multiply(common, self.total(terms))

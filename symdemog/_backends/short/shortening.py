@@ -66,6 +66,8 @@ class Shortener:
             if n not in self._lines and (name := naming.names.get(n)):
                 if name.family.are_given or name.family.cost < 1:
                     self._lines[n] = name.definition
+                elif name.of and name.of[0] in naming.roots:
+                    self._lines[n] = self.shortest(name.definition, is_result=True)
                 elif name.is_divisor:
                     self._lines[n] = self.by_terms(name.definition)
                 elif name.as_sum and not name.index:
@@ -82,7 +84,7 @@ class Shortener:
         kept = p.as_written([self.shortest(term) for term in terms])
         if len(terms) < 12 and self.cost(kept) > self.cost(kept, is_result=False):
             # Names that would save little are not worth their lines.
-            plain = p.as_written([self._upright(self.naming.opened(term)) for term in terms])
+            plain = p.as_written([self.naming.opened(term) for term in terms])
             if self.cost(plain) <= 1.3 * self.cost(kept) and self._is_safe(plain, x):
                 kept = plain
         # The first census, then all the rest of life at once, where that is far shorter.
@@ -121,12 +123,15 @@ class Shortener:
                 found += [self._descended(y, x, True) for y in self._recognised(x)]
             safe = [y for y in found if self._is_safe(y, x)]
             cost = partial(self.cost, is_result=is_result)
-            self._best[x, is_result] = self._upright(min(safe, key=cost, default=x))
+            best = min(safe, key=cost, default=x)
+            self._best[x, is_result] = self._upright(best) if is_result else best
         return self._best[x, is_result]
 
     def _is_worth_opening(self, x: Product, is_result: bool) -> bool:
         """Whether the long sums in the names of ``x`` could all give way to one identity."""
         self._note_new()
+        if self.products.work > self.products.most_work // 2:
+            return False
         names = list(map(self._written_out, members(self.products.symbols(x) & self._mask)))
         if not is_result:
             return all(size <= _DEEP for size, _ in names)
@@ -149,7 +154,7 @@ class Shortener:
     def _recognised(self, x: Product) -> Iterator[Product]:
         """A known formula, which the chain rule may have multiplied by a definition's slope."""
         p, names = self.products, self.naming.names
-        slopes = Product(1, tuple((n, e) for n, e in x.powers if n in names and names[n].is_slope))
+        slopes = Product(1, tuple((n, e) for n, e in x.powers if n in names and names[n].of))
         for recognise in self.naming.recognisers:
             yield from (p.multiply(slopes, y) for y in recognise(p.divide(x, slopes)))
 
@@ -189,7 +194,8 @@ class Shortener:
         for number, exponent in reversed(x.powers if x.coefficient < 0 else ()):
             factor = p.factors[number]
             signs = {term.coefficient > 0 for term in factor.args}
-            if exponent == 1 and len(signs) == 2 and factor.kind == "sum":
+            is_difference = factor.kind == "sum" and len(signs) == 2
+            if exponent == 1 and is_difference and factor.symbols & self._mask:
                 terms = sorted(map(negative, factor.args), key=lambda y: y.coefficient < 0)
                 return p.multiply(negative(p.divide(x, single(number))), p.as_written(terms))
         return x
@@ -225,14 +231,15 @@ class Shortener:
         for number, name in list(naming.names.items())[names:]:
             self._mask |= 1 << number
             if name.family.cost < 1:
-                self._index(single(number), name.definition)
+                before = [n for n, _ in name.definition.powers if n in naming.names]
+                self._index(single(number), name.definition, before)
         for short, long in naming.identities[identities:]:
             tight = naming.tidy(self.products.add(naming.terms_of(long)))
             for each in dict.fromkeys([tight, naming.opened(long)]):
-                self._index(short, each)
+                self._index(short, each, [number for number, _ in each.powers])
 
-    def _index(self, short: Product, long: Product) -> None:
-        for number, _ in long.powers:
+    def _index(self, short: Product, long: Product, factors: list[int]) -> None:
+        for number in factors:
             self._identities[number].append(len(self._changes))
         self._changes.append(self.products.divide(short, long))
 

@@ -118,6 +118,7 @@ from ._files.loading import examples as examples
 from ._files.loading import load as load
 from ._files.model_file import save as save
 from ._forms.form import Form as Form
+from ._forms.steps import Steps as Steps
 from ._model.base import BaseModel as BaseModel
 from ._model.builders.leslie import lefkovitch as lefkovitch
 from ._model.builders.leslie import leslie as leslie

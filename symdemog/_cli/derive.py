@@ -34,10 +34,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="a parameter (may be repeated), or a matrix such as projection",
     )
-    formats = ("text", "latex", "python", "r", "matlab", "c")
+    formats = ("text", "latex", "markdown", "python", "r", "matlab", "c")
     parser.add_argument("--format", default="text", type=str.lower, choices=formats)
     add_assignments(parser, "--fix", "make a parameter a constant, so that the form omits it")
     parser.add_argument("--terms", action="store_true", help="show the chain rule term by term")
+    parser.add_argument("--steps", action="store_true", help="show the derivation, line by line")
+    parser.add_argument(
+        "--style",
+        default="short",
+        choices=("short", "explicit"),
+        help="the shortest form found (the default), or a ratio of polynomials",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -45,8 +52,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.wrt and len(arguments.wrt) == 1:
         (arguments.wrt,) = arguments.wrt
     model = model.fix(assignments(arguments.fix, "--fix")) if arguments.fix else model
-    if name in _EQUATIONS and (arguments.wrt or arguments.terms):
-        raise InputError(f"{name} is an equation, and takes neither --wrt nor --terms.")
+    if name in _EQUATIONS and (arguments.wrt or arguments.terms or arguments.steps):
+        raise InputError(f"{name} is an equation, and takes neither --wrt nor --terms nor --steps.")
+    if arguments.steps and (arguments.terms or language not in ("text", "markdown", "latex")):
+        raise InputError("--steps prints as text, markdown or latex, and not with --terms.")
     if arguments.terms:
         if not arguments.wrt or language not in ("text", "latex"):
             raise InputError("--terms needs --wrt, and prints as text or latex.")
@@ -54,8 +63,12 @@ def run(arguments: argparse.Namespace) -> int:
         form, text = terms.form, str(terms) if language == "text" else terms.latex()
     else:
         equation = _EQUATIONS.get(name)
-        form = equation(model) if equation else derive(parse_quantity(name), model, arguments.wrt)
-        text = str(form) if language == "text" else form.code(language)
+        if equation:
+            form = equation(model)
+        else:
+            form = derive(parse_quantity(name), model, arguments.wrt, style=arguments.style)
+        shown = form.steps if arguments.steps else form
+        text = str(shown) if language == "text" else shown.code(language)
     if arguments.json:
         print_json({"quantity": name, "wrt": arguments.wrt, **form._as_data(), "code": text})
     else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, partial
@@ -19,6 +19,7 @@ from symdemog._forms.latex import as_latex
 from symdemog._forms.printing import Printer, as_text, conditions
 from symdemog._forms.sheet import Sheet
 from symdemog._forms.signs import signs_of
+from symdemog._forms.steps import Steps
 from symdemog._forms.values import sheet_values
 from symdemog._formula.tree import GROWTH_RATE
 from symdemog._formula.values import check_name, to_formula
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 
 # A sheet, or the function that derives it when it is first needed.
 Lazy = Sheet | Callable[[], Sheet]
+# Gives the steps to some of the entries.
+Teller = Callable[[Sequence[int]], Steps]
 
 
 class Form:
@@ -38,7 +41,10 @@ class Form:
     Index it by label for one entry, as in ``form["a_2"]`` or ``form["breeder", "a_2"]``.
     """
 
-    def __init__(self, sheet: Lazy, printed: Lazy | None = None) -> None:
+    def __init__(
+        self, sheet: Lazy, printed: Lazy | None = None, steps: Teller | None = None
+    ) -> None:
+        self._teller = steps
         self._sources = [sheet, sheet if printed is None else printed]
 
     def _source(self, which: int) -> Sheet:
@@ -61,7 +67,7 @@ class Form:
         return self._source(callable(self._sources[0]) and not callable(self._sources[1]))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_sources": [self._sheet, self._printed]}
+        return {"_sources": [self._sheet, self._printed], "_teller": None}
 
     @cached_property
     def _plain(self) -> Converter:
@@ -107,6 +113,16 @@ class Form:
         table = pd.Series if len(sheet.axes) == 1 else pd.DataFrame
         return table(signs.reshape(sheet.shape), *sheet.axes, dtype=object)
 
+    @cached_property
+    def steps(self) -> Steps:
+        """The lines from the life cycle to this form, each checked in high precision."""
+        return self._steps(range(len(self._derived.entries)))
+
+    def _steps(self, positions: Sequence[int]) -> Steps:
+        if self._teller is None:
+            raise InputError("Only a form that has just come from derive has steps.")
+        return self._teller(positions)
+
     @property
     def conditions(self) -> list[str]:
         """What the form assumes about the parameters, such as ``"S_a < 1"``."""
@@ -134,7 +150,10 @@ class Form:
         def chosen(which: int) -> Sheet:
             return self._source(which).only(positions.ravel().tolist(), tuple(axes))
 
-        return Form(partial(chosen, 0), partial(chosen, 1))
+        def steps(own: Sequence[int]) -> Steps:
+            return self._steps(positions.ravel()[list(own)].tolist())
+
+        return Form(partial(chosen, 0), partial(chosen, 1), steps)
 
     def evaluate(
         self, values: Mapping[str, Any] | None = None, /, *, digits: int | None = None, **more: Any
@@ -170,12 +189,14 @@ class Form:
         return [self._sheet.products.factors[n].name for n in self._sheet.variables()]
 
     def code(self, language: str) -> str:
-        """The form as "latex", or as a function in "python", "r", "matlab" or "c"."""
+        """The form as "latex" or "markdown", or as a function in "python", "r", "matlab" or "c"."""
         language = str(language).lower()
         if language == "latex":
             return as_latex(self._printed)
+        if language == "markdown":
+            return f"$$\n{as_latex(self._printed)}\n$$\n"
         if language not in LANGUAGES:
-            raise unknown("language", language, ["latex", *LANGUAGES])
+            raise unknown("language", language, ["latex", "markdown", *LANGUAGES])
         return as_code(self._sheet, language)
 
     def lambdify(self) -> Callable[..., Any]:

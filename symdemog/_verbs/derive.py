@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,17 +12,22 @@ from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import Program, schedule
 from symdemog._backends.closed.products import MOST_WORK, Product
+from symdemog._demography.growth import growth_rate
 from symdemog._errors import (
+    InputError,
     SymdemogError,
     TooLargeError,
     unknown,
 )
-from symdemog._forms.form import Form
+from symdemog._forms.form import Form, Lazy
 from symdemog._forms.sheet import Sheet
+from symdemog._forms.steps import Steps
+from symdemog._formula.values import check_name
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import View, view_of
 from symdemog._verbs.sensitivity import Wrt, derivative
 from symdemog._verbs.shortest import shortest
+from symdemog._verbs.steps import Subject, steps
 from symdemog._verbs.workings import Workings, within_limits
 
 Style = Literal["short", "explicit"]
@@ -47,13 +52,43 @@ def derive(
     """
     if style not in get_args(Style):
         raise unknown("style", style, get_args(Style))
-    view, title = view_of(model), name_of(quantity)
-    if wrt is None and along is None:
-        array = trace(quantity, view)
-    else:
+    view = view_of(model)
+    name = title = name_of(quantity)
+    array = value = trace(quantity, view)
+    if is_derivative := wrt is not None or along is not None:
         array = derivative(quantity, view, wrt, along)
         title = f"d_{title}" + (f"_d_{wrt}" if isinstance(wrt, str) else "")
-    return (closed_form if style == "explicit" else short_form)(array, view, title)
+    view = view.owner_of_growth
+    sheets = (
+        (_explicit(array, view, title),) * 2 if style == "explicit" else _both(array, view, title)
+    )
+
+    rival = sheets[0] if isinstance(sheets[0], Sheet) else None
+
+    def tell(positions: Sequence[int]) -> Steps:
+        subject = Subject(_symbol(value, view, name), _names(array, wrt, along), is_derivative)
+        with within_limits():
+            return steps(array, view, subject, rival, form._printed, positions)
+
+    form = Form(*sheets, tell)
+    return form
+
+
+def _symbol(value: Array, view: View, name: str) -> str | None:
+    """What stands for the quantity in a derivation, if it is one number."""
+    with suppress(InputError):
+        if len(set(schedule([value, growth_rate(view)], readable=True).outputs)) == 1:
+            return "λ"
+    if name == "net_reproductive_rate" and "R_0" not in view.parameters.values:
+        name = "R_0"
+    return None if value.shape else name
+
+
+def _names(array: Array, wrt: Wrt, along: Any) -> list[str] | None:
+    """The parameter of each entry of the derivative of one number."""
+    if wrt is None or along is not None or array.ndim > 1:
+        return None
+    return list(map(str, axes_of(array)[0])) if array.shape else [check_name(wrt)]
 
 
 def closed_form(array: Array, view: View, title: str) -> Form:
@@ -62,17 +97,21 @@ def closed_form(array: Array, view: View, title: str) -> Form:
 
 
 def short_form(array: Array, view: View, title: str) -> Form:
-    """Of the two forms, the one that is needed first is derived now, and the other on demand."""
-    view = view.owner_of_growth
+    """The same, which prints at its shortest."""
+    return Form(*_both(array, view.owner_of_growth, title))
+
+
+def _both(array: Array, view: View, title: str) -> tuple[Lazy, Lazy]:
+    """The explicit form and the printed one. One is derived now, and the other on demand."""
     if view.size <= _FEW_STAGES:
         with suppress(TooLargeError):
             explicit = _explicit(array, view, title, _QUICK)
-            return Form(explicit, _or_else(partial(_short, array, view, title, explicit), explicit))
+            return explicit, _or_else(partial(_short, array, view, title, explicit), explicit)
     try:
         short = _short(array, view, title)
     except SymdemogError:
-        return closed_form(array, view, title)
-    return Form(_or_else(partial(_explicit, array, view, title), short), short)
+        return (_explicit(array, view, title),) * 2
+    return _or_else(partial(_explicit, array, view, title), short), short
 
 
 def _or_else(derivation: Callable[[], Sheet], other: Sheet) -> Callable[[], Sheet]:

@@ -28,6 +28,8 @@ class NamedEigen(Eigen):
     """
 
     derivation: Naming
+    # The generation time, once it has been named.
+    time: Product | None = None
 
     def __init__(self, cycle: LifeCycle, is_own: bool, *args: Any) -> None:
         super().__init__(*args)
@@ -177,6 +179,7 @@ class NamedEigen(Eigen):
             in_stages = p.multiply(scale, result)
             time = naming.define(Name(GENERATION_TIME, self.generations[1], in_stages))
             naming.names[time.powers[0][0]].as_sum = lambda: self._ages() or in_stages
+            self.time = time
             naming.recognisers.append(self._in_ages(time, scale, total))
             if result == total:
                 result = time

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -172,4 +172,14 @@ class Solution:
         for k, divisor, inward, _ in reversed(pivots):
             terms = [*inflow[k], *(p.multiply(rate, found[j]) for j, rate in inward.items())]
             found[k] = self.namer(k, p.divide(naming.total(terms), divisor))
+            if name := naming.name_of(found[k]):
+                name.balance = partial(self._balance, k)
         return found
+
+    def _balance(self, i: int) -> Product:
+        elimination, p = self.elimination, self.elimination.naming.products
+        terms = [
+            p.multiply(elimination.entry(*((j, i) if self.transposed else (i, j))), self[j])
+            for j in members(self._inputs[i])
+        ]
+        return p.divide(p.as_written([self.b[i], *terms]), elimination.z)

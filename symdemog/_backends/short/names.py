@@ -53,6 +53,8 @@ class Name:
     index: str = ""
     detail: str = ""
     as_sum: Callable[[], Product] | None = None
+    # For a component, what the life cycle says it equals, before anything is solved.
+    balance: Callable[[], Product] | None = None
     is_divisor: bool = False
     # For a derivative: the name or root of which it is one, and the parameters.
     of: tuple[int, tuple[str, ...]] | None = None

@@ -100,7 +100,11 @@ class Shortener:
         One that ``is_alone`` and is just a name is given by what that stands for.
         """
         best = self.shortest(x, is_result=True)
-        for each in (x, best) if is_alone else ():
+        names = self.naming.names
+        is_summed_up = any(
+            n in names and names[n].as_sum and not names[n].index for n, _ in best.powers
+        )
+        for each in (best if is_summed_up else x, best) if is_alone else ():
             if (name := self.naming.name_of(each)) and name.as_sum:
                 total = self.by_terms(name.as_sum())
                 return total, len(self.naming.terms_of(total)) > 1

@@ -20,6 +20,8 @@ Cell = tuple[int, int]
 
 # For files, where a few bytes can ask for a matrix that fills the memory.
 MOST_STAGES = 2_000
+# For arcs and sparse matrices, which are held as dense ones: 3.2 GB each at this size.
+MOST_SPARSE_STAGES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,14 @@ def too_many_stages() -> InputError:
     return InputError(f"the matrix is above the limit of {MOST_STAGES:,} stages for a file.")
 
 
+def _check_room(size: int) -> None:
+    if size > MOST_SPARSE_STAGES:
+        raise InputError(
+            f"{size:,} stages are above the limit of {MOST_SPARSE_STAGES:,}. Every matrix is held "
+            f"with its zeros, so this one would take {8e-9 * size**2:,.1f} GB. Use fewer stages."
+        )
+
+
 def read_stages(stages: Any) -> tuple[str, ...]:
     if isinstance(stages, str | Mapping) or not hasattr(stages, "__iter__"):
         raise InputError('expected a list of names, such as ["seed", "adult"].')
@@ -114,6 +124,7 @@ def read_entries(matrix: Any, stages: Sequence[str], place: str) -> Entries:
     size = len(stages)
     with located(place):
         if isinstance(matrix, Mapping):
+            _check_room(size)
             cells = _arc_cells(matrix, stages)
         else:
             rows = _rows(_aligned(matrix, stages) if isinstance(matrix, pd.DataFrame) else matrix)
@@ -172,6 +183,8 @@ def _plain_numbers(rows: Any) -> np.ndarray | None:
 def _rows(matrix: Any) -> Any:
     if isinstance(matrix, str | PathLike):
         raise InputError("expected a list of rows, or arcs. For a file or text, use sd.load.")
+    if _is_sparse(matrix):
+        _check_room(max(matrix.shape))
     if isinstance(matrix, pd.DataFrame):
         if matrix.shape[1] == matrix.shape[0] + 1:
             raise InputError(
@@ -192,6 +205,13 @@ def _rows(matrix: Any) -> Any:
         if not isinstance(row, list | tuple | np.ndarray | pd.Series):
             raise InputError(f"row {index + 1} is not a list. Write [[a, b], [c, d]].")
     return rows
+
+
+def _is_sparse(matrix: Any) -> bool:
+    """Whether it is one of SciPy's sparse matrices, pandas' or SymPy's."""
+    if isinstance(matrix, pd.DataFrame):
+        return any(isinstance(kind, pd.SparseDtype) for kind in matrix.dtypes)
+    return hasattr(matrix, "shape") and (hasattr(matrix, "toarray") or hasattr(matrix, "todok"))
 
 
 def _check_square(rows: Any, size: int) -> None:

@@ -14,16 +14,15 @@ from symdemog._algebra.program import schedule
 from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._arguments import whole_number
 from symdemog._backends.compiled.batch import Batch
-from symdemog._backends.compiled.native import cores
+from symdemog._backends.compiled.native import cores, require_numba
 from symdemog._errors import InputError, listing, unknown
-from symdemog._extras import optional
 from symdemog._formula.values import check_name
 from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
 from symdemog._verbs.batch_result import Layout, warn_of_failures
 from symdemog._verbs.draws import parameter_names, real_numbers
-from symdemog._verbs.lazy import is_lazy, lazily
+from symdemog._verbs.lazy import emptied, is_lazy, lazily
 from symdemog._verbs.sensitivity import Wrt, derivative
 
 Backend = Literal["auto", "numpy", "numba"]
@@ -73,7 +72,7 @@ class CompiledFunction:
         if backend not in get_args(Backend):
             raise unknown("backend", backend, get_args(Backend))
         if backend == "numba":
-            optional("numba", "numba")
+            require_numba()
         if threads is not None:
             threads = whole_number(threads, "threads", 1, or_bool=True)
         self._threads = threads
@@ -111,7 +110,7 @@ class CompiledFunction:
 
     def __call__(self, draws: Any = None, /, **more: Any) -> Any:
         """The results for all draws; lazily, if any come as a Dask array, series or data frame."""
-        table = getattr(draws, "_meta", None) if is_lazy(draws) else draws
+        table = emptied(draws)
         by_name = hasattr(table, "columns" if is_lazy(draws) else "items")
         is_column = isinstance(draws, pd.Series) and draws.index.dtype.kind != "O"
         if draws is not None and (is_column or not by_name):
@@ -139,7 +138,7 @@ class CompiledFunction:
         pairs = [*(() if draws is None else draws.items()), *more.items()]
         names = parameter_names(self._parameters, (key for key, _ in pairs))
         for name, (_, values) in zip(names, pairs):
-            if isinstance(getattr(values, "_meta", values), pd.DataFrame):
+            if isinstance(emptied(values), pd.DataFrame):
                 # As a column vector it would be crossed with the other draws, and not paired.
                 raise InputError(
                     f"The draws of {name!r} are a whole table. Give one column, as in "

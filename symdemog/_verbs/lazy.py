@@ -23,6 +23,21 @@ def is_lazy(x: Any) -> bool:
     return type(x).__module__.partition(".")[0] in ("dask", "dask_expr")
 
 
+def emptied(x: Any) -> Any:
+    """For a Dask array, series or data frame, one in memory with its types and no rows.
+
+    Any other Dask object gives None, and what is not Dask's stays as it is.
+    """
+    if not is_lazy(x):
+        return x
+    if isinstance(x, optional("dask.array", "dask").Array):
+        return np.empty(0, x.dtype)
+    frames = optional("dask.dataframe", "dask")
+    if isinstance(x, frames.DataFrame | frames.Series) and not isinstance(x, frames.Index):
+        return optional("dask.dataframe.utils", "dask").make_meta(x)
+    return None
+
+
 class _Task(NamedTuple):
     """Makes one chunk into one array, whose last axis has a draw's numbers and then its ``ok``."""
 
@@ -71,7 +86,7 @@ class LazyResult:
         if table is None:
             table = frames.from_dask_array(self._packed.reshape(-1, width))
         named = partial(_named, self._layout)
-        return table.map_partitions(named, meta=named(table._meta))
+        return table.map_partitions(named, meta=named(emptied(table)))
 
     def compute(self, **options: Any) -> BatchResult:
         """All results in memory, with one warning if draws failed. Takes Dask's options."""
@@ -101,11 +116,11 @@ def lazily(run: Run, layout: Layout, given: dict[Any, Any]) -> LazyResult:
     """``given`` has the draws by name, and under None any Dask data frame of them."""
     arrays = optional("dask.array", "dask")
     lazy = {name: x for name, x in given.items() if is_lazy(x)}
-    if odd := [name for name, x in lazy.items() if not hasattr(x, "_meta")]:
+    if odd := [name for name, x in lazy.items() if emptied(x) is None]:
         raise InputError(f"The draws of {listing(odd)} must be a Dask array or series.")
     fixed = {name: x for name, x in given.items() if name not in lazy and not x.ndim}
     varying = {name: x for name, x in given.items() if name not in fixed}
-    framed = [name for name, x in lazy.items() if isinstance(x._meta, pd.DataFrame | pd.Series)]
+    framed = [name for name, x in lazy.items() if not isinstance(x, arrays.Array)]
     task = _Task(run, list(varying), fixed, 1)
     if framed:
         if others := [name for name in varying if name not in framed]:
@@ -115,7 +130,7 @@ def lazily(run: Run, layout: Layout, given: dict[Any, Any]) -> LazyResult:
             )
         parts = list(varying.values())
         # No draws at all: this finds the columns, and refuses bad names and types at once.
-        meta = task.frame(*(part._meta for part in parts))
+        meta = task.frame(*map(emptied, parts))
         task = task._replace(chunks=parts[0].npartitions)
         table = optional("dask.dataframe", "dask").map_partitions(task.frame, *parts, meta=meta)
         return LazyResult(layout, table.to_dask_array(), table)

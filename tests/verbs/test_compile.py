@@ -1,22 +1,26 @@
 """Compiled functions as a user meets them."""
 
+import decimal
 import importlib.util
 import math
 import pickle
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
 
 import symdemog as sd
 from benchmarks.models import draws, lefkovitch
-from symdemog._backends.compiled import batch, lowering, machine
+from symdemog._backends.compiled import batch, lowering, machine, native
 from symdemog._backends.compiled.native import repays
+from symdemog._errors import held_warnings
 
 needs_numba = pytest.mark.skipif(not importlib.util.find_spec("numba"), reason="needs Numba")
 both_paths = pytest.mark.parametrize("backend", ["numpy", pytest.param("numba", marks=needs_numba)])
@@ -319,6 +323,49 @@ def test_without_numba(monkeypatch):
     assert sd.compile(sd.growth_rate, BIENNIAL)(f=[2]).value == close([1])
     with pytest.raises(sd.SymdemogError, match=r"pip install .*\[numba\]"):
         sd.compile(sd.growth_rate, BIENNIAL, backend="numba")
+
+
+@needs_numba
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [("numba.config.DISABLE_JIT", 1, "NUMBA_DISABLE_JIT"), ("numba.njit", None, "TypeError")],
+    ids=["switched off", "changed"],
+)
+def test_with_a_numba_that_cannot_compile(monkeypatch, name, value, message):
+    native._kernel.cache_clear()
+    monkeypatch.setattr(name, value)
+    monkeypatch.setattr(batch, "repays", lambda code, count: True)
+    assert sd.compile(sd.growth_rate, BIENNIAL)(f=[2]).value == close([1])
+    with pytest.raises(sd.SymdemogError, match=f'{message}.*backend="numpy"'):
+        sd.compile(sd.growth_rate, BIENNIAL, backend="numba")(f=[2])
+
+
+def test_compiling_in_threads_leaves_the_process_as_it_was(monkeypatch):
+    def state():
+        return list(warnings.filters), mpmath.mp.prec, decimal.getcontext().prec, np.geterr()
+
+    def run(k):
+        # The first draw cancels in floats, and the second has no loop and so needs other pivots.
+        fast = sd.compile(lambda m: np.log(sd.growth_rate(m)), BIENNIAL.at(f=k + 3), wrt=[])
+        return fast(f=[2.000000000002, 0, 0, -1]).value[0]
+
+    # Whether threads trip over it is a matter of luck, so it must not be used at all.
+    monkeypatch.setattr(warnings, "catch_warnings", None)
+    before, heard = state(), []
+    monkeypatch.setattr(warnings, "warn", lambda message, *_, **__: heard.append(message))
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(run, range(12)))
+    monkeypatch.undo()
+    assert found == close([math.log1p(1e-12) / 2] * 12)
+    assert state() == before
+    assert len(heard) == 12 and all("3 of 4 draws failed" in message for message in heard)
+
+
+def test_warnings_that_one_thread_holds_do_not_include_those_of_another():
+    with held_warnings() as held, ThreadPoolExecutor(1) as pool:
+        elsewhere = pool.submit(sd.compile(sd.growth_rate, BIENNIAL), f=[-1])
+        assert isinstance(elsewhere.exception(), sd.SymdemogWarning)  # an error, in these tests
+    assert held == []
 
 
 def imported_by(*arguments):

@@ -13,7 +13,6 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from symdemog._algebra.tolerances import ROUNDING
@@ -46,26 +45,25 @@ _COMPARISONS = {"eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _BUILT_IN = ("exp", "log", "sqrt", "fabs", "rint", "pow")
 
 
-def build(code: Code) -> Callable[[Any, int], None]:
+def build(code: Code) -> Callable[[int, int], None]:
     """``kernel(table, groups)``, which runs ``groups`` times ``LANES`` draws without the GIL.
 
-    The table holds the address of each input, of each output and of the statuses; and then, for
-    each input, -1 if it has a value for each draw or 0 if one group of values serves for all.
+    ``table`` is the address of the addresses of each input, each output and the statuses. There
+    follows, for each input, -1 if it has a value for each draw or 0 if one group serves for all.
     """
 
     @intrinsic
-    def body(typing: Any, table: Any, groups: Any) -> Any:
+    def body(typing: Any, table: Any, group: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            data = context.make_array(table)(context, builder, args[0]).data
-            with cgutils.for_range(builder, args[1]) as loop:
-                _Writer(code, builder, data, loop.index).write()
-            return context.get_dummy_value()
+            _Writer(code, builder, builder.inttoptr(args[0], _WORD.as_pointer()), args[1]).write()
+            return args[1]
 
-        return numba.void(table, groups), generate
+        return group(table, group), generate
 
-    @numba.njit(numba.void(numba.int64[::1], numba.int64), nogil=True, no_cfunc_wrapper=True)
-    def kernel(table: Any, groups: int) -> None:
-        body(table, groups)
+    @numba.njit(numba.void(numba.int64, numba.int64), nogil=True, no_cfunc_wrapper=True)
+    def kernel(table: int, groups: int) -> None:
+        for group in range(groups):
+            body(table, group)
 
     return kernel
 
@@ -122,7 +120,8 @@ class _Writer:
 
     def call(self, name: str, returns: Any, *args: Any) -> Any:
         kind = ir.FunctionType(returns, [arg.type for arg in args])
-        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        module = self.builder.module
+        function = module.globals.get(name) or ir.Function(module, kind, name)
         return self.builder.call(function, args)
 
     def built_in(self, name: str, *args: Any) -> Any:

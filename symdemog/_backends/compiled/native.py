@@ -12,7 +12,7 @@ import numpy as np
 
 from symdemog._backends.compiled.code import Code
 from symdemog._backends.compiled.machine import MOST_BYTES, Column, aligned
-from symdemog._extras import optional
+from symdemog._extras import MissingExtraError, optional
 
 _COMPILING = threading.Lock()
 
@@ -44,23 +44,32 @@ class _Key:
         return self.text == other.text
 
 
-@functools.lru_cache(maxsize=32)
-def _kernel(key: _Key) -> Any:
-    from symdemog._backends.compiled.lanes import build
+def require_numba() -> None:
+    if optional("numba", "numba").config.DISABLE_JIT:
+        raise _unusable("NUMBA_DISABLE_JIT is set")
 
-    return build(key.code)
+
+def _unusable(why: str) -> MissingExtraError:
+    return MissingExtraError(f'Numba cannot compile here ({why}). Use backend="numpy" or "auto".')
+
+
+@functools.lru_cache(maxsize=32)
+def _kernel(key: _Key) -> tuple[Any, int]:
+    try:
+        from symdemog._backends.compiled.lanes import LANES, build
+
+        return build(key.code), LANES
+    except Exception as error:  # the low levels of Numba and llvmlite change between versions
+        raise _unusable(f"{type(error).__name__}: {str(error).strip()[:200]}") from error
 
 
 class Native:
     """Has the ``run`` and ``width`` of a ``Machine``, but no state: threads can share it."""
 
     def __init__(self, code: Code) -> None:
-        optional("numba", "numba")
-        from symdemog._backends.compiled.lanes import LANES
-
+        require_numba()
         with _COMPILING:  # the copies of a function that a Dask worker receives share a kernel
-            self.kernel = _kernel(_Key(code))
-        self.lanes = LANES
+            self.kernel, self.lanes = _kernel(_Key(code))
         # Inputs that are not contiguous floats are copied, a block at a time in each thread.
         self.width = 64 * max(1, min(512, int(MOST_BYTES / 4 / 8 / 64 / (len(code.inputs) + 1))))
 
@@ -84,4 +93,5 @@ class Native:
             status.ctypes.data,
             *(-x.ndim for x in inputs),
         ]
-        self.kernel(np.array(table, dtype=np.int64), groups)
+        addresses = np.array(table, dtype=np.int64)
+        self.kernel(addresses.ctypes.data, groups)

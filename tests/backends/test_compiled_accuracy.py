@@ -208,6 +208,14 @@ def test_a_sensitivity_that_is_always_zero_is_exactly_zero_and_costs_little(back
     assert 0 < work(fast, columns).precise_draws <= 8
 
 
+def test_draws_that_cancel_are_as_accurate_without_long_doubles(monkeypatch):
+    monkeypatch.setattr(batch, "HAS_LONG_DOUBLES", False)
+    fast = sd.compile(lambda m: sd.growth_rate(m) - 1, sd.Model([[0, "f"], [1, 0]]))
+    excess = 10.0 ** -np.arange(4, 13)
+    result = fast(f=[float(f"{1 + x:.12f}") for x in excess])
+    assert result.value == close(np.expm1(np.log1p(excess) / 2))
+
+
 @pytest.mark.skipif(not batch.HAS_LONG_DOUBLES, reason="needs long doubles")
 def test_such_a_zero_does_not_send_draws_that_cancel_by_chance_to_decimals():
     model = sd.example("recruitment").at(a_2=0.7)

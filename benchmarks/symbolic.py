@@ -1,6 +1,7 @@
 """The characteristic polynomial and every sensitivity of λ as SymPy expressions.
 
-The baseline is ``Matrix.charpoly`` followed by ``diff`` in λ and in each parameter.
+The baseline is ``Matrix.charpoly`` followed by ``diff`` in λ and in each parameter. A second
+table times the same sensitivities as printed forms, with their length.
 """
 
 import gc
@@ -22,6 +23,10 @@ COMPARED = ("Lefkovitch-6", "Dense-6", "Leslie-30")
 def ours(model: sd.Model) -> tuple[Any, list[Any]]:
     polynomial = sd.characteristic_polynomial(model).expr
     return polynomial, list(sd.derive(sd.growth_rate, model, list(model.parameters)).expr)
+
+
+def printed(model: sd.Model) -> str:
+    return str(sd.derive(sd.growth_rate, model, list(model.parameters)))
 
 
 def plain(matrix: Any, names: list[str]) -> tuple[Any, list[Any]]:
@@ -62,6 +67,10 @@ def main() -> None:
         for a, b in zip(values(model, result), values(model, expected), strict=True):
             assert mpmath.almosteq(a, b, rel_eps=1e-14), name
         print(f"| {name} | {seconds:.3f} | {baseline:.1f} | {baseline / seconds:.0f} |")
+    print("\n| Model | Printed (s) | Characters |\n|---|---|---|")
+    for name in ("Lefkovitch-6", "Lefkovitch-25", "Lefkovitch-100", "Leslie-100"):
+        seconds, text = min(timed(printed, named(name)) for _ in range(3))
+        print(f"| {name} | {seconds:.2f} | {len(text):,} |")
 
 
 if __name__ == "__main__":

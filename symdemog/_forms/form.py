@@ -127,7 +127,7 @@ class Form:
     def conditions(self) -> list[str]:
         """What the form assumes about the parameters, such as ``"S_a < 1"``."""
         show = Printer(self._sheet)
-        show.names = {}
+        show.names = self._sheet.always_named
         return conditions(show)
 
     @property
@@ -208,12 +208,17 @@ class Form:
     def _as_data(self) -> dict[str, Any]:
         """For JSON: the formulas written out in full, in the notation of model files."""
         sheet, show = self._sheet, Printer(self._sheet)
-        show.names = {}
+        show.names = self._sheet.always_named
         texts = [show(entry) for entry in sheet.entries]
         return {
             "formula": dict(zip(show.labels(), texts)) if sheet.axes else texts[0],
-            "roots": {show.body(n): show(root.polynomial) for n, root in sheet.roots.items()},
+            "roots": {
+                show.body(n): show(x) + " - 1" * level for n, (x, _, level) in sheet.roots.items()
+            },
             "conditions": self.conditions,
+            "definitions": {
+                show.names[n]: show.body(n) for n in sheet.order(False) if n in show.names
+            },
         }
 
     def _sympy_(self) -> Any:

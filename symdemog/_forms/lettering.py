@@ -156,7 +156,7 @@ def _letters(k: int) -> str:
 
 def lettered(sheet: Sheet, shorten: Shortener, taken: set[str], inline: bool = True) -> Sheet:
     """``sheet`` with names that print, and with no root that it does not use."""
-    tops, roots = [*sheet.formulas, *sheet.conditions()], dict[int, ImplicitRoot]()
+    tops, roots = [*sheet.formulas, *sheet.conditions(guarded=True)], dict[int, ImplicitRoot]()
     while True:
         namer = _Namer(shorten, tops, taken, inline)
         used = set(in_order([n for x in tops for n, _ in x.powers], namer.below))
@@ -164,7 +164,6 @@ def lettered(sheet: Sheet, shorten: Shortener, taken: set[str], inline: bool = T
             break
         roots |= more
         tops += [root.polynomial for root in more.values()]
-    # A divisor is guarded in the form that is evaluated; here it would only bring in names.
-    sheet = namer.sheet(replace(sheet, known_roots=roots, guards=()))
+    sheet = namer.sheet(replace(sheet, known_roots=roots))
     summaries = frozenset(namer.summaries)
     return replace(sheet, meanings=namer.meanings, defined=namer.given, summaries=summaries)

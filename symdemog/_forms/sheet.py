@@ -61,6 +61,11 @@ class Sheet:
                 entries = list(self.products.factors[number].args)
         return replace(self, entries=tuple(entries), axes=axes)
 
+    @property
+    def always_named(self) -> dict[int, str]:
+        """The names that cannot be done without: written out, they could run to any length."""
+        return {n: self.products.factors[n].name for n in self.meanings}
+
     def conditions(self, guarded: bool = False) -> Iterator[Product]:
         for matrix, limit in self.bounds + self.guards * guarded:
             yield from (*(entry for row in matrix for entry in row), limit)

@@ -98,7 +98,7 @@ def _at_precision(
 
     def show() -> Printer:
         printer = Printer(sheet)
-        printer.names = {}
+        printer.names = sheet.always_named
         return printer
 
     # Here a divisor that should be 0 is 0, so the other guards are not needed.
@@ -140,8 +140,8 @@ def _largest_root(valuation: Valuation, number: int, root: ImplicitRoot) -> Any:
 def _near_root(valuation: Valuation, number: int, root: ImplicitRoot, start: Any) -> Any:
     """The root of an Euler-Lotka equation, by the secant method from the matrix's eigenvalue.
 
-    The equation has poles, so it cannot be approached from afar. If it were wrong, the steps
-    would still leave the eigenvalue.
+    The equation has poles, so it cannot be approached from afar. Steps that leave the
+    eigenvalue show that the equation is not the one for these values.
     """
     valuation.known.update(_fixed_parts(valuation, root.polynomial, number, start))
     z, before = start, start * (1 + valuation.ctx.sqrt(valuation.ctx.eps))
@@ -154,6 +154,8 @@ def _near_root(valuation: Valuation, number: int, root: ImplicitRoot, start: Any
             break
         before, value_before, z = z, value, z - step
         value = valuation.with_value(number, z)(root.polynomial)
+    if not abs(z - start) <= 1000 * start * valuation.ctx.sqrt(valuation.ctx.eps):
+        raise _broken("its equation to hold at the dominant eigenvalue")
     return z
 
 

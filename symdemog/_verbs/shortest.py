@@ -65,6 +65,8 @@ class Choice:
         if not array.shape and isinstance(built[0], Product):
             built[0] = work.in_radicals(built[0])
         sheet = work.sheet(built, axes_of(array), title)
+        if explicit is None:  # then this is also the form that is evaluated and exported
+            sheet = replace(sheet, guards=work.guards(sheet))
         self.rival = rival = None if explicit is None else _adopted(explicit, self.naming)
         others = rival.entries if rival else [None] * len(built)
         entries = tuple(self._entry(x, other, not array.shape) for x, other in zip(built, others))

@@ -266,3 +266,19 @@ def test_the_command(capsys):
     assert main(["derive", "recruitment", "growth_rate", "--steps", "--format", "r"]) == 2
     with pytest.raises(sd.InputError, match="from derive"):
         sd.euler_lotka(OWL).steps  # noqa: B018
+
+
+def test_a_form_too_large_to_be_explicit_is_evaluated_and_refused_in_its_names(monkeypatch):
+    def never(*_):
+        raise sd.TooLargeError
+
+    monkeypatch.setattr("symdemog._verbs.derive._explicit", never)
+    model = lefkovitch(6)
+    form = sd.derive(sd.growth_rate, model, ["g_2", "s_5"])
+    expected = sd.sensitivity(sd.growth_rate, model.at(f_6=5), ["g_2", "s_5"])
+    assert_allclose(form.evaluate(f_6=5), expected, rtol=1e-12)
+    assert {str(x) for x in form.expr.free_symbols} == {*model.parameters, "lambda"}
+    assert "w_5" in form._as_data()["definitions"]
+    # No one grows, so the last stage sets λ alone.
+    with pytest.raises(sd.NoAnswerError):
+        form.evaluate(g_1=0)

@@ -1,39 +1,103 @@
-"""Closed forms in LaTeX."""
+"""Closed forms in LaTeX, within the text width of a plain ``article``."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
-from symdemog._forms.printing import Printer, remarks
+from symdemog._forms.printing import Layout, Line, Printer
 from symdemog._forms.sheet import Sheet
-from symdemog._formula.latex import Latex, aligned, escaped
+from symdemog._formula.breaking import WORD, flat
+from symdemog._formula.latex import Latex, aligned, is_tall, portable
+from symdemog._formula.widths import latex_width
+
+# In points: the page less a little; the widest column of heads; a sign and an exponent.
+_PAGE, _MOST_MARGIN, _SIGNS = 341, 90, 24
 
 
 class LatexPrinter(Latex, Printer):
-    pass
+    """On one line, however long."""
+
+
+class _Compact(Latex):
+    def times(self, parts: Sequence[str]) -> str:
+        """Letters side by side need no thin space, of which KaTeX takes only a few hundred."""
+        first, second = parts
+        is_letters = re.match(r"\\?[A-Za-z]", second) and not re.search(
+            r"\\(math|text|operatorname)", first + second
+        )
+        text = super().times(parts)
+        return f"{first} {second}" if is_letters and text == rf"{first} \, {second}" else text
+
+
+class LatexLayout(Layout, _Compact):
+    room, step = _PAGE - _MOST_MARGIN - _SIGNS, 10
+    gap, colon = r"\quad ", r"{:}\quad "
+
+    def width(self, text: str) -> float:
+        return latex_width(portable(text))
+
+    def resumed(self, text: str) -> str:
+        if re.match(" [-+=<>] | \\\\neq ", text) or not text.startswith(" "):
+            return text.lstrip()
+        return r"\times " + re.sub(r"^ (\\, |\\cdot )?", "", text)
+
+    def brackets(self, inside: str) -> tuple[str, str]:
+        return (r"\biggl(", r"\biggr)") if is_tall(inside) else (r"\bigl(", r"\bigr)")
+
+    def margin(self, heads: Sequence[str]) -> tuple[float, bool]:
+        """The width of the first column, and whether the heads are narrow enough to stand in it."""
+        widest = max((self.width(flat(head)) for head in heads), default=0)
+        is_narrow = widest <= _MOST_MARGIN
+        headings = [self.width(self.words(x) + self.gap) for x in self.headings()]
+        return max([widest * is_narrow, *headings]), is_narrow
+
+    def page(self, entries: Sequence[Line], display: bool = False, browser: bool = False) -> str:
+        margin, is_narrow = self.margin([line.head for line in entries])
+        cells: list[tuple[str, str]] = []
+
+        def add(left: str, line: Line, hang: float) -> None:
+            for indent, text in self.noted(line, _PAGE - margin, hang):
+                cells.append((left, r"\quad " * int(indent // self.step) + text))
+                left = ""
+
+        for head, text, note, _ in entries:
+            if is_narrow:
+                add(flat(head), Line("", text, note), self.step)
+            else:
+                add("", Line(head + WORD, text, note), self.step)
+        for heading, lines in self.remarks().items():
+            for k, line in enumerate(lines):
+                add("" if k else self.words(heading) + self.gap, line, self.step)
+        rows = [f"{left}& {right}" for left, right in cells]
+        if display:
+            body = aligned(rows, "align*")
+            text = f"\\begingroup\\allowdisplaybreaks\n{body}\n\\endgroup"
+        else:
+            text = "".join(cells[0]) if len(cells) == 1 else aligned(rows)
+        return _merged(text if browser else portable(text))
+
+
+def _merged(latex: str) -> str:
+    """With each run of words in one command."""
+    words = r"(?:\\text\{[^{}\\]*\}){2,}"
+    return re.sub(words, lambda run: run[0].replace(r"}\text{", ""), latex)
 
 
 def as_latex(
     sheet: Sheet,
-    heads: list[str] | None = None,
+    heads: Sequence[str] | None = None,
     notes: Sequence[str | None] | None = None,
     *,
     display: bool = False,
+    browser: bool = False,
 ) -> str:
     """Mathematics without delimiters: one formula, or ``aligned`` lines.
 
-    With ``display``, a whole display instead, which can break across pages.
+    With ``display``, a whole display instead, which can break across pages. For a ``browser``,
+    the letters that pdfLaTeX lacks are kept as they are.
     """
-    show = LatexPrinter(sheet)
-    heads = heads or [
-        escaped(label) + r"{:}\quad " if sheet.axes else "" for label in show.labels()
-    ]
-    lines = [f"{head}& {show(entry)}" for head, entry in zip(heads, sheet.entries)]
-    for k, note in enumerate(notes or ()):
-        lines[k] += rf" \quad {escaped(f'[{note}]')}" if note else ""
-    for heading, (first, *rest) in remarks(show).items():
-        lines += [rf"\text{{{heading}}}\quad & {first}", *(f"& {item}" for item in rest)]
-    if display:
-        body = aligned(lines).replace("{aligned}", "{align*}")
-        return f"\\begingroup\\allowdisplaybreaks\n{body}\n\\endgroup"
-    return aligned(lines) if len(lines) != 1 or notes else heads[0] + show(sheet.entries[0])
+    show = LatexLayout(sheet)
+    heads = heads or show.heads()
+    show.room = _PAGE - show.margin(heads)[0] - _SIGNS
+    return show.page(show.entries(heads, notes), display, browser)

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from symdemog._forms.printing import Printer, remarks
+from symdemog._forms.printing import Layout
 from symdemog._forms.sheet import Sheet
-from symdemog._formula.mathml import MathML, inline
+from symdemog._formula.mathml import BreakableMathML, MathML
 
 
-class MathMLPrinter(MathML, Printer):
+class _Layout(Layout, BreakableMathML):
     pass
 
 
 def as_html(sheet: Sheet, head: Callable[[MathML, str], str]) -> str:
     """A line for each entry, whose left side ``head`` makes from the entry's label."""
-    show = MathMLPrinter(sheet)
-
-    def lines(items: list[str]) -> str:
-        return "".join(f'<div class="formula">{inline(item)}</div>\n' for item in items)
-
-    sides = zip((head(show, label) for label in show.labels()), map(show, sheet.entries))
-    text = lines([left + show.infix("=") + right for left, right in sides])
-    return text + "".join(f"<p>{heading}</p>\n{lines(x)}" for heading, x in remarks(show).items())
+    show = _Layout(sheet)
+    heads = [head(show, label) + show.infix("=") for label in show.labels()]
+    parts = [show.block(line.head + line.text) for line in show.entries(heads)]
+    for heading, lines in show.remarks().items():
+        parts.append(f'<p style="break-after: avoid">{heading}</p>')
+        parts += [show.block(line.head + line.text, line.note, line.depth) for line in lines]
+    return "".join(f"{part}\n" for part in parts)

@@ -5,22 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import groupby, repeat
 from itertools import product as combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 from symdemog._backends.closed.derivation import NOTHING, Block
 from symdemog._backends.closed.products import Product, negative
+from symdemog._forms.legend import family_of, legend
 from symdemog._forms.sheet import Sheet
+from symdemog._formula.breaking import TIGHT, WORD, Breakable, Row, flat, spans
 from symdemog._formula.names import natural
 from symdemog._formula.printing import Notation, decimal_text
 from symdemog._formula.tree import GROWTH_RATE
 
 # The places in a product. A function or a bracket that holds a root or a name comes late.
 _PARAMETER, _FUNCTION, _BRACKET, _ROOT, _SUMMARY, _NAME, _LATE_FUNCTION, _LATE_BRACKET = range(8)
+_COLUMNS, _MOST_HANG, _MOST_ROWS = 100, 24, 12
 
 
 class Printer(Notation):
-    """In plain text, unless a subclass puts another notation before this class."""
+    """In plain text, unless a subclass mixes in another notation."""
 
     by_matrix = False
 
@@ -28,9 +32,12 @@ class Printer(Notation):
         self.sheet, self.factors = sheet, sheet.products.factors
         self.names: Mapping[int, str] = sheet.names(self.by_matrix)
         self._ranks: dict[int, tuple[Any, ...]] = {}
-        super().__init__([*(x.name for x in self.factors if not x.args), *self.names.values()])
+        symbols = [x.name for x in self.factors if not x.args]
+        super().__init__([*symbols, *self.names.values(), *sheet.parameters.definitions])
 
     def name(self, name: str) -> str:
+        if self.raised:
+            return super().name(name)
         if name[0] in "⟨∂" and name not in self.sheet.parameters.values:
             return name
         return "λ" if name == GROWTH_RATE else super().name(name)
@@ -70,9 +77,13 @@ class Printer(Notation):
         texts = [self.number(scale)] if scale != 1 or not powers else []
         for number, exponent in powers:
             text = self.atom(number)
-            is_power = self.factors[number].name in ("power", "exp") and number not in self.names
-            base = self.group(text) if is_power else text
-            texts.append(text if exponent == 1 else self.power(base, self.numeral(str(exponent))))
+            if exponent != 1:
+                name = self.names.get(number)
+                is_power = not name and self.factors[number].name in ("power", "exp")
+                is_stacked = self.stacked and name and name[0] == "∂"
+                base = self.group(text) if is_power or is_stacked else text
+                text = self.power(base, self.numeral(str(exponent)))
+            texts.append(text)
         return texts
 
     def _rank(self, number: int) -> tuple[Any, ...]:
@@ -158,38 +169,118 @@ def conditions(show: Printer) -> list[str]:
     return bounds + [show(zero) + show.infix("=") + show.number(0) for zero in show.sheet.zeros]
 
 
-def remarks(show: Printer) -> dict[str, list[str]]:
-    """The lines that follow a formula, by their headings."""
-    phrase = show.words(" is the largest real root of ")
-    sheet, whole, parts, roots = show.sheet, list[str](), list[str](), []
+class Line(NamedTuple):
+    """``head`` and ``text`` are in a notation, and ``note`` is plain text."""
 
-    def order(number: int) -> tuple[Any, ...]:
-        """Parts as they are needed; then what has a meaning, by letter and stage."""
-        if number not in sheet.meanings or number in sheet.defined:
-            return (0,)
-        return 1, natural(show.names[number])
+    head: str
+    text: str
+    note: str | None = None
+    depth: int = 0
 
-    for number in sorted(show.names, key=order):
-        meaning = sheet.meanings.get(number)
-        line = show.name(show.names[number]) + show.infix("=") + show.body(number)
-        line += getattr(show, "verbatim", str)(f"    [{meaning}]") if meaning else ""
-        (whole if number in sheet.summaries else parts).append(line)
-    for number, (polynomial, _, level) in sheet.roots.items():
-        equation = show(polynomial) + (show.infix("=") + show.number(level)) * level
-        roots.append(show.body(number) + phrase + equation)
-    found = {"where": whole + parts + roots, "valid while": conditions(show)}
-    return {heading: items for heading, items in found.items() if items}
+
+class Layout(Breakable, Printer):
+    """A whole form in lines that fit the page: in plain text, unless a subclass says otherwise."""
+
+    # What stands before a note, and after a label.
+    gap, colon = "    ", ": "
+
+    def heads(self) -> list[str]:
+        def head(label: str) -> str:
+            is_name = self.raised and label in self.sheet.parameters.values
+            return (self.name if is_name else self.prose)(label) + self.colon
+
+        return [head(label) if self.sheet.axes else "" for label in self.labels()]
+
+    def entries(
+        self, heads: Sequence[str], notes: Sequence[str | None] | None = None
+    ) -> list[Line]:
+        return list(map(Line, heads, map(self, self.sheet.entries), notes or repeat(None)))
+
+    def headings(self) -> list[str]:
+        has_names, has_conditions = (
+            self.names or self.sheet.roots,
+            self.bounds() or self.sheet.zeros,
+        )
+        return ["where"] * bool(has_names) + ["valid while"] * bool(has_conditions)
+
+    def remarks(self) -> dict[str, list[Line]]:
+        """The lines that follow a formula, by their headings."""
+        stated = [line for bound in self.bounds() for line in self._bound(*bound)]
+        stated += [Line("", self(x) + self.infix("=") + self.number(0)) for x in self.sheet.zeros]
+        return dict(zip(self.headings(), filter(None, (self._definitions(), stated))))
+
+    def _definitions(self) -> list[Line]:
+        sheet, names, lines = self.sheet, self.names, []
+
+        def order(number: int) -> tuple[Any, ...]:
+            """Summaries; parts as they are needed; then what has a meaning, by letter and stage."""
+            is_part = number not in sheet.meanings or number in sheet.defined
+            return number not in sheet.summaries, [] if is_part else natural(names[number])
+
+        def family(number: int) -> object:
+            return number in sheet.meanings and family_of(names[number])
+
+        for has_meanings, group in groupby(sorted(names, key=order), family):
+            members = list(group)
+            meanings = [sheet.meanings.get(number, "") for number in members]
+            shared = legend([names[n] for n in members], meanings) if has_meanings else None
+            if shared:
+                lines.append(Line("", self.name(shared.name) + self.prose(f": {shared.meaning}")))
+            for number, note in zip(members, shared.own if shared else meanings):
+                head = self.name(names[number]) + self.infix("=")
+                lines.append(Line(head, self.body(number), note, depth=bool(shared)))
+        for number, (polynomial, _, level) in sheet.roots.items():
+            equation = self(polynomial) + (self.infix("=") + self.number(level)) * level
+            phrase = self.prose(" is the largest real root of ")
+            lines.append(Line("", self.body(number) + phrase + WORD + equation))
+        return lines
+
+    def _bound(self, matrix: Block, limit: Product) -> list[Line]:
+        """A matrix that is too wide is given by its entries, which are few if it is sparse."""
+        size = len(matrix)
+        if size == 1:
+            return [Line("", bound_text(self, matrix, limit))]
+        words, end = "the dominant eigenvalue of ", self.infix("<") + self(limit)
+        table = self.matrix(matrix) if size <= _MOST_ROWS else ""
+        if table and all(self.fits(x.text) for x in spans(table)):
+            return [Line("", self.prose(words) + WORD + table + end)]
+        words += f"this {size} by {size} matrix, whose other entries are 0, is less than "
+        return [Line("", self.prose(words) + WORD + self(limit))] + [
+            Line(self.words(f"row {i}, column {j}: "), self(x), depth=1)
+            for i, row in enumerate(matrix, 1)
+            for j, x in enumerate(row, 1)
+            if x.coefficient
+        ]
+
+    def noted(self, line: Line, most: float, hang: float) -> list[Row]:
+        """The note stands beside a formula of one line if there is room, and else below it."""
+        first = self.step * line.depth
+        rows = self.rows(line.head + TIGHT + line.text, most, first, first + hang)
+        if not line.note:
+            return rows
+        note = self.prose(f"[{line.note}]")
+        beside = rows[0].text + self.gap + flat(note)
+        if len(rows) == 1 and rows[0].indent + self.width(beside) <= most:
+            return [rows[0]._replace(text=beside)]
+        return rows + self.rows(note, most, first + hang, first + hang + self.step / 2)
+
+    def page(self, entries: Sequence[Line]) -> str:
+        def texts(line: Line, margin: int) -> list[str]:
+            """Further lines hang below the formula's start, if that is near."""
+            hang = len(flat(line.head))
+            line = line._replace(head=line.head + WORD) if hang > _MOST_HANG else line
+            rows = self.noted(line, _COLUMNS - margin, hang if 0 < hang <= _MOST_HANG else 4)
+            return [" " * (margin + int(indent)) + text.rstrip() for indent, text in rows]
+
+        lines = [text for line in entries for text in texts(line, 0)]
+        for heading, items in self.remarks().items():
+            lines += [heading, *(text for line in items for text in texts(line, 2))]
+        return "\n".join(lines)
 
 
 def as_text(
-    sheet: Sheet, heads: list[str] | None = None, notes: Sequence[str | None] | None = None
+    sheet: Sheet, heads: Sequence[str] | None = None, notes: Sequence[str | None] | None = None
 ) -> str:
     """``heads`` are put before the entries, in place of their labels, and ``notes`` after them."""
-    show = Printer(sheet)
-    heads = heads or [f"{label}: " if sheet.axes else "" for label in show.labels()]
-    lines = [head + show(entry) for head, entry in zip(heads, sheet.entries)]
-    for k, note in enumerate(notes or ()):
-        lines[k] += f"    [{note}]" if note else ""
-    for heading, items in remarks(show).items():
-        lines += [heading, *(f"  {item}" for item in items)]
-    return "\n".join(lines)
+    show = Layout(sheet)
+    return show.page(show.entries(heads or show.heads(), notes))

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from symdemog._formula.names import name_parts, quoted
+from symdemog._formula.names import name_parts, quoted, slope_parts, superscript_parts
 
 # How tightly a piece holds together. SIGNED is a product that starts with a minus. TERM is one
 # that cannot stand beside a factor, such as a sum over an index.
@@ -67,6 +67,12 @@ class Notation:
     def words(self, text: str) -> str:
         return text
 
+    def verbatim(self, text: str) -> str:
+        return self.words(text)
+
+    def operator(self, name: str) -> str:
+        return self.words(name)
+
     def infix(self, sign: str) -> str:
         return f" {sign} "
 
@@ -84,7 +90,7 @@ class Notation:
         return f"{self.times(above)}/{divisor if len(below) == 1 else self.group(divisor)}"
 
     def function(self, name: str, inside: str) -> str:
-        return self.words(name) + self.group(inside)
+        return self.operator(name) + self.group(inside)
 
     def table(self, rows: Sequence[Sequence[str]]) -> str:
         return "[" + ", ".join(f"[{', '.join(row)}]" for row in rows) + "]"
@@ -105,15 +111,22 @@ class Typeset(Notation):
         return Counter(map(self._symbol, self.together))
 
     def _symbol(self, name: str) -> str:
+        if pair := re.fullmatch(r"⟨(\w+), (\w+)⟩", name):
+            inside = self.comma.join(map(self._symbol, pair.groups()))
+            return self.word("⟨") + inside + self.word("⟩")
+        if slope := slope_parts(name):
+            order, of, wrt = slope
+            sign = self.word("∂")
+            above = (self.power(sign, self.numeral(order)) if order else sign) + self._symbol(of)
+            return self.fraction([above], [sign + self._symbol(each) for each in wrt])
+        if raised := superscript_parts(name):
+            return self.power(self._symbol(raised[0]), self.word(raised[1]))
         words, bracketed = name_parts(name)
         base, *indices = map(self.word, words)
         listed = self.comma.join(indices)
         if bracketed:
             return base + self.group(listed)
         return self.subscript(base, listed) if indices else base
-
-    def verbatim(self, text: str) -> str:
-        return self.words(text)
 
     def word(self, text: str) -> str:
         raise NotImplementedError

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from symdemog._errors import SymdemogError
-from symdemog._formula.mathml import MathML, inline
+from symdemog._formula.mathml import BreakableMathML, MathML, inline
 
 _MOST_STAGES, _MOST_PARAMETERS = 20, 60
 
@@ -41,9 +41,9 @@ def rates_html(model: Any, part: str, definitions: bool) -> str:
         cells.iat[cell] = f'<math displaystyle="true">{show.infix("+").join(parts)}</math>'
     if not definitions:
         return table_html(cells)
+    show = BreakableMathML(show.together)
     lines = [show.name(k) + show.infix("=") + show.formula(f) for k, f in named.definitions.items()]
-    defined = "".join(f'<div class="formula">{inline(line)}</div>' for line in lines)
-    return table_html(cells) + defined
+    return table_html(cells) + "".join(map(show.block, lines))
 
 
 def model_html(model: Any, matrices: Callable[[], list[str]]) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,9 +16,10 @@ from symdemog._algebra.program import in_order
 from symdemog._backends.closed.products import ZERO
 from symdemog._errors import InputError, MissingValueError
 from symdemog._forms.form import Form
-from symdemog._forms.latex import as_latex
-from symdemog._forms.printing import as_text
-from symdemog._formula.latex import escaped, symbol
+from symdemog._forms.latex import LatexLayout
+from symdemog._forms.printing import Layout, Line
+from symdemog._forms.sheet import Sheet
+from symdemog._formula.breaking import FACTOR
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of
@@ -42,44 +44,58 @@ class ChainRule:
     _wrt: str
     _entries: tuple[str, ...]
 
-    def _factors(self, derivative: str, outer: str, wrt: str, entry: Any) -> tuple[Any, list[str]]:
-        sheet, heads = self.form._sheet, []
-        for name in map(entry, self._entries):
-            heads += [derivative.format(outer, name), derivative.format(name, wrt)]
+    @property
+    def _factors(self) -> Sheet:
+        sheet = self.form._sheet
         entries = tuple(x for k, x in enumerate(sheet.entries) if k % 3 < 2)
-        return replace(sheet, entries=entries, axes=(pd.RangeIndex(len(entries)),)), heads
+        return replace(sheet, entries=entries, axes=(pd.RangeIndex(len(entries)),))
 
-    def _numbers(self, times: str) -> str:
-        assert self.table is not None
-        terms = [
-            f"{a:.6g} {times} {f'({b:.6g})' if b < 0 else f'{b:.6g}'}"
-            for a, b, _ in self.table.to_numpy()
+    def _lines(
+        self, show: Layout, slope: Callable[[str, str], str], names: list[str], signs: list[str]
+    ) -> list[Line]:
+        """``names`` are the quantity, the parameter and the entries. ``signs`` are =, · and ×."""
+        (outer, wrt, *entries), (equals, dot, times) = names, signs
+        pairs = [(slope(outer, entry), slope(entry, wrt)) for entry in entries]
+        plus = show.infix("+")
+        lines = [
+            Line(slope(outer, wrt) + equals, plus.join(a + FACTOR + dot + b for a, b in pairs))
         ]
-        return f"{' + '.join(terms)} = {self.table['product'].sum():.6g}"
+
+        def number(x: float) -> str:
+            return show.minus * (x < 0) + show.numeral(f"{abs(x):.6g}")
+
+        if self.table is not None:
+            terms = [
+                number(a) + times + (show.group(number(b)) if b < 0 else number(b))
+                for a, b, _ in self.table.to_numpy().tolist()
+            ]
+            total = show.infix("=") + number(float(self.table["product"].sum()))
+            lines.append(Line(" " * (not show.raised) + equals, plus.join(terms) + total))
+        return lines + show.entries([side + equals for pair in pairs for side in pair])
 
     def __repr__(self) -> str:
+        show = Layout(self._factors)
         outer = "λ" if self._quantity == "growth_rate" else self._quantity
-        sheet, heads = self._factors("∂{}/∂{}", outer, self._wrt, str)
-        total = " + ".join(f"{a} · {b}" for a, b in zip(heads[::2], heads[1::2]))
-        lines = [f"∂{outer}/∂{self._wrt} = {total}"]
-        lines += [] if self.table is None else [f"  = {self._numbers('·')}"]
-        return "\n".join([*lines, as_text(sheet, [f"{head} = " for head in heads])])
+        names = [*map(show.prose, (outer, self._wrt)), *self._entries]
+        return show.page(self._lines(show, "∂{}/∂{}".format, names, [" = ", " · ", " · "]))
 
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self.latex()}$"
+        return f"$\\displaystyle {self._latex(browser=True)}$"
 
     def latex(self) -> str:
         """The sum and its factors, as LaTeX mathematics."""
-        outer = r"\lambda" if self._quantity == "growth_rate" else escaped(self._quantity)
-        pattern, wrt = r"\frac{{\partial {}}}{{\partial {}}}", symbol(self._wrt)
-        sheet, heads = self._factors(pattern, outer, wrt, lambda e: f"{e[0]}_{{{e[2:-1]}}}")
-        total = " + ".join(f"{a} {b}" for a, b in zip(heads[::2], heads[1::2]))
-        lines = [f"{pattern.format(outer, wrt)} = {{}} & {total}"]
-        lines += [] if self.table is None else ["= {} & " + self._numbers(r"\times")]
-        body = as_latex(sheet, [f"{head} = {{}} " for head in heads])
-        opening = "\\begin{aligned}\n"
-        first = "".join(f"{line} \\\\\n" for line in lines)
-        return opening + first + body.removeprefix(opening)
+        return self._latex(browser=False)
+
+    def _latex(self, browser: bool) -> str:
+        show = LatexLayout(self._factors)
+
+        def slope(above: str, below: str) -> str:
+            return show.fraction([rf"\partial {above}"], [rf"\partial {below}"])
+
+        outer = r"\lambda" if self._quantity == "growth_rate" else show.verbatim(self._quantity)
+        entries = [show.subscript(entry[0], entry[2:-1]) for entry in self._entries]
+        names, signs = [outer, show.name(self._wrt), *entries], [" = {} ", " ", r" \times "]
+        return show.page(self._lines(show, slope, names, signs), browser=browser)
 
 
 def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import symdemog as sd
 from symdemog._claims import typeset
 from symdemog._files.matrices.latex_formulas import formula_text
-from symdemog._formula.latex import Latex, Mathtext
+from symdemog._formula.latex import Latex, Mathtext, portable
 from symdemog._formula.mathml import MathML
 from symdemog._formula.parser import parse
 from symdemog._formula.printing import Notation
@@ -118,3 +118,34 @@ def test_the_two_powers_of_a_matrix_are_told_apart_in_print():
     sides = {"left": "entrywise_power(A, 1 + 1)", "right": "matrix_power(A, 1)*A"}
     page = sd.check({"claim": [{"symbols": {"A": "matrix"}, "sizes": 2, **sides}]}).markdown()
     assert r"A^{\circ (1 + 1)} = A^{1} \circ A" in page
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (r"\sigma", r"\sigma"),
+        ("s_{0,1}", "s_{0,1}"),
+        (r"\hat{s}", r"\hat{s}"),
+        (r"\bar{\phi}_{\mathrm{juv}}", r"\bar{\phi}_{\mathrm{juv}}"),
+        (r"\varepsilon_{t+1}", r"\varepsilon_{t+1}"),
+        ("s_1^*", "s_{1}^{*}"),
+        ("é", r"\acute{e}"),
+        ("fée", r"\mathrm{f\text{é}e}"),
+        ("жизнь_2", r"\mathrm{\textsf{žizn'}}_{2}"),
+        ("生", r"\mathrm{\textsf{[U+751F]}}"),
+        ("⟨v, w⟩", r"\langle v,w\rangle"),
+        ("∂²s/∂a∂b0", r"\frac{\partial ^{2}s}{\partial a \, \partial b_{0}}"),
+        (r"\input{x}", r"\mathrm{\backslash{}input\{x\}}"),
+        (r"\hat{\def}", r"\mathrm{\backslash{}hat\{\backslash{}def\}}"),
+        ("s^2", r"\mathrm{s\wedge{}2}"),
+    ],
+)
+def test_names_are_typeset_as_meant_but_no_tex_is_passed_on(text, expected):
+    assert portable(Latex().name(text)) == expected
+
+
+def test_tex_names_are_typeset_in_mathml_and_told_from_their_twins():
+    assert MathML().name(r"\sigma_{0,a}") == MathML().name("sigma_0_a")
+    assert MathML().name(r"\hat{s}").startswith('<mover accent="true"><mi>s</mi>')
+    twins = [r"\sigma", "sigma", "σ"]
+    assert len(set(map(Latex(twins).name, twins))) == 3

@@ -56,7 +56,7 @@ def test_nothing_is_left_to_cancel_or_to_factor(quantity, wrt):
 @pytest.mark.parametrize(
     ("form", "printed"),
     [
-        (lambda: sd.derive(sd.life_expectancy, BIRDS)["newborn"], "(1 + S_o - S_a)/(1 - S_a)"),
+        (lambda: sd.derive(sd.life_expectancy, BIRDS)["newborn"], "1 + S_o/(1 - S_a)"),
         (lambda: sd.derive(sd.reproductive_value, BIRDS)["breeder"], "B_2*S_a/(λ - S_a)"),
         (lambda: sd.derive(sd.growth_rate, sd.Model([[0, "f"], ["s", 0]])), "sqrt(f*s)"),
         (lambda: sd.derive(sd.growth_rate, sd.Model([["t*b", "s*b"], ["t", "s"]])), "s + b*t"),

@@ -9,6 +9,8 @@ from symdemog._analyses.diagnose import Diagnosis
 from symdemog._cli.shared import add_model, model_of, print_json
 from symdemog._errors import SymdemogError
 from symdemog._forms.form import Form
+from symdemog._forms.printing import as_text
+from symdemog._report.analyses import MOST_CHARACTERS
 from symdemog._report.report import Report, check_name
 from symdemog._verbs.validate import Validation
 
@@ -27,6 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
         report.save(arguments.out)
     if arguments.json:
         about = {"name": model.name, "source": model.source, "stages": list(model.stages)}
+        about["reading"] = model.reading
         print_json(about | {key: _data(result) for key, result in report._results.items()})
     else:
         print(report if arguments.out is None else f"Wrote {arguments.out}")
@@ -39,4 +42,13 @@ def _data(result: Any) -> Any:
         return {"error": str(result)}
     if isinstance(result, Validation):
         return {"passed": result.passed, "routes": result.table}
-    return result._as_data() if isinstance(result, Form | Diagnosis) else result
+    if isinstance(result, Form):
+        return _written_out(result) | {"printed": str(result)}
+    return result._as_data() if isinstance(result, Diagnosis) else result
+
+
+def _written_out(form: Form) -> dict[str, Any]:
+    """A form that is short only by its names would be of no use, or no end, without them."""
+    if form._sheet.meanings or len(as_text(form._sheet)) > MOST_CHARACTERS:
+        return {"error": 'Too long to write out in full. See "printed".'}
+    return form._as_data()

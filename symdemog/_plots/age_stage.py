@@ -12,7 +12,7 @@ from symdemog._demography.lifespan import stage_durations, stage_survivorship
 from symdemog._errors import NoAnswerError
 from symdemog._model.start import Start
 from symdemog._model.view import view_of
-from symdemog._plots.canvas import axes_for, literal, mpl
+from symdemog._plots.canvas import AGE, axes_for, legend, literal, mpl
 
 
 def plot_stage_durations(model: Any, start: Start, *, age: Ages = "all", ax: Any = None) -> Any:
@@ -21,7 +21,7 @@ def plot_stage_durations(model: Any, start: Start, *, age: Ages = "all", ax: Any
     Steiner et al. (2012), figure 1. Returns the axes.
 
     >>> sd.plot_stage_durations(sd.example("swan"), "immature").get_xlabel()
-    'age'
+    'Age (time steps)'
     """
     table = stage_durations(model, start, age=_listed(age))
     if not np.isfinite(table.to_numpy()).all():
@@ -31,7 +31,7 @@ def plot_stage_durations(model: Any, start: Start, *, age: Ages = "all", ax: Any
     for stage, colour in zip(table, _colours(table)):
         bars.append(ax.bar(table.index, table[stage], bottom=below, color=colour))
         below += table[stage].to_numpy()
-    return _finished(ax, bars[::-1], list(table)[::-1], "expected time in each stage")
+    return _finished(ax, bars[::-1], list(table)[::-1], "Expected time in each stage")
 
 
 def plot_stage_survivorship(
@@ -43,7 +43,7 @@ def plot_stage_survivorship(
     at most). Steiner et al. (2012), figures 2 and 7. Returns the axes.
 
     >>> sd.plot_stage_survivorship(sd.example("swan"), "immature").get_ylabel()
-    'probability of being alive in the stage'
+    'Share alive in the stage'
     """
     if age is None and LifeCourse(view_of(model)).last_age == "repeat":
         table = stage_survivorship(model, start, age=range(501))
@@ -54,7 +54,7 @@ def plot_stage_survivorship(
     lines = ax.plot(table.index, table.sum(axis=1), "k--", linewidth=1)
     for stage, colour in zip(table, _colours(table)):
         lines += ax.plot(table.index, table[stage], color=colour, marker=marker)
-    return _finished(ax, lines, ["all stages", *table], "probability of being alive in the stage")
+    return _finished(ax, lines, ["all stages", *table], "Share alive in the stage")
 
 
 def _listed(age: Any) -> Any:
@@ -69,10 +69,9 @@ def _colours(table: pd.DataFrame) -> Any:
 
 
 def _finished(ax: Any, handles: list[Any], labels: list[str], meaning: str) -> Any:
-    ax.set(xlabel="age", ylabel=meaning)
+    ax.set(xlabel=AGE, ylabel=meaning)
     ax.set_ylim(bottom=0)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     step = -(-len(labels) // 18)  # a scale of colours needs only some of its stages named
-    shown = handles[::step], [literal(label) for label in labels[::step]]
-    ax.legend(*shown, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend(ax, handles[::step], [literal(label) for label in labels[::step]])
     return ax

@@ -9,7 +9,7 @@ import pandas as pd
 
 from symdemog._analyses.shared import one_number
 from symdemog._errors import InputError, located
-from symdemog._plots.canvas import axes_for, literal
+from symdemog._plots.canvas import axes_for, in_words, legend, literal, symbol
 
 
 def plot_grid(table: Any, *, goal: float | None = None, ax: Any = None) -> Any:
@@ -20,15 +20,16 @@ def plot_grid(table: Any, *, goal: float | None = None, ax: Any = None) -> Any:
 
     >>> table = sd.grid(sd.growth_rate, sd.example("recruitment"), S_a=[0.5, 0.7, 0.9])
     >>> sd.plot_grid(table, goal=1).get_xlabel()
-    'S_a'
+    '$S_{a}$'
     """
     if not isinstance(table, pd.Series | pd.DataFrame):
         raise InputError(f"expected the table that grid returns, not {type(table).__name__}.")
     with located("goal"):
         goal = None if goal is None else one_number(goal)
-    title = literal(getattr(table, "attrs", {}).get("quantity", "quantity"))
+    title = in_words(getattr(table, "attrs", {}).get("quantity", "quantity"))
+    title = title[:1].upper() + title[1:]
     if isinstance(table, pd.Series) and table.index.nlevels == 2:
-        title, table = f"{title}[{literal(table.name)}]", _distinct(table).unstack()
+        title, table = f"{title} ({literal(table.name)})", _distinct(table).unstack()
     if table.index.nlevels > 1:
         raise InputError("Contours show a single number. Pick one column, as in table['adult'].")
     if table.index.dtype.kind not in "iuf":
@@ -40,7 +41,7 @@ def plot_grid(table: Any, *, goal: float | None = None, ax: Any = None) -> Any:
         ax = _contours(_distinct(table.T), title, goal, ax)
     else:
         ax = _curves(table, title, goal, ax)
-    ax.set_xlabel(literal(table.index.name or ""))
+    ax.set_xlabel(symbol(str(table.index.name or "")))
     return ax
 
 
@@ -52,7 +53,7 @@ def _curves(table: Any, title: str, goal: float | None, ax: Any) -> Any:
     ax = axes_for(ax)
     lines = ax.plot(table.index, table.to_numpy(), marker="o" if len(table) < 12 else None)
     if isinstance(table, pd.DataFrame):
-        ax.legend(lines, list(map(literal, table.columns)), frameon=False)
+        legend(ax, lines, list(map(literal, table.columns)))
     if goal is not None:
         ax.axhline(goal, color="black", linestyle="--", linewidth=1)
     ax.set_ylabel(title)
@@ -68,5 +69,5 @@ def _contours(table: pd.DataFrame, title: str, goal: float | None, ax: Any) -> A
     if goal is not None and surface[2].min() < goal < surface[2].max():
         line = ax.contour(*surface, levels=[goal], colors="black", linestyles="--")
         ax.clabel(line, fmt="%g")
-    ax.set_ylabel(literal(table.index.name))
+    ax.set_ylabel(symbol(str(table.index.name)))
     return ax

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
 import textwrap
 from typing import Any
 
 from symdemog._errors import TooLargeError
 from symdemog._formula.latex import Mathtext
-from symdemog._formula.names import spelled
 from symdemog._formula.tree import Formula
 from symdemog._model.arcs import COLOURS, arcs_of
-from symdemog._plots.canvas import literal, mpl
+from symdemog._plots.canvas import is_typesettable, literal, mpl, text_width
 from symdemog._plots.layout import LINE, Layout, Point, lay_out
 
 MOST_STAGES, MOST_ARCS = 100, 500
@@ -125,15 +123,12 @@ def _arrow(start: Point, tip: Point) -> list[Point]:
 
 
 def _width(text: str) -> float:
-    font = mpl("font_manager").FontProperties(size=_SIZE)
-    measure = mpl("textpath").text_to_path.get_text_width_height_descent
-    return measure(text.replace(r"\$", "$"), font, text.startswith("$"))[0]
+    return text_width(text, _SIZE)
 
 
 def _typeset(formula: Formula) -> str:
     """With subscripts if it is plain enough for Matplotlib to typeset, or else as typed."""
     text = " ".join(str(formula).split())
-    letters = "".join(spelled(x) or x for x in "".join(formula.names))
-    if len(text) <= 60 and re.fullmatch(r"[\w(),]+", letters, re.ASCII):
+    if len(text) <= 60 and is_typesettable(list(formula.names)):
         return f"${Mathtext(formula.names).formula(formula)}$"
     return literal(text if len(text) <= 60 else text[:59] + "…")

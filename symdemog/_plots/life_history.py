@@ -20,14 +20,18 @@ from symdemog._model.builders.leslie import is_list
 from symdemog._model.lifting import lift
 from symdemog._model.start import Start
 from symdemog._model.view import view_of
-from symdemog._plots.canvas import axes_for, literal, mpl, styled
+from symdemog._plots.canvas import AGE, axes_for, legend, literal, mpl, styled
 
 # Without max_age, a plot shows the ages that hold this share of what it draws.
 _SHOWN = 0.99
 # How far a plot follows a cohort that never dies out.
 _ENDLESS = 100
 _MOST_IN_LEGEND = 12
-_AGE = "Age (time steps)"
+# An axis of more ages than this is logarithmic if a curve is half over within this share of it.
+_MANY_AGES, _EARLY = 100, 0.1
+# A curve that peaks this many times as high as the typical one would flatten the rest.
+_TOWERING = 8
+_MOST_NAMES = 30
 
 
 def plot_survivorship(
@@ -48,7 +52,7 @@ def plot_survivorship(
     'Survivorship'
     """
     table = _cohorts(survivorship, model, start, max_age, first_age)
-    return _curves(table, _AGE, "Survivorship", log, ax, style, "Born as")
+    return _curves(table, AGE, "Survivorship", log, ax, style, "Born as")
 
 
 def plot_maternity(
@@ -67,7 +71,7 @@ def plot_maternity(
     'Offspring per survivor'
     """
     table = _cohorts(maternity, model, start, max_age, first_age)
-    return _curves(table, _AGE, "Offspring per survivor", log, ax, style, "Born as")
+    return _curves(table, AGE, "Offspring per survivor", log, ax, style, "Born as")
 
 
 def plot_stable_age(
@@ -88,7 +92,7 @@ def plot_stable_age(
     if max_age is None:
         within = age_in_stage_distribution(model, max_age=shares.index[-1], first_age=first_age)
         shares = shares.loc[: _bulk(within)]
-    return _curves(shares, _AGE, "Share of the stable population", log, ax, style)
+    return _curves(shares, AGE, "Share of the stable population", log, ax, style)
 
 
 def plot_stable_stage(model: Any, *, log: bool = False, ax: Any = None, **style: Any) -> Any:
@@ -97,7 +101,8 @@ def plot_stable_stage(model: Any, *, log: bool = False, ax: Any = None, **style:
     >>> sd.plot_stable_stage(sd.example("teasel")).get_ylabel()
     'Stage'
     """
-    return bars(stable_stage(model), "Share of the stable population", "Stage", ax, style, log)
+    shares = stable_stage(model).rename(literal)
+    return bars(shares, "Share of the stable population", "Stage", ax, style, log)
 
 
 def plot_age_in_stage(
@@ -112,7 +117,8 @@ def plot_age_in_stage(
 ) -> Any:
     """Draw ``age_in_stage_distribution``: a curve for each of ``stages``, by default all.
 
-    Further keywords go to Matplotlib. Returns the axes.
+    A curve that would flatten the others runs off the top, and the legend gives its peak. Further
+    keywords go to Matplotlib. Returns the axes.
 
     >>> len(sd.plot_age_in_stage(sd.example("teasel"), ["large rosette", "flowering"]).lines)
     2
@@ -125,7 +131,13 @@ def plot_age_in_stage(
     if table.empty:
         raise InputError("There is nothing to draw: no one is in these stages in the long run.")
     table = table.loc[: _bulk(table)] if max_age is None else table
-    return _curves(table, _AGE, "Share of the stage", log, ax, style, "Stage")
+    peaks = table.max()
+    tall = peaks[peaks > _TOWERING * peaks.median()].index if not log else []
+    table = table.rename(columns={x: f"{x} (peak {peaks[x]:.2g})" for x in tall})
+    ax = _curves(table, AGE, "Share of the stage", log, ax, style, "Stage")
+    if len(tall):
+        ax.set_ylim(np.array([-0.05, 1.15]) * peaks.drop(tall).max())
+    return ax
 
 
 def plot_projection(
@@ -146,20 +158,38 @@ def plot_projection(
 def bars(
     values: pd.Series, x: str, y: str, ax: Any, style: dict[str, Any], log: bool = False
 ) -> Any:
-    """Horizontal bars from the top down, which leave room for long names."""
+    """Horizontal bars from the top down, which leave room for long names.
+
+    One that cannot be seen has its value written in its place.
+    """
     ax = axes_for(ax)
     with styled(style):
         ax.barh(range(len(values)), values.where(np.isfinite(values)).to_numpy(), log=log, **style)
     name_ticks(ax.yaxis, values.index)
+    sizes = values.abs().where(np.isfinite(values), 0)
+    for row, (value, size) in enumerate(zip(values, sizes) if len(values) <= _MOST_NAMES else ()):
+        if size <= (0 if log else sizes.max() / 100):
+            text = (
+                "undefined"
+                if np.isnan(value)
+                else "infinite"
+                if np.isinf(value)
+                else f"{value:z.2g}"
+            )
+            place = {"xycoords": ax.get_yaxis_transform()} if log else {}
+            place |= {"textcoords": "offset points", "va": "center", "size": "x-small"}
+            ax.annotate(text, (0, row), (5, 0), **place)
+    if log and sizes.any():
+        ax.set_xlim(left=min(ax.get_xlim()[0], sizes[sizes > 0].min() / 3))
     ax.set(xlabel=x, ylabel=y, ylim=(len(values) - 0.4, -0.6))
     return ax
 
 
 def name_ticks(axis: Any, names: Sequence[Any], **style: Any) -> None:
-    """A name at each position, or at as many as can be read."""
-    every = -(-len(names) // 30)
-    style |= {"size": "x-small"} if len(names) > 16 else {}
-    axis.set_ticks(range(0, len(names), every), list(map(literal, names[::every])), **style)
+    """A label at each position, or at as many as can be read."""
+    every = -(-len(names) // _MOST_NAMES)
+    style |= {"size": "small"} if len(names) > 16 else {}
+    axis.set_ticks(range(0, len(names), every), list(names[::every]), **style)
 
 
 def _cohorts(quantity: Any, model: Any, start: Any, max_age: int | None, first_age: int) -> Any:
@@ -209,6 +239,7 @@ def _curves(
     frame = table if several else table.to_frame()
     if log and (frame > 0).to_numpy().any():
         ax.set_yscale("log", nonpositive="mask")
+    is_fresh = not ax.lines and ax.get_xscale() == "linear"
     earlier, lines = ax.get_legend_handles_labels()[0], []
     line_class = mpl("lines").Line2D
     shades = mpl().colormaps["viridis"].resampled(frame.shape[1])
@@ -223,10 +254,26 @@ def _curves(
     lines = lines[:: -(-len(lines) // _MOST_IN_LEGEND)]
     if total is not None:
         lines += ax.plot(total.index, total.to_numpy(), "k--", label="total")
-    ax.xaxis.set_major_locator(mpl("ticker").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    ax.set(xlabel=x, ylabel=y)
+    if ax.get_yscale() == "linear":
+        ax.update_datalim([(frame.index[0], 0)])
+    # With both axes logarithmic, constant mortality would look like senescence.
+    if is_fresh and x == AGE and not log and _is_over_early(frame):
+        ax.set_xscale("symlog", linthresh=1, linscale=0.3, subs=range(2, 10))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.set_xlim(left=frame.index[0] - 0.2)
+    if ax.get_xscale() == "linear":
+        ticks = mpl("ticker").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+        ax.xaxis.set_major_locator(ticks)
+    ax.set(xlabel=x + ", on a log scale" * (ax.get_xscale() == "symlog"), ylabel=y)
     if several or "label" in style:
         # The lines are listed, because Matplotlib skips a name that starts with an underscore.
         shown, title = earlier + lines, title if several else ""
-        ax.legend(shown, [line.get_label() for line in shown], title=title, frameon=False)
+        legend(ax, shown, [line.get_label() for line in shown], title)
     return ax
+
+
+def _is_over_early(frame: pd.DataFrame) -> bool:
+    """Whether a long axis of ages would squeeze half of a curve's rise and fall into its start."""
+    moved = frame.diff().abs()
+    early = moved.iloc[: int(_EARLY * len(frame))].sum()
+    return len(frame) > _MANY_AGES and bool((early > moved.sum() / 2).any())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any
@@ -13,12 +14,13 @@ from symdemog._demography.growth import growth_rate
 from symdemog._errors import InputError
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
-from symdemog._plots.canvas import axes_for, literal, styled
+from symdemog._plots.canvas import axes_for, in_words, literal, settle, styled, symbol, text_width
 from symdemog._plots.life_history import bars, name_ticks
 from symdemog._verbs.sensitivity import elasticity, sensitivity
 
 _MOST_BARS = 30
 _MOST_NUMBERED = 12
+_LARGEST_TYPE, _SMALLEST_TYPE = 9, 5
 
 
 def _in_either_order(plot: Callable[..., Any]) -> Callable[..., Any]:
@@ -52,7 +54,7 @@ def plot_sensitivity(
     Matplotlib. Returns the axes.
 
     >>> sd.plot_sensitivity(sd.net_reproductive_rate, sd.example("recruitment")).get_xlabel()
-    'Sensitivity of net_reproductive_rate'
+    'Sensitivity of net reproductive rate $R_0$'
     """
     view = view_of(model)
     if (wrt is None and not view.parameters.values) or (isinstance(wrt, str) and wrt in view.parts):
@@ -63,11 +65,8 @@ def plot_sensitivity(
     values, title = _derivatives(model, quantity, names, proportional)
     order = np.argsort(-values.abs().to_numpy(), kind="stable")[:_MOST_BARS]
     cut = f" (largest {_MOST_BARS} of {len(values)})" if len(values) > _MOST_BARS else ""
-    ax = bars(values.iloc[order], title, "Parameter" + cut, ax, style)
+    ax = bars(values.iloc[order].rename(symbol), title, "Parameter" + cut, ax, style)
     ax.axvline(0, color="black", linewidth=0.8)
-    for row, value in enumerate(values.iloc[order]):
-        if not np.isfinite(value):
-            ax.text(0, row, " undefined" if np.isnan(value) else " infinite", va="center")
     return ax
 
 
@@ -105,19 +104,36 @@ def plot_sensitivity_matrix(
     ax = axes_for(ax)
     with styled(style):
         image = ax.imshow(cells, **(defaults | {"aspect": "auto"} | style))
-    ax.figure.colorbar(image, ax=ax, label=f"{title} to {wrt}")
-    name_ticks(ax.xaxis, table.columns, rotation=45, ha="right", rotation_mode="anchor")
-    name_ticks(ax.yaxis, table.index)
+    ax.figure.colorbar(image, ax=ax, label=title + f" to {wrt}" * (wrt != "projection"))
+    names = list(map(literal, table.columns))
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    name_ticks(ax.xaxis, names, **(slant if len(names) * max(map(len, names)) > 20 else {}))
+    name_ticks(ax.yaxis, list(map(literal, table.index)))
     rows = {("age",): "Age", ("age", None): "Age, and to stage"}
     ax.set(xlabel="From stage", ylabel=rows.get(tuple(table.index.names), "To stage"))
     if max(cells.shape) <= _MOST_NUMBERED:
-        for row, column in np.argwhere(~np.ma.getmaskarray(cells)):
-            value = cells[row, column]
-            ink = "white" if np.mean(image.to_rgba(value)[:3]) < 0.45 else "black"
-            text = f"{value:.0f}" if 100 <= abs(value) < 1e5 else f"{value:.2g}"
-            size = min(9, 60 / max(cells.shape))
-            ax.text(column, row, text, ha="center", va="center", color=ink, size=size)
+        _number_cells(ax, image, cells)
     return ax
+
+
+def _number_cells(ax: Any, image: Any, cells: np.ma.MaskedArray) -> None:
+    """In the largest type that fits a cell, and not at all if that is too small to read."""
+    texts = {(i, j): _brief(cells[i, j]) for i, j in np.argwhere(~np.ma.getmaskarray(cells))}
+    settle(ax)
+    width, height = ax.bbox.size * 72 / ax.figure.dpi / cells.shape[::-1]
+    widest = max(text_width(text, 10) for text in set(texts.values())) / 10
+    size = min(_LARGEST_TYPE, 0.85 * width / widest, 0.8 * height)
+    for (row, column), text in texts.items() if size >= _SMALLEST_TYPE else ():
+        ink = "white" if np.mean(image.to_rgba(cells[row, column])[:3]) < 0.45 else "black"
+        ax.text(column, row, text, ha="center", va="center", color=ink, size=size, in_layout=False)
+
+
+def _brief(x: float) -> str:
+    """In about five characters."""
+    if 100 <= abs(x) < 1e5:
+        return f"{x:.0f}"
+    text = f"{x:.0e}" if 0 < abs(x) < 1e-3 else f"{x:.1g}" if abs(x) < 1e-2 else f"{x:z.2g}"
+    return re.sub(r"e\+?(-?)0?", r"e\1", text)
 
 
 def _derivatives(model: Any, quantity: Quantity, wrt: Any, proportional: bool) -> tuple[Any, str]:
@@ -128,4 +144,4 @@ def _derivatives(model: Any, quantity: Quantity, wrt: Any, proportional: bool) -
         )
     values = (elasticity if proportional else sensitivity)(quantity, model, wrt)
     word = "Elasticity" if proportional else "Sensitivity"
-    return values, f"{word} of {literal(name_of(quantity))}"
+    return values, f"{word} of {in_words(name_of(quantity))}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial, singledispatch
+from functools import cached_property, partial, singledispatch
 from typing import Any
 
 from symdemog._algebra.pattern import pattern_of
@@ -30,10 +30,13 @@ from symdemog._verbs.derive import derive
 from symdemog._verbs.sensitivity import elasticity, sensitivity
 from symdemog._verbs.validate import validate
 
-_MOST_CHARACTERS = 12_000
-_MOST_AGE_STAGES = 1_000
-# Beyond these, closed forms, loops or a check in high precision would keep the reader waiting.
-_MOST_STAGES, _MOST_FURTHER_ARCS = 60, 60
+# Beyond these, all but the first result would keep the reader waiting; beyond the last, that too.
+_MOST_STAGES, _MOST_PARAMETERS, _MOST_FOR_ONE = 1_000, 5_000, 4_000
+_MOST_AGES, _MOST_CELLS = 5_000, 5_000_000
+# Short forms grow in step with a sparse life cycle. Loops and polynomials grow faster.
+_MOST_FOR_FORMS, _MOST_FOR_LOOPS, _MOST_FURTHER_ARCS = 150, 60, 60
+_MOST_DERIVED = 450
+MOST_CHARACTERS, _CHARACTERS_EACH = 12_000, 100
 _MOST_CHECKED = 30
 
 GROWTH: dict[str, Any] = {
@@ -67,11 +70,19 @@ def attempt(job: Callable[[], Any]) -> Any:
     return result
 
 
+def _printable(form: Form, most: int = MOST_CHARACTERS) -> Form:
+    if len(str(form)) > most:
+        raise TooLargeError("Too long for a report. Use symdemog derive, or compile in Python.")
+    return form
+
+
 class Plan:
     """What a report computes for a model with one projection matrix, as a new kind has."""
 
     # The matrix on which the followed quantity depends, and the one that holds the arcs.
     part = arcs = "projection"
+    # The key of the followed quantity, which is given even if the model is too large for more.
+    headline = "growth_rate"
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -80,6 +91,30 @@ class Plan:
     def followed(self) -> Any:
         """The quantity whose sensitivities are shown and validated."""
         return growth.growth_rate
+
+    @property
+    def words(self) -> str:
+        """What to call it."""
+        return "λ"
+
+    def sizes(self) -> dict[str, tuple[int, int]]:
+        """What the work grows with: each count, and its limit."""
+        return {
+            "stages": (len(self.model.stages), _MOST_STAGES),
+            "parameters": (len(self.model.parameters), _MOST_PARAMETERS),
+        }
+
+    @cached_property
+    def excess(self) -> str:
+        """Why the model is too large for a full report, if it is."""
+        for what, (count, most) in self.sizes().items():
+            if count > most:
+                return (
+                    f"A full report takes up to {most:,} {what}, and this model has {count:,}. "
+                    "It was neither diagnosed nor validated. Ask for each result on its own, "
+                    "with symdemog eval and symdemog diagnose, or with its function in Python."
+                )
+        return ""
 
     def results(self) -> dict[str, Any]:
         """Each result, or the error that says why there is none."""
@@ -91,19 +126,27 @@ class Plan:
         jobs |= self.jobs()
         if model.standard_errors:
             jobs["uncertainty"] = self._uncertainty
-        return {key: attempt(job) for key, job in jobs.items()}
+        if not self.excess:
+            return {key: attempt(job) for key, job in jobs.items()}
+        results: dict[str, Any] = dict.fromkeys(jobs, TooLargeError(self.excess))
+        if model.parameters:
+            results["parameters"] = dict(model.parameters)
+        if len(model.stages) <= _MOST_FOR_ONE:
+            results[self.headline] = attempt(partial(self.followed, model))
+        return results
 
     def jobs(self) -> Jobs:
         model = self.model
         jobs = self._values(*GROWTH.values(), *GENERATIONS.values(), *STAGES, *LIVES) | {
-            "loop_elasticities": lambda: loop_elasticities(self._small()),
-            "characteristic_polynomial": lambda: self._printable(characteristic_polynomial),
-            "euler_lotka": lambda: self._printable(euler_lotka),
+            "loop_elasticities": lambda: loop_elasticities(self._sparse(_MOST_FOR_LOOPS, 2)),
+            "characteristic_polynomial": partial(self._equation, characteristic_polynomial),
+            "euler_lotka": partial(self._equation, euler_lotka),
             **self._sensitivities(),
         }
-        if names := list(model.parameters):
-            forms = partial(derive, growth.growth_rate, wrt=names)
-            jobs["sensitivity_forms"] = lambda: self._printable(forms)
+        if model.parameters:
+            jobs["sensitivity_forms"] = lambda: self._forms
+            jobs["sensitivity_signs"] = self._signs
+            jobs["net_reproductive_rate_form"] = self._lifetime_sum
             jobs |= {"formulas": model.formulas} if isinstance(model, Model) else {}
         return jobs
 
@@ -122,26 +165,49 @@ class Plan:
         found = delta_method(self.followed, self.model)
         return {key: getattr(found, key) for key in ("value", "se", "lower", "upper", "shares")}
 
+    @cached_property
     def _arc_count(self) -> int:
         return int(pattern_of(view_of(self.model).matrix(self.arcs)).sum())
 
-    def _small(self) -> Any:
+    def _sparse(self, most: int, arcs_each: int) -> Any:
         size = len(self.model.stages)
-        if size > _MOST_STAGES or self._arc_count() > 2 * size + _MOST_FURTHER_ARCS:
+        if size > most or self._arc_count > arcs_each * size + _MOST_FURTHER_ARCS:
             raise TooLargeError(
-                f"A report gives formulas and loops for up to {_MOST_STAGES} stages, with two "
-                f"arcs for each and {_MOST_FURTHER_ARCS} more. Ask for this on its own."
+                f"A report gives this for up to {most} stages, with {arcs_each} arcs for each "
+                f"and {_MOST_FURTHER_ARCS} more. Ask for it with symdemog derive or symdemog eval."
             )
         return self.model
 
-    def _printable(self, closed_form: Callable[[Any], Form]) -> Form:
-        if len(str(form := closed_form(self._small()))) > _MOST_CHARACTERS:
-            raise TooLargeError("Too long for a report. Use symdemog derive, or compile in Python.")
+    def _equation(self, closed_form: Callable[[Any], Form]) -> Form:
+        return _printable(closed_form(self._sparse(_MOST_FOR_LOOPS, 2)))
+
+    def _derived(self, quantity: Any, wrt: list[str] | None = None) -> Form:
+        if (count := len(self.model.parameters)) > _MOST_DERIVED:
+            raise TooLargeError(
+                f"A report gives this for up to {_MOST_DERIVED} parameters. Use symdemog derive."
+            )
+        form = derive(quantity, self._sparse(_MOST_FOR_FORMS, 3), wrt)
+        return _printable(form, MOST_CHARACTERS + _CHARACTERS_EACH * count)
+
+    @cached_property
+    def _forms(self) -> Any:
+        return attempt(partial(self._derived, growth.growth_rate, list(self.model.parameters)))
+
+    def _signs(self) -> Any:
+        return self._forms.sign if isinstance(self._forms, Form) else self._forms
+
+    def _lifetime_sum(self) -> Form:
+        form = self._derived(growth.net_reproductive_rate)
+        if form._printed.roots:
+            raise NoAnswerError(
+                "With several types of newborn, R0 is not a sum but the root of an equation. "
+                "Use symdemog derive with net_reproductive_rate."
+            )
         return form
 
     def _validation(self) -> Any:
         """The work grows with the points times the parameters times the size of the model."""
-        size = max(len(self.model.stages), len(self.model.parameters) / 3, self._arc_count() / 4)
+        size = max(len(self.model.stages), len(self.model.parameters) / 3, self._arc_count / 4)
         if size > _MOST_CHECKED:
             raise TooLargeError("Too large to validate in a report. Use symdemog validate.")
         return validate(self.followed, self.model, points=4 if size <= _MOST_CHECKED / 2 else 0)
@@ -151,10 +217,15 @@ class SurvivalPlan(Plan):
     """For a model without reproduction, which follows life expectancy in the first stage."""
 
     part = arcs = "survival"
+    headline = "first_life_expectancy"
 
     @property
     def followed(self) -> Any:
         return partial(life_expectancy, start=self.model.stages[0])
+
+    @property
+    def words(self) -> str:
+        return f"life expectancy in {self.model.stages[0]}"
 
     def jobs(self) -> Jobs:
         return self._values(*LIFESPANS) | self._sensitivities()
@@ -162,6 +233,15 @@ class SurvivalPlan(Plan):
 
 class AgePlan(SurvivalPlan):
     arcs = "transitions"
+
+    @property
+    def words(self) -> str:
+        return f"life expectancy at age 0 in {self.model.stages[0]}"
+
+    def sizes(self) -> dict[str, tuple[int, int]]:
+        ages, size = self.model.ages, len(self.model.stages)
+        cells = "transitions (ages times stages squared)"
+        return super().sizes() | {"ages": (ages, _MOST_AGES), cells: (ages * size**2, _MOST_CELLS)}
 
     def jobs(self) -> Jobs:
         jobs: Jobs = {"life_expectancy": partial(life_expectancy, self.model, age="all")}
@@ -171,8 +251,8 @@ class AgePlan(SurvivalPlan):
         return jobs
 
     def _projected(self, quantity: Any) -> Any:
-        if self.model.ages * len(self.model.stages) > _MOST_AGE_STAGES:
-            raise TooLargeError("Too large for a report. Ask for this on its own.")
+        if self.model.ages * len(self.model.stages) > _MOST_STAGES:
+            raise TooLargeError("Too large for a report. Ask for it with symdemog eval.")
         return quantity(self.model)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from symdemog._errors import SymdemogError, warn
 from symdemog._extras import MissingExtraError, optional
 from symdemog._plots.life_cycle import Drawing
-from symdemog._report.outline import Graph, Plot
+from symdemog._report.blocks import Graph, Plot
 
 _PIXELS_PER_INCH = 110
 

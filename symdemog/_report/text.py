@@ -5,16 +5,30 @@ from __future__ import annotations
 import textwrap
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from symdemog._forms.numbers import indented, value_text
 from symdemog._forms.printing import as_text
-from symdemog._report.outline import Equations, Graph, Plot, Rates, Section, Values
+from symdemog._report.blocks import (
+    Arcs,
+    Bars,
+    Equations,
+    Graph,
+    Plot,
+    Rates,
+    Section,
+    Values,
+    credits_of,
+)
+from symdemog._report.tables import as_texts, is_words, label_text, paddings, pieces
+
+_WIDTH, _LONGEST_BAR = 96, 20
 
 
 def report_text(model: Any, sections: list[Section]) -> str:
-    parts = ["\n".join(filter(None, (model.name, model.source)))]
-    for heading, blocks in sections:
+    parts = ["\n".join(filter(None, (model.name, *credits_of(model))))]
+    for heading, blocks, _ in sections:
         if texts := [_text(block) for block in blocks if not isinstance(block, Graph | Plot)]:
             parts.append(heading + "\n" + indented("\n".join(texts)))
     return "\n\n".join(filter(None, parts))
@@ -23,16 +37,46 @@ def report_text(model: Any, sections: list[Section]) -> str:
 def _text(block: Any) -> str:
     match block:
         case str():
-            return textwrap.fill(block, 96)
+            return textwrap.fill(block, _WIDTH)
         case pd.DataFrame():
-            return value_text(block, 6)
+            return _table(block)
+        case Bars(table, column):
+            table = table.copy()
+            table.insert(table.columns.get_loc(column) + 1, "", _bars(table[column]))
+            return _table(table)
         case Values(named):
             return "\n".join(f"{name} = {value_text(x)}" for name, x in named.items())
         case Rates(model, part):
-            defined = [f"{name} = {formula}" for name, formula in model.definitions.items()]
-            return "\n".join([value_text(model.formulas(part)), *defined])
-        case Equations(form, "dλ"):
-            return as_text(form._sheet, [f"dλ/d{name} = " for name in form.labels[0]])
+            return "\n".join([value_text(model.formulas(part)), *_definitions(model)])
+        case Arcs(model, formulas):
+            return "\n".join([*(f"{arc}: {x}" for arc, x in formulas), *_definitions(model)])
+        case Equations(form, "dλ", signs):
+            heads = [f"dλ/d{name} = " for name in form.labels[0]]
+            return as_text(form._printed, heads, list(map(signs.get, form.labels[0])))
         case Equations(form, left):
-            return f"{left} = {form}"
+            return as_text(form._printed, [f"{left} = "])
     return str(block)
+
+
+def _definitions(model: Any) -> list[str]:
+    return [f"{name} = {formula}" for name, formula in model.definitions.items()]
+
+
+def _bars(values: pd.Series) -> list[str]:
+    sizes = values.abs().where(np.isfinite(values), 0)
+    lengths = (sizes / (sizes.max() or 1) * _LONGEST_BAR).round()
+    return ["█░"[x < 0] * int(length) for x, length in zip(values, lengths)]
+
+
+def _table(table: pd.DataFrame) -> str:
+    def filled(cells: list[str], side: str) -> list[str]:
+        width = max(map(len, cells))
+        return [f"{cell:{side}{width}}" for cell in cells]
+
+    names = filled([table.index.name or "", *map(label_text, table.index)], "<")
+    columns = []
+    for (head, values), (_, texts) in zip(table.items(), as_texts(table).items()):
+        cells = [x + " " * len(pad) for x, pad in zip(texts, paddings(list(texts)))]
+        columns.append(filled([label_text(head), *cells], "<" if is_words(values) else ">"))
+    runs = pieces([len(column[0]) + 2 for column in columns], _WIDTH - len(names[0]))
+    return "\n\n".join("\n".join(map("  ".join, zip(names, *columns[run]))) for run in runs)

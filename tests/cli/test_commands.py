@@ -24,7 +24,7 @@ def test_report(run):
         "S_a*(1 - a_2)",
         "λ = 1.164003",
         "dλ/da_2 =",
-        "0.0416029",
+        "0.0416 ",
         "compiled function",
     ):
         assert expected in text

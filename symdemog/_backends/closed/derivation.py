@@ -46,8 +46,10 @@ NOTHING: Block = ((ZERO,),)
 
 
 class Derivation:
-    def __init__(self, parameters: Iterable[str], variables: int) -> None:
-        self.products = p = Products()
+    def __init__(
+        self, parameters: Iterable[str], variables: int, products: Products | None = None
+    ) -> None:
+        self.products = p = products or Products()
         self.symbols = {name: p.symbol(name).powers[0][0] for name in parameters}
         self.calculus = Calculus(p)
         self.tidy = Tidier(p, variables)

@@ -7,10 +7,11 @@ factors ``λ - s(1 - g)`` of a life cycle survive, and equal parts are stored on
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from symdemog._algebra.program import in_order
 from symdemog._errors import TooLargeError
 from symdemog._formula.tree import is_huge
 
@@ -25,6 +26,12 @@ class Product(NamedTuple):
 
     coefficient: int | Fraction
     powers: Powers = ()
+
+    @property
+    def lone(self) -> int | None:
+        """The number of the factor that this is, if it is just one."""
+        is_one = self.coefficient == 1 and len(self.powers) == 1 and self.powers[0][1] == 1
+        return self.powers[0][0] if is_one else None
 
 
 ZERO, ONE = Product(0), Product(1)
@@ -62,6 +69,14 @@ class Products:
         self.work, self.most_work = 0, MOST_WORK
         # The logarithms that come from x log x: where one is infinite, 0 times it is 0.
         self.weighted_logs: set[int] = set()
+        self._functions: list[frozenset[int]] = []
+
+    def copy(self, most_work: int = MOST_WORK) -> Products:
+        """The same factors, for further work that leaves these as they are."""
+        other = Products()
+        other.factors, other._numbers = list(self.factors), dict(self._numbers)
+        other.weighted_logs, other.most_work = set(self.weighted_logs), most_work
+        return other
 
     def spend(self, work: int) -> None:
         self.work += work
@@ -94,6 +109,42 @@ class Products:
         """A sum left term by term, for display: its terms may have denominators."""
         terms = [term for term in terms if term.coefficient]
         return self._intern("sum", "", tuple(terms)) if len(terms) > 1 else (*terms, ZERO)[0]
+
+    def like(self, number: int, args: Sequence[Product]) -> Product:
+        """A factor with other parts."""
+        kind, name, old, *_ = self.factors[number]
+        if tuple(args) == old:
+            return single(number)
+        result = self.as_written(args) if kind == "sum" else self._intern(kind, name, tuple(args))
+        if number in self.weighted_logs:
+            self.weighted_logs.add(result.powers[0][0])
+        return result
+
+    def rebuilt(self, x: Product, factor: Callable[[int], Product]) -> Product:
+        """``x`` with each factor replaced."""
+        parts = [(factor(number), exponent) for number, exponent in x.powers]
+        if all(new.lone == old for (new, _), (old, _) in zip(parts, x.powers)):
+            return x
+        return self.multiply(Product(x.coefficient), *(self.power(*part) for part in parts))
+
+    def terms(self, x: Product) -> list[Product]:
+        """Those of a multiple of a sum, or else ``x`` alone."""
+        if not self._is_sum(x):
+            return [x]
+        args = self.factors[x.powers[0][0]].args
+        return [Product(_plain(term.coefficient * x.coefficient), term.powers) for term in args]
+
+    def is_call(self, number: int, function: str) -> bool:
+        return self.factors[number][:2] == ("function", function)
+
+    def functions(self, x: Product) -> frozenset[int]:
+        """The function factors in which ``x`` is a ratio of polynomials."""
+        known, none = self._functions, frozenset[int]()
+        for number, factor in enumerate(self.factors[len(known) :], len(known)):
+            inner = (known[n] for term in factor.args for n, _ in term.powers)
+            own = frozenset([number]) if factor.kind == "function" else none
+            known.append(none.union(*inner) if factor.kind == "sum" else own)
+        return none.union(*(known[number] for number, _ in x.powers))
 
     def symbols(self, x: Product) -> int:
         bits = 0
@@ -141,7 +192,7 @@ class Products:
         return self.add([x, negative(y)])
 
     def add(self, operands: Iterable[Product]) -> Product:
-        terms = _collected(operands)
+        terms = collected(operands)
         if len(terms) < 2:
             return terms[0] if terms else ZERO
         self.spend(sum(len(term.powers) + 8 for term in terms))
@@ -150,14 +201,7 @@ class Products:
             inverse = self.power(common, -1)
             terms = [self.multiply(term, inverse) for term in terms]
         if any(map(self._is_sum, terms)):
-            opened = [
-                Product(inner.coefficient * term.coefficient, inner.powers)
-                for term in terms
-                for inner in (
-                    self._terms(term) if self._is_sum(term) else [Product(1, term.powers)]
-                )
-            ]
-            return self.multiply(common, self.add(opened))
+            return self.multiply(common, self.add(x for term in terms for x in self.terms(term)))
         terms.sort(key=lambda term: (tuple(-rank for rank in self.lead(term)), term.powers))
         scale = terms[0].coefficient
         if all(term.coefficient.denominator == 1 for term in terms):
@@ -170,8 +214,31 @@ class Products:
         single = len(x.powers) == 1 and x.powers[0][1] == 1
         return single and self.factors[x.powers[0][0]].kind == "sum"
 
-    def _terms(self, x: Product) -> tuple[Product, ...]:
-        return self.factors[x.powers[0][0]].args
+
+class Rewriter:
+    """Replaces factors from the bottom up, each only once. A subclass says by what."""
+
+    def __init__(self, products: Products) -> None:
+        self.products = products
+        self.known: dict[int, Product] = {}
+
+    def parts(self, number: int) -> Sequence[Product]:
+        return self.products.factors[number].args
+
+    def made(self, number: int) -> Product:
+        return self.products.like(number, [*map(self, self.parts(number))])
+
+    def __call__(self, x: Product) -> Product:
+        return self.products.rebuilt(x, self.factor)
+
+    def factor(self, number: int) -> Product:
+        if number not in self.known:
+            for each in in_order([number], self._unknown_parts):
+                self.known[each] = self.made(each)
+        return self.known[number]
+
+    def _unknown_parts(self, number: int) -> list[int]:
+        return [n for part in self.parts(number) for n, _ in part.powers if n not in self.known]
 
 
 def negative(x: Product) -> Product:
@@ -191,7 +258,7 @@ def _ratio(a: int | Fraction, b: int | Fraction) -> int | Fraction:
     return -a if b == -1 else _plain(Fraction(a) / b)
 
 
-def _collected(operands: Iterable[Product]) -> list[Product]:
+def collected(operands: Iterable[Product]) -> list[Product]:
     like: dict[Powers, int | Fraction] = {}
     for x in operands:
         like[x.powers] = like.get(x.powers, 0) + x.coefficient

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import Any
+
+import flint
 
 from symdemog._backends.closed.polynomials import at_ratio, coefficients, monic_factors
 
 _MOST_TERMS = 30_000
+_SHARES = [
+    [flint.fmpq(k, 100) for k in pattern]
+    for pattern in ((1,), (99,), (50,), (1, 99), (99, 1), (1, 50, 99), (99, 1, 50), (50, 99, 1))
+]
 
 
 class Signs:
@@ -93,6 +100,8 @@ class Signs:
             return None
         if all(self.lower[slot] >= 0 for slot in slots) and (sign := _common_sign(polynomial)):
             return sign
+        if self._changes_sign(polynomial, slots):
+            return None
         for slot in slots:
             x = polynomial.context().gen(slot)
             if slot in self.upper:
@@ -104,11 +113,24 @@ class Signs:
                 return None
         return _common_sign(polynomial)
 
+    def _changes_sign(self, polynomial: Any, slots: list[int]) -> bool:
+        """Whether a few points of the box show as much, which costs far less than the map."""
+        point, seen = [flint.fmpq(0)] * polynomial.context().nvars(), set()
+        for shares in _SHARES:
+            for slot, share in zip(slots, cycle(shares)):
+                low, high = self.lower[slot], self.upper.get(slot)
+                point[slot] = low + share * (1 / (1 - share) if high is None else high - low)
+            if value := polynomial(*point):
+                seen.add(value > 0)
+            if len(seen) == 2:
+                return True
+        return False
+
 
 def _sign(number: Any) -> int:
     return 1 if number > 0 else -1
 
 
 def _common_sign(polynomial: Any) -> int | None:
-    signs = set(map(_sign, polynomial.coeffs()))
-    return signs.pop() if len(signs) == 1 else None
+    numbers = polynomial.coeffs()
+    return None if not numbers else 1 if min(numbers) > 0 else -1 if max(numbers) < 0 else None

@@ -1,0 +1,123 @@
+"""The last step of a derivation: powers combined, signs turned upright, conditions reduced."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from symdemog._backends.closed.derivation import Block, Bound
+from symdemog._backends.closed.powers import Combiner
+from symdemog._backends.closed.products import Product, Rewriter, negative, single
+from symdemog._errors import TooLargeError
+from symdemog._forms.conditions import reduced
+from symdemog._forms.facts import Opener
+from symdemog._forms.sheet import Sheet
+
+Change = Callable[[Product], Product]
+
+
+def finished(sheet: Sheet) -> Sheet:
+    """The same values under the same conditions, as an author would write them.
+
+    It needs the sheet's ``rates``. An explicit sheet must be finished before it competes with
+    one in names, since it may shrink most. A step that would be too much work is left out.
+    """
+    for step in (_combined, reduced, _upright):
+        with suppress(TooLargeError, ZeroDivisionError):
+            sheet = step(sheet)
+    return sheet
+
+
+def _combined(sheet: Sheet) -> Sheet:
+    if not any(factor.kind == "function" for factor in sheet.products.factors):
+        return sheet
+    p = sheet.products.copy()
+    combine, opened = Combiner(p), Opener(p, sheet.defined)
+
+    def shortest(x: Product) -> Product:
+        """The model's definitions stay, unless their powers cancel so far that nothing is saved."""
+        best = combine(x)
+        if (plain := opened(x)) != x and p.functions(plain):
+            return min(combine(plain), best, key=p.size)
+        return best
+
+    entries = tuple(shortest(x) if isinstance(x, Product) else x for x in sheet.entries)
+    # A root's matrix stays as the model has it: that is how two forms are told to share the root.
+    return replace(_rewritten(sheet, combine, _Renamer(combine)), entries=entries)
+
+
+def _upright(sheet: Sheet) -> Sheet:
+    turn = _Turner(sheet.products.copy())
+    return _rewritten(sheet, turn, turn)
+
+
+def _rewritten(sheet: Sheet, change: Rewriter, in_matrices: Change) -> Sheet:
+    def block(matrix: Block, change: Change) -> Block:
+        return tuple(tuple(change(x) if x.powers else x for x in row) for row in matrix)
+
+    def bounds(old: tuple[Bound, ...], change: Change) -> tuple[Bound, ...]:
+        return tuple(Bound(block(matrix, change), change(limit)) for matrix, limit in old)
+
+    def equation(x: Product) -> Product:
+        return change(x) if x.coefficient > 0 else negative(change(negative(x)))
+
+    moved = {n: change.factor(n).lone for n in (*sheet.defined, *sheet.meanings)}
+    kept = {old: new for old, new in moved.items() if new is not None}
+    return replace(
+        sheet,
+        products=change.products,
+        entries=tuple(change(x) if isinstance(x, Product) else x for x in sheet.entries),
+        known_roots={
+            number: root._replace(
+                polynomial=equation(root.polynomial), matrix=block(root.matrix, in_matrices)
+            )
+            for number, root in sheet.known_roots.items()
+        },
+        bounds=bounds(sheet.bounds, change),
+        guards=bounds(sheet.guards, in_matrices),
+        zeros=tuple(map(change, sheet.zeros)),
+        defined={kept[n]: name for n, name in sheet.defined.items() if n in kept},
+        meanings={kept[n]: meaning for n, meaning in sheet.meanings.items()},
+        summaries=frozenset(kept[n] for n in sheet.summaries),
+    )
+
+
+class _Renamer(Rewriter):
+    """Changes nothing but what the names stand for."""
+
+    def __init__(self, other: Rewriter) -> None:
+        super().__init__(other.products)
+        self.other = other
+
+    def made(self, number: int) -> Product:
+        is_name = self.products.factors[number].kind == "named"
+        return self.other.factor(number) if is_name else super().made(number)
+
+
+class _Turner(Rewriter):
+    """``a*(c - b)`` for ``-a*(b - c)``, and ``p^(d - 1)`` for ``p^(-(1 - d))``."""
+
+    def __call__(self, x: Product) -> Product:
+        p, x = self.products, super().__call__(x)
+        for number, exponent in x.powers if x.coefficient < 0 else ():
+            first, *rest = terms = p.terms(negative(single(number)))
+            # 1 - s and λ - s are positive as a rule, so a minus before them says something.
+            is_gap = all(p.factors[n].kind == "root" for n, _ in first.powers) and len(rest) == 1
+            is_mixed = len({term.coefficient > 0 for term in terms}) == 2
+            if exponent == 1 and is_mixed and not (is_gap and len(x.powers) > 1):
+                return p.multiply(p.divide(x, negative(single(number))), self._sum(terms))
+        return x
+
+    def made(self, number: int) -> Product:
+        p, factor = self.products, self.products.factors[number]
+        if factor.kind == "sum":
+            terms = [p.rebuilt(term, self.factor) for term in factor.args]
+            return self._sum(terms) if terms[0].coefficient < 0 else p.like(number, terms)
+        args = [*map(self, factor.args)]
+        if factor.kind == "function" and args[-1].coefficient == -1:
+            args[-1] = self._sum(p.terms(args[-1]))
+        return p.like(number, args)
+
+    def _sum(self, terms: list[Product]) -> Product:
+        return self.products.as_written(sorted(terms, key=lambda term: term.coefficient < 0))

@@ -7,10 +7,9 @@ from typing import Any
 
 from symdemog._analyses.comparison import Comparison, compare_models
 from symdemog._analyses.truncation import classes_needed
-from symdemog._cli.shared import add_model, assignments, print_json
+from symdemog._cli.shared import add_model, assignments, print_json, read_model
 from symdemog._demography.recruitment import truncated_by_age
 from symdemog._errors import InputError, unknown
-from symdemog._files.loading import file_or_example
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     if [arguments.other, arguments.classes, arguments.tolerance].count(None) != 2:
         raise InputError("give one of a second model, --classes or --tolerance.")
     names = [name for name in (arguments.model, arguments.other) if name is not None]
-    models = _with_values([file_or_example(name) for name in names], arguments.set)
+    models = _with_values([read_model(name) for name in names], arguments.set)
     classes = arguments.classes
     if arguments.tolerance is not None:
         classes = classes_needed(models[0], arguments.tolerance)

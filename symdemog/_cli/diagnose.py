@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import warnings
+import re
 
 from symdemog._analyses.diagnose import diagnose
 from symdemog._cli.shared import add_model, model_of, print_json
+from symdemog._errors import held_warnings, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,12 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with warnings.catch_warnings():
+    with held_warnings() as messages:
+        model = model_of(arguments)
+    for message in messages:
         # These two are findings, and need not be said twice.
-        warnings.filterwarnings(
-            "ignore", "(?!.*transposed).*(sums to more than 1|sum of its parts)"
-        )
-        diagnosis = diagnose(model_of(arguments))
+        if not re.match("(?!.*transposed).*(sums to more than 1|sum of its parts)", message):
+            warn(message)
+    diagnosis = diagnose(model)
     if arguments.json:
         print_json(diagnosis._as_data())
     else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from symdemog._cli.shared import add_model, model_of, print_json
+from symdemog._cli.shared import add_model, model_of, print_json, refuse_replacing
 from symdemog._errors import InputError, listing
 from symdemog._files.dot import life_cycle_dot
 from symdemog._files.text import replacing, write_text
@@ -28,6 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
     out, suffix = arguments.out, Path(arguments.out or "").suffix.lower()
     if out is not None and suffix not in _DOT + _PICTURES:
         raise InputError(f"{out}: the name must end in one of {listing(_DOT + _PICTURES)}.")
+    refuse_replacing(out, arguments.model)
     model = model_of(arguments)
     dot = life_cycle_dot(model, labels=arguments.labels, age=arguments.age)
     if suffix in _DOT:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from symdemog._cli.shared import add_model, model_of, print_json
+from symdemog._cli.shared import add_model, model_of, print_json, refuse_replacing
 from symdemog._demography.cohort import lifetime_offspring
 from symdemog._demography.generations import (
     approximate_intrinsic_rate,
@@ -46,7 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    model = model_of(arguments)
+    refuse_replacing(arguments.out, arguments.model)
+    model = model_of(arguments, "life-table")
     if arguments.census:
         return _leslie(model, arguments)
     table = life_table(model, arguments.start, max_age=arguments.max_age)
@@ -78,7 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _leslie(table: Any, arguments: argparse.Namespace) -> int:
     if not isinstance(table, LifeTable):
-        refuse_kind(table, "a life table", "Leave out --census.")
+        refuse_kind(table, "a life table with births", "Leave out --census.")
     if arguments.start is not None or arguments.max_age is not None:
         raise InputError("--census gives the whole model. Leave out --start and --max-age.")
     model = table.leslie(census=arguments.census)

@@ -6,6 +6,7 @@ import argparse
 import json
 import math
 import os
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -14,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 from symdemog._errors import InputError
-from symdemog._files.loading import file_or_example
+from symdemog._files.loading import file_or_example, files_named
 
 MODEL_HELP = (
-    "a model file, a matrix (CSV, xlsx, R, MATLAB or LaTeX; in a file or in quotes), "
+    "a model file, a life table, a matrix (CSV, xlsx, R, MATLAB or LaTeX; in a file or in quotes), "
     "survival=FILE,fertility=FILE, or an example's name"
 )
 QUANTITY_HELP = (
@@ -36,8 +37,16 @@ def add_assignments(parser: argparse.ArgumentParser, flag: str, meaning: str) ->
     parser.add_argument(flag, action="append", default=[], metavar="NAME=VALUE", help=text)
 
 
-def model_of(arguments: argparse.Namespace) -> Any:
-    model = file_or_example(arguments.model)
+def read_model(name: str, expected: str = "") -> Any:
+    """Says how the file was read, on standard error, so that the output can still be piped."""
+    model = file_or_example(name, expected=expected)
+    if model.reading:
+        print(model.reading, file=sys.stderr)
+    return model
+
+
+def model_of(arguments: argparse.Namespace, expected: str = "") -> Any:
+    model = read_model(arguments.model, expected)
     return model.at(assignments(arguments.set, "--set")) if arguments.set else model
 
 
@@ -53,7 +62,8 @@ def assignments(texts: list[str], flag: str) -> dict[str, str]:
 
 def refuse_replacing(out: str | None, *inputs: str) -> None:
     """Refuse an ``--out`` that is one of the input files, under any name."""
-    for given in map(os.path.expanduser, inputs):
+    files = (file for name in inputs for file in files_named(name)) if out else ()
+    for given in map(os.path.expanduser, files):
         is_same = False
         with suppress(OSError, ValueError):
             is_same = os.path.isfile(given) and os.path.samefile(

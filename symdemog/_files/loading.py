@@ -10,23 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from symdemog._errors import InputError, listing, unknown
-from symdemog._files.binary import blocks_of_binary
-from symdemog._files.life_tables import names_life_table, read_life_table
-from symdemog._files.matrices.assembly import (
-    File,
-    assemble,
-    blocks_of_text,
-    blocks_of_workbook,
-)
-from symdemog._files.matrices.blocks import Block, part_named
+from symdemog._files.kinds import file_form, text_form
+from symdemog._files.life_tables import read_life_table
+from symdemog._files.limits import MOST_BYTES
+from symdemog._files.matrices.assembly import File, assemble
 from symdemog._files.matrices.doubts import warn_if_misspelt, warn_if_transposed
 from symdemog._files.matrices.latex import is_latex
 from symdemog._files.matrices.scripts import is_script
 from symdemog._files.model_file import model_from_table
 from symdemog._files.options import FILE_OPTIONS, Options, split_options
-from symdemog._files.text import MOST_BYTES, PathLike, read_text, without_fence
+from symdemog._files.sources import blocks_of, life_table_among
+from symdemog._files.text import PathLike, read_text, without_fence
 from symdemog._files.toml import parse_toml, read_toml
-from symdemog._files.workbooks import is_workbook
 from symdemog._model.base import PARTS
 from symdemog._model.entries import MOST_STAGES, too_many_stages
 from symdemog._model.kinds.matrix import Model
@@ -35,11 +30,9 @@ EXAMPLES = Path(__file__).parents[1] / "_examples"
 
 _FILES = (*PARTS, "parameters")
 _OPTIONS = (*_FILES, "stages", *asdict(Options()))
-_TOML = re.compile(
-    r"(?im)^[ \t]*(?:\[+(?:survival|fertility|projection|clonal|parameters|definitions"
-    r"|transitions|life_table)\]+\s*$"
-    r"|(?:format|stages|name|source|last_age)\s*=\s*(?:1\s*$|[\[\"“]))"
-)
+# These apply to the file just before them, since several files may be one workbook.
+_OWN = ("sheet", "range", "matrix")
+_OF_LIFE_TABLE = (*FILE_OPTIONS, "matrix", "kind", "columns", "year", "step")
 
 
 def load(
@@ -51,8 +44,13 @@ def load(
     clonal: PathLike | None = None,
     parameters: PathLike | Mapping[str, Any] | None = None,
     stages: Sequence[str] | None = None,
+    kind: str | None = None,
     sheet: str | None = None,
+    range: str | None = None,
     matrix: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    year: int | str | None = None,
+    step: float | None = None,
     labels: str | None = None,
     transpose: bool | None = None,
     decimal: str | None = None,
@@ -64,9 +62,11 @@ def load(
     of arcs, or as R, MATLAB, Python or LaTeX write them. One matrix with no name is the projection
     matrix. ``parameters`` is a mapping or a table, and ``stages`` names or orders the stages.
 
-    The rest is needed only where a message asks for it. ``labels`` is "both", "rows", "columns" or
-    "none"; ``transpose=True`` says that individuals go from a row to a column; ``decimal`` is
-    "point" or "comma". See ``docs/reading-files.md``.
+    ``model.reading`` says how the file was read. The rest is needed only where that, or a message,
+    calls for it. ``kind`` says what the file is; ``sheet``, ``range``, ``matrix`` and ``year`` pick
+    a part of it; ``columns`` names the column for a role, as in ``{"births": "fx"}``; ``labels`` is
+    "both", "rows", "columns" or "none"; ``transpose=True`` says that individuals go from a row to
+    a column; ``decimal`` is "point" or "comma". See ``docs/reading-files.md``.
 
     >>> sd.growth_rate(sd.load("[0 3; 0.5 0.5]"))
     1.5
@@ -75,11 +75,12 @@ def load(
     """
     given: dict[str, Any] = dict(zip(_FILES, (projection, survival, fertility, clonal, parameters)))
     given |= {"stages": stages, "sheet": sheet, "labels": labels, "transpose": transpose}
-    given |= {"decimal": decimal, "encoding": encoding, "matrix": matrix}
+    given |= {"decimal": decimal, "encoding": encoding, "matrix": matrix, "kind": kind}
+    given |= {"range": range, "columns": columns, "year": year, "step": step}
     return _load(source, {key: x for key, x in given.items() if x is not None}, None)
 
 
-def _load(source: Any, given: dict[str, Any], folder: Path | None) -> Any:
+def _load(source: Any, given: dict[str, Any], folder: Path | None, expected: str = "") -> Any:
     values = dict(given.pop("parameters")) if hasattr(given.get("parameters"), "items") else {}
     names: dict[str | None, Any] = {None: source} if source is not None else {}
     names |= {part: given.pop(part) for part in _FILES if part in given}
@@ -88,36 +89,31 @@ def _load(source: Any, given: dict[str, Any], folder: Path | None) -> Any:
     if not set(sources) - {"parameters"}:
         raise InputError("load needs a file or a matrix as text, or survival= and fertility=.")
     files: list[File] = []
-    for part, (name, own_sheet) in sources.items():
-        settings = given | ({"sheet": own_sheet} if own_sheet else {})
-        options, origin = Options.of(**settings), _origin(name)
-        extra = [*filter(None, sources), *["stages"] * (stages is not None), *settings]
-        if not _is_pasted(name) and origin.lower().endswith((".rdata", ".rda", ".rds", ".mat")):
-            blocks = blocks_of_binary(name, options)
-        elif not _is_pasted(name) and is_workbook(name):
-            blocks = blocks_of_workbook(name, options.sheet, part)
-        elif _is_toml(text := _text(name, options), origin):
-            _refuse([key for key in extra if key != "encoding"], "a model file", origin)
+    for part, (name, own) in sources.items():
+        options, origin = Options.of(**given | own), _origin(name)
+        extra = [*filter(None, sources), *["stages"] * (stages is not None), *given, *own]
+        form, text = "text" if _is_pasted(name) else file_form(name), ""
+        if form == "text":
+            form = text_form(text := _text(name, options), origin, options.kind)
+        if form == "model":
+            _refuse([x for x in extra if x not in ("encoding", "kind")], "a model file", origin)
             model = _from_toml(parse_toml(text, origin), origin)
             return model.at(values) if values else model
-        else:
-            blocks = blocks_of_text(text, origin, part, options)
-        if part is None and _is_life_table(blocks):
-            _refuse([key for key in extra if key not in FILE_OPTIONS], "a life table", origin)
-            if not os.path.isfile(os.path.expanduser(name)):
-                raise InputError(f"{origin}: this is a life table. Save it in a file.")
-            model = read_life_table(",".join([origin, *(f"{k}={x}" for k, x in settings.items())]))
+        blocks = blocks_of(form, text, origin, part, options, expected)
+        if part is None and (found := life_table_among(blocks, origin, options, expected)):
+            _refuse([key for key in extra if key not in _OF_LIFE_TABLE], "a life table", origin)
+            model = read_life_table(*found, options, "" if _is_pasted(name) else Path(name).stem)
             return model.at(values) if values else model
-        files.append((blocks, part, options))
+        files.append(File(form, blocks, part, options))
     origin = " and ".join(dict.fromkeys(_origin(name) for name, _ in sources.values()))
     return assemble(files, origin, stages, values)
 
 
 def _sources(
     names: dict[Any, Any], given: dict[str, Any], folder: Path | None
-) -> dict[str | None, tuple[Any, str | None]]:
-    """Each part's file and sheet. Other options that follow a name are added to ``given``."""
-    sources: dict[str | None, tuple[Any, str | None]] = {}
+) -> dict[str | None, tuple[Any, dict[str, str]]]:
+    """Each part's file and own options. Other options that follow a name are added to ``given``."""
+    sources: dict[str | None, tuple[Any, dict[str, str]]] = {}
     for part, name in names.items():
         if not isinstance(name, str | os.PathLike):
             raise InputError(
@@ -135,10 +131,10 @@ def _sources(
                 part = key
                 sources[part] = (
                     (value if folder is None or _is_pasted(value) else folder / value),
-                    None,
+                    {},
                 )
-            elif key == "sheet" and part in sources:
-                sources[part] = sources[part][0], value
+            elif key in _OWN and part in sources:
+                sources[part][1][key] = value
             else:
                 given[key] = value.split(",") if key == "stages" else value
     return sources
@@ -159,21 +155,6 @@ def _is_pasted(name: Any) -> bool:
 def _text(name: Any, options: Options) -> str:
     text = name if _is_pasted(name) else read_text(name, options.encoding)
     return without_fence(text.replace("\r\n", "\n").replace("\r", "\n"))
-
-
-def _is_toml(text: str, origin: str) -> bool:
-    """Also by its contents, since Notepad adds .txt to a name."""
-    if origin.lower().endswith((".r", ".m", ".py")):
-        return False
-    return origin.lower().endswith(".toml") or bool(_TOML.search(text[:100_000]))
-
-
-def _is_life_table(blocks: list[Block]) -> bool:
-    """By its header alone, so that a fault further down is reported as a life table's."""
-    if any(block.labels or part_named(block.name) in PARTS for block in blocks if len(blocks) > 1):
-        return False
-    heads = (row.cells for block in blocks if not block.labels for row in block.rows[:30])
-    return any(map(names_life_table, heads))
 
 
 def _refuse(extra: list[str], kind: str, origin: str) -> None:
@@ -217,10 +198,18 @@ def example_path(name: str) -> Path:
     return EXAMPLES / f"{name}.toml"
 
 
-def file_or_example(name: str, folder: Path | None = None) -> Any:
-    """What ``load`` reads (relative to ``folder``), or else the example of that name."""
+def files_named(name: str) -> list[str]:
+    """The files in what ``file_or_example`` takes, without their options."""
+    return [str(file) for file, _ in _sources({None: name}, {}, None).values()]
+
+
+def file_or_example(name: str, folder: Path | None = None, expected: str = "") -> Any:
+    """What ``load`` reads (relative to ``folder``), or else the example of that name.
+
+    A table whose header shows no kind is taken for one of the ``expected`` kind.
+    """
     path = Path(name) if folder is None else folder / name
     is_there = os.path.isfile(path) if name in ("", *examples()) else os.path.exists(path)
     if re.fullmatch(r"[\w -]*", name) and not is_there:
         return example(name)
-    return _load(path, {}, None) if is_there else _load(name, {}, folder)
+    return _load(path, {}, None, expected) if is_there else _load(name, {}, folder, expected)

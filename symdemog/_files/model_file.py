@@ -52,12 +52,24 @@ def model_text(model: BaseModel) -> str:
     """The file for a model, with its matrices as arcs."""
     texts = {word: text for word in _TEXTS if (text := getattr(model, word))}
     fields, named = file_fields(model), parameters_of(model)
-    sections = {
-        "definitions": {**named.definitions, **fields.pop("definitions", {})},
-        "parameters": {k: _entry(x, named.estimates.get(k)) for k, x in named.values.items()},
-    }
-    sections = {word: section for word, section in sections.items() if section}
-    return tomli_w.dumps(_stored({"format": FORMAT} | texts | fields | sections))
+    if definitions := {**named.definitions, **fields.pop("definitions", {})}:
+        fields = fields | {"definitions": definitions}
+    lines = [_pair(k, _stored(_entry(x, named.estimates.get(k)))) for k, x in named.values.items()]
+    parameters = "\n".join(["", "[parameters]", *lines, ""]) if lines else ""
+    return tomli_w.dumps(_stored({"format": FORMAT} | texts | fields)) + parameters
+
+
+def _pair(name: str, value: Any) -> str:
+    """On one line. tomli_w would move a table behind the plain values, and so change the order."""
+    return tomli_w.dumps({name: 0}).removesuffix("0\n") + _inline(value)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pair(key, x) for key, x in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").rstrip()
 
 
 def _entry(value: Formula | None, estimate: Estimate | None) -> Any:

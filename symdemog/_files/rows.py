@@ -6,10 +6,11 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 from symdemog._errors import InputError
+from symdemog._files.options import Area
 
 SPACES = " "
 HEAD = 200
@@ -112,6 +113,17 @@ def tidy(cell: str) -> str:
         cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
     cell = cell.strip()
     return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell
+
+
+def cropped(rows: Iterable[Row], area: Area | None) -> Iterator[Row]:
+    """The cells in a range. Those beyond the end of a line are blank, as in a spreadsheet."""
+    if area is None:
+        yield from rows
+        return
+    for row in takewhile(lambda row: row.line < area.lines.stop, rows):
+        if row.line in area.lines:
+            cells = row.cells[area.columns.start : area.columns.stop]
+            yield Row(row.line, cells + [""] * (len(area.columns) - len(cells)))
 
 
 def tidied(row: Row) -> Row:

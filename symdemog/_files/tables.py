@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._errors import InputError, listing, located
+from symdemog._files.limits import MOST_CELLS
 from symdemog._files.numerals import Numerals, is_number
 from symdemog._files.options import remedy, with_options
 from symdemog._files.rows import (
@@ -21,6 +22,7 @@ from symdemog._files.rows import (
     SPACES,
     Row,
     counts,
+    cropped,
     is_comment,
     is_note,
     split,
@@ -32,7 +34,6 @@ from symdemog._files.text import PathLike, read_lines
 from symdemog._files.workbooks import is_workbook, sheets
 from symdemog._formula.values import is_dash, is_missing
 
-MOST_CELLS = 50_000_000
 ROW_NAMES = "row"
 
 _UNIT = re.compile(
@@ -69,13 +70,13 @@ def iter_table(
     reading = _Reading(str(path), options.decimal, as_text or (lambda _: False))
     if not is_workbook(path):
         separator, found = split(
-            _with_commented_header(read_lines(path, options.encoding)), str(path)
+            with_commented_header(read_lines(path, options.encoding)), str(path)
         )
-        yield from _blocks(found, separator, reading, rows)
+        yield from _blocks(cropped(found, options.range), separator, reading, rows)
         return
     heads = {
         name: (list(islice(found, HEAD)), found)
-        for name, found in sheets(path, options.sheet).items()
+        for name, found in sheets(path, options.sheet, area=options.range).items()
     }
     filled = [name for name, (head, _) in heads.items() if any(width(row.cells) for row in head)]
     tables = [name for name in filled if sum(map(_has_number, heads[name][0])) > 1] or filled
@@ -107,7 +108,7 @@ def _blocks(
             yield table
 
 
-def _with_commented_header(lines: Iterator[str]) -> Iterator[str]:
+def with_commented_header(lines: Iterator[str]) -> Iterator[str]:
     """NumPy's ``savetxt`` writes the header as a comment, just above the first numbers."""
     head = list(islice(lines, HEAD))
     first = next((k for k, line in enumerate(head) if not is_comment(line)), 0)

@@ -14,11 +14,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from symdemog._errors import InputError, warn
+from symdemog._files.limits import MOST_BYTES, MOST_LINE
 
 PathLike = str | os.PathLike[str]
 
-MOST_BYTES = 50_000_000
-MOST_LINE = 5_000_000
 _BLOCK = 1 << 20
 _STRAY = "symdemog.stray"
 
@@ -29,18 +28,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKED = (
-    "compressed. Unpack it. A COMPADRE database is read by read_compadre or 'symdemog table'; "
-    "export other R data with write.csv"
-)
+_PACKED = "compressed. Unpack it; or, if it holds R data, end its name in .RData or .rds"
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive. Save the table as .xlsx or as CSV",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as .xlsx or as CSV",
     b"\x1f\x8b": _PACKED,
     b"\xfd7zXZ": _PACKED,
     b"BZh91AY": _PACKED,
-    b"MATLAB 5": "a MAT-file. Export the matrix with writematrix",
-    b"MATLAB 7": "a MAT-file. Export the matrix with writematrix",
+    b"MATLAB 5": "a MAT-file. End its name in .mat",
+    b"MATLAB 7": "a MAT-file. End its name in .mat",
     b"%PDF-": "a PDF. Copy the table into a text file",
     b"{\\rtf": "rich text. Save it as plain text",
 }

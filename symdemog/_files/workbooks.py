@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import datetime
 import io
+import posixpath
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import fromstring
 
 from symdemog._errors import InputError, SymdemogError, located, unknown
 from symdemog._extras import optional
+from symdemog._files.limits import MOST_UNPACKED
 from symdemog._files.numerals import Stored
-from symdemog._files.rows import Row
+from symdemog._files.options import Area
+from symdemog._files.rows import Row, cropped
 from symdemog._files.text import PathLike, read_bytes
 
-MOST_UNPACKED = 500_000_000
 _MOST_EMPTY_ROWS = 10_000
 _MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 
@@ -43,7 +47,10 @@ def is_workbook(path: PathLike) -> bool:
 
 
 def sheets(
-    path: PathLike, chosen: str | None = None, needed: Callable[[str], object] = lambda _: False
+    path: PathLike,
+    chosen: str | None = None,
+    needed: Callable[[str], object] = lambda _: False,
+    area: Area | None = None,
 ) -> dict[str, Iterator[Row]]:
     """The rows of the ``chosen`` sheet, or else of each that is visible, by name.
 
@@ -51,11 +58,12 @@ def sheets(
     """
     openpyxl, data = optional("openpyxl", "excel"), read_bytes(path)
     with _readable(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).filelist)
-            > MOST_UNPACKED
-        ):
+        # About styles and extensions, which are not read.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        book = zipfile.ZipFile(io.BytesIO(data))
+        if "[Content_Types].xml" not in book.namelist():
+            raise InputError(f"{path}: not an xlsx workbook. Save the table as .xlsx or as CSV.")
+        if sum(part.file_size for part in book.filelist) > MOST_UNPACKED:
             raise InputError(
                 f"{path}: unpacked, the workbook is above the limit of "
                 f"{MOST_UNPACKED // 10**6} MB. Save the table as CSV."
@@ -72,7 +80,10 @@ def sheets(
             with located(str(path)):
                 raise unknown("sheet", chosen, every)
         names += [x for x in visible if needed(x) and x not in names]
-        return {name: _rows(values[name], typed[name], path) for name in names}
+        areas = {x: None if chosen and x != names[0] else area for x in names}
+        return {
+            x: cropped(_rows(values[x], typed[x], book, path, areas[x]), areas[x]) for x in names
+        }
 
 
 @contextmanager
@@ -82,24 +93,28 @@ def _readable(path: PathLike) -> Iterator[None]:
     except SymdemogError:
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML readers do
+        is_damaged = isinstance(error, zipfile.BadZipFile | zlib.error | EOFError | SyntaxError)
+        problem = "the workbook is damaged" if is_damaged else "openpyxl could not read the file"
         raise InputError(
-            f"{path}: not an xlsx workbook, or a damaged one ({error}). "
-            "Open it in a spreadsheet and save it as .xlsx or as CSV."
+            f"{path}: {problem} ({error}). Open it in a spreadsheet and save it as .xlsx or as CSV."
         ) from None
 
 
-def _rows(values: Any, typed: Any, path: PathLike) -> Iterator[Row]:
+def _rows(
+    values: Any, typed: Any, book: zipfile.ZipFile, path: PathLike, area: Area | None
+) -> Iterator[Row]:
     with _readable(path):
         values.reset_dimensions()  # some programs record the wrong ones
         typed.reset_dimensions()
         formulas, last = enumerate(typed.iter_rows(values_only=True), 1), 0
-        merges, covered = _merges(values), dict[int, int]()
+        merges, covered = _merges(book, values.title), dict[int, int]()
         for line, cells in enumerate(values.iter_rows(), 1):
             # A formula that was never calculated looks empty, and must not pass for zero.
             if any(cell.value is None and cell.data_type != "str" for cell in cells):
                 written = next(row for number, row in formulas if number == line)
-                for cell, formula in zip(cells, written):
-                    if cell.value is None and formula and cell.data_type != "str":
+                for j, (cell, formula) in enumerate(zip(cells, written)):
+                    is_read = area is None or (line in area.lines and j in area.columns)
+                    if is_read and cell.value is None and formula and cell.data_type != "str":
                         raise InputError(
                             f"{path}, sheet {values.title!r}, cell {cell.coordinate}: the formula "
                             "has no stored result. Open the workbook in a spreadsheet and save "
@@ -119,12 +134,12 @@ def _rows(values: Any, typed: Any, path: PathLike) -> Iterator[Row]:
                 yield Row(line, texts)
 
 
-def _merges(sheet: Any) -> dict[int, list[tuple[int, int, int]]]:
+def _merges(book: zipfile.ZipFile, title: str) -> dict[int, list[tuple[int, int, int]]]:
     """By top line, the range of columns and the bottom line. Streaming openpyxl leaves them out."""
     from openpyxl.utils import range_boundaries
 
     ranges, piece = set(), b""
-    with sheet._get_source() as source:
+    with book.open(_part_of(book, title)) as source:
         while more := source.read(1 << 20):
             piece = piece[-100:] + more
             ranges.update(_MERGE.findall(piece))
@@ -133,6 +148,22 @@ def _merges(sheet: Any) -> dict[int, list[tuple[int, int, int]]]:
         left, top, right, bottom = range_boundaries(text.decode())
         found.setdefault(top, []).append((left - 1, right, bottom))
     return found
+
+
+def _part_of(book: zipfile.ZipFile, title: str) -> str:
+    """The name of a sheet's XML in the archive, by the links that the format prescribes."""
+
+    def links(part: str) -> Iterator[tuple[str, str, str]]:
+        folder, name = posixpath.split(part)
+        for link in fromstring(book.read(posixpath.join(folder, "_rels", f"{name}.rels"))):
+            target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))
+            yield link.get("Id", ""), link.get("Type", ""), target.lstrip("/")
+
+    main = next(target for _, kind, target in links("") if kind.endswith("/officeDocument"))
+    entries = fromstring(book.read(main)).iterfind("{*}sheets/{*}sheet")
+    entry = next(x for x in entries if x.get("name") == title)
+    wanted = next(value for name, value in entry.items() if name.endswith("}id"))
+    return next(target for link, _, target in links(main) if link == wanted)
 
 
 def _text(value: Any) -> str:

@@ -6,6 +6,7 @@ registers its own answer to any function here whose default does not suit it.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Mapping
 from functools import singledispatch
 from typing import Any, NamedTuple, NoReturn, TypeVar
@@ -63,7 +64,9 @@ def with_parameters(model: M, parameters: Parameters) -> M:
 
 
 def with_reading(model: M, reading: str) -> M:
-    return model._changed(_reading=reading)
+    other = copy.copy(model)
+    other.__dict__["_reading"] = " ".join(reading.splitlines())
+    return other
 
 
 def doubts_of(model: BaseModel) -> tuple[str, ...]:

@@ -34,8 +34,8 @@ def test_a_csv_file_is_read_as_a_life_table(text, tmp_path):
     [
         ("age,lx,mx\n0,1,0\n5,0.5,1\n", "5 stands in place of 1"),
         ("age,lx,mx\n1,1,0\n2,0.5,1\n", "1 stands in place of 0"),
-        ("age,nx,lx,mx\n0,10,1,0\n1,5,0.5,1\n", "has nx and lx"),
-        ("age,sx,mx\n0,10,0\n1,5,1\n", "has only age, sx, mx"),
+        ("age,nx,lx,mx\n0,10,1,0\n1,5,0.7,1\n", "'lx' does not agree with 'nx' at age 1"),
+        ("age,sx,mx\n0,10,0\n1,5,1\n", "has only sx, mx.*columns=counts:sx"),
         ("age,lx,mx,bx\n0,1,0,0\n1,0.5,1,2\n", "mx, bx all give births"),
         ("age,lx,fx\n0,1,0\n1,0.5,1\n", "'fx' may hold"),
         ("age,lx,mx\n0,1,0\n1,0.5,1\n2,O.2,1\n", "O.2"),

@@ -246,7 +246,7 @@ def test_blanks_and_names_are_not_taken_for_margins_and_labels(text, expected):
         ("from,to,rate\nseed,Adult,1\nadult,seed,2", "one stage or two"),
         ("from,to,rate\nseed,adult.,1\nadult,seed,2", "one stage or two"),
         ("to,rate\na,1\nb,2", "needs the columns"),
-        ("stage,a,b,notes\na,0,2,ok\nb,0.5,0,ok", "'notes' has only one"),
+        ("stage,a,b,n\na,0,2,10\nb,0.5,0,20", "'n' has only one.*range=A1:C3"),
         ("from,to,rate,matrix\na,b,1,survivl", "Did you mean 'survival'"),
         ("a,b,0.5\nb,b,0.8\nb,a,2", "three arcs"),
         ("1.0e+04 *\n0 1.2000\n0.0000 0.0001", "mat2str"),

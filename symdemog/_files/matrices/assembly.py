@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from symdemog._errors import InputError, closest, listing, located, unknown, warn
-from symdemog._files.matrices.blocks import PART_OF, Block, Matrix, collected, matched, part_named
+from symdemog._files.kinds import kind_of, refuse
+from symdemog._files.matrices.blocks import PART_OF, Block, Matrix, matched, part_named
 from symdemog._files.matrices.doubts import (
     warn_if_dead,
     warn_if_misspelt,
@@ -16,50 +18,28 @@ from symdemog._files.matrices.doubts import (
     warn_if_transposed,
 )
 from symdemog._files.matrices.labels import TOTAL
-from symdemog._files.matrices.latex import is_latex, latex_blocks
 from symdemog._files.matrices.lists import merged, read_arcs, read_parameters
-from symdemog._files.matrices.printed import text_blocks
-from symdemog._files.matrices.scripts import is_script, script_blocks
 from symdemog._files.matrices.square import read_square
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options, remedy
 from symdemog._files.rows import width
-from symdemog._files.text import PathLike
-from symdemog._files.workbooks import sheets
 from symdemog._formula.tree import Formula
 from symdemog._model.base import PARTS
 from symdemog._model.entries import read_stages
 from symdemog._model.kinds.matrix import Model
+from symdemog._model.protocol import with_reading
 
-# The blocks of a file; the part that the user says it holds, if any; and how to read it.
-File = tuple[list[Block], str | None, Options]
-
-
-def blocks_of_text(text: str, origin: str, part: str | None, options: Options) -> list[Block]:
-    if not text.strip():
-        raise InputError(f"{origin}: the file is empty.")
-    if origin.lower().endswith((".r", ".m", ".py")) and (part != "parameters" or is_script(text)):
-        return script_blocks(text, origin, options)
-    if part == "parameters":
-        return text_blocks(text, origin, part)
-    if is_latex(text):
-        return latex_blocks(text, origin)
-    if is_script(text):
-        return script_blocks(text, origin, options)
-    if ";" in text and "\n" not in text.strip():
-        return script_blocks(f"[{text}]", origin, options)
-    return text_blocks(text, origin)
+_FORMS = {"script": "a script", "latex": "LaTeX", "binary": "a data file"}
+_LETTERS = {"projection": "A", "survival": "U", "fertility": "F", "clonal": "C"}
 
 
-def blocks_of_workbook(path: PathLike, sheet: str | None, part: str | None) -> list[Block]:
-    def has_parameters(name: str) -> bool:
-        return part != "parameters" and part_named(name) == "parameters"
+class File(NamedTuple):
+    """``part`` is what the user says that the file holds, if anything."""
 
-    blocks = []
-    for name, rows in sheets(path, sheet, part_named if sheet is None else has_parameters).items():
-        origin = f"{path}, sheet {name!r}"
-        blocks.append(Block(origin, collected(rows, origin), name))
-    return blocks
+    form: str
+    blocks: list[Block]
+    part: str | None
+    options: Options
 
 
 def assemble(
@@ -69,35 +49,40 @@ def assemble(
     with located("stages"):
         names = None if stages is None else list(read_stages(stages))
     values: dict[str, Any] = {}
-    chosen, read = [], []
-    for blocks, part, options in files:
-        if options.matrix and part != "parameters":
-            blocks = _picked(blocks, options.matrix, origin)
+    chosen, read, said, left = [], [], [], []
+    for _, blocks, part, options in files:
         if part == "parameters":
             blocks = [block for block in blocks if part_named(block.name) == part] or blocks
         tables = [x for x in blocks if "parameters" in (part, part_named(x.name))]
-        values |= merged([(x.origin, read_parameters(x, options)) for x in tables])
+        lists = [(block, *read_parameters(block, options)) for block in tables]
+        values |= merged([(block.origin, table) for block, table, _ in lists])
+        said += [_phrase("parameters", block, origin, notes) for block, _, notes in lists]
         read += tables
         if part != "parameters":
             rest = [block for block in blocks if block not in tables]
-            chosen += [(*pair, part, options) for pair in _chosen(rest, part, options, origin)]
+            pairs = _chosen(rest, part, options, origin)
+            chosen += [(*pair, part, options) for pair in pairs]
+            left += [x for x in rest if any(width(row.cells) for row in x.rows)]
     values |= parameters
     matrices: dict[str, Matrix] = {}
     for block, name, told, options in chosen:
-        found = read_arcs(block, name, options, values)
-        found = found or {
-            name: read_square(block, name, options, len(names) if names else None, values)
-        }
+        found = _matrices(block, name, options, len(names) if names else None, values)
         if told and told not in found:
             raise InputError(f"{block.origin}: the arcs hold no {told}, only {listing(found)}.")
-        for key in [told] if told else found:
+        for key in (keys := [told] if told else list(found)):
             if key in matrices:
                 raise InputError(f"{block.origin}: the {key} matrix is given twice. Keep one.")
             matrices[key] = found[key]
-    for block in (*read, *(block for block, *_ in chosen)):
+        phrase = _phrase(" and ".join(keys), block, origin, found[keys[0]].notes)
+        said.insert(len(said) - len(read), phrase)
+    read += [block for block, *_ in chosen]
+    for block in read:
         warn_if_percent(block)
-    for name in _totals(values, list(matrices.values())) - set(parameters):
-        del values[name]
+    totals = _totals(values, list(matrices.values())) - set(parameters)
+    values = {name: value for name, value in values.items() if name not in totals}
+    if left_out := [*(repr(x.title) for x in left if x not in read), *map(repr, totals)]:
+        said.append(f"left out {listing(dict.fromkeys(left_out))}")
+    matrices = _without_prefixes(matrices, names)
     names = names or _stages(list(matrices.values()))
     given: dict[str, Any] = {part: _placed(matrix, names) for part, matrix in matrices.items()}
     model = Model(**given, stages=names, parameters=values, _origin=origin)
@@ -111,7 +96,48 @@ def assemble(
             if not matrix.is_arcs and matrix.stages in (None, names)
         ]
         warn_if_transposed(model, squares, remedy("transpose=true", "transpose=false"))
-    return model
+    kinds = [_FORMS[file.form] for file in files if file.form in _FORMS] or [
+        "arcs" if matrix.is_arcs else "a matrix" if len(matrices) == 1 else "matrices"
+        for matrix in matrices.values()
+    ]
+    said.insert(0, f"{len(names)} stage{'s' * (len(names) > 1)}")
+    kind = " and ".join(dict.fromkeys(kinds))
+    return with_reading(model, f"Read {origin} as {kind}: {'; '.join(said)}.")
+
+
+def _matrices(
+    block: Block, part: str, options: Options, size: int | None, known: Mapping[str, Any]
+) -> dict[str, Matrix]:
+    has_header = block.labels not in ("none", "rows")
+    verdict = kind_of(block.rows if has_header else [], options, known)
+    if verdict.kind not in ("matrix", "arcs"):
+        refuse(verdict, block.origin)
+    if found := read_arcs(block, verdict, part, options, known):
+        return found
+    if options.columns:
+        raise InputError(f"{block.origin}: the option columns is for life tables and arcs.")
+    return {part: read_square(block, part, options, size, known)}
+
+
+def _phrase(part: str, block: Block, origin: str, notes: Sequence[str]) -> str:
+    """What a block was taken for. Its place is named if the model has others."""
+    is_named = block.name not in ("", part) or block.group
+    place = repr(block.title) if is_named else block.origin * (block.origin != origin)
+    details = ", ".join([*notes, *block.notes])
+    return part + (place and f" from {place}") + (details and f" ({details})")
+
+
+def _without_prefixes(matrices: dict[str, Matrix], told: list[str] | None) -> dict[str, Matrix]:
+    """Rcompadre heads the columns of one matrix U1, U2, and those of the next F1, F2."""
+    lists = [x.stages for x in matrices.values() if x.stages] + ([told] if told else [])
+    if len(set(map(frozenset, lists))) < 2:
+        return matrices
+    return {
+        part: replace(x, stages=None)
+        if x.stages == [f"{_LETTERS[part]}{k + 1}" for k in range(x.size)] and not x.is_arcs
+        else x
+        for part, x in matrices.items()
+    }
 
 
 def _totals(values: dict[str, Any], matrices: list[Matrix]) -> set[str]:
@@ -121,21 +147,6 @@ def _totals(values: dict[str, Any], matrices: list[Matrix]) -> set[str]:
     rates = [x.get("value") if isinstance(x, dict) else x for x in values.values()]
     rates += [rate for matrix in matrices for rate in matrix.cells.values()]
     return totals.difference(*(x.names for x in rates if isinstance(x, Formula)))
-
-
-def _picked(blocks: list[Block], name: str, origin: str) -> list[Block]:
-    """The block or the group of that name, with the tables of parameters."""
-    tables = [x for x in blocks if part_named(x.name) == "parameters"]
-    rest = [x for x in blocks if x not in tables]
-    for key in (str, str.casefold):
-        if found := [x for x in rest if key(name) in map(key, (x.group, x.name, _title(x)))]:
-            return [*found, *(x for x in tables if x.group in ("", found[0].group))]
-    with located(origin):
-        raise unknown("matrix", name, dict.fromkeys(x.group or x.name for x in rest if x.name))
-
-
-def _title(block: Block) -> str:
-    return "$".join(filter(None, (block.group, block.name)))
 
 
 def _chosen(
@@ -163,12 +174,12 @@ def _chosen(
         raise InputError(f"{origin}: there is no matrix.")
     is_book = not blocks[0].separator
     if not named or part:
-        titles = listing(_title(block) or "unnamed" for block in blocks)
+        titles = listing(block.title or "unnamed" for block in blocks)
         key = "sheet" if is_book else "matrix"
         raise InputError(
             f"{origin}: there are several matrices ({titles}). "
             "Name them survival, fertility, clonal or projection, or keep only one."
-            + (f" {remedy(f'{key}={_title(blocks[0])}')}" if blocks[0].name else "")
+            + (f" {remedy(f'{key}={blocks[0].title}')}" if blocks[0].name else "")
         )
     words = [word for word in PART_OF if len(word) > 4 and PART_OF[word] in PARTS]
     for block in tables:
@@ -176,10 +187,10 @@ def _chosen(
         within = [word for word in words if word in block.name.lower()]
         if not is_book or within or closest(block.name, words):
             error = unknown("matrix", block.name or "unnamed", [*PARTS, "parameters"])
-            titles = listing(_title(x) or "unnamed" for x in blocks)
+            titles = listing(x.title or "unnamed" for x in blocks)
             raise InputError(
                 f"{block.origin}: {error} There are several matrices ({titles}); "
-                f"to read one alone, give the option matrix={_title(named[0][0])}."
+                f"to read one alone, give the option matrix={named[0][0].title}."
             )
     if tables:
         titles = listing(repr(block.name) for block in tables)

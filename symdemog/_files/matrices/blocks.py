@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from symdemog._errors import InputError
+from symdemog._errors import InputError, listing, unknown
+from symdemog._files.headings import key
+from symdemog._files.limits import MOST_ROWS
 from symdemog._files.numerals import is_number
+from symdemog._files.options import Options
 from symdemog._files.rows import Row, tidy, width
 from symdemog._model.entries import MOST_STAGES, too_many_stages
-
-MOST_ROWS = 200_000
 
 _WORDS = {
     "projection": "projection mata a",
@@ -46,16 +47,24 @@ class Block:
     notes: tuple[str, ...] = ()
     group: str = ""
 
+    @property
+    def title(self) -> str:
+        return "$".join(filter(None, (self.group, self.name)))
+
 
 @dataclass(frozen=True)
 class Matrix:
-    """The entries that are not zero, by (to, from). ``stages`` is None if there are no labels."""
+    """The entries that are not zero, by (to, from). ``stages`` is None if there are no labels.
+
+    ``notes`` say what was taken for what, and what was left out.
+    """
 
     origin: str
     size: int
     stages: list[str] | None
     cells: dict[tuple[int, int], Any] = field(default_factory=dict)
     is_arcs: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def part_named(name: str) -> str | None:
@@ -72,12 +81,41 @@ def folded(label: str) -> str:
 
 def matched(labels: list[str], stages: list[str]) -> list[int] | None:
     """The place of each label among the stages, if there is exactly one way to place them."""
-    for key in (str, lambda text: " ".join(text.casefold().split()), folded):
-        places = {key(stage): k for k, stage in enumerate(stages)}
-        found = [places.get(key(label), -1) for label in labels]
+    for spelt in (str, lambda text: " ".join(text.casefold().split()), folded):
+        places = {spelt(stage): k for k, stage in enumerate(stages)}
+        found = [places.get(spelt(label), -1) for label in labels]
         if len(places) == len(stages) and -1 not in found and len(set(found)) == len(found):
             return found
     return None
+
+
+def told_roles(options: Options, headings: Sequence[str], roles: Collection[str]) -> dict[int, str]:
+    """The place of each column that the option ``columns`` names, with its role."""
+    found = {}
+    for role, name in options.columns:
+        if role not in roles:
+            raise unknown("role of a column", role, roles)
+        places = [j for j, heading in enumerate(headings) if heading == name]
+        places = places or [j for j, heading in enumerate(headings) if key(heading) == key(name)]
+        if len(places) != 1:
+            raise InputError(
+                f"{len(places) or 'no'} columns are named {name!r}. The headings are "
+                f"{listing(filter(None, headings))}."
+            )
+        found[places[0]] = role
+    return found
+
+
+def lines_text(lines: Iterable[int]) -> list[str]:
+    """A phrase such as "lines 1, 5-7", or none if there are no lines."""
+    runs: list[list[int]] = []
+    for line in (lines := sorted({*lines})):
+        if runs and runs[-1][-1] == line - 1:
+            runs[-1][1:] = [line]
+        else:
+            runs.append([line])
+    spans = listing("-".join(map(str, run)) for run in runs)
+    return [f"line{'s' * (len(lines) > 1)} {spans}"] if runs else []
 
 
 def collected(rows: Iterable[Row], origin: str) -> list[Row]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from itertools import groupby
 
 from symdemog._errors import listing
-from symdemog._files.matrices.grid import Grid, Layout, cell_at, picked
+from symdemog._files.matrices.blocks import folded, part_named
+from symdemog._files.matrices.grid import Grid, Layout, cell_at, picked, used_columns
 from symdemog._files.matrices.labels import (
     CORNER,
     TOTAL,
@@ -14,6 +16,7 @@ from symdemog._files.matrices.labels import (
     is_sentence,
     is_value,
     is_word,
+    may_name,
     rises,
 )
 from symdemog._files.numerals import is_number
@@ -21,6 +24,7 @@ from symdemog._files.options import remedy
 from symdemog._files.rows import SPACES, Row, is_note
 
 MOST_TITLES = 30
+_REMARKS = re.compile(r"(?i)(?:note|comment|remark|description|source|reference|unit)s?")
 _LATER = re.compile(r"(?i)(?:(?!t\b|from\b)\w+ ){0,4}\(?t ?\+ ?1\)?|fate")
 
 
@@ -35,6 +39,7 @@ def framed_layout(grid: Grid, is_told: bool) -> Layout | None:
         # R leaves out the corner, so that each name stands one column too far left.
         for side, shift in ((side, shift) for side in sorted(sides) for shift in (0, 1)):
             columns = [j + shift for j in used if j + shift > side]
+            columns = columns if shift else _without_extras(header, below, columns, side)
             top, rows = [header.cells[j - shift] for j in columns], below[: len(columns)]
             left = [cell_at(row, side) for row in rows]
             if not (top and len(left) == len(top) and all(left) and alike(left, top)):
@@ -52,8 +57,32 @@ def framed_layout(grid: Grid, is_told: bool) -> Layout | None:
                 _check_surroundings(grid, k, side, columns, shift)
                 above = grid.filled[k - 1].cells if k else []
                 beside = [cell for row in rows for cell in row.cells[:side] if cell]
-                return Layout(body, columns, left, top, _heading(corner, beside, above, side))
+                return Layout(
+                    body,
+                    columns,
+                    left,
+                    top,
+                    _heading(corner, beside, above, side),
+                    (header.line, side),
+                )
     return None
+
+
+def _without_extras(header: Row, below: list[Row], columns: list[int], side: int) -> list[int]:
+    """The columns whose names also stand beside the rows, if all others come after them."""
+    names = {folded(cell_at(row, side)) for row in below[: len(columns)]}
+    size = next((k for k, j in enumerate(columns) if folded(header.cells[j]) not in names), None)
+    top = [folded(header.cells[j]) for j in columns]
+    size = next((k for k, name in enumerate(top[:size]) if name in top[:k]), size)
+    left = [cell_at(row, side) for row in below[:size]]
+    is_frame = len(left) > 1 and alike(left, [header.cells[j] for j in columns[:size]])
+    if not (size and is_frame and may_name(left)):
+        return columns
+    # A further row and a further column, both adjoining, are a stage whose name is misspelt.
+    is_stage = columns[size] == columns[size - 1] + 1 and len(below) > size
+    is_stage = is_stage and below[size].line == below[size - 1].line + 1
+    is_stage = is_stage and not TOTAL.fullmatch(cell_at(below[size], side))
+    return columns if is_stage and not _REMARKS.fullmatch(top[size]) else columns[:size]
 
 
 def _stands_alone(grid: Grid, k: int) -> bool:
@@ -87,20 +116,38 @@ def _are_labels(grid: Grid, corner: str, top: list[str], body: list[Row], header
 
 
 def _check_surroundings(grid: Grid, k: int, side: int, columns: list[int], shift: int) -> None:
-    """Nothing that could be part of the matrix may be left out of it."""
+    """Nothing that could be part of the matrix, or a second matrix, may be left out."""
     header, size = grid.filled[k], len(columns)
     inside = grid.filled[k + 1 : k + 1 + size]
     grid.check_lengths(inside, columns[-1] + 1)
-    named = {j + shift for j, cell in enumerate(header.cells) if cell}
-    for row in inside:
-        for j, cell in enumerate(row.cells):
-            if cell and j != side and j not in named and (j > side or is_value(cell)):
-                grid.fail(
-                    f"{cell!r} in column {j + 1} is under no stage. Remove it; or, with "
-                    "decimal commas, separate the cells with ';'.",
-                    row,
-                )
-    for place, row in enumerate(grid.filled):
+    area = f"range={_letters(side)}{header.line}:{_letters(columns[-1])}{inside[-1].line}"
+    stages = {folded(row.cells[side]) for row in inside}
+    others = [j for j in used_columns([header, *inside]) if j not in (side, *columns)]
+    apart = [j for j in others if j > columns[-1] + 1 and columns[-1] + 1 not in others]
+    if len(apart) >= size or any(folded(cell_at(header, j)) in stages for j in apart):
+        apart = []
+    for j in (j for j in others if j not in apart):
+        name = cell_at(header, j - shift) if j > side else ""
+        if TOTAL.fullmatch(name) or _REMARKS.fullmatch(name):
+            continue
+        cells = [(row, cell) for row in inside if (cell := cell_at(row, j))]
+        rates = [x for x in cells if (is_value(x[1]) if j < side else not is_note([x[1]]))]
+        advice = f"or take the matrix alone, as in FILE,{area}."
+        if name and folded(name) not in stages and (rates or not cells):
+            grid.fail(
+                f"each stage needs both a row and a column, and {name!r} has only one. "
+                f"Add the other, {advice}"
+            )
+        for row, cell in rates:
+            grid.fail(
+                f"{cell!r} in column {j + 1} is outside the matrix. Remove it; with decimal "
+                f"commas, separate the cells with ';'; {advice}",
+                row,
+            )
+    below = grid.filled[k + 1 + size :]
+    is_apart = bool(below) and inside[-1].line == header.line + size < below[0].line - 1
+    is_apart = is_apart and _is_other_table(below, stages)
+    for place, row in enumerate(grid.filled[: k if is_apart else None]):
         cells = [cell for cell in row.cells if cell]
         if k <= place <= k + size or TOTAL.fullmatch(cells[0]):
             continue
@@ -112,9 +159,26 @@ def _check_surroundings(grid: Grid, k: int, side: int, columns: list[int], shift
             grid.fail(
                 f"this row is outside the matrix of {size} stages on lines {header.line} to "
                 f"{inside[-1].line}. Remove what is not a stage, such as deaths or sample sizes; "
-                "give each stage a column; head several matrices with lines such as 'survival'.",
+                "give each stage a column; head several matrices with lines such as 'survival'; "
+                f"or take this matrix alone, as in FILE,{area}.",
                 row,
             )
+
+
+def _is_other_table(rows: list[Row], stages: set[str]) -> bool:
+    """Whether what stands apart below a matrix is results, such as λ or a projection."""
+    filled = [[cell for cell in row.cells if cell] for row in rows]
+    runs = groupby(sum(map(is_value, cells)) >= len(stages) for cells in filled)
+    return not (
+        (len(filled[0]) > 2 and any(map(is_number, filled[0])))
+        or any(is_full and len([*run]) == len(stages) for is_full, run in runs)
+        or any(part_named(cells[0]) and len(cells[0]) > 1 for cells in filled)
+        or (stages <= {folded(x[0]) for x in filled} and not all(map(str.isdecimal, stages)))
+    )
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 def _heading(corner: str, beside: list[str], above: list[str], side: int) -> str:

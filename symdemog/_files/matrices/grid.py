@@ -20,7 +20,8 @@ from symdemog._files.rows import SPACES, Row, width
 class Layout:
     """``rows`` hold the rates alone, which stand in ``columns`` of the block.
 
-    ``heading`` is what is said of the rows, as in a corner "from \\ to".
+    ``heading`` is what is said of the rows, as in a corner "from \\ to". ``frame`` is the
+    line and the column of the labels, where there are any.
     """
 
     rows: list[Row]
@@ -28,6 +29,7 @@ class Layout:
     row_labels: list[str] | None = None
     column_labels: list[str] | None = None
     heading: str = ""
+    frame: tuple[int | None, int | None] = (None, None)
 
 
 @dataclass(frozen=True)

@@ -39,17 +39,17 @@ def layout_of(grid: Grid, labels: str | None) -> Layout:
     """``labels`` says which axes have them, if the user has."""
     if not grid.filled:
         grid.fail("there is no matrix. For one of zeros, write the zeros.")
-    if len(grid.filled) > MOST_STAGES + 2 * MOST_TITLES:
-        grid.fail(
-            f"{len(grid.filled):,} rows are too many for a matrix, of at most {MOST_STAGES:,} "
-            "stages. A list of arcs needs the header 'from, to, rate'."
-        )
     if grid.block.labels:
         rows = grid.block.rows
         grid.check_lengths(rows, max(len(row.cells) for row in rows))
         return _labelled(grid, rows, grid.block.labels)
     if labels in (None, "both") and (found := framed_layout(grid, labels == "both")):
         return found
+    if len(grid.filled) > MOST_STAGES + 2 * MOST_TITLES:
+        grid.fail(
+            f"{len(grid.filled):,} rows are too many for a matrix, of at most {MOST_STAGES:,} "
+            "stages. A list of arcs needs the header 'from, to, rate'."
+        )
     if not (full := filled(rows := _without_notes(grid))):
         grid.fail("there is text, but no matrix.")
     if _has_short_header(grid, full):
@@ -220,7 +220,8 @@ def _labelled(grid: Grid, rows: list[Row], labels: str) -> Layout:
             )
         top, left = (None, left) if is_automatic(top) else (top, None)
     corner = cell_at(full[0], used[0]) if labels == "both" else ""
-    return Layout([picked(row, columns) for row in body], columns, left, top, corner)
+    frame = full[0].line if has_top else None, used[0] if has_left else None
+    return Layout([picked(row, columns) for row in body], columns, left, top, corner, frame)
 
 
 def _bare(grid: Grid, rows: list[Row]) -> Layout:

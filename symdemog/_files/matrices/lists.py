@@ -7,9 +7,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from symdemog._errors import InputError, listing, located, unknown, warn
-from symdemog._files.matrices.blocks import Block, Matrix, part_named
+from symdemog._files.headings import ARC_ROLES, PARAMETER_ROLES, key
+from symdemog._files.kinds import Verdict
+from symdemog._files.matrices.blocks import Block, Matrix, lines_text, part_named, told_roles
 from symdemog._files.matrices.cells import MERGED, Rates
-from symdemog._files.matrices.grid import filled
+from symdemog._files.matrices.grid import cell_at, filled
 from symdemog._files.matrices.labels import TOTAL, is_gap, is_value
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options
@@ -19,35 +21,13 @@ from symdemog._formula.values import check_name
 from symdemog._model.base import PARTS
 from symdemog._model.entries import MOST_STAGES, too_many_stages
 
-
-def _roles(**words: str) -> dict[str, str]:
-    return {word: role.rstrip("_") for role, text in words.items() for word in text.split()}
-
-
-_ARC_ROLES = _roles(
-    from_="from fromstage stagefrom source origin",
-    to="to tostage stageto target destination",
-    rate="rate value formula weight probability freq estimate",
-    matrix="matrix type kind part process",
-)
-_PARAMETER_ROLES = _roles(
-    name="name names parameter parameters param symbol definition",
-    value="value values estimate mean formula x",
-    se="se stderr stderror standarderror",
-    lower="lowerbound",
-    upper="upperbound",
-)
 _ARROW = re.compile(r"(.+?)\s*(?:->|→)\s*(.+)")
-
-
-def _key(cell: str) -> str:
-    return re.sub(r"[\W_]", "", cell.lower())
 
 
 def _is_aside(row: Row, header: Row, roles: list[str | None]) -> bool:
     """Whether a row is a note, the header again, a total, or the units."""
     keys = [cell for cell, role in zip(row.cells, roles) if role in ("name", "from", "to")]
-    is_total = [bool(TOTAL.fullmatch(key)) for key in keys if key] == [True] and "to" in roles
+    is_total = [bool(TOTAL.fullmatch(x)) for x in keys if x] == [True] and "to" in roles
     is_units = not any(keys) and row.line == header.line + 1 and not any(map(is_number, row.cells))
     return is_note(row.cells) or row.cells == header.cells or is_total or is_units
 
@@ -78,19 +58,32 @@ def _records(
 
 
 def read_arcs(
-    block: Block, part: str, options: Options, known: Collection[str]
+    block: Block, verdict: Verdict, part: str, options: Options, known: Collection[str]
 ) -> dict[str, Matrix] | None:
     """The matrices in a list of arcs, or None if the block is no such list."""
-    if block.labels or options.labels or not (found := _arc_header(block)):
+    is_square = verdict.kind != "arcs" and (block.labels or options.labels or options.kind)
+    if is_square or not (found := _arc_header(block, verdict)):
         return None
     header, body = found
-    roles = [_ARC_ROLES.get(_key(cell)) for cell in header.cells]
-    if "from" in map(_key, header.cells):  # then "source" is a citation
-        roles = [
-            None if _key(c) in ("source", "origin") else x for c, x in zip(header.cells, roles)
-        ]
+    roles = [ARC_ROLES.get(key(cell)) for cell in header.cells]
+    if "from" in map(key, header.cells):  # then "source" is a citation
+        roles = [None if key(c) in ("source", "origin") else x for c, x in zip(header.cells, roles)]
     parts = [name if (name := part_named(cell)) in PARTS else None for cell in header.cells]
     roles = [role or name for role, name in zip(roles, parts)]
+    with located(block.origin):
+        told = told_roles(options, header.cells, ("from", "to", "rate", "matrix", *PARTS, "unused"))
+    roles = [told.get(j, None if x in told.values() else x) for j, x in enumerate(roles)]
+    roles = [None if role == "unused" else role for role in roles]
+    parts = [role if role in PARTS else None for role in roles]
+    if not {"from", "to"} <= {*roles}:
+        raise InputError(
+            f"{block.origin}, line {header.line}: a list of arcs needs the columns 'from' and "
+            f"'to', and this has {listing(filter(None, header.cells))}. To name them, write "
+            "FILE,columns=from:HEADING,to:HEADING."
+        )
+    # Totals and notes aside, a list with too many stages shows it in any one column.
+    if len({cell_at(row, roles.index("to")) for row in body}) > 2 * MOST_STAGES:
+        raise InputError(f"{block.origin}: {too_many_stages()}")
     if ("rate" in roles) == any(parts):
         raise InputError(
             f"{block.origin}, line {header.line}: a list of arcs needs either a column 'rate', or "
@@ -125,24 +118,32 @@ def read_arcs(
             cells[name][target, source] = rates.value(text, line, column)
     if not stages:
         raise InputError(f"{block.origin}: the list of arcs has a header and no rows.")
-    return {k: Matrix(block.origin, len(stages), list(stages), x, True) for k, x in cells.items()}
+    taken = [f"{x} from {c!r}" for c, x in zip(header.cells, roles) if x and key(c) != x]
+    notes = (*taken, *_left_out(block, header, roles, {line for line, _ in records}))
+    return {
+        name: Matrix(block.origin, len(stages), list(stages), x, True, notes)
+        for name, x in cells.items()
+    }
 
 
-def _arc_header(block: Block) -> tuple[Row, list[Row]] | None:
+def _left_out(block: Block, header: Row, roles: list[str | None], lines: set[int]) -> list[str]:
+    columns = [repr(cell) for cell, role in zip(header.cells, roles) if cell and not role]
+    others = {row.line for row in filled(block.rows)} - lines - {header.line}
+    left = columns + lines_text(others if header.line else ())
+    return ["left out " + ", ".join(left)] if left else []
+
+
+def _arc_header(block: Block, verdict: Verdict) -> tuple[Row, list[Row]] | None:
+    """Arcs need no header if they are written with arrows, or their shape shows them."""
     rows = filled(block.rows)
-    for k, row in enumerate(rows[:30]):
-        roles = {_ARC_ROLES.get(_key(cell)) for cell in row.cells}
-        if {"from", "to"} <= roles:
-            return row, rows[k + 1 :]
-        if "rate" in roles and roles & {"from", "to"} and row.cells[0] and k == 0:
-            raise InputError(
-                f"{block.origin}, line {row.line}: a list of arcs needs the columns 'from' and "
-                f"'to', and this has {listing(filter(None, row.cells))}."
-            )
+    if verdict.kind == "arcs" and verdict.header:
+        return verdict.header, rows[rows.index(verdict.header) + 1 :]
     header = Row(rows[0].line if rows else 1, ["from", "to", "rate"])
     arrows = [_ARROW.fullmatch(row.cells[0]) if width(row.cells) == 2 else None for row in rows]
     if rows and all(arrows):
         return header, [Row(r.line, [*m.groups(), r.cells[1]]) for r, m in zip(rows, arrows) if m]
+    if verdict.kind == "arcs":
+        return header, rows
     if not all(width(row.cells) == 3 and is_number(row.cells[2]) for row in rows):
         return None
     sources, targets = ({row.cells[j] for row in rows} for j in (0, 1))
@@ -157,10 +158,10 @@ def _arc_header(block: Block) -> tuple[Row, list[Row]] | None:
     return header, rows
 
 
-def read_parameters(block: Block, options: Options) -> dict[str, Any]:
-    """Names with their values, as ``Model`` takes them."""
+def read_parameters(block: Block, options: Options) -> tuple[dict[str, Any], list[str]]:
+    """Names with their values, as ``Model`` takes them; and what was left out."""
     if not (rows := filled(block.rows)):
-        return {}
+        return {}, []
     header, body, roles = _parameter_header(block, rows)
     records = _records(block, header, body, roles)
     texts = [x for _, record in records for role, (x, _) in record.items() if role != "name"]
@@ -176,7 +177,7 @@ def read_parameters(block: Block, options: Options) -> dict[str, Any]:
         if "lower" in values or "upper" in values:
             values["bounds"] = [values.pop("lower", None), values.pop("upper", None)]
         found[name] = values if len(values) > 1 else values["value"]
-    return found
+    return found, _left_out(block, header, roles, {line for line, _ in records})
 
 
 def _is_absent(role: str, text: str) -> bool:
@@ -187,9 +188,11 @@ def _is_absent(role: str, text: str) -> bool:
 
 def _parameter_header(block: Block, rows: list[Row]) -> tuple[Row, list[Row], list[str | None]]:
     for k, row in enumerate(rows[:30]):
-        roles = [_PARAMETER_ROLES.get(_key(cell)) for cell in row.cells]
-        if "symbol" in (keys := [_key(cell) for cell in row.cells]):  # then a name is a description
-            roles = [None if x == "name" and key != "symbol" else x for key, x in zip(keys, roles)]
+        roles = [PARAMETER_ROLES.get(key(cell)) for cell in row.cells]
+        if "symbol" in (keys := [key(cell) for cell in row.cells]):  # then a name is a description
+            roles = [
+                None if x == "name" and word != "symbol" else x for word, x in zip(keys, roles)
+            ]
         if any(map(is_number, row.cells[1:])) and not is_note(row.cells[:1]):
             break
         if "value" in roles and "name" not in roles and k + 1 < len(rows):

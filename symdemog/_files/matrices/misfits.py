@@ -96,7 +96,8 @@ def not_square(grid: Grid, rows: list[Row], height: int, width: int) -> NoReturn
         f"the matrix has {height} row{'s' * (height != 1)} and {width} column"
         f"{'s' * (width != 1)}, and must be square. Write 0 where there is no transition. "
         "A list of arcs needs the header 'from, to, rate'; for labels that are numbers, give "
-        "the option labels=rows or labels=columns, as in FILE,labels=rows."
+        "the option labels=rows or labels=columns, as in FILE,labels=rows; and for a matrix among "
+        "other cells the option range, as in FILE,range=B2:D4."
     )
 
 

@@ -6,13 +6,22 @@ import re
 from collections.abc import Collection
 
 from symdemog._errors import InputError, located
-from symdemog._files.matrices.blocks import Block, Matrix, matched
+from symdemog._files.kinds import check_evidence
+from symdemog._files.matrices.blocks import Block, Matrix, lines_text, matched, part_named
 from symdemog._files.matrices.cells import Rates
-from symdemog._files.matrices.grid import Grid, Layout
+from symdemog._files.matrices.grid import Grid, Layout, cell_at, filled, used_columns
 from symdemog._files.matrices.labels import directed, is_placeholder
 from symdemog._files.matrices.layout import layout_of
 from symdemog._files.options import Options, remedy
+from symdemog._files.rows import Row
 from symdemog._model.entries import read_stages
+
+_NAMED = {
+    "both": "stages named on both axes",
+    "columns": "stages named above the columns",
+    "rows": "stages named beside the rows",
+    "none": "no names of stages",
+}
 
 
 def read_square(
@@ -29,7 +38,30 @@ def read_square(
         for j, cell in enumerate(row.cells):
             if cell != "0" and (value := rates.value(cell, row.line, layout.columns[j])) != 0:
                 cells[(j, i) if transpose else (i, j)] = value
-    return Matrix(block.origin, len(order), stages, cells)
+    axis = _named_axis(layout)
+    notes = [_NAMED[axis if stages else "none"], *["transposed"] * transpose]
+    if left := [] if block.labels else _left_out(block, layout):
+        notes.append("left out " + ", ".join(left))
+    matrix = Matrix(block.origin, len(order), stages, cells, notes=tuple(notes))
+    is_told = block.labels or options.labels or options.kind or size or part != "projection"
+    if not is_told and axis != "both" and not part_named(block.name):
+        check_evidence(matrix, axis)
+    return matrix
+
+
+def _named_axis(layout: Layout) -> str:
+    axes = [["none", "columns"], ["rows", "both"]]
+    return axes[bool(layout.row_labels)][bool(layout.column_labels)]
+
+
+def _left_out(block: Block, layout: Layout) -> list[str]:
+    """The lines and the columns that hold something, and are neither rates nor labels."""
+    lines, (header, side) = {row.line for row in layout.rows}, layout.frame
+    rows, used = filled(block.rows), {*layout.columns, side}
+    top = next((row for row in rows if row.line == header), Row(0, []))
+    beside = [j for j in used_columns([x for x in rows if x.line in lines]) if j not in used]
+    columns = [repr(cell_at(top, j)) if cell_at(top, j) else f"column {j + 1}" for j in beside]
+    return columns + lines_text(x.line for x in rows if x.line not in lines and x is not top)
 
 
 def _stages(layout: Layout) -> tuple[list[str] | None, list[int]]:

@@ -13,6 +13,7 @@ from symdemog._errors import InputError, located, unknown
 from symdemog._formula.tree import Formula
 from symdemog._formula.values import to_formula
 from symdemog._model.builders.leslie import ONE, ZERO, Naming, by_age, flat, is_list, product
+from symdemog._model.entries import MOST_STAGES, too_many_stages
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import (
     file_fields,
@@ -66,6 +67,8 @@ class LifeTable(Model):
             naming = Naming(parameters, definitions)
             columns = _columns(naming, (counts, survivorship, survival), births, last_age)
             values = naming.values()
+            if _origin and max(map(len, columns.values())) > MOST_STAGES:
+                raise too_many_stages()
         self.__dict__.update(last_age=last_age, _columns=columns)
         texts = {"name": name, "source": source, "description": description, "_origin": _origin}
         fields: dict[str, Any] = self._matrices("post") | texts
@@ -124,6 +127,23 @@ def _(model: LifeTable) -> dict[str, Any]:
     return {"life_table": {**model._columns, "last_age": model.last_age}}
 
 
+def with_offspring(table: LifeTable, sexual: Sequence[Any], clonal: Sequence[Any] | None) -> Model:
+    """The Leslie model with a table's survival, and offspring that count at the next census.
+
+    It is no ``LifeTable``: those who die within a step may leave offspring, which no births on
+    reaching the next age could stand for.
+    """
+    naming, size = Naming(table._parameters.values, None), len(table.stages)
+    fields = table._matrices("post")
+    for part, letter, rates in (("fertility", "m", sexual), ("clonal", "c", clonal)):
+        if rates is not None:
+            with located(table._parameters.origin):
+                first = naming.column(part, letter, rates[:size], 0)
+            fields[part] = by_age(table.stages, [], first)["fertility"]
+    values = naming.given | naming.values()
+    return Model(**fields, parameters=values, name=table.name, _origin=table._parameters.origin)
+
+
 def _columns(
     naming: Naming, ways: Sequence[Any], births: Any, last_age: str
 ) -> dict[str, tuple[Formula, ...]]:
@@ -167,7 +187,7 @@ def _read(word: str, column: Any) -> list[Formula | None]:
     if not is_list(column) or not len(column):
         raise InputError(f"{word}: expected a list with an entry for each age, from 0.")
     if isinstance(column, pd.Series) and str(column.index.name).lower() in ("age", "x"):
-        check_ages(column.index.tolist())
+        _check_ages(column.index.tolist())
     found = []
     for age, value in enumerate(column):
         with located(f"{word}, age {age}"):
@@ -175,7 +195,7 @@ def _read(word: str, column: Any) -> list[Formula | None]:
     return found
 
 
-def check_ages(ages: Sequence[Any]) -> None:
+def _check_ages(ages: Sequence[Any]) -> None:
     for expected, age in enumerate(ages):
         if age != expected:
             raise InputError(

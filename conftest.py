@@ -48,8 +48,11 @@ class NotInstalled:
 
     @classmethod
     def excuse(cls, report):
-        if report.failed and cls.wanted:
-            report.outcome, report.longrepr = "skipped", (report.fspath, 0, f"needs {cls.wanted}")
+        if report.failed:
+            # A fixture that is shared fails again without asking again.
+            named = (x for x in EXTRAS if f"No module named {x!r}" in report.longreprtext)
+            if wanted := cls.wanted or next(named, None):
+                report.outcome, report.longrepr = "skipped", (report.fspath, 0, f"needs {wanted}")
         cls.wanted = None
         return report
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from symdemog._formula.names import spelled
 
+# A further word would rename the arguments of exported functions that are in use.
 _EVERYWHERE = "exp log sqrt abs max dominant_eigenvalue weighted result"
 _RESERVED = {
     "python": " ".join(keyword.kwlist) + " np",
@@ -25,7 +26,12 @@ _RESERVED = {
     "inline int long register restrict return short signed sizeof static struct switch typedef "
     "union unsigned void volatile while asm typeof typeof_unqual bool true false nullptr constexpr "
     "alignas alignof static_assert thread_local pow fabs errno linux unix i386 main complex "
-    "imaginary stdin stdout stderr math_errhandling I",
+    "imaginary stdin stdout stderr math_errhandling I "
+    "and and_eq bitand bitor catch char8_t char16_t char32_t class co_await co_return co_yield "
+    "compl concept const_cast consteval constinit decltype delete dynamic_cast explicit export "
+    "friend mutable namespace new noexcept not not_eq operator or or_eq private protected public "
+    "reinterpret_cast requires static_cast std template this throw try typeid typename using "
+    "virtual wchar_t xor xor_eq",
 }
 
 

@@ -29,8 +29,9 @@ def leslie(
 
     Give a list for each rate, or one value for all. A number becomes a parameter with that name,
     and so does a rate that is left out; a formula stays as it is, and 0 means no arc. With as many
-    survivals as fertilities, the last class survives into itself. ``stages`` is their names or
-    their number. For counts and births, see ``LifeTable``.
+    survivals as fertilities, the last class survives into itself. A missing rate has no value; but
+    a NaN or "NA" that ends a list of numbers, as it ends a life table in R, is a survival of 0.
+    ``stages`` is their names or their number. For counts and births, see ``LifeTable``.
 
     >>> model = sd.leslie(survival=[0.5, 0.5], fertility=[0, 0, 32])
     >>> dict(model.parameters), sd.growth_rate(model)
@@ -38,9 +39,17 @@ def leslie(
     """
     names = _stages(stages, _length(fertility), _length(survival, 1))
     size, naming = len(names), Naming(parameters, definitions)
-    s = naming.column("survival", "s", _spread("survival", survival, size - 1, size))
+    s = naming.column("survival", "s", rates := _spread("survival", survival, size - 1, size))
+    if len(rates) == size > 1 and _ends_a_table(rates):
+        naming.generated[f"s_{size}"] = None if f"s_{size}" in naming.declared else ZERO
     f = naming.column("fertility", "f", _spread("fertility", fertility, size))
     return Model(**by_age(names, s, f), parameters=naming.values(), definitions=definitions)
+
+
+def _ends_a_table(rates: list[Any]) -> bool:
+    """Whether numbers end in a gap in the data. None is no such gap: it asks for a parameter."""
+    *earlier, last = map(to_formula, rates)
+    return last is None and rates[-1] is not None and all(x and not x.names for x in earlier)
 
 
 def lefkovitch(

@@ -80,14 +80,17 @@ class Dominant:
         x[self.pivot] = self.field.array(np.ones(1))[0]
         return x
 
-    def eigenvalues(self) -> np.ndarray:
-        """All eigenvalues: by falling modulus, then real part, then imaginary part."""
+    def eigenvalues(self, field: Floats) -> np.ndarray:
+        """All eigenvalues: by falling modulus, then real part, then imaginary part.
+
+        ``field`` is told how accurate they are. This analysis may be older than the caller's.
+        """
         values = []
         for group, radius in zip(self.groups, self.radii):
             if len(group) == 1:
                 values.append(radius.value)
                 continue
-            found = self.field.eigenvalues(self.matrix[np.ix_(group, group)])
+            found = field.eigenvalues(self.matrix[np.ix_(group, group)])
             found.sort(key=lambda z: -z.real)
             found[0] = radius.value
             # A group of period p has exactly p eigenvalues on the outer circle.
@@ -102,4 +105,4 @@ class Dominant:
                 rings.append([])
             rings[-1].append(z)
         ordered = [z for ring in rings for z in sorted(ring, key=lambda z: (-z.real, -z.imag))]
-        return self.field.complex_array(ordered)
+        return field.complex_array(ordered)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -28,6 +29,7 @@ MOST_MAGNIFICATION = 1e5
 _MOST_COMBINED = 1e7
 # mpmath is tried unasked only for programs of up to this many elementary operations.
 _MOST_WORK = 3e6
+_MOST_POLYNOMIAL_WORK = 5e10
 _MOST_EXTRA_DIGITS = 1500
 _KEEP_SIGN = {
     *("zeros", "transpose", "reshape", "broadcast", "take", "place", "rates", "require"),
@@ -57,6 +59,11 @@ def in_floats(
         if magnification > MOST_MAGNIFICATION and affordable:
             precise = in_digits(program, parameters, 17, values)
             return [p.astype(r.dtype) for p, r in zip(precise, results)]
+        if magnification > MOST_MAGNIFICATION and evaluator.spectra:
+            evaluator.drop_spoiled_eigenvalues()
+            rough, results = results, evaluator.run(program)
+            if any((np.isnan(a) > np.isnan(b)).any() for a, b in zip(results, rough)):
+                return _with_exact_eigenvalues(program, evaluator, results)
     if magnification > 100 * MOST_MAGNIFICATION:
         warn(
             "The matrix is ill-conditioned, and too large to redo in more digits unasked. Some "
@@ -65,6 +72,31 @@ def in_floats(
         )
     _refuse_if_undefined(results, evaluator)
     return [result + 0.0 for result in results]
+
+
+def _with_exact_eigenvalues(
+    program: Program, evaluator: NumberEvaluator, results: list[np.ndarray]
+) -> list[np.ndarray]:
+    """Redo ``results``, which need eigenvalues that rounding spoils, if that takes seconds."""
+    if all(map(_has_quick_polynomial, evaluator.spectra.values())):
+        with suppress(NoAnswerError):
+            precise = in_digits(program, evaluator.parameters, 17, evaluator.values, most_runs=2)
+            return [p.astype(r.dtype) for p, r in zip(precise, results)]
+    reason = (
+        "The matrix is ill-conditioned: rounding spoils its lesser eigenvalues, and it is too "
+        "large to redo in more digits unasked. Use evaluate(..., digits=15), which is slow."
+    )
+    if np.isnan(results[0]).all():
+        raise NoAnswerError(reason)
+    warn(f"{reason} What needs them is NaN.")
+    return results
+
+
+def _has_quick_polynomial(matrix: np.ndarray) -> bool:
+    """The exact characteristic polynomial costs the size to the fourth, times the digits."""
+    size, entries = len(matrix), matrix[matrix != 0]
+    digits = 4 if np.allclose(entries, entries.round(8), rtol=1e-14, atol=0) else 40
+    return len(entries) <= 10 * size and size**4 * digits <= _MOST_POLYNOMIAL_WORK
 
 
 def _may_cancel(program: Program, evaluator: NumberEvaluator) -> bool:
@@ -108,7 +140,11 @@ def _term_sizes(
 
 
 def in_digits(
-    program: Program, parameters: Parameters, digits: int, values: Values | None = None
+    program: Program,
+    parameters: Parameters,
+    digits: int,
+    values: Values | None = None,
+    most_runs: float = math.inf,
 ) -> list[np.ndarray]:
     """The outputs as arrays of mpmath numbers, each right to ``digits`` significant digits."""
     from symdemog._backends.numeric.digits import Digits
@@ -116,14 +152,18 @@ def in_digits(
     # Two runs would agree if both lost a term that is tiny beside the others.
     spread = _spread(program, {**parameters.numbers, **(values or {})})
     extra, earlier = min(max(15, spread + 5), _MOST_EXTRA_DIGITS // 3), None
-    while extra <= _MOST_EXTRA_DIGITS:
+    # A cell that has settled stays so. A zero comes as 0 in one run and as a trace of rounding in
+    # the next, so among many there may be no run in which all settle at once.
+    settled = [np.full(program.steps[k].shape, None) for k in program.outputs]
+    while extra <= _MOST_EXTRA_DIGITS and (most_runs := most_runs - 1) >= 0:
         field = Digits(digits + extra)
         evaluator = NumberEvaluator(field, parameters, values or {})
         with np.errstate(all="ignore"):
             results = evaluator.run(program)
             if earlier is not None and field.magnification * field.epsilon < 1e-20:
-                settled = [settle(field, a, b, digits, extra) for a, b in zip(earlier, results)]
-                if all(result is not None for result in settled):
+                tables = zip(earlier, results, settled)
+                agreed = [settle(field, a, b, digits, extra, known) for a, b, known in tables]
+                if all(table is not None for table in agreed):
                     _refuse_if_undefined(settled, evaluator)
                     return settled
         extra, earlier = 2 * extra + 15, results
@@ -142,20 +182,25 @@ def _spread(program: Program, values: Mapping[str, Any]) -> int:
     return int(np.abs(np.log10(sizes[(sizes > 0) & np.isfinite(sizes)])).max(initial=0))
 
 
-def settle(field: Any, earlier: np.ndarray, later: np.ndarray, digits: int, extra: int) -> Any:
-    """``later`` if ``earlier`` confirms it. What shrinks as the precision rises is zero."""
-    ctx, result = field.ctx, field.zeros(later.shape)
+def settle(
+    field: Any, earlier: np.ndarray, later: np.ndarray, digits: int, extra: int, known: Any = None
+) -> Any:
+    """``later`` if ``earlier`` confirms it. What shrinks as the precision rises is zero.
+
+    ``known`` collects the cells that are confirmed, over several calls; the others are None.
+    """
+    ctx, result = field.ctx, np.full(later.shape, None) if known is None else known
     close, shrunk = ctx.mpf(10) ** -(digits + 1), ctx.mpf(10) ** -(extra // 3)
     for position, pair in enumerate(zip(earlier.flat, later.flat)):
         a, b = map(ctx.convert, pair)
         if ctx.isfinite(a) != ctx.isfinite(b):
-            return None
+            continue
         if ctx.isfinite(b) and abs(a - b) > close * abs(b):
             if abs(b) > shrunk * abs(a):
-                return None
+                continue
             b = ctx.zero
         result.flat[position] = b
-    return result
+    return None if any(x is None for x in result.flat) else result
 
 
 def _refuse_if_undefined(results: list[np.ndarray], evaluator: NumberEvaluator) -> None:

@@ -25,6 +25,7 @@ from symdemog._formula.tree import is_huge
 
 JITTER = 1e-13
 _MOST_COUNT = 10_000
+_MOST_MOVE = 1e-6
 # Drawn once, since a generator costs more than a small model. The length is a prime, so that the
 # rows of a large matrix are not disturbed alike.
 _SHAKES = 1 + JITTER * np.random.default_rng(0).uniform(-1, 1, 10_007)
@@ -53,6 +54,8 @@ class NumberEvaluator(Evaluator):
         self.field, self.parameters, self.values = field, parameters, values
         self.cache, self.allowance = cache, allowance
         self.analyses: dict[Any, Any] = {}
+        # The matrices of which all eigenvalues were found, by their keys in ``analyses``.
+        self.spectra: dict[Any, np.ndarray] = {}
         # Where the next disturbance is read from ``_SHAKES``; None before ``shake``.
         self.shaken: int | None = None
         # Why the first infinity or NaN arose.
@@ -227,8 +230,22 @@ class NumberEvaluator(Evaluator):
     def spectrum(self, step: Step, matrix: np.ndarray) -> np.ndarray:
         key = ("spectrum", step.args[0])
         if key not in self.analyses:
-            self.analyses[key] = Dominant(self.field, matrix).eigenvalues()
+            self.analyses[key] = self.dominant(step, matrix).eigenvalues(self.field)
+            self.spectra[key] = matrix
         return self.analyses[key]
+
+    def drop_spoiled_eigenvalues(self) -> None:
+        """From now on, give NaN for an eigenvalue that a slight disturbance moves, and for all
+        that follow it, whose ranks are then unknown.
+
+        Rounding turns an eigenvalue that is repeated k times into a ring of radius 1e-16^(1/k).
+        """
+        for key, matrix in self.spectra.items():
+            values, shakes = self.analyses[key], np.resize(_SHAKES, matrix.shape)
+            again = Dominant(Floats(), (matrix * shakes).T).eigenvalues(Floats())
+            moved = np.abs(values[:, None] - again).min(1)
+            spoiled = moved > _MOST_MOVE * abs(values) + 10 * JITTER * abs(values[0])
+            self.analyses[key] = np.where(np.cumsum(spoiled), complex(np.nan, np.nan), values)
 
 
 def constant_value(field: Floats, parameters: Parameters, name: str) -> Any:

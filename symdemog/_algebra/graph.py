@@ -69,7 +69,8 @@ def reachable(pattern: np.ndarray) -> np.ndarray:
     """1 at ``[i, j]`` if stage j is, or leads to, stage i."""
     reach = np.eye(len(pattern)) + (pattern != 0)
     for _ in range(len(pattern).bit_length()):
-        reach = np.sign(reach @ reach)
+        if not reach.all():
+            reach = np.sign(reach @ reach)
     return reach
 
 

@@ -13,14 +13,14 @@ from symdemog._algebra.program import Step, schedule
 from symdemog._formula.functions import ELEMENTARY
 
 
-def pattern_of(array: Array, *, readable: bool = False) -> np.ndarray:
+def pattern_of(array: Array, *, readable: bool = False, probed: bool = False) -> np.ndarray:
     """False where an element is zero by the structure of the life cycle.
 
     A derivative in a matrix entry treats the entries that are zero as variable too. So use a
-    pattern to choose what to report, and not to leave terms out of a sum. ``readable`` takes
-    the second argument of each ``either``.
+    pattern to choose what to report, and leave terms out of a sum only by a ``probed`` one, which
+    allows for the derivatives being taken. ``readable`` takes the second argument of ``either``.
     """
-    return _Patterns().run(schedule([array], readable=readable))[0].astype(bool)
+    return _Patterns().run(schedule([array], readable=readable, probed=probed))[0].astype(bool)
 
 
 class _Patterns(Evaluator):

@@ -59,22 +59,27 @@ def in_order(outputs: Iterable[Any], below: Callable[[Any], Iterable[Any]]) -> l
     return order[:-1]
 
 
-def schedule(outputs: Sequence[Array], *, readable: bool = False) -> Program:
-    """The program for ``outputs``. ``readable`` takes the branch of ``either`` for closed forms."""
+def schedule(outputs: Sequence[Array], *, readable: bool = False, probed: bool = False) -> Program:
+    """The program for ``outputs``. ``readable`` takes the branch of ``either`` for closed forms.
+
+    ``probed`` keeps each "shift", which changes no value, as a step.
+    """
 
     def below(node: Array) -> tuple[Array, ...]:
         if node.op == "either":
             return (node.args[readable],)
-        return node.args[:1] if node.op == "shift" else node.args
+        if node.op == "shift":
+            return () if probed else node.args[:1]
+        return node.args
 
     steps: list[Step] = []
     position: dict[Array, int] = {}
     known: dict[Hashable, int] = {}
     for node in in_order(outputs, below):
-        if node.op in ("either", "shift", "label"):
+        if node.op in ("either", "label") or (node.op == "shift" and not probed):
             position[node] = position[below(node)[0]]
             continue
-        args = tuple([position[arg] for arg in node.args])
+        args = tuple([position[arg] for arg in below(node)])
         key = (node.op, args, node.shape, _key(node.attr))
         position[node] = known.setdefault(key, len(steps))
         if position[node] == len(steps):

@@ -10,6 +10,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from symdemog._algebra.array import Array, broadcast, masked, place, take
+from symdemog._algebra.graph import Graph
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
     ARRAY_FUNCTIONS,
     deflate,
@@ -19,6 +21,7 @@ from symdemog._algebra.primitives import (
     perron_gradient,
     perron_vector,
     solve,
+    unit,
 )
 from symdemog._errors import NoAnswerError
 from symdemog._formula.functions import ELEMENTARY
@@ -109,7 +112,15 @@ def _solve(node: Array, g: Array, index: int) -> Array:
 
 
 def _perron_root(node: Array, g: Array, index: int) -> Array:
-    return g * perron_gradient(node.args[0], node.attr)
+    (matrix,) = node.args
+    gradient, pattern = perron_gradient(matrix, node.attr), pattern_of(matrix, probed=True)
+    # With one stage on loops, as for R0 with one type of newborn, the root is that stage's entry.
+    # It then has a derivative even at 0, where it ties with all the other stages.
+    stays = pattern.diagonal()
+    if stays.sum() == 1 and len(Graph(pattern).groups()) == len(stays):
+        entry = unit(matrix.size, int(stays.argmax()) * (len(stays) + 1)).reshape(*matrix.shape)
+        gradient = either(entry, gradient)
+    return g * gradient
 
 
 def _perron_vector(node: Array, g: Array, index: int) -> Array:

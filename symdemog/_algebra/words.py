@@ -8,9 +8,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from symdemog._algebra.array import Array, as_array, masked
-from symdemog._algebra.primitives import either, function, nonzero, sqrt, undefined
+from symdemog._algebra.array import Array, as_array, masked, ones, zeros
+from symdemog._algebra.primitives import either, function, nonzero, sqrt, undefined, xlogx
 from symdemog._algebra.tolerances import ROUNDING
+
+# How a formula refuses a draw for which it would have had to be written another way.
+OTHER_STRUCTURE = (
+    "At these values the life cycle has another structure than at the model's own: other stages "
+    "are absent, never die or last longest. Give the model values like these, with model.at(...)."
+)
 
 
 def where(condition: Any, a: Any, b: Any) -> Array:
@@ -34,6 +40,11 @@ def is_finite(x: Any) -> Array:
         variance = where(is_finite(mean), squares - mean**2, mean)
     """
     return function("is_finite", x)
+
+
+def is_defined(x: Array) -> Array:
+    """0 where ``x`` is NaN, and 1 elsewhere, infinities included. In a closed form it is 1."""
+    return either(is_finite(1 / (1 + x * x)), ones(x.shape))
 
 
 def is_positive(x: Array) -> Array:
@@ -64,6 +75,15 @@ def rounded(x: Any) -> Array:
         centre = either(rounded(mean), mean)
     """
     return function("rint", x)
+
+
+def jumps_at_zero(x: Array) -> Array:
+    """Zeros, whose derivative is NaN where an element of ``x`` is 0 and moves, and 0 elsewhere.
+
+    Added to a result that ``nonzero(x)`` makes jump, it denies it a slope there.
+    """
+    at_zero = where(x, 1, x)
+    return either(xlogx(at_zero) - xlogx(at_zero), zeros(x.shape))
 
 
 def nan_if_negative(x: Array, slack: float = 0) -> Array:

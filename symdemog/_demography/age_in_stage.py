@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from symdemog._algebra.array import Array, as_array
 from symdemog._algebra.graph import Graph
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import Root, nonzero, perron_root, perron_vector, require
 from symdemog._algebra.words import where
 from symdemog._demography.age_axis import offset, powers, row_count, with_ages
 from symdemog._demography.moments import Times
 from symdemog._demography.newborns import newborn_distribution
-from symdemog._demography.structure import at_values, life_cycle, stable_rate, stable_vector
+from symdemog._demography.structure import (
+    at_values,
+    life_cycle,
+    same_structure,
+    stable_rate,
+    stable_vector,
+)
 from symdemog._model.lifting import lift, lifted, pooled, pooling, unlifted
 from symdemog._model.quantity import peek, quantity
 from symdemog._model.start import Start, start_mix
@@ -34,7 +41,7 @@ def mean_age_in_stage(model: View, *, first_age: int = 0) -> Array:
     14.803
     """
     whole = lift(model)
-    mean = _joined(list(_populations(whole)), lambda each: each.ages.mean(pooling(whole)))
+    mean = _joined(whole, _populations(whole), lambda each: each.ages.mean(pooling(whole)))
     return model.by_stage(mean + offset(first_age))
 
 
@@ -48,8 +55,8 @@ def age_in_stage_variance(model: View) -> Array:
     >>> round(float(sd.age_in_stage_variance(orchid)["flowering"]) ** 0.5, 3)
     7.498
     """
-    populations = list(_populations(whole := lift(model)))
-    return model.by_stage(_joined(populations, lambda each: each.ages.variance(pooling(whole))))
+    populations = _populations(whole := lift(model))
+    return model.by_stage(_joined(whole, populations, lambda p: p.ages.variance(pooling(whole))))
 
 
 @quantity
@@ -66,7 +73,7 @@ def age_in_stage_distribution(
     """
     populations, first = list(_populations(whole := lift(model))), offset(first_age)
     rows = max(each.row_count(whole, first, max_age) for each in populations)
-    table = _joined(populations, lambda p: pooled(whole, p.table(rows)) / pooled(whole, p.w))
+    table = _joined(whole, populations, lambda p: pooled(whole, p.table(rows)) / pooled(whole, p.w))
     return with_ages(model, table, first)
 
 
@@ -171,11 +178,21 @@ def _populations(model: View) -> Iterator[_Population]:
             yield _Population(w, nonzero(w) * closed, ages)
 
 
-def _joined(populations: list[_Population], value: Callable[[_Population], Array]) -> Array:
+def _joined(
+    model: View, populations: Iterable[_Population], value: Callable[[_Population], Array]
+) -> Array:
     """For each stage, the value in the first population that it is present in; else NaN."""
-    result = value(populations[0])
-    covered = populations[0].present
-    for population in populations[1:]:
+    whole, *parts = populations
+    result, covered = value(whole), whole.present
+    for population in parts:
         result = where(population.present * (1 - covered), value(population), result)
         covered = nonzero(covered + population.present)
-    return result
+    if unlifted(model) is not model:
+        return result
+    # NaN is right for stages that empty: none is fed from outside, and their arcs all run one way.
+    rates, left = life_cycle(model), 1 - covered
+    values = at_values(model, rates)
+    groups = Graph(pattern_of(rates) if values is None else values != 0).groups()
+    rank = np.argsort(np.concatenate(groups))
+    backwards = rates * (rank[:, None] <= rank)
+    return same_structure(model, result, left @ (rates @ covered + backwards @ left))

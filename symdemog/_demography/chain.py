@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, stack
+from symdemog._algebra.array import Array, as_array, stack
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
@@ -13,6 +13,7 @@ from symdemog._algebra.primitives import (
     deflate,
     diagonal,
     labelled,
+    nonzero,
     perron_gradient,
     perron_root,
     perron_vector,
@@ -21,10 +22,12 @@ from symdemog._algebra.primitives import (
     unit,
 )
 from symdemog._demography.growth import positive_growth_rate
+from symdemog._demography.structure import at_values, same_structure
 from symdemog._errors import InputError, unknown
 from symdemog._model.kinds.derived import Matrices, transformation
 from symdemog._model.lifting import lifted_and_summed
 from symdemog._model.quantity import peek, quantity
+from symdemog._model.start import Start, start_mix
 from symdemog._model.view import View
 
 
@@ -36,13 +39,17 @@ def dominant(model: View, matrix: str) -> tuple[Array, Array, Root]:
         return model.projection, positive_growth_rate(model), model.growth
     if matrix != "survival":
         raise unknown("matrix", matrix, ["projection", "survival"])
+    return _among_survivors(model, model.survival)
+
+
+def _among_survivors(model: View, survival: Array) -> tuple[Array, Array, Root]:
     root = Root(model.stages, "rho", "keep their survivors at a rate of")
-    rate = perron_root(model.survival, root)
+    rate = perron_root(survival, root)
     message = (
         "No one lives indefinitely: a survivor never returns to a stage, so there is no long run "
         "among survivors. For a life table that ends, see keyfitz_entropy."
     )
-    return model.survival, require(rate, rate, message), root
+    return survival, require(rate, rate, message), root
 
 
 def chain_stages(model: View, matrix: str) -> np.ndarray:
@@ -117,18 +124,48 @@ def stationary_distribution(model: View, *, matrix: str = "projection") -> Array
 
 @quantity
 @lifted_and_summed
-def quasi_stationary_distribution(model: View) -> Array:
+def quasi_stationary_distribution(model: View, start: Start | None = None) -> Array:
     """The stages of the survivors of a very old cohort.
 
-    The right dominant eigenvector of the survival matrix, summing to 1. For the stages that
-    those survivors have passed through, see ``stationary_distribution(matrix="survival")``.
-    Refused if every life ends by a fixed age.
+    The right dominant eigenvector of the survival matrix, summing to 1; with ``start``, of the
+    part that this cohort can reach. For the stages that the survivors have passed through, see
+    ``stationary_distribution(matrix="survival")``. Refused if every life ends by a fixed age.
 
     >>> sd.quasi_stationary_distribution(sd.Model(survival=[[0.5, 0], [0.25, 0.25]])).tolist()
     [0.5, 0.5]
     """
-    rates, rate, root = dominant(model, "survival")
-    return model.by_stage(_given(rate, perron_vector(rates, root)))
+    if start is None:
+        rates, rate, root = dominant(model, "survival")
+        return model.by_stage(_given(rate, perron_vector(rates, root)))
+    mix, survival = start_mix(model, start), model.survival
+    possible, kept = _in_play(model, mix)
+    rates, rate, root = _among_survivors(model, survival if kept.all() else survival * kept)
+    escapes = (possible & ~kept) @ (mix + survival @ kept)
+    misses = 1 - nonzero(perron_vector(rates, root, left=True) @ mix)
+    shares = same_structure(model, perron_vector(rates, root), escapes + misses)
+    return model.by_stage(_given(rate, shares))
+
+
+def _in_play(model: View, mix: Array) -> tuple[np.ndarray, np.ndarray]:
+    """The stages that a cohort might reach; and those less any that, being out of its reach at the
+    model's values, would outlast it. The others matter to a derivative that opens an arc."""
+    survival, stages = model.survival, np.arange(model.size)
+    first = np.flatnonzero(pattern_of(mix, probed=True))
+    possible = np.isin(stages, Graph(pattern_of(survival, probed=True)).descendants(first))
+    kept, values, shares = possible.copy(), at_values(model, survival), at_values(model, mix)
+    if values is None or shares is None:
+        return possible, kept
+
+    def rate(group: list[int]) -> float:
+        return float(peek(model, perron_root(as_array(values[np.ix_(group, group)]))))
+
+    graph = Graph(values != 0)
+    reached = graph.descendants(np.flatnonzero(shares))
+    least = rate(reached) * (1 - 1e-9)
+    for group in graph.groups():
+        if kept[group[0]] and group[0] not in reached and rate(group) >= least:
+            kept[graph.ancestors(group)] = False
+    return possible, kept
 
 
 @quantity

@@ -39,7 +39,8 @@ def life_table(
     means = {"survival": model.survival.sum(0)}
     if given := given_table(model):
         start = model.stages[0] if start is None else start
-        if isinstance(start, str | int):  # Its stages are ages, so the rows must go on from there.
+        # Its stages are ages, so the rows must go on from there.
+        if isinstance(start, str | int | np.integer):
             with located("start"):
                 first_age = offset(first_age) + model.position(start)
     elif start is None:

@@ -26,7 +26,7 @@ from symdemog._algebra.primitives import (
 from symdemog._algebra.words import is_finite, no_closed_form
 from symdemog._demography.age_axis import longest_life, powers, steps_while
 from symdemog._demography.growth import positive_growth_rate
-from symdemog._demography.structure import at_values
+from symdemog._demography.structure import at_values, same_structure
 from symdemog._errors import MissingValueError, TooLargeError
 from symdemog._model.lifting import lifted, unlifted
 from symdemog._model.quantity import peek, quantity
@@ -37,7 +37,7 @@ from symdemog._model.view import View
 _REMAINDER, _MOST_REMAINDER = 1e-55, 1e-15
 # Added at old ages, so that a term that underflows is not taken for a true zero.
 _FLOOR = 1e-150
-_MOST_AGES = 2**19
+_MOST_AGES = 2**22
 _ENDLESS = (
     "This entropy has no closed form: it is an endless sum over ages at which individuals are in "
     "several stages. It has values and sensitivities; {} has a closed form."
@@ -61,13 +61,13 @@ def keyfitz_entropy(model: View, start: Start | None = None) -> Array:
         return _keyfitz(model, start_mix(model, start))
     stages = unlifted(model)
     mortal = np.ones(stages.size, dtype=bool)
-    if (life := at_values(model, _fates(model)[0])) is not None:
-        mortal = np.isfinite(life[: stages.size])
+    if (life := at_values(model, expectancy := _fates(model)[0][: stages.size])) is not None:
+        mortal = np.isfinite(life)
     cells = [
         _keyfitz(model, unit(model.size, k)) if mortal[k] or not mortal.any() else math.nan
         for k in range(stages.size)
     ]
-    return stages.by_stage(stack(cells))
+    return stages.by_stage(same_structure(model, stack(cells), is_finite(expectancy) @ ~mortal))
 
 
 @quantity
@@ -112,18 +112,20 @@ def demetrius_entropy(model: View, *, discounted: bool = True) -> Array:
     total = require(
         total, is_finite(total), "Some breeders never die, so their births have no total."
     )
+    # If each age has one path, log p_x is a sum along it, and visits count the terms.
+    visits = z * solve(z, model.survival, newborns)
+    by_path = log(total) - (future @ xlogx(step) @ visits + xlogx(births) @ visits) / total
+    if _has_one_endless_path(model, newborns):
+        return by_path
     ages = _Ages(model, step, newborns, future)
     shares = ages.table(births) / total
     late = np.arange(shares.size) >= 2 * model.size
     shares = shares + _FLOOR * nonzero(late @ shares) * late if ages.endless else shares
     series = ages.complete(-xlogx(shares).sum())
-    if not _classified_by_age(model, newborns):
+    if not _classified_by_age(model, newborns, readable=True):
         reason = _ENDLESS.format("population_entropy")
         return no_closed_form(series, reason) if ages.endless else series
-    # Each age has one path, so log p_x is a sum along it, and visits count the terms.
-    visits = z * solve(z, model.survival, newborns)
-    logs = future @ xlogx(step) @ visits + xlogx(births) @ visits
-    return either(series, log(total) - logs / total)
+    return either(series, by_path)
 
 
 def _newborns(model: View) -> Array:
@@ -147,6 +149,9 @@ def _mortal(expectancy: Array) -> Array:
 def _keyfitz(model: View, cohort: Array) -> Array:
     expectancy, deaths = _fates(model)
     total = _mortal(cohort @ expectancy)
+    by_stage = solve(1, model.survival.T, expectancy * deaths)
+    if _has_one_endless_path(model, cohort):
+        return cohort @ by_stage / total
     ages = _Ages(model, model.survival, cohort, expectancy)
     alive = ages.table(ones(model.size))
     if ages.endless:
@@ -156,19 +161,24 @@ def _keyfitz(model: View, cohort: Array) -> Array:
     lost = ages.table(expectancy) * (ages.table(deaths) / alive)
     # The ages left out are reckoned by stage. That is exact where mortality is constant, so that
     # a sensitivity that is 0 comes out as 0, and not as a trace of the remainder.
-    by_stage = solve(1, model.survival.T, expectancy * deaths)
     rest = ages.beyond(by_stage) if ages.endless else 0
     series = ages.complete((lost.sum() + rest) / total)
-    if _classified_by_age(model, cohort):
+    if _classified_by_age(model, cohort, readable=True):
         return either(series, cohort @ by_stage / total)
     if ages.endless:
         return no_closed_form(series, _ENDLESS.format("keyfitz_entropy_given_stage"))
     return either(series, lost[np.flatnonzero(pattern_of(alive))].sum() / total)
 
 
-def _classified_by_age(model: View, cohort: Array) -> bool:
-    """Whether the cohort is in one stage at each age."""
-    pattern, stages = pattern_of(model.survival), pattern_of(cohort, readable=True)
+def _has_one_endless_path(model: View, cohort: Array) -> bool:
+    """Whether the formula by stage can replace an endless sum, in any derivative being taken."""
+    endless = longest_life(model.survival, pattern_of(cohort)) is None
+    return endless and _classified_by_age(model, cohort, probed=True)
+
+
+def _classified_by_age(model: View, cohort: Array, **which: bool) -> bool:
+    """Whether the cohort is in one stage at each age, by the options of ``pattern_of``."""
+    pattern, stages = pattern_of(model.survival, **which), pattern_of(cohort, **which)
     for _ in range(model.size + 1):
         if stages.sum() > 1:
             return False

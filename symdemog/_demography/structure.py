@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.array import Array
+from symdemog._algebra.array import Array, stack
 from symdemog._algebra.pattern import pattern_of
-from symdemog._algebra.primitives import perron_root, perron_vector, require
-from symdemog._algebra.program import in_order
+from symdemog._algebra.primitives import either, nonzero, perron_root, perron_vector, require
+from symdemog._algebra.program import schedule
+from symdemog._algebra.words import OTHER_STRUCTURE, snapped
 from symdemog._errors import InputError, MissingValueError, NoAnswerError
 from symdemog._model.kinds.life_table import LifeTable
-from symdemog._model.protocol import file_fields
+from symdemog._model.protocol import file_fields, parameters_of
 from symdemog._model.quantity import peek
 from symdemog._model.view import View
 
@@ -67,10 +68,7 @@ def only_newborn_stage(model: View) -> int | None:
 
     None also within a derivative in the entries of a matrix: any entry may then turn positive.
     """
-    offspring = model.offspring
-    if any(node.op == "probe" and node.shape for node in in_order([offspring], lambda n: n.args)):
-        return None
-    rows = np.flatnonzero(pattern_of(offspring).any(1))
+    rows = np.flatnonzero(pattern_of(model.offspring, probed=True).any(1))
     return int(rows[0]) if len(rows) == 1 else None
 
 
@@ -82,3 +80,18 @@ def at_values(model: View, x: Array) -> np.ndarray | None:
         return None
     except NoAnswerError:
         return np.full(x.shape, np.nan)
+
+
+def same_structure(model: View, x: Array, doubt: Array) -> Array:
+    """``x``, which was written for what ``at_values`` showed, refused where ``doubt`` is not zero.
+
+    Every such choice needs this, or a draw unlike the model would get a wrong cell in silence. At
+    the model's own values ``x`` stands, whatever the doubt.
+    """
+    if doubt.op == "zeros" or not (names := schedule([x, doubt]).parameters):
+        return x
+    own = parameters_of(model.model).numbers
+    if own.keys() >= set(names) and np.any(at_values(model, doubt) != 0):
+        shares = [(Array("parameter", (), (), k) - own[k]) / (own[k] or 1) for k in names]
+        doubt = doubt * abs(snapped(stack(shares))).sum()
+    return either(require(x, 1 - nonzero(doubt), OTHER_STRUCTURE), x)

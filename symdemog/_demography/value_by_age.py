@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from symdemog._algebra.array import Array, as_array, zeros
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.pattern import pattern_of
-from symdemog._algebra.primitives import Root, nonzero, perron_vector, require
+from symdemog._algebra.primitives import Root, diagonal, nonzero, perron_vector, require
 from symdemog._demography.cohort import Cohort
 from symdemog._demography.newborns import value_in_newborns
-from symdemog._demography.structure import at_values
+from symdemog._demography.structure import at_values, same_structure
 from symdemog._model.lifting import lifted
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start, start_mix
@@ -51,13 +49,15 @@ def reproductive_value_limit(model: View, start: Start | None = None) -> Array:
     3.0
     """
     v, mix = value_in_newborns(model), None if start is None else start_mix(model, start)
-    limit = known = zeros((model.size if mix is None else 1,))
-    left = 1 - known
-    for z, leads_there, holds in _old_age(model):
-        here = left * (leads_there if mix is None else nonzero(mix @ leads_there))
+    limit = known = sure = zeros((model.size if mix is None else 1,))
+    left, (fates, changed) = 1 - known, _old_age(model)
+    for z, u, holds in fates:
+        here = left * nonzero(u if mix is None else mix @ u)
         limit, known, left = limit + here * (v @ z), known + here * holds, left - here
+        # Where survivors can stay in a stage they cannot cycle, whatever else has changed.
+        sure = sure + here * holds * nonzero((u * z) @ diagonal(model.survival))
     limit = require(
-        limit / known,
+        same_structure(model, limit / known, (1 - sure).sum() * changed),
         known.sum(),
         "Reproductive value has no single limit in old age: the cohort dies out in a fixed time, "
         "cycles between stages, or lasts equally long in several groups of stages. "
@@ -66,14 +66,16 @@ def reproductive_value_limit(model: View, start: Start | None = None) -> Array:
     return model.by_stage(limit) if mix is None else limit[0]
 
 
-def _old_age(model: View) -> Iterator[tuple[Array, Array, Array]]:
+def _old_age(model: View) -> tuple[list[tuple[Array, Array, Array]], Array]:
     """Each distribution that survivors settle into, from the one that lasts longest.
 
-    With it come the stages that lead to it (marked with 1), and 1 if it holds for them.
+    With it come weights for the stages that lead to it, and 1 if it holds for them. The second
+    result is 0 while the arcs and the order of the groups are those that this list was made for.
     """
     root = Root(model.stages, "zeta", "keep their survivors at the rate")
     values = at_values(model, model.survival)
-    graph = Graph(pattern_of(model.survival) if values is None else values != 0)
+    graph = Graph(arcs := pattern_of(model.survival) if values is None else values != 0)
+    fates, changed = [], abs(nonzero(model.survival) - arcs).sum()
     loops = [group for group in graph.groups() if graph.period(group)]
     kept = np.ones(model.size, dtype=bool)
     while loops := [group for group in loops if kept[group[0]]]:
@@ -83,10 +85,12 @@ def _old_age(model: View) -> Iterator[tuple[Array, Array, Array]]:
         # At other values of the parameters, survivors may leave for a longer-lasting stage.
         closed = 1 - nonzero((1 - inside) @ model.survival @ inside)
         if (shares := at_values(model, u * z)) is None:
-            yield z, nonzero(u), closed * int(all(graph.period(group) == 1 for group in loops))
-            return
+            fates.append((z, u, closed * int(all(graph.period(group) == 1 for group in loops))))
+            return fates, changed + int(len(loops) > 1)
         if not (shares > 0).any():
-            return
+            return fates, changed + 1
         lasting = np.flatnonzero(shares > 0).tolist()
-        yield z, nonzero(u), closed * int(graph.period(lasting) == 1)
+        fates.append((z, u, closed * int(graph.period(lasting) == 1)))
+        changed = changed + (u * z) @ (shares == 0)
         kept[graph.ancestors(lasting)] = False
+    return fates, changed

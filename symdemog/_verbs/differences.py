@@ -17,6 +17,8 @@ from symdemog._formula.parameters import Parameters
 _DIGITS = 120
 # The truncation error is of this relative size, far below anything a float can show.
 STEP = Fraction(1, 10**45)
+# A change of this share over one step is a jump, or a slope without bound.
+_LEAST_JUMP = 1e-30
 
 
 def differences(
@@ -24,8 +26,8 @@ def differences(
 ) -> np.ndarray:
     """One row for each element of the output, and one column for each name.
 
-    Steps are one-sided, so a parameter may sit on a boundary such as ``a_2 = 1``. A column is NaN
-    if a step either way leaves the admissible models.
+    Steps are one-sided, so a parameter may sit on a boundary such as ``a_2 = 1``. A cell is NaN if
+    a step either way leaves the admissible models, or makes it jump, as opening an arc can.
     """
     field = Digits(_DIGITS)
 
@@ -35,6 +37,15 @@ def differences(
             return evaluator.run(program)[0].reshape(-1)
         except SymdemogError:
             return None
+
+    def quotients(name: str, change: Fraction) -> np.ndarray | float:
+        if (moved := at({**point, name: point[name] + change})) is None:
+            return np.nan
+        gap = moved - base
+        large = np.abs(gap) > _LEAST_JUMP * np.abs(moved)
+        if large.any() and (nearer := at({**point, name: point[name] + change / 2})) is not None:
+            gap[large & (np.abs(moved - nearer) < 1e-10 * np.abs(gap))] = field.nan
+        return (gap / field.number(change)).astype(float)
 
     size = int(np.prod(program.steps[program.outputs[0]].shape))
     result, used = np.full((size, len(names)), np.nan), set(program.parameters)
@@ -47,7 +58,6 @@ def differences(
                 continue
             step = STEP * (abs(point[name]) or 1)
             for change in (step, -step):
-                if (moved := at({**point, name: point[name] + change})) is not None:
-                    result[:, k] = ((moved - base) / field.number(change)).astype(float)
-                    break
+                if (missing := np.isnan(result[:, k]))[field.finite(base)].any():
+                    np.copyto(result[:, k], quotients(name, change), where=missing)
     return result

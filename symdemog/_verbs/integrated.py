@@ -10,6 +10,7 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, place, stack
 from symdemog._algebra.primitives import axes_of, labelled, nonzero, require
+from symdemog._algebra.words import jumps_at_zero
 from symdemog._errors import InputError, located, unknown
 from symdemog._model.changes import read_change, read_matrix
 from symdemog._model.quantity import Quantity, answer
@@ -65,6 +66,9 @@ def _integrated(quantity: Quantity, view: View, wrt: str, step: Any, compensatio
     # 0/0 in each cell of a column that holds a single entry, and 0 elsewhere.
     several = nonzero(others @ present + present - 1)
     marks = several / several - 1
+    # An entry that leaves 0 starts to move, and at once takes its full share of making up.
+    opens = jumps_at_zero(rates)
+    marks = marks + (opens if weights is rates else opens + present * (others @ opens))
 
     slopes = derivative(quantity, view, f"{wrt} matrix")
     rows = slopes.reshape(slopes.size // rates.size, rates.size)

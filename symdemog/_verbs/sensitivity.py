@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from symdemog._algebra.array import Array, place, stack, take
 from symdemog._algebra.derivatives import jacobian, pushforward
 from symdemog._algebra.primitives import axes_of, either, labelled, nonzero, require, undefined
 from symdemog._algebra.program import in_order
+from symdemog._algebra.words import is_defined, where
 from symdemog._errors import InputError, located, unknown
 from symdemog._formula.values import check_name
 from symdemog._model.changes import read_change, read_matrix
@@ -66,11 +68,21 @@ def second_derivatives(quantity: Quantity, model: Any, wrt: Wrt = None) -> Any:
 
     def twice(view: View) -> Array:
         inner = _Inputs.read(view, wrt)
-        return _derivative(
+        table = _derivative(
             lambda probed: _derivative(lambda v: trace(quantity, v), probed, inner), view, inner
         )
+        return _symmetric(table, math.prod(map(len, inner.axes)))
 
     return answer(model, twice)
+
+
+def _symmetric(table: Array, count: int) -> Array:
+    """An infinite first derivative cannot be differentiated again, but the other order may work."""
+    if count == 1:
+        return table
+    mirror = np.arange(table.size).reshape(-1, count, count).swapaxes(1, 2).reshape(table.shape)
+    filled = where(is_defined(table), table, take(table, mirror))
+    return labelled(either((filled + take(filled, mirror)) / 2, table), *axes_of(table))
 
 
 def derivative(

@@ -105,7 +105,8 @@ def test_fifty_digits():
 
 
 def test_a_draw_that_outlives_the_sum_is_marked_and_one_that_underflows_is_not():
-    fast = sd.compile(first_stage, sd.Model(survival=[["s"]], parameters={"s": 0.1}))
+    model = sd.Model(survival=[["s/2", 0], ["s/2", "s"]], parameters={"s": 0.1})
+    fast = sd.compile(first_stage, model)
     with pytest.warns(sd.SymdemogWarning):
         result = fast(s=[1e-9, 0.3, 0.99])
     assert result.ok.tolist() == [True, True, False]
@@ -121,7 +122,10 @@ IMMORTAL = sd.Model(survival=[[0, 0], [0.5, 1]], fertility=[[0, 1], [0, 0]])
         (partial(sd.keyfitz_entropy, IMMORTAL), "never die"),
         (partial(sd.keyfitz_entropy_given_stage, IMMORTAL), "never die"),
         (partial(sd.demetrius_entropy, IMMORTAL, discounted=False), "never die"),
-        (partial(sd.keyfitz_entropy, sd.Model(survival=[[0.9999999]])), "not converged"),
+        (
+            partial(sd.keyfitz_entropy, sd.Model(survival=[[0.5, 0], [0.2, 0.9999999]])),
+            "not converged",
+        ),
         (partial(sd.demetrius_entropy, sd.Model(survival=[[0.5]], fertility=[[0]])), "no births"),
         (partial(sd.derive, sd.demetrius_entropy, MURRE), "no closed form"),
         (partial(sd.derive, first_stage, MURRE), "no closed form"),

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from symdemog._algebra.program import Program
+from symdemog._algebra.words import OTHER_STRUCTURE
 from symdemog._backends.compiled.code import (
     CANCELLED,
     DOUBTFUL,
@@ -277,12 +278,11 @@ class Batch:
 
     def _without_answer(self, values: Values, out: np.ndarray) -> str:
         """An infinite value is worth returning even though it has no sensitivities."""
+        program = self.program.upto(self.program.outputs[0])
         try:
-            value = in_floats(self.program.upto(self.program.outputs[0]), self.parameters, values)[
-                0
-            ]
-        except SymdemogError:
-            return _NO_ANSWER
+            (value,) = in_floats(program, self.parameters, values)
+        except SymdemogError as reason:
+            return _OTHER_STRUCTURE if str(reason) == OTHER_STRUCTURE else _NO_ANSWER
         if not np.isinf(value).any():
             return _NO_ANSWER
         out[: value.size] = value.reshape(-1)
@@ -291,6 +291,7 @@ class Batch:
 
 _INVALID = "with a rate that is negative, missing or not finite"
 _NO_ANSWER = "with no answer (tied groups, or a division by zero)"
+_OTHER_STRUCTURE = "with another structure than the model's (ask model.at(...) for those)"
 _INFINITE = "with an infinite value"
 _NO_SLOPE = "with an undefined sensitivity"
 

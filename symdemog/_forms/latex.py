@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from symdemog._forms.printing import Layout, Line, Printer
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.breaking import WORD, flat
-from symdemog._formula.latex import Latex, aligned, is_tall, portable
+from symdemog._formula.latex import Latex, is_tall, portable
 from symdemog._formula.widths import latex_width
 
 # In points: the page less a little; the widest column of heads; a sign and an exponent.
@@ -32,7 +33,7 @@ class _Compact(Latex):
 
 class LatexLayout(Layout, _Compact):
     room, step = _PAGE - _MOST_MARGIN - _SIGNS, 10
-    gap, colon = r"\quad ", r"{:}\quad "
+    gap, colon = r"\quad ", r"\text{:}\quad "
 
     def width(self, text: str) -> float:
         return latex_width(portable(text))
@@ -71,11 +72,18 @@ class LatexLayout(Layout, _Compact):
                 add("" if k else self.words(heading) + self.gap, line, self.step)
         rows = [f"{left}& {right}" for left, right in cells]
         if display:
-            body = aligned(rows, "align*")
+            body = _stacked(rows, "align*")
             text = f"\\begingroup\\allowdisplaybreaks\n{body}\n\\endgroup"
         else:
-            text = "".join(cells[0]) if len(cells) == 1 else aligned(rows)
+            text = "".join(cells[0]) if len(cells) == 1 else _stacked(rows, "aligned")
         return _merged(text if browser else portable(text))
+
+
+def _stacked(rows: Sequence[str], environment: str) -> str:
+    """With more space between fractions, which would nearly touch."""
+    ends = (r" \\" + "[1ex]" * (is_tall(a) and is_tall(b)) for a, b in pairwise(rows))
+    lines = map("".join, zip(rows, [*ends, ""]))
+    return "\n".join([rf"\begin{{{environment}}}", *lines, rf"\end{{{environment}}}"])
 
 
 def _merged(latex: str) -> str:

@@ -267,8 +267,8 @@ class Layout(Breakable, Printer):
     def page(self, entries: Sequence[Line]) -> str:
         def texts(line: Line, margin: int) -> list[str]:
             """Further lines hang below the formula's start, if that is near."""
-            hang = len(flat(line.head))
-            line = line._replace(head=line.head + WORD) if hang > _MOST_HANG else line
+            if (hang := len(head := flat(line.head))) > _MOST_HANG:
+                line = line._replace(head=self.prose(head) + WORD)
             rows = self.noted(line, _COLUMNS - margin, hang if 0 < hang <= _MOST_HANG else 4)
             return [" " * (margin + int(indent)) + text.rstrip() for indent, text in rows]
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from symdemog._formula.printing import Notation
@@ -67,6 +67,11 @@ def split(parts: Sequence[Span]) -> tuple[str, list[list[Span]]]:
 
 def joined(parts: Sequence[Span]) -> str:
     return "".join(part.text for part in parts)
+
+
+def _lead(parts: Sequence[Span]) -> str:
+    """Up to the first break that is no last resort."""
+    return joined([parts[0], *takewhile(lambda part: part.cost[0], parts[1:])])
 
 
 class Breakable(Notation):
@@ -178,24 +183,26 @@ class Breakable(Notation):
 
         def add(parts: list[Span], steps: int) -> None:
             nonlocal used
-            if used + (size := self.width(text := joined(parts))) <= most or len(parts) == 1:
-                indent, begun = rows[-1]
+            size, (indent, begun) = self.width(text := joined(parts)), rows[-1]
+            # Rather than leave a bracket alone on a line, give up some of the indent.
+            is_whole = len(parts) == 1 or (not begun and size <= most and _lead(parts) == text)
+            if is_whole or used + size <= most:
                 rows[-1] = Row(indent if begun else max(min(indent, most - size), 0), begun + text)
                 used += size
                 return
             kind, (start, *runs) = split(parts)
             indent = hang + self.step * min(steps, _MOST_STEPS) + (kind == ROW)
-            count = len(rows)
-            inner = steps + (kind != WORD)
+            count, inner = len(rows), steps + (kind != WORD)
             add(start, inner)
             for run in runs:
                 # An outer sum goes on from the margin, and not after the end of a broken term.
                 is_due = kind == ROW or (kind == TERM and len(rows) > count)
                 if is_due or used + self.width(joined(run)) > most:
                     fresh = [run[0]._replace(text=self.resumed(run[0].text)), *run[1:]]
-                    is_long = indent + self.width(joined(fresh)) > most
-                    is_early = used < most / 2 and used + self.width(run[0].text) <= most
-                    if not (kind in (SLASH, FACTOR) and is_long and is_early):
+                    # A factor that must be broken anyway may as well begin here.
+                    stays = kind in (SLASH, FACTOR) and used < most / 2
+                    stays = stays and indent + self.width(joined(fresh)) > most
+                    if not (stays and used + self.width(_lead(run)) <= most):
                         rows.append(Row(indent, ""))
                         run, used = run if kind == CUT else fresh, indent
                 count = len(rows)

@@ -72,9 +72,8 @@ def portable(latex: str) -> str:
     return re.sub(r"(?:\\textsf\{[^{}]*\})+", lambda run: run[0].replace(r"}\textsf{", ""), latex)
 
 
-def aligned(lines: Iterable[str], environment: str = "aligned") -> str:
-    body = " \\\\\n".join(lines)
-    return f"\\begin{{{environment}}}\n{body}\n\\end{{{environment}}}"
+def aligned(lines: Iterable[str]) -> str:
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
 def is_tall(latex: str) -> bool:
@@ -100,15 +99,14 @@ class Latex(Typeset):
             return (
                 "".join(rf"\{x}{{" for x in accents[::-1]) + self.word(letter) + "}" * len(accents)
             )
-        is_plain = re.fullmatch(r"[-+*]|([A-Za-z]|[0-9]+)([-+][0-9]*)?", text)
-        return text if is_plain else escaped(text)
+        return text if re.fullmatch(r"[A-Za-z]|[0-9]+", text) else escaped(text)
 
     def subscript(self, base: str, indices: str) -> str:
         return f"{base}_{{{indices}}}"
 
     def words(self, text: str) -> str:
         r"""MathJax takes no command inside ``\text``, so all else stands between the words."""
-        runs = re.split(rf"([A-Za-z0-9{_LATIN} ,.:;()\[\]+=/*'!?-]+)", text)
+        runs = re.split(rf"([A-Za-z0-9{_LATIN} ,.:;()\[\]+=/*'!?-]+)", text.replace("->", "→"))
         return "".join(
             rf"\text{{{run}}}" if k % 2 else escaped(run) for k, run in enumerate(runs) if run
         )
@@ -117,7 +115,7 @@ class Latex(Typeset):
         return rf"\left({text}\right)" if is_tall(text) else f"({text})"
 
     def power(self, base: str, exponent: str) -> str:
-        is_raised = re.search(r"\^\{([-+*]|\\mathrm\{\([^()]*\)\})\}$", base)  # a name such as s^*
+        is_raised = re.search(r"\^\{([-+*]|\([^()]*\))\}$", base)  # a name such as s^*
         return f"{{{base}}}^{{{exponent}}}" if is_raised else f"{base}^{{{exponent}}}"
 
     def times(self, parts: Sequence[str]) -> str:

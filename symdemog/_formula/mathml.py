@@ -32,9 +32,12 @@ class MathML(Typeset):
                 text = f'<mover accent="true">{text}{mark}</mover>'
             return text
         if text in ("⟨", "⟩"):
-            return f'<mo stretchy="false" lspace="0" rspace="0">{text}</mo>'
+            return self.sign(text)
         tag = "mn" if text.isdecimal() else "mi" if len(text) == 1 else "mtext"
         return f"<{tag}>{html.escape(text)}</{tag}>"
+
+    def sign(self, text: str) -> str:
+        return f'<mo stretchy="false" lspace="0" rspace="0">{text.replace("-", "−")}</mo>'
 
     def subscript(self, base: str, indices: str) -> str:
         return f"<msub>{base}<mrow>{indices}</mrow></msub>"

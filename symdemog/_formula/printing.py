@@ -120,13 +120,21 @@ class Typeset(Notation):
             above = (self.power(sign, self.numeral(order)) if order else sign) + self._symbol(of)
             return self.fraction([above], [sign + self._symbol(each) for each in wrt])
         if raised := superscript_parts(name):
-            return self.power(self._symbol(raised[0]), self.word(raised[1]))
+            return self.power(self._symbol(raised[0]), self._script(raised[1]))
         words, bracketed = name_parts(name)
-        base, *indices = map(self.word, words)
+        base, indices = self.word(words[0]), list(map(self._script, words[1:]))
         listed = self.comma.join(indices)
         if bracketed:
             return base + self.group(listed)
         return self.subscript(base, listed) if indices else base
+
+    def _script(self, text: str) -> str:
+        """An index such as ``t+1``, or a mark such as ``*``."""
+        parts = enumerate(re.split(r"([-+*()])", text))
+        return "".join((self.sign if k % 2 else self.word)(part) for k, part in parts if part)
+
+    def sign(self, text: str) -> str:
+        return text
 
     def word(self, text: str) -> str:
         raise NotImplementedError

@@ -88,6 +88,7 @@ def forms():
         sd.derive(sd.stable_stage, sd.example("teasel")),
         sd.derive(sd.life_expectancy, ORCHID),
         sd.derive(sd.life_expectancy, shrinking(14)),
+        sd.derive(sd.life_expectancy, shrinking(13), style="explicit")["1"],
         sd.derive(sd.reproductive_value, ODD),
         sd.euler_lotka(leslie(20)),
         sd.euler_lotka(lefkovitch(12)),
@@ -126,7 +127,7 @@ def test_a_broken_formula_is_read_back_from_text_and_from_latex(text):
     printed = str(form).partition("\nvalid")[0]
     assert "\n" in printed and value(printed) == pytest.approx(value(text), rel=1e-12)
     latex = form.code("latex").partition(r"\text{valid")[0]
-    latex = re.sub(r"\\(begin|end)\{aligned\}|\\\\|&|\\quad|\\bigg?[lr]", "", latex)
+    latex = re.sub(r"\\(begin|end)\{aligned\}|\\\\(\[1ex\])?|&|\\quad|\\bigg?[lr]", "", latex)
     if "pow" not in latex:
         latex = latex.replace(r"\operatorname{sqrt}", r"\sqrt")
         assert value(formula_text(latex, parse(text).names)) == pytest.approx(
@@ -202,6 +203,17 @@ def test_a_note_stands_beside_its_line_or_below_it():
     assert r"x = {} & b\quad \text{[50}\mathrm{\%}\text{ of it]}" in as_latex(
         sheet, ["x = {} ", "= {} "], ["50% of it", None]
     )
+
+
+def test_a_long_head_is_broken_too():
+    text = as_text(sd.derive(sd.growth_rate, sd.Model([["a"]]))._printed, ["long " * 30 + "= "])
+    assert text.split() == ["long"] * 30 + ["=", "a"] and max(map(len, text.splitlines())) <= 100
+
+
+def test_a_large_matrix_in_a_condition_is_given_by_its_entries():
+    text = str(sd.derive(sd.life_expectancy, shrinking(13), style="explicit")["1"])
+    cells = re.findall(r"row (\d+), column (\d+): (.*)", text)
+    assert len(cells) == 24 and all(x == f"p_{i}_{j}" for i, j, x in cells)
 
 
 def test_each_piece_of_mathml_is_whole_and_fits_a_column():

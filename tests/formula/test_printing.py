@@ -13,6 +13,7 @@ from symdemog._claims import typeset
 from symdemog._files.matrices.latex_formulas import formula_text
 from symdemog._formula.latex import Latex, Mathtext, portable
 from symdemog._formula.mathml import MathML
+from symdemog._formula.names import ACCENTS, VARIANTS
 from symdemog._formula.parser import parse
 from symdemog._formula.printing import Notation
 from symdemog._formula.tree import Formula, name
@@ -129,6 +130,7 @@ def test_the_two_powers_of_a_matrix_are_told_apart_in_print():
         (r"\bar{\phi}_{\mathrm{juv}}", r"\bar{\phi}_{\mathrm{juv}}"),
         (r"\varepsilon_{t+1}", r"\varepsilon_{t+1}"),
         ("s_1^*", "s_{1}^{*}"),
+        ("a-1", r"\mathrm{a\text{-}1}"),
         ("é", r"\acute{e}"),
         ("fée", r"\mathrm{f\text{é}e}"),
         ("жизнь_2", r"\mathrm{\textsf{žizn'}}_{2}"),
@@ -149,3 +151,12 @@ def test_tex_names_are_typeset_in_mathml_and_told_from_their_twins():
     assert MathML().name(r"\hat{s}").startswith('<mover accent="true"><mi>s</mi>')
     twins = [r"\sigma", "sigma", "σ"]
     assert len(set(map(Latex(twins).name, twins))) == 3
+
+
+def test_matplotlib_typesets_any_name():
+    from matplotlib.mathtext import MathTextParser
+
+    names = [r"\sigma", "s_{0,1}", r"\hat{s}", "s^*", "выживание", "fée", r"\input{x} 5% #&~^'<$"]
+    names += ["\\" + command + "{s}" for command in ACCENTS] + ["\\" + x for x in VARIANTS]
+    for each in names:
+        assert MathTextParser("path").parse(f"${Mathtext().name(each)}$").glyphs

@@ -14,6 +14,8 @@ from symdemog._formula.widths import latex_width
 
 # In points: the page less a little; the widest column of heads; a sign and an exponent.
 _PAGE, _MOST_MARGIN, _SIGNS = 341, 90, 24
+# KaTeX stops after 1,000 expansions, and a space by name takes several.
+_MOST_MACROS = 150
 
 
 class LatexPrinter(Latex, Printer):
@@ -22,7 +24,7 @@ class LatexPrinter(Latex, Printer):
 
 class _Compact(Latex):
     def times(self, parts: Sequence[str]) -> str:
-        """Letters side by side need no thin space, of which KaTeX takes only a few hundred."""
+        """Single letters side by side need no thin space."""
         first, second = parts
         is_letters = re.match(r"\\?[A-Za-z]", second) and not re.search(
             r"\\(math|text|operatorname)", first + second
@@ -32,7 +34,8 @@ class _Compact(Latex):
 
 
 class LatexLayout(Layout, _Compact):
-    room, step = _PAGE - _MOST_MARGIN - _SIGNS, 10
+    room: float = _PAGE - _MOST_MARGIN - _SIGNS
+    step = 10
     gap, colon = r"\quad ", r"\text{:}\quad "
 
     def width(self, text: str) -> float:
@@ -55,27 +58,28 @@ class LatexLayout(Layout, _Compact):
 
     def page(self, entries: Sequence[Line], display: bool = False, browser: bool = False) -> str:
         margin, is_narrow = self.margin([line.head for line in entries])
-        cells: list[tuple[str, str]] = []
+        cells: list[tuple[str, str, bool]] = []
 
-        def add(left: str, line: Line, hang: float) -> None:
-            for indent, text in self.noted(line, _PAGE - margin, hang):
-                cells.append((left, r"\quad " * int(indent // self.step) + text))
-                left = ""
+        def add(left: str, line: Line) -> None:
+            for k, (indent, text) in enumerate(self.noted(line, _PAGE - margin, self.step)):
+                cells.append(
+                    ("" if k else left, r"\quad " * int(indent // self.step) + text, not k)
+                )
 
         for head, text, note, _ in entries:
-            if is_narrow:
-                add(flat(head), Line("", text, note), self.step)
-            else:
-                add("", Line(head + WORD, text, note), self.step)
+            add(flat(head) * is_narrow, Line("" if is_narrow else head + WORD, text, note))
         for heading, lines in self.remarks().items():
             for k, line in enumerate(lines):
-                add("" if k else self.words(heading) + self.gap, line, self.step)
-        rows = [f"{left}& {right}" for left, right in cells]
+                add("" if k else self.words(heading) + self.gap, line)
+        # At the start of a cell, LaTeX would space a sign as it does a subtraction.
+        rows = [f"{a}& {re.sub('^-', '{-}', b) if starts else b}" for a, b, starts in cells]
         if display:
             body = _stacked(rows, "align*")
             text = f"\\begingroup\\allowdisplaybreaks\n{body}\n\\endgroup"
         else:
-            text = "".join(cells[0]) if len(cells) == 1 else _stacked(rows, "aligned")
+            text = "".join(cells[0][:2]) if len(cells) == 1 else _stacked(rows, "aligned")
+        if text.count(r"\,") + text.count(r"\quad") > _MOST_MACROS:
+            text = text.replace(r"\,", r"\mkern3mu").replace(r"\quad", r"\kern1em")
         return _merged(text if browser else portable(text))
 
 

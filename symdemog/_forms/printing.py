@@ -91,6 +91,7 @@ class Printer(Notation):
         if number in self._ranks:
             return self._ranks[number]
         factor, sheet = self.factors[number], self.sheet
+        rank: tuple[Any, ...]
         if number in self.names:
             place = _SUMMARY if number in sheet.summaries else _NAME
             rank = _PARAMETER if number in sheet.defined else place, natural(self.names[number])

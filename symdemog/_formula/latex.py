@@ -19,7 +19,7 @@ _SPECIAL = {
     "-": r"\text{-}",
     "'": r"\prime{}",
 }
-_SIGNS = "partial langle rangle cdot times pm to le ge neq infty ldots prime circ"
+_SIGNS = "partial langle rangle cdot times pm to leq geq neq infty ldots prime circ"
 _COMMANDS = dict(zip("∂⟨⟩·×±→≤≥≠∞…′∘", _SIGNS.split())) | {x: name for name, x in VARIANTS.items()}
 _SPECIAL |= {"−": "-", "–": r"\text{-}", "’": r"\prime{}", "²": "{}^{2}", "³": "{}^{3}"}
 # The accented letters that pdfLaTeX has without a package.
@@ -56,7 +56,7 @@ def portable(latex: str) -> str:
     def stand_in(character: str) -> str:
         if character in _STAND_INS:
             return rf"\textsf{{{_STAND_INS[character]}}}"
-        letter, *marks = unicodedata.normalize("NFD", character)
+        letter, *marks = list(unicodedata.normalize("NFD", character))
         above = {mark: "\\" + name for name, mark in ACCENTS.items()}
         known = above | {mark: rf"\underset{{{sign}}}" for mark, sign in _BELOW.items()}
         if not marks or not set(marks) <= known.keys():
@@ -153,6 +153,11 @@ class Mathtext(Latex):
     def times(self, parts: Sequence[str]) -> str:
         """After a slash, a mere space would seem to continue the divisor."""
         return r" \cdot ".join(parts) if "/" in parts[0] else super().times(parts)
+
+
+def is_typesettable(names: Iterable[str]) -> bool:
+    """Whether Matplotlib's mathematics has every character of the names."""
+    return not re.search('["#&<>]', "".join(names))
 
 
 symbol = Latex().name

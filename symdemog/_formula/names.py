@@ -104,7 +104,7 @@ def slope_parts(name: str) -> tuple[str, str, list[str]] | None:
 
 def accent_parts(word: str) -> tuple[str, list[str]] | None:
     """A single Latin or Greek letter that has accents, and their names."""
-    letter, *marks = unicodedata.normalize("NFD", word) or " "
+    letter, *marks = list(unicodedata.normalize("NFD", word) or " ")
     names = [name for mark in marks for name, known in ACCENTS.items() if known == mark]
     is_letter = (letter.isascii() and letter.isalpha()) or spelled(letter) or letter == "ℓ"
     return (letter, names) if is_letter and marks and len(names) == len(marks) else None

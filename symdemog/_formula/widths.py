@@ -38,7 +38,7 @@ _MATH = _table(
         10.0: r"\quad \infty",
         10.9: "M W",
         12.3: r"+ - * \times \wedge \circ",
-        13.4: r"= < > : \neq \sim \to \pm \le \ge",
+        13.4: r"= < > : \neq \sim \to \pm \leq \geq",
         17.0: r"\exp \log \det",
     }
 ) | {" ": 0, "\\ ": 3.4}

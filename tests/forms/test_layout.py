@@ -127,7 +127,9 @@ def test_a_broken_formula_is_read_back_from_text_and_from_latex(text):
     printed = str(form).partition("\nvalid")[0]
     assert "\n" in printed and value(printed) == pytest.approx(value(text), rel=1e-12)
     latex = form.code("latex").partition(r"\text{valid")[0]
-    latex = re.sub(r"\\(begin|end)\{aligned\}|\\\\(\[1ex\])?|&|\\quad|\\bigg?[lr]", "", latex)
+    latex = re.sub(
+        r"\\(begin|end)\{aligned\}|\\\\(\[1ex\])?|&|\\quad|\\m?kern\d..|\\bigg?[lr]", "", latex
+    )
     if "pow" not in latex:
         latex = latex.replace(r"\operatorname{sqrt}", r"\sqrt")
         assert value(formula_text(latex, parse(text).names)) == pytest.approx(

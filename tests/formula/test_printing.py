@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import symdemog as sd
 from symdemog._claims import typeset
 from symdemog._files.matrices.latex_formulas import formula_text
-from symdemog._formula.latex import Latex, Mathtext, portable
+from symdemog._formula.latex import Latex, Mathtext, is_typesettable, portable
 from symdemog._formula.mathml import MathML
 from symdemog._formula.names import ACCENTS, VARIANTS
 from symdemog._formula.parser import parse
@@ -153,10 +153,11 @@ def test_tex_names_are_typeset_in_mathml_and_told_from_their_twins():
     assert len(set(map(Latex(twins).name, twins))) == 3
 
 
-def test_matplotlib_typesets_any_name():
+def test_matplotlib_typesets_the_names_that_it_is_said_to():
     from matplotlib.mathtext import MathTextParser
 
-    names = [r"\sigma", "s_{0,1}", r"\hat{s}", "s^*", "выживание", "fée", r"\input{x} 5% #&~^'<$"]
+    names = [r"\sigma", "s_{0,1}", r"\hat{s}", "s^*", "выживание", "fée", r"\input{x} 5% ~^'$≤"]
     names += ["\\" + command + "{s}" for command in ACCENTS] + ["\\" + x for x in VARIANTS]
+    assert is_typesettable(names) and not is_typesettable(["a & b"])
     for each in names:
         assert MathTextParser("path").parse(f"${Mathtext().name(each)}$").glyphs

@@ -1,10 +1,12 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import symdemog as sd
-
-pytest.importorskip("matplotlib.figure")
 
 # Names that Matplotlib would read as mathematics, or leave out of a legend.
 MODEL = sd.Model(
@@ -90,3 +92,46 @@ def test_a_vector_is_refused(plot):
 def test_bad_arguments_are_refused(plot, options, message, ax):
     with pytest.raises(sd.InputError, match=message):
         plot(MODEL, **{"ax": ax} | options)
+
+
+def overlapping(ax, texts):
+    ax.figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(text) for text in texts]
+    return [pair for pair in combinations(boxes, 2) if pair[0].overlaps(pair[1])]
+
+
+@pytest.fixture
+def small():
+    return Figure((4.8, 3.6), layout="constrained").subplots()
+
+
+@pytest.mark.parametrize("name", ["teasel", "astrocaryum-high"])
+def test_the_numbers_of_a_heat_map_keep_apart(name, small):
+    model = sd.example(name)
+    sd.plot_sensitivity_matrix(model, proportional=True, ax=small)
+    assert len(small.texts) == np.count_nonzero(model.projection)
+    assert not overlapping(small, small.texts)
+    assert small.figure.axes[-1].get_ylabel() == "Elasticity of growth rate λ"
+
+
+def test_the_names_of_crowded_points_keep_apart(small):
+    sd.plot_entropy_and_growth(sd.example("recruitment-6"), ax=small)
+    assert len(small.texts) > 4 and not overlapping(small, small.texts)
+
+
+def test_the_palms_ages_are_spread_out_and_the_legend_hides_nothing(small):
+    sd.plot_age_in_stage(sd.example("astrocaryum-high"), ax=small).figure.draw_without_rendering()
+    assert (small.get_xscale(), small.get_yscale()) == ("symlog", "linear")
+    assert small.lines[-1].get_ydata().max() > small.get_ylim()[1] / 20
+    assert small.get_legend().texts[0].get_text() == "fruit (peak 1)"
+    assert not small.get_legend().get_window_extent().overlaps(small.bbox)
+
+
+def test_survivorship_keeps_the_scale_on_which_constant_mortality_is_straight(ax):
+    sd.plot_survivorship(sd.example("astrocaryum-high"), ax=ax)
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "log")
+
+
+def test_a_bar_too_short_to_see_has_its_value(ax):
+    sd.plot_stable_stage(sd.Model([[0, 999], [1 / 999, 0]]), ax=ax)
+    assert [text.get_text() for text in ax.texts] == ["0.001"] and ax.get_xscale() == "linear"

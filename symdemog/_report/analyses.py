@@ -197,13 +197,12 @@ class Plan:
         return self._forms.sign if isinstance(self._forms, Form) else self._forms
 
     def _lifetime_sum(self) -> Form:
-        form = self._derived(growth.net_reproductive_rate)
-        if form._printed.roots:
-            raise NoAnswerError(
-                "With several types of newborn, R0 is not a sum but the root of an equation. "
+        if pattern_of(view_of(self.model).offspring).any(axis=1).sum() > 1:
+            raise TooLargeError(
+                "With several types of newborn, R0 is an eigenvalue, whose closed form is long. "
                 "Use symdemog derive with net_reproductive_rate."
             )
-        return form
+        return self._derived(growth.net_reproductive_rate)
 
     def _validation(self) -> Any:
         """The work grows with the points times the parameters times the size of the model."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from symdemog._errors import SymdemogError, warn
 from symdemog._extras import MissingExtraError, optional
+from symdemog._plots.canvas import settle
 from symdemog._plots.life_cycle import Drawing
 from symdemog._report.blocks import Graph, Plot
 
@@ -21,7 +22,11 @@ class Pictures:
         self.is_possible = True
         # Matplotlib's font ends at Cyrillic; for other scripts the browser draws the letters.
         foreign = max(map(ord, "".join([*model.stages, *model.parameters]))) > 0x52F
-        self.settings = {"svg.hashsalt": "symdemog", "svg.fonttype": "none" if foreign else "path"}
+        self.settings: dict[str, Any] = {
+            "svg.hashsalt": "symdemog",
+            "svg.fonttype": "none" if foreign else "path",
+        }
+        self.settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
     def html(self, block: Graph | Plot) -> str:
         """A figure, or the reason for its absence."""
@@ -52,7 +57,8 @@ def _graph(block: Graph) -> str:
 def _plot(block: Plot) -> str:
     height = max(3.2, 1 + 0.19 * min(block.rows, 30))
     figure = optional("matplotlib.figure", "plot").Figure((4.8, height), layout="constrained")
-    block.draw(ax=figure.subplots())
+    settle(block.draw(ax=figure.subplots()))
+    figure.set_layout_engine(None)  # or saving would draw it all twice
     return _figure(figure, block.caption, "plot")
 
 

@@ -25,6 +25,11 @@ _OPENS = re.compile(
 _CLOSES = re.compile(
     rf"{_FRAME}(?:$|[$,.;=]|\\\]|\\\\|\\(?:end|label|tag|caption|nonumber|text|begin)\b|(?:\\\w+)?\{{?\w+\}}?\s*=|[^\W\d_]{{3}})"
 )
+_TIMES = rf"{_FRAME}(?:\\(?:cdot|times)\b{_FRAME})?"
+_SYMBOL = r"(?:\{?\\(?:math\w+|bf|bm|boldsymbol|vec|underline)\b\s*)?\{?([A-Za-z])\}?"
+_TIME = r"(?:_\s*(?:\w|\{[^{}]*\})|\s*(?:\\left)?\([^()]*\)|')\}?"
+_VECTOR = re.compile(rf"{_TIMES}{_SYMBOL}(?:{_TIME})?")
+_NEXT_VECTOR = re.compile(rf"(?<![\w\\]){_SYMBOL}{_TIME}\s*&?=")
 _NAME = re.compile(r"(?<![\w^])(?:\\\w+\s*)?\{*(?:\\\w+\s+)?([A-Za-z]+)\}*\s*&?=$")
 _STYLE = re.compile(r"\\(?:text(?:bf|it|rm)?|emph)\{([^{}]*)\}")
 
@@ -50,9 +55,7 @@ def latex_blocks(text: str, origin: str) -> list[Block]:
         is_alone = _OPENS.search(before) and not re.search(
             r"\\(?:cdot|times|[a-z]+)$", before.removesuffix("\\centering")
         )
-        if not (
-            is_alone and (_CLOSES.match(text, end) or re.match(rf"{_FRAME}\\left", text[end:]))
-        ):
+        if not (is_alone and _is_last_factor(text, end, before)):
             raise InputError(
                 f"{origin}, line {line}: the matrix is part of a larger formula, such as a product "
                 "or a transpose. Give the matrix alone, or as 'A = ...'."
@@ -63,6 +66,15 @@ def latex_blocks(text: str, origin: str) -> list[Block]:
     if not end:
         blocks.append(Block(origin, _rows(text.strip("$"), 1, origin, False), "", "&", None, True))
     return blocks
+
+
+def _is_last_factor(text: str, end: int, before: str) -> bool:
+    """Whether the formula ends after the matrix, or after the population that it projects."""
+    if _CLOSES.match(text, end) or re.match(rf"{_TIMES}\\(?:left|begin)", text[end : end + 200]):
+        return True
+    vector = _VECTOR.match(text, end)
+    is_projected = vector and vector[1] in _NEXT_VECTOR.findall(before)
+    return bool(vector and is_projected and _CLOSES.match(text, vector.end()))
 
 
 def _rows(body: str, line: int, origin: str, is_text: bool) -> list[Row]:

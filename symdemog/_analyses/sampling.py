@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,6 +27,8 @@ def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
     seed = whole_number(seed, "seed", or_bool=True)
     if isinstance(given, str | os.PathLike):
         given = read_draws(given, view.parameters)
+        if "reading" in given.attrs and sys.stderr:
+            print(given.attrs["reading"], file=sys.stderr)
     elif given is None:
         errors = view.model.standard_errors
         given = {name: _matched(view, name, se) for name, se in errors.items() if se}

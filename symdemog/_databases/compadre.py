@@ -12,9 +12,9 @@ import pandas as pd
 
 from symdemog._databases.cache import cache_folder, keep, recall
 from symdemog._databases.database import Database
-from symdemog._databases.r_objects import MOST_BYTES, RValue, read_r_objects
 from symdemog._databases.stored import R_NAMES, Record
 from symdemog._errors import InputError, located
+from symdemog._files.r_objects import MOST_BYTES, RValue, is_database, read_r_objects
 from symdemog._files.text import PathLike
 
 # Part of the cache's name. Raise it whenever ``_contents`` would return something else.
@@ -52,7 +52,7 @@ def read_compadre(
         except (ValueError, LookupError, TypeError, AttributeError):
             pass  # not what was written here: read the file itself
     with located(str(path)):
-        objects = read_r_objects(packed, progress)
+        objects = list(read_r_objects(packed, progress).values())
         try:
             found = _contents(objects)
         except InputError:
@@ -66,7 +66,7 @@ def read_compadre(
 
 def _contents(objects: list[RValue]) -> tuple[dict[str, Any], np.ndarray]:
     """All but the matrices as plain data, and the entries of the matrices end to end."""
-    databases = [parts for parts in map(RValue.named, objects) if _is_database(parts)]
+    databases = [parts for parts in map(RValue.named, objects) if is_database(parts)]
     if len(databases) != 1:
         raise InputError(
             f"holds {len(databases)} databases. Save each in a file of its own."
@@ -110,10 +110,6 @@ def _contents(objects: list[RValue]) -> tuple[dict[str, Any], np.ndarray]:
         "models": entries,
     }
     return contents, np.concatenate(numbers)
-
-
-def _is_database(parts: dict[str, RValue]) -> bool:
-    return "mat" in parts["data"].named() if "data" in parts else {"mat", "metadata"} <= set(parts)
 
 
 def _matrices(slots: dict[str, RValue]) -> tuple[dict[str, np.ndarray], dict[str, str]]:

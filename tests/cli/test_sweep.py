@@ -11,6 +11,7 @@ import pytest
 
 from symdemog._cli import sweep as command
 from symdemog._cli.main import main
+from symdemog._files import samplers
 
 pytestmark = pytest.mark.filterwarnings("always::symdemog.SymdemogWarning")
 
@@ -45,7 +46,8 @@ def many(count):
 def test_results_match_the_quadratic_formula_across_blocks(sweep, monkeypatch):
     monkeypatch.setattr(command, "_MOST_CELLS", 400)
     status, printed, warned = sweep(many(777), "--out", "out.csv")
-    assert (status, warned) == (0, "") and "777 draws" in printed
+    assert warned == "Read draws.csv as a table of draws: took adult, young.\n"
+    assert status == 0 and "777 draws" in printed
     table, draws = pd.read_csv("out.csv"), pd.read_csv("draws.csv")
     radical = np.sqrt(draws.adult**2 + 2 * draws.young).to_numpy()
     assert table[["adult", "young"]].equals(draws) and table.ok.all()
@@ -75,7 +77,8 @@ def test_options_choose_the_columns(sweep):
 def test_a_strange_column_is_warned_of_unless_it_is_kept(sweep):
     _, printed, warned = sweep("site,adult\n=1+1,0.5\n")
     assert "site" in warned and "ratio, young" in warned and "\n'=1+1,0.5," in printed
-    assert sweep(None, "--keep", "site")[1:] == (printed, "")
+    assert sweep(None, "--keep", "site")[1:] == (printed, warned.splitlines(True)[-1])
+    assert warned.endswith("took adult; did not use site.\n")
 
 
 def test_labels_are_copied_as_typed(sweep):
@@ -116,7 +119,7 @@ def test_a_terminal_gets_a_progress_bar(sweep, monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_draws(sweep, monkeypatch):
-    held, read = [], command.iter_table
+    held, read = [], samplers.iter_table
 
     def watched(*arguments, **options):
         for count, block in enumerate(read(*arguments, **options)):
@@ -127,7 +130,7 @@ def test_memory_does_not_grow_with_the_draws(sweep, monkeypatch):
                 held.append(tracemalloc.get_traced_memory()[0])
             yield block
 
-    monkeypatch.setattr(command, "iter_table", watched)
+    monkeypatch.setattr(samplers, "iter_table", watched)
     try:
         assert sweep(many(5000), "--out", "out.csv")[0] == 0
     finally:

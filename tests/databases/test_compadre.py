@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 
 import symdemog as sd
 from symdemog._cli.main import main
-from symdemog._databases import compadre, r_objects
+from symdemog._databases import compadre
 from symdemog._errors import InputError, SymdemogWarning
+from symdemog._files import r_objects
 
 pytest.importorskip("rdata")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from symdemog._files.scripts.arrays import QUOTE, Array, Items, Value
 from symdemog._model.base import PARTS
 
 Path = tuple[str, ...]
+# Starts the name of a value that a script assigns to no variable.
+NAMELESS = "line "
 
 
 class Found(NamedTuple):
@@ -39,7 +41,7 @@ class Found(NamedTuple):
 def matrices_in(value: Value | InputError, path: Path, line: int = 1) -> Iterator[Found]:
     """The square matrices in a value, however deep, and the parts of a model that are damaged."""
     if isinstance(value, InputError):
-        if len(path) > 1 and Found(path, value).part:
+        if Found(path, value).part:
             yield Found(path, value, line)
     elif isinstance(value, Items):
         for k, (name, inner) in enumerate(zip(value.names, value.values), 1):
@@ -54,8 +56,18 @@ def matrices_in(value: Value | InputError, path: Path, line: int = 1) -> Iterato
             name = labels[k] if (labels := value.labels(axis)) else str(k + 1)
             layer = Array(np.moveaxis(value.cells, axis, 0)[k], kept, value.corner)
             yield from matrices_in(layer, (*path, name), line)
-    elif (array := with_row_labels(value)).is_square and array.cells.size > 1:
+    elif (
+        (array := with_row_labels(value)).is_square
+        and array.cells.size > 1
+        and not _has_text(array)
+    ):
         yield Found(path, array, line)
+    elif len(path) > 1 and Found(path, value).part and not value.is_vector:
+        yield Found(path, value, line)
+
+
+def _has_text(array: Array) -> bool:
+    return array.is_frame and any(str(cell).startswith(QUOTE) for cell in array.cells[0])
 
 
 def with_row_labels(array: Array) -> Array:
@@ -69,7 +81,12 @@ def with_row_labels(array: Array) -> Array:
 
 
 def named(found: list[Found], wanted: str, origin: str) -> list[Found]:
-    """The matrix of that name, or those in the list of that name. Outer names may be left out."""
+    """The matrix of that name, or those in the list of that name. Outer names may be left out.
+
+    Several are joined by "+", as in ``matU+matF``.
+    """
+    if "+" in wanted.strip("+") and not any("+" in x.title for x in found):
+        return [x for name in wanted.split("+") for x in named(found, name.strip(), origin)]
     for fold in (str, str.casefold):
         words = _words(fold(wanted))
         paths = [_words(fold(x.title)) for x in found]
@@ -80,7 +97,7 @@ def named(found: list[Found], wanted: str, origin: str) -> list[Found]:
                 if any(path[k : k + len(words)] == words for k in starts)
             ]
             exact = [x for x in fits if fold(x.title) == fold(wanted)]
-            if fits:
+            if fits and words:
                 return exact or fits
     with located(origin):
         raise unknown("matrix", wanted, [x.title for x in found])
@@ -129,11 +146,11 @@ def _choice(one: Found, found: list[Found]) -> str:
 def blocks_of(
     chosen: dict[str, Found],
     origin: str,
-    spell: Callable[[object], str],
-    group: str | None,
-    notes: list[str],
+    spell: Callable[[Any], str],
+    wanted: str | None,
+    left_out: list[str],
 ) -> list[Block]:
-    """``group`` is the option ``matrix``, which the blocks must answer to."""
+    """``wanted`` is the option ``matrix``, which the blocks must answer to."""
     blocks = []
     for name, found in chosen.items():
         if isinstance(array := found.array, InputError):
@@ -144,5 +161,9 @@ def blocks_of(
         rows = [[array.corner] * bool(left) + top, *rows] if top else rows
         labels = [["none", "columns"], ["rows", "both"]][bool(left)][bool(top)]
         cells = collected((Row(found.line, row) for row in rows), origin)
-        blocks.append(Block(origin, cells, name, "=", labels, group=group or ""))
-    return [replace(blocks[0], notes=tuple(notes)), *blocks[1:]]
+        group = _title(tuple(x for x in found.path[:-1] if not x.startswith(NAMELESS)))
+        if wanted and wanted != name:
+            name, group = (name, wanted) if part_named(name) else (wanted, "")
+        blocks.append(Block(origin, cells, name, "=", labels, group=group))
+    notes = (f"left out {listing(left_out, 6)}",) if left_out else ()
+    return [*blocks[:-1], replace(blocks[-1], notes=notes)]

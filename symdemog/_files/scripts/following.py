@@ -12,7 +12,7 @@ from itertools import islice
 
 from symdemog._errors import InputError
 from symdemog._files.scripts.arrays import Array, Value
-from symdemog._files.scripts.choice import matrices_in
+from symdemog._files.scripts.choice import NAMELESS, matrices_in
 from symdemog._files.scripts.evaluation import REMEDY, Evaluator
 from symdemog._files.scripts.matlab import Matlab
 from symdemog._files.scripts.r import R
@@ -106,7 +106,7 @@ class Script:
             for name in mentioned or self.variables:
                 self.variables[name].is_cleared = True
         if not targets and isinstance(node, Node) and _is_typed(node):
-            targets = [Node("name", f"line {line}")]
+            targets = [Node("name", f"{NAMELESS}{line}")]
         for target in reversed(targets):
             assert node is not None
             self._assign(target, node, line, sources - {target.root})

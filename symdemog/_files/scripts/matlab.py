@@ -78,9 +78,9 @@ class Matlab(Evaluator):
             if isinstance(owner, Items) and kind == "[[" and 0 < place <= len(owner.values):
                 return item(owner.values[place - 1])
             if isinstance(owner, Array) and kind == "[" and len(owner.cells) == 1:
-                cells = self.measured(owner).flat  # Python counts from 0
-                if -len(cells) <= place < len(cells):
-                    return self.single(singled(cells[place]))
+                rates = self.measured(owner).flat  # Python counts from 0
+                if -len(rates) <= place < len(rates):
+                    return self.single(singled(rates[place]))
         self.refuse(node)
 
     def _operation(self, left: Array, node: Node, right: Array) -> Array:

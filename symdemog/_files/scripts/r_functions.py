@@ -318,13 +318,13 @@ def _bind(pairs: list[tuple[str | None, Value]], by_row: bool) -> Array:
     arrays = [(key, x) for key, value in pairs if (x := as_array(value)).cells.size]
     turned = [x if by_row or x.cells.ndim == 1 else x.transposed() for _, x in arrays]
     width = max((x.cells.shape[-1] for x in turned), default=0)
-    blocks, names = [], []
+    blocks, names = [], list[str | None]()
     for (key, _), array in zip(arrays, turned):
         cells = array.cells
         if cells.ndim == 1:
             cells = (np.repeat(cells, width) if len(cells) == 1 else cells)[None, :]
         blocks.append(cells)
-        names += [key] if array.cells.ndim == 1 else array.labels(0) or [None] * len(cells)
+        names += [key] if array.cells.ndim == 1 else array.labels(0) or [""] * len(cells)
     across = next((x.labels(1) for x in turned if x.labels(1)), None)
     along = [name for name in names if name] if all(names) else None
     array = Array(stacked(blocks, "row" if by_row else "column"), (along, across))

@@ -39,7 +39,7 @@ def script_blocks(text: str, origin: str, options: Options) -> list[Block]:
     cells = {cell for x in found for cell in item(x.array).flat}  # type: ignore[union-attr]
     formulas, rates = reading.script.evaluator.rates.spelled(cells, reading.late)
     spelled = {cell: formula.removeprefix(QUOTE) for cell, formula in formulas.items()}
-    blocks = blocks_of(chosen, origin, spelled.__getitem__, options.matrix, reading.notes(found))
+    blocks = blocks_of(chosen, origin, spelled.__getitem__, options.matrix, reading.left_out(found))
     if rates:
         rows = [Row(0, ["name", "value"]), *(Row(x.line, [x.name, x.cell]) for x in rates)]
         blocks.append(Block(origin, rows, "parameters", "="))
@@ -219,8 +219,8 @@ class _Reading:
             raise InputError(f"{self.origin}: {name} is used as one rate, but holds many.")
         return value.flat[0].removeprefix(QUOTE)
 
-    def notes(self, found: list[Found]) -> list[str]:
-        """What was taken and left out. A change after an analysis is warned of besides."""
+    def left_out(self, found: list[Found]) -> list[str]:
+        """What has no bearing on ``found``. A change after an analysis is warned of."""
         names = {x.path[0] for x in found} | self.consulted
         for name in sorted(names):
             if line := self.variables[name].changed_since:
@@ -229,11 +229,11 @@ class _Reading:
                     "read as it stands at the end of the script."
                 )
         names = names.union(*(self.variables[name].sources for name in names))
-        taken = [x.title if " " in x.path[0] else f"{x.title} on line {x.line}" for x in found]
-        left = [x.title for x in self.found if x.path[0] in names and len(x.path) > 1]
-        left = [title for title in left if title not in (x.title for x in found)]
-        left += [name for name in self.variables if name not in names]
-        return [f"took {listing(taken)}", *[f"left out {listing(left, 6)}"] * bool(left)]
+        others = [x.title for x in self.found if x not in found and len(x.path) > 1]
+        others = [
+            title for title in others if title.partition("$")[0] in {x.path[0] for x in found}
+        ]
+        return others + [name for name in self.variables if name not in names]
 
 
 def _matrices(name: str, variable: Variable) -> list[Found]:

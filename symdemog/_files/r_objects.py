@@ -10,6 +10,7 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import re
 import sys
 import warnings
@@ -79,38 +80,61 @@ class RValue:
             return [labels.get(code) for code in values]
         return values
 
-    def matrix(self) -> np.ndarray | None:
-        """A matrix of numbers with NaN for NA, or None if this is something else."""
+    def array(self) -> np.ndarray | None:
+        """An array of numbers with NaN for NA, or None if this is something else."""
         if self.kind not in ("REAL", "INT", "LGL"):
             return None
         numbers = np.ma.filled(self.node.value.astype(float), np.nan)
         numbers[np.isnan(numbers)] = np.nan  # R's NA is a signalling NaN, which NumPy warns of
-        shape = self.attributes().get("dim", RValue()).values() or [1, 1]
-        whole = len(shape) == 2 and all(type(length) is int and length > 0 for length in shape)
-        if not whole or shape[0] * shape[1] != numbers.size:
+        shape = self.attribute("dim").values() or [1, 1]
+        is_whole = all(type(length) is int and length > 0 for length in shape)
+        if not is_whole or math.prod(shape) != numbers.size:
             return None
         return numbers.reshape(shape, order="F")
 
+    def matrix(self) -> np.ndarray | None:
+        array = self.array()
+        return array if array is not None and array.ndim == 2 else None
 
-def read_r_objects(packed: bytes, progress: bool | None) -> list[RValue]:
-    """Each object in a file, given the file's bytes."""
+    def attribute(self, name: str) -> RValue:
+        return self.attributes().get(name, RValue())
+
+    def texts(self) -> list[str] | None:
+        """A vector as names."""
+        values = self.values() or []
+        return [f"{x:.15g}" if isinstance(x, float) else str(x) for x in values] or None
+
+    def is_a(self, kind: str) -> bool:
+        return kind in (self.attribute("class").values() or ())
+
+
+def is_database(parts: dict[str, RValue]) -> bool:
+    """Whether these are the elements or the slots of a COMPADRE database."""
+    return "mat" in parts["data"].named() if "data" in parts else {"mat", "metadata"} <= set(parts)
+
+
+def is_r_data(packed: bytes) -> bool:
+    return packed.startswith(tuple(_OPENERS)) or bool(_HEADER.match(packed))
+
+
+def read_r_objects(packed: bytes, progress: bool | None) -> dict[str, RValue]:
+    """Each object in a file by its name, given the file's bytes. That of ``saveRDS`` has ""."""
     parser = optional("rdata.parser", "compadre")
     try:
         data = _unpacked(packed)
         if not (header := _HEADER.match(data)):
             raise InputError("not an R data file. Expected one written by save() or saveRDS().")
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            options = {"expand_altrep": True, "altrep_constructor_dict": _bounded(parser)}
-            parsed = header[2] == b"X" and _with_progress(data[header.end() :], progress, options)
-            root = RValue((parsed or parser.parse_data(data, **options)).object)
-        return list(root.named().values()) if header[1] else [root]
+            warnings.filterwarnings("ignore", module=r"rdata\.")
+            parsed = header[2] == b"X" and _with_progress(data[header.end() :], progress, parser)
+            root = RValue((parsed or parser.parse_data(data, **_options(parser))).object)
+        return root.named() if header[1] else {"": root}
     except InputError:
         raise
     except Exception as error:  # rdata meets a damaged file with any error, assertions included
         cause = str(error)[:100] or type(error).__name__
         raise InputError(
-            f"cannot be read as R data ({cause}). It may be cut short: download it again."
+            f"cannot be read as R data ({cause}). It may be cut short: save or download it again."
         ) from None
 
 
@@ -125,7 +149,7 @@ def _unpacked(data: bytes) -> bytes:
     return data
 
 
-def _bounded(parser: Any) -> dict[bytes, Callable[[Any], Any]]:
+def _options(parser: Any) -> dict[str, Any]:
     """R saves ``1:1e9`` in a few bytes, and rdata would spell it out."""
     constructors, left = dict(parser.DEFAULT_ALTREP_MAP), _MOST_IN_RANGES
 
@@ -135,36 +159,38 @@ def _bounded(parser: Any) -> dict[bytes, Callable[[Any], Any]]:
         if not left >= 0:
             raise InputError(
                 f"its ranges, such as 1:n, are above the limit of {_MOST_IN_RANGES:,} numbers. "
-                "Save the database alone."
+                "Save the matrices alone."
             )
         return constructor(state)
 
     for name in (b"compact_intseq", b"compact_realseq"):
         constructors[name] = partial(expand, constructors[name])
-    return constructors
+    return {"expand_altrep": True, "altrep_constructor_dict": constructors}
 
 
-def _with_progress(body: bytes, progress: bool | None, options: dict[str, Any]) -> Any:
-    """None if only rdata's public function will do, which tells nothing until it is done."""
+def _with_progress(body: bytes, progress: bool | None, public: Any) -> Any:
+    """The objects by way of a private class of rdata, which is faster and shows how far it is.
+
+    None if that class has changed. rdata's public function then reads the file.
+    """
     try:
         from rdata.parser._xdr import ParserXDR
-    except ImportError:
+
+        class Parser(ParserXDR):
+            due = 0
+
+            def parse_int(self) -> int:
+                if (position := self.file.tell()) > self.due:
+                    bar.update(position - bar.n)
+                    self.due = position + 100_000
+                if len(word := self.file.read(4)) < 4:
+                    raise EOFError("it ends too soon")
+                return int.from_bytes(word, "big", signed=True)
+
+        with progress_bar(progress, "Reading", total=len(body), unit="B", unit_scale=True) as bar:
+            return Parser(body, **_options(public)).parse_all()
+    except (ImportError, AttributeError, TypeError):
         return None
-
-    class Parser(ParserXDR):
-        due = 0
-
-        def parse_int(self) -> int:
-            if (position := self.file.tell()) > self.due:
-                bar.update(position - bar.n)
-                self.due = position + 100_000
-            if len(word := self.file.read(4)) < 4:
-                raise EOFError("it ends too soon")
-            return int.from_bytes(word, "big", signed=True)
-
-    parser = Parser(body, **options)
-    with progress_bar(progress, "Reading", total=len(body), unit="B", unit_scale=True) as bar:
-        return parser.parse_all()
 
 
 def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:

@@ -133,7 +133,9 @@ def test_hard_draws_do_not_need_the_numeric_engine(name):
 @pytest.mark.parametrize("model", [sd.example("recruitment-6"), lefkovitch(10), leslie(30)])
 def test_ordinary_draws_need_only_the_quick_code(model):
     outcome = work(sd.compile(sd.growth_rate, model), draws(model, 3000))
-    assert (outcome.careful_draws, outcome.precise_draws, outcome.slow_draws) == (0, 0, 0)
+    assert (outcome.careful_draws, outcome.slow_draws) == (0, 0)
+    # Under one draw in a thousand cancels by chance, and only long doubles spare it the decimals.
+    assert outcome.precise_draws <= (0 if batch.HAS_LONG_DOUBLES else 2)
 
 
 FAST = sd.compile(sd.growth_rate, dense(3))

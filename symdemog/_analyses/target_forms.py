@@ -10,6 +10,7 @@ from typing import Any
 from symdemog._analyses.equations import Solver
 from symdemog._analyses.targets import target
 from symdemog._backends.closed.derivation import NotFiniteError
+from symdemog._backends.closed.powers import Combiner
 from symdemog._backends.closed.products import ZERO, Product
 from symdemog._errors import (
     InputError,
@@ -19,6 +20,7 @@ from symdemog._errors import (
     held_warnings,
     located,
 )
+from symdemog._forms.finishing import finished
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import GROWTH_RATE
@@ -84,15 +86,18 @@ def derive_target(
             sheet = work.sheet([x], (), f"target_{name}")
             return replace(sheet, parameters=replace(sheet.parameters, values=values))
 
+        p = derivation.products
+        if not derivation.roots:  # a root's equation would keep the functions as they were
+            value = min(value, Combiner(p)(value), key=lambda x: len(p.functions(x)))
         solver = Solver(derivation, derivation.symbols[name], is_negative)
         sheets = []
-        for solution in solver.solutions(derivation.products.subtract(value, height)):
+        for solution in solver.solutions(p.subtract(value, height)):
             with suppress(ZeroDivisionError, NotFiniteError):
                 sheet = formula_sheet(derivation.tidy(solution[0]))
                 sheets.append(solver.with_conditions(sheet, solution))
-        right = [Form(sheet) for sheet in sheets if known is None or _gives(sheet, known)]
+        right = [sheet for sheet in sheets if known is None or _gives(sheet, known)]
         if len(right) == 1 or (right and known is not None):
-            return right[0]
+            return Form(finished(right[0]))
         if right:
             raise MissingValueError(
                 f"The equation has {len(right)} solutions for {name}. Give the parameters values, "
@@ -102,7 +107,7 @@ def derive_target(
         raise NoAnswerError(
             f"No closed form was found for the {name} that gives {name_of(quantity)} = {goal}. "
             "Use target for its value."
-            + (f" It is a root of\n{Form(shown)}" if solver.unsolved else "")
+            + (f" It is a root of\n{Form(finished(shown))}" if solver.unsolved else "")
         )
 
 

@@ -77,7 +77,8 @@ class _Reducer:
         if self._size(bound) <= 2 or self._size(bound) > _MOST_SIZE:
             return bound
         gaps = dict.fromkeys([p.subtract(bound.limit, low), self.facts.gap(low, bound.limit)])
-        return min(bound, *(self._as_bound(self._core(x)) for x in gaps), key=self._size)
+        cores = (x for x in map(self._core, gaps) if x.powers or x == ONE)
+        return min([bound, *map(self._as_bound, cores)], key=self._size)
 
     def _core(self, x: Product) -> Product:
         """With the sign of ``x``, but without the factors whose sign is always the same."""

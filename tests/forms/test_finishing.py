@@ -101,6 +101,12 @@ def test_powers_combine(rate, expected):
     assert equal_in_print(text, expected or rate), text
 
 
+def test_a_duration_can_be_solved_for():
+    model = two_stages(STAY, GROW, parameters={"p": 0.8, "d": 3, "s": 0.9, "f": 2})
+    form = sd.derive_target(R0, model, "d", goal=1)
+    assert form.evaluate(p=0.5, f=0.8) == pytest.approx(3)  # 0.8 * 0.5^3/0.1 is 1
+
+
 def test_combined_exponentials_do_not_overflow():
     form = derived(R0, two_stages(0, "exp(-a)", 0, "exp(b)"))
     assert form.lambdify()(a=800, b=801) == pytest.approx(np.e, rel=1e-14)

@@ -89,7 +89,7 @@ class _Reducer:
             part = Product(1, ((number, exponent),))
             inner = facts.complement_of(number)
             if is_strict(signs := facts.sign(facts.plain(part))):
-                part = Product(*signs)
+                part = Product(min(signs))
             elif exponent == 1 and inner is not None and (simpler := facts.below_one(inner)):
                 part = self._core(simpler)
             parts.append(part)

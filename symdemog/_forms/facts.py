@@ -245,6 +245,9 @@ class Facts:
         other._is_quick, other._found = True, dict(self._found)
         return other.sign(x)
 
+    def _of_terms(self, terms: Sequence[Product]) -> Signs:
+        return reduce(plus, map(self.sign, terms), NIL)
+
     def _of_factors(self, x: Product) -> Signs:
         result = frozenset({(x.coefficient > 0) - (x.coefficient < 0)})
         for number, exponent in x.powers:
@@ -283,7 +286,7 @@ class Facts:
             return known
         if factor.kind == "function":
             return known & self._of_function(number)
-        known &= reduce(plus, map(self.sign, self._parts(number)))
+        known &= self._of_terms(self._parts(number))
         if (inner := self.complement_of(number)) is not None and (x := self.below_one(inner)):
             known &= self.sign(x)
         if len(known) > 1 and factor.kind == "sum" and not self._is_quick:
@@ -337,7 +340,7 @@ class Facts:
         """Each fact that is taken away must take with it the first term that may be negative."""
         p = self.products
         if (doubtful := next((x for x in terms if -1 in self.sign(x)), None)) is None:
-            return reduce(plus, map(self.sign, terms), NIL)
+            return self._of_terms(terms)
         for fact in sorted(self.near(doubtful) * bool(most), key=lambda x: len(self.given[x])):
             parts = self._monomials(fact)
             own = sum(x.coefficient for x in parts if x.powers == doubtful.powers)

@@ -62,16 +62,16 @@ def signs_of(
       or negative at the model's values.
     """
     signs: list[str | None] = [None] * len(printed.entries)
-    wanted = [k for k, x in enumerate(printed.entries) if isinstance(x, Product)]
+
+    def judge(sheet: Sheet) -> None:
+        with suppress(TooLargeError, ZeroDivisionError):
+            region = _Region(sheet, deaths)
+            signs[:] = [word or region.word(x) for word, x in zip(signs, sheet.entries)]
+
+    judge(printed)
     is_small = len(printed.parameters.values) <= _FEW_PARAMETERS
-    for source in (lambda: printed, explicit)[: 1 + is_small]:
-        if (wanted := [k for k in wanted if signs[k] is None]) and (
-            (sheet := source()) is not printed or source is not explicit
-        ):
-            with suppress(TooLargeError, ZeroDivisionError):
-                region = _Region(sheet, deaths)
-                for k in wanted:
-                    signs[k] = region.word(sheet.entries[k])
+    if None in signs and is_small and (sheet := explicit()) is not printed:
+        judge(sheet)
     return signs
 
 

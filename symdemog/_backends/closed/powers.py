@@ -140,8 +140,8 @@ class Combiner(Rewriter):
                 continue
             side = -1 if base and not whole and all(e < 0 for _, e in own.powers) else 1
             parts = [p.multiply(Product(side * e), exponents[n]) for n, e in own.powers]
-            power = p.power(_raised(p, base, _total(p, [*parts, Product(whole)])), side)
-            x = p.multiply(rest, p.power(base or ONE, -whole), power)
+            joined = p.power(_raised(p, base, _total(p, [*parts, Product(whole)])), side)
+            x = p.multiply(rest, p.power(base or ONE, -whole), joined)
         return x
 
 

@@ -215,7 +215,9 @@ def _by_parameter(results: Results) -> list[Any]:
     *cut, table = _largest(pd.DataFrame(found), _MOST_ROWS)
     if signs := _signs(results):
         table = table.assign(**{"proved sign": [signs.get(name, "") for name in table.index]})
-        notes.append("A proved sign holds at all admissible values, not only at these.")
+        notes.append(
+            "A proved sign holds at all admissible values, though at their edge it may be 0."
+        )
     return [*cut, Bars(table, "elasticity") if "elasticity" in found else table, *notes]
 
 

@@ -137,7 +137,8 @@ class Plan:
 
     def jobs(self) -> Jobs:
         model = self.model
-        jobs = self._values(*GROWTH.values(), *GENERATIONS.values(), *STAGES, *LIVES) | {
+        jobs: Jobs = {
+            **self._values(*GROWTH.values(), *GENERATIONS.values(), *STAGES, *LIVES),
             "loop_elasticities": lambda: loop_elasticities(self._sparse(_MOST_FOR_LOOPS, 2)),
             "characteristic_polynomial": partial(self._equation, characteristic_polynomial),
             "euler_lotka": partial(self._equation, euler_lotka),

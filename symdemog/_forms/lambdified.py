@@ -100,7 +100,7 @@ class _Steps:
 
 
 def _number(value: int | Fraction) -> Any:
-    if value.denominator == 1 and abs(value) < 2**53:
+    if value.denominator == 1 and abs(value.numerator) < 2**53:
         return sympy.Integer(value.numerator)
     return sympy.Float(sympy.Rational(value.numerator, value.denominator), 20)
 

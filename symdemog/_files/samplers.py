@@ -16,11 +16,13 @@ import pandas as pd
 from symdemog._errors import InputError, listing, located, warn
 from symdemog._files.limits import MOST_CELLS
 from symdemog._files.r_objects import RValue, read_r_objects
+from symdemog._files.rows import HEAD, is_comment
 from symdemog._files.tables import iter_table, read_table
 from symdemog._files.text import PathLike, read_bytes, read_lines
 from symdemog._files.workbooks import is_workbook
 
 _TABLE = "a table of draws"
+_STAN_HEADER = re.compile(r"\blp__\b")
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w+)")
 _INDEX_ROW = re.compile(r'\s*"?([^\W\d][^"]*?)"?\s+(\d+)\s+(\d+)\s*')
 _OUTPUT_ROW = re.compile(r"\s*(\d+)\s+([-+]?[\d.]+(?:[eE][-+]?\d+)?|NA|NaN|-?[iI]nf)\s*")
@@ -118,7 +120,7 @@ class Source:
                     f"{first}: this is CODA's index, and no output is beside it under a matching "
                     "name, such as CODAchain1.txt for CODAindex.txt."
                 )
-        elif _starts_with(first, _OUTPUT_ROW):
+        elif _starts_with(first, _OUTPUT_ROW, 1):
             outputs = self.files
             given = {Path(x).name for x in outputs}
             indexes = [x for x in _beside(first) if given <= {Path(y).name for y in _outputs_of(x)}]
@@ -152,23 +154,23 @@ def _stan_rows(file: str) -> dict[str, list[range]] | None:
 
     The files of several chains may have been put end to end.
     """
-    head = islice((x for x in read_lines(file) if x.strip() and not x.startswith("#")), 1)
-    if not re.match(r"\W*lp__\b", next(head, "")):
+    head = islice((x for x in read_lines(file) if not is_comment(x)), HEAD)
+    if not any(map(_STAN_HEADER.search, head)):
         return None
     found: dict[str, list[range]] = {"warm-up": [], "mean": [], "header": []}
     settings: dict[str, str] = {}
     names, first, count, warm_up = list[str](), 0, 0, 0.0
     for number, line in enumerate(read_lines(file), 1):
-        if line.startswith("#"):
+        if is_comment(line):
             if match := _SETTING.match(line):
                 settings[match[1]] = match[2].lower()
             if "Adaptation terminated" in line:  # which ends warm-up, whatever the settings say
                 found["warm-up"][-1:], warm_up = [range(first, number) if count else range(0)], 0
-        elif "lp__" in line[:9]:
+        elif "lp__" in line and _STAN_HEADER.search(line):
             found["header"] += [range(number, number + 1)] * bool(names)
             found["warm-up"].append(range(0))
-            names, count, warm_up = re.findall(r'[^,\s"]+', line), 0, _warm_up(settings, file)
-        elif line.strip():
+            names, count, warm_up = re.findall(r"[\w.]+", line), 0, _warm_up(settings, file)
+        elif names and re.search(r"\d", line):
             first, count = first if count else number, count + 1
             if count == 1 and _is_mean(line, names, settings):
                 found["mean"].append(range(number, number + 1))
@@ -197,16 +199,16 @@ def _is_mean(line: str, names: list[str], settings: dict[str, str]) -> bool:
         "fullrank",
     ):
         return True
-    return names[:3] == ["lp__", "log_p__", "log_g__"] and line.startswith("0,0,0,")
+    return names[:3] == ["lp__", "log_p__", "log_g__"] and bool(re.match(r"(?:0[,;\t]){3}", line))
 
 
-def _starts_with(file: str, row: re.Pattern[str]) -> bool:
-    lines = [line for line in islice(read_lines(file), 20) if line.strip()]
+def _starts_with(file: str, row: re.Pattern[str], count: int) -> bool:
+    lines = [line for line in islice(read_lines(file), count) if line.strip()]
     return bool(lines) and all(len(line) < 1000 and row.fullmatch(line) for line in lines)
 
 
 def _is_index(file: str) -> bool:
-    return _starts_with(file, _INDEX_ROW)
+    return _starts_with(file, _INDEX_ROW, 20)
 
 
 def _beside(file: str) -> list[str]:

@@ -37,6 +37,10 @@ FILES = {
         "2 rows",
     ),
     "no settings": ({"d.csv": HEADER + WARM_UP + ADAPTED + DRAWS}, "2 rows of warm-up"),
+    "saved again": (
+        {"d.csv": f"Run 3 of 2020\n\nf,lp__,s.1\n70,-9,.9\n{ADAPTED}3,-8,.5\n2,-8,.25\n"},
+        "1 row of warm-up",
+    ),
     "end to end": (
         {"d.csv": "".join(f"{SAVING}{HEADER}{WARM_UP}{ADAPTED}{x}\n" for x in DRAWS.split())},
         "4 rows of warm-up",
@@ -109,6 +113,7 @@ def test_each_form_gives_the_two_draws_and_says_how(kind, saved, capsys):
         ({"d.csv": SAVING + HEADER + WARM_UP}, "no draws"),
         ({"d.csv": "# method = optimize\n" + HEADER + DRAWS}, "optimizer"),
         ({"d.txt": OUTPUT}, "put its index beside it"),
+        ({"d.txt": OUTPUT.replace("0.5", "0,5"), "d.index": INDEX}, "line 3: expected an iter"),
         ({"d.index": INDEX}, "no output is beside it"),
         ({"d.txt": OUTPUT + "13 1\n", "d.index": INDEX}, "5 rows, and .* names 4"),
         ({"d.txt": OUTPUT, "d.index": "f 1 2\ns[1] 3 6\n"}, "line 2.*one run"),

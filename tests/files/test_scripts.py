@@ -225,6 +225,7 @@ def test_what_may_change_the_matrix_in_python_is_refused_with_its_line(later, tm
         ("U <- rbind(0:1, 0:1)/2\nF <- rbind(2:3, 0)\nmatC <- g(2)", r"line 3: g\(...\)"),
         ("A <- as.matrix(read.csv('m.csv'))", r"line 1: read.csv\(...\)"),
         ("g <- function(p) {\n M <- diag(p)\n M\n}", "script with no matrix written out"),
+        ("3[1, 1] <- 2", "script with no matrix written out"),
         ("x <- 1:3\nplot(x)", "script with no matrix written out"),
         (f"a <- list(m = 1)\nb <- list(m = 2)\n{EXPRESSION}", r"several lists give m a value"),
         (f"{VITAL}for (x in 1:2) vr$m <- x", "line 5: this may change vr"),
@@ -307,3 +308,21 @@ def test_r_markdown(tmp_path):
     text = f"It's A = 2 (or so.\n\n```{{r setup}}\n{IN_R}```\nThen A <- 3.\n"
     text += "```{r, eval=FALSE}\nA <- 1\n```\n"
     assert np.array_equal(sd.load(saved(tmp_path, text, "Rmd")).projection, A)
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("A <- matrix(0.5)\n", [[0.5]]),
+        ("[0.5]\n", [[0.5]]),
+        ("[-, 2; 0.5 -]", [[0, 2], [0.5, 0]]),
+        ("Hello\nA = [0 2; 0.5 0]\nThanks", [[0, 2], [0.5, 0]]),
+        ("syms s f\nA = [0 f; s 0];", [[0, "f"], ["s", 0]]),
+        (
+            "import sympy\ns, f = sympy.symbols('s f')\nA = sympy.Matrix([[0, f], [s, 0]])",
+            [[0, "f"], ["s", 0]],
+        ),
+    ],
+)
+def test_single_stages_dashes_greetings_and_symbols(text, rows):
+    assert sd.load(text) == sd.Model(rows)

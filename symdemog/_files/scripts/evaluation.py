@@ -28,7 +28,7 @@ from symdemog._model.entries import MOST_STAGES
 
 REMEDY = "Write the matrix out, or save it with write.csv, saveRDS or writematrix."
 # In cells made. A formula costs as much as _FORMULA cells.
-_MOST_WORK, _FORMULA = 50 * MOST_STAGES**2, 20
+_MOST_WORK, _FORMULA = 15 * MOST_STAGES**2, 20
 _FUNCTIONS = {x: x for x in ("exp", "log", "sqrt", "abs", "logistic", "logit")}
 _FUNCTIONS |= {"plogis": "logistic", "qlogis": "logit"}
 _COMPARISONS: dict[str, Any] = {

@@ -100,7 +100,7 @@ class Script:
         changes = statement.changes | (sources if statement.is_in_place else set())
         if EVERYTHING in changes or (statement.runs and statement.runs not in mentioned):
             changes = changes - {EVERYTHING} | self.variables.keys()
-        for name in changes:
+        for name in changes | (mentioned if statement.declares else set()):
             self._spoil(name, line, f"this may change {name}, {_NOT_RUN}", sources)
         if statement.names & {"clear", "clearvars", "rm"} and not targets:
             for name in mentioned or self.variables:
@@ -161,6 +161,8 @@ class Script:
         value = self.evaluator.assigned(target, self.evaluator.value(node))
         if not is_whole and isinstance(value, Array) and not value.is_vector:
             return value
+        if isinstance(value, Array) and value.cells.shape == (1, 1) and _is_typed(node):
+            return replace(value, cells=value.cells.copy())  # a matrix of one stage is no rate
         return self.evaluator.rates.named(value, name, line)
 
     def _role(self, node: Node | InputError, new: Variable) -> str:

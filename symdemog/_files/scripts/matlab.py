@@ -147,6 +147,8 @@ class Matlab(Evaluator):
     def assigned(self, target: Node, value: Value) -> Value:
         if target.kind == "name":
             return value
+        if target.kind not in ("(", "$"):
+            self.refuse(target)
         inner = target.parts[0]
         old = self.known(inner.text) if inner.kind == "name" else self.value(inner)
         if target.kind == "$" and not isinstance(old, Array):

@@ -163,6 +163,8 @@ class R(Evaluator):
     def assigned(self, target: Node, value: Value) -> Value:
         if target.kind == "name":
             return value
+        if not target.parts:
+            self.refuse(target)
         inner = target.parts[target.kind == "call" and len(target.parts) > 1]
         if target.function in (*_NAMERS, "dimnames", "dim") and len(target.parts) == 2:
             return self.assigned(inner, self._relabelled(self.value(inner), target.function, value))
@@ -198,7 +200,8 @@ class R(Evaluator):
         if target.kind == "[" or (target.kind == "[[" and self._is_array(target.parts[0])):
             holder, places = self._located(target.parts[0])
             return holder, self._picked(places, target)
-        if target.kind != "name" and (target.kind == "call" or self._is_array(target.parts[0])):
+        is_member = target.kind in ("$", "[[") and not self._is_array(target.parts[0])
+        if target.kind != "name" and not is_member:
             self.refuse(target)
         array = self._held(target)
         return target, replace(array, cells=positions(array.cells.shape))

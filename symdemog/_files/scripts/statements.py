@@ -38,6 +38,7 @@ class Statement:
 
     The names in ``changes`` may change here in a way that is not followed, and those in
     ``exposes`` at any time, since a function can reach them. ``runs`` may be another script.
+    A statement that ``declares`` symbols leaves them without values.
     """
 
     line: int
@@ -48,6 +49,7 @@ class Statement:
     exposes: set[str] = field(default_factory=set)
     runs: str = ""
     is_in_place: bool = False
+    declares: bool = False
 
 
 def statements_of(tokens: list[Token], language: Language) -> Iterator[Statement]:
@@ -92,7 +94,8 @@ def _in_r(tokens: list[Token]) -> Iterator[Statement]:
             continue
         statement = Statement(line, _names(tokens[start : parser.at]))
         while node.kind in ("()", *_R_ASSIGNS):
-            statement.targets += node.parts[:-1]
+            for x in node.parts[:-1]:
+                statement.targets.append(x._replace(kind="name") if x.kind == "string" else x)
             node = node.parts[-1]
         statement.value = node
         for whole in (node, *statement.targets):
@@ -174,11 +177,13 @@ def _in_matlab(tokens: list[Token], language: Language) -> Iterator[Statement]:
     for piece in filter(None, _pieces(tokens[:-1], "\n", ";", ",")):
         first, statement = piece[0].text, _simple(piece, language)
         is_within = bool(blocks) or first in _BLOCKS
-        if first in ("global", "syms"):
-            statement.exposes = statement.names - {first} if first == "global" else set()
+        statement.declares = first == "syms"
+        is_prose = language is not Language.MATLAB and first.istitle() and first.isalpha()
+        if first == "global":
+            statement.exposes = statement.names - {first}
         elif first == "load" and not statement.targets:
             statement.changes.add(EVERYTHING)
-        elif len(piece) == 1 and statement.names - _WORDS:
+        elif len(piece) == 1 and statement.names - _WORDS and not is_prose:
             statement.runs = first
         if "function" in blocks or first == "function":  # whose variables are its own
             reaches = {EVERYTHING for _ in statement.names & {"evalin", "assignin"}}
@@ -214,6 +219,8 @@ def _in_python(tokens: list[Token]) -> Iterator[Statement]:
                 whole.changes |= _names(_pieces(group[0], "in")[0])
             if head in ("def", "class") and (is_in_place or "global" in names):
                 whole.exposes = {EVERYTHING}
+        if names & {"symbols", "Symbol"} and head not in _PYTHON_BLOCKS:
+            whole = Statement(whole.line, names, declares=True)
         if is_in_place:
             whole.is_in_place = True
             _unfollowed(whole).changes |= names

@@ -236,7 +236,10 @@ class Parser:
             if self.take(";", "\n"):
                 rows.append([])
                 continue
-            rows[-1].append(self.expression())
+            is_dash = self.next.text == "-" and self.tokens[self.at + 1].text in ",;]\n"
+            rows[-1].append(
+                Node("number", "0") if is_dash and self.take("-") else self.expression()
+            )
             is_parted = self.take(",") or (self.within == "[" and self.next.is_spaced)
             if not is_parted and self.next.text not in (";", "\n", closing):
                 self.fail()

@@ -48,6 +48,7 @@ _SYMBOLS = {
     "bx": ("births",),
     "mx": ("births", "death rate"),
     "fx": OFFSPRING,
+    "cx": ("clonal",),
     "lxmx": ("product",),
     "lxbx": ("product",),
     "lxfx": ("product",),
@@ -71,9 +72,9 @@ _FILLER = re.compile(rf"\b(?:{UNIT}|in|of|at|to|the|specific|per|cent|percent|10
 # A heading with one of these holds something computed from the column that it names.
 _DERIVED = re.compile(r"(?i)\b(?:log|ln|log10|se|sd|var|ci|error|lower|upper|sum|total)\b")
 _RATE_WORDS = re.compile(
-    r"surv|survival|survivorship|growth|fec|fecundity|fertility|mortality|stasis|shrinkage"
-    r"|retrogression|reproduction|recruitment|duration|probability|prob|rate|abundance|elasticity"
-    r"|sensitivity|lambda|mean|median|sd|se|variance|estimate|value|count|year|time|site|plot"
+    r"(?:surv(?!ivor$|ivors$)|fec|fertility|mort|growth|prob).*|fert|stasis|shrinkage|retrogression"
+    r"|reproduction|recruitment|duration|rate|abundance|elasticity|sensitivity|lambda|mean|median"
+    r"|variance|estimate|value|count|year|time"
 )
 
 
@@ -108,7 +109,7 @@ def life_heading(cell: str) -> Heading:
     said = ("age",) if rest == "x age" else said
     if not symbols:
         return Heading(said, whole.lower() in _USUAL)
-    if "x" in words and said != ("age",):  # such as "x lxmx"
+    if rest == "x":  # a product, such as "x lxmx"
         return Heading(())
     meanings = _symbol(symbols[0])
     return Heading(tuple(x for x in meanings if x in said) or meanings)

@@ -47,6 +47,7 @@ _STAGE = re.compile(
     r"|larv|pup|nymph|instar|hatchling|fledgling|chick|calf|calves|cub|fawn|yearling|newborn|fry"
     r"|(?:im)?mature|sapling|tree|plant|rosette|flowering|vegetative|dormant|stage|class|size)"
 )
+_SYMBOL = re.compile(r"[a-zα-ω]{1,2}\d*|phi|psi|alpha|beta|gamma|sigma|.*[_\[].*|\w+\.\d+")
 _ADVICE = {
     "life-table": "a life table, which is a whole model. Give it alone",
     "draws": "a table of draws. Give it with the model whose parameters it holds: symdemog sweep "
@@ -149,9 +150,19 @@ def _heads_life_table(cells: list[str], below: list[str], options: Options) -> b
     others = [x for x in found if x not in ages]
     if any(x.is_usual for x in ages) and any(x.is_usual for x in others):
         return True
-    if ages and any({*x.meanings} & {*SOURCES, "deaths", "death rate"} for x in others):
-        # One letter says little: "x, n" may be the first row of a matrix.
-        return any(len(key(x)) > 1 for x in cells) and any(map(age_of, below[:3]))
+    # One letter says little: "age, N, J, A" may head a matrix, whose rows seldom start with 0.
+    starts = [age.start for x in below[:3] if (age := age_of(x)) and age.start.is_integer()]
+    named = [
+        life_heading(x) for x in cells if len(key(x)) > 1 or (0 in starts[:1] and x in "lNnpq")
+    ]
+    is_framed = bool(below and key(below[0])) and key(below[0]) in map(key, cells)
+    if (
+        ages
+        and starts
+        and not is_framed
+        and any({*x.meanings} & {*SOURCES, "deaths", "death rate"} for x in named)
+    ):
+        return True
     return any(x.is_usual and x.meanings == ("survivorship",) for x in others) and len(others) > 1
 
 
@@ -225,11 +236,14 @@ def check_evidence(matrix: Matrix, axis: str) -> None:
     for cell, rate in matrix.cells.items():
         rates[cell] = _number(rate)
     # Offspring lie above the diagonal, so what is on and below it sums to at most 1 in a column.
-    lives = any((np.tril(x)[1:].sum(axis=0) <= 1.05).all() for x in (rates, rates.T))
+    survival = min(np.tril(x)[1:].sum(axis=0).max(initial=0) for x in (rates, rates.T))
     # Draws of one parameter are alike, and the rates out of one stage are not.
-    if lives and (rates.max(axis=0) > 3 * rates.min(axis=0)).any():
+    are_alike = matrix.size > 1 and (rates.max(axis=0) < 3 * rates.min(axis=0)).all()
+    if survival <= 1.05 and not are_alike:
         return
-    if 3 * np.count_nonzero(rates) > 2 * rates.size:
+    if survival > 2 or (
+        are_alike and (matrix.size > 2 or any(map(_SYMBOL.fullmatch, matrix.stages)))
+    ):
         refuse(Verdict("table", Row(0, matrix.stages)), matrix.origin)
     warn(
         f"{matrix.origin}: {listing(matrix.stages)} were read as the stages of a matrix, though "

@@ -94,9 +94,13 @@ class Cohort:
         elif meaning in ("width", "time lived"):
             yield column, Bounds(known * (meaning == "width"), known) * step
         elif meaning == "death rate":
+            closed = np.append(np.ones(len(cells) - 1), np.nan)  # the last class may be open
             # Deaths over the time lived, which is between that of the survivors and that of all.
             high = np.where([isinstance(x, Decimal) and x == 0 for x in cells], 5e-4, column.high)
-            yield Bounds(column.low, high) * step, Bounds(lives.rest.low, (lives.rest / lives).high)
+            yield (
+                Bounds(column.low * closed, high * closed) * step,
+                Bounds(lives.rest.low, (lives.rest / lives).high),
+            )
         elif meaning == "expectancy":
             for unit in (step, 1):
                 yield column - lives * column.later, Bounds(lives.low, known) * unit

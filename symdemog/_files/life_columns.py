@@ -104,7 +104,7 @@ class Columns:
     def _check(self, columns: list[Column]) -> None:
         """Find the meaning of each from its numbers, and tell of those that fit none."""
         for column in sorted(columns, key=lambda x: "survivorship" not in x.meanings):
-            if column.meaning or not column.numbers or column.meanings in ((), ("age",)):
+            if column.meaning or not column.numbers or {*column.meanings} <= {"age", "clonal"}:
                 continue
             misfits = {meaning: self._misfits(column, meaning) for meaning in column.meanings}
             meaning = min(misfits, key=lambda x: len(misfits[x]))

@@ -121,8 +121,9 @@ def _matrices(
 
 def _phrase(part: str, block: Block, origin: str, notes: Sequence[str]) -> str:
     """What a block was taken for. Its place is named if the model has others."""
-    is_named = block.name not in ("", part) or block.group
-    place = repr(block.title) if is_named else block.origin * (block.origin != origin)
+    place = block.origin.removeprefix(origin).lstrip(", ")
+    if block.separator and block.title not in ("", part):
+        place = f"{block.title!r}{place and f' in {place}'}"
     details = ", ".join([*notes, *block.notes])
     return part + (place and f" from {place}") + (details and f" ({details})")
 

@@ -118,7 +118,7 @@ def read_arcs(
             cells[name][target, source] = rates.value(text, line, column)
     if not stages:
         raise InputError(f"{block.origin}: the list of arcs has a header and no rows.")
-    taken = [f"{x} from {c!r}" for c, x in zip(header.cells, roles) if x and key(c) != x]
+    taken = [f"{c!r} as {x}" for c, x in zip(header.cells, roles) if x and key(c) != x]
     notes = (*taken, *_left_out(block, header, roles, {line for line, _ in records}))
     return {
         name: Matrix(block.origin, len(stages), list(stages), x, True, notes)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 from symdemog._errors import InputError, located
 from symdemog._files.kinds import check_evidence
@@ -13,7 +14,7 @@ from symdemog._files.matrices.grid import Grid, Layout, cell_at, filled, used_co
 from symdemog._files.matrices.labels import directed, is_placeholder
 from symdemog._files.matrices.layout import layout_of
 from symdemog._files.options import Options, remedy
-from symdemog._files.rows import Row
+from symdemog._files.rows import Row, width
 from symdemog._model.entries import read_stages
 
 _NAMED = {
@@ -28,7 +29,7 @@ def read_square(
     block: Block, part: str, options: Options, size: int | None, known: Collection[str]
 ) -> Matrix:
     """``size`` is the number of stages and ``known`` the parameters, as far as they are given."""
-    layout = layout_of(Grid(block, part, size, known), options.labels)
+    layout = layout_of(Grid(_without_remarks(block), part, size, known), options.labels)
     with located(block.origin):
         stages, order = _stages(layout)
         transpose = _is_transposed(layout) if options.transpose is None else options.transpose
@@ -47,6 +48,16 @@ def read_square(
     if not is_told and axis != "both" and not part_named(block.name):
         check_evidence(matrix, axis)
     return matrix
+
+
+def _without_remarks(block: Block) -> Block:
+    """A last column of notes would make a header and its rows a square of formulas."""
+    rows = filled(block.rows)
+    last = max((width(row.cells) for row in rows), default=0) - 1
+    heading = next((cell for row in rows if (cell := cell_at(row, last))), "")
+    if block.labels or last < 2 or not re.fullmatch(r"(?i)(?:note|comment|remark)s?", heading):
+        return block
+    return replace(block, rows=[Row(row.line, row.cells[:last]) for row in block.rows])
 
 
 def _named_axis(layout: Layout) -> str:

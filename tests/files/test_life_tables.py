@@ -113,7 +113,7 @@ def euler_lotka(survivorship, births):
         "# age lx mx\n0 1 0\n1 0.48 1.25\n2 0.21 2.4",
         '"age" "lx" "mx"\n"1" 0 1 0\n"2" 1 0.48 1.25\n"3" 2 0.21 2.4',
         "X,age,lx,mx\n1,0,1,0\n2,1,0.48,1.25\n3,2,0.21,2.4",
-        r"\begin{tabular}{lrr} $x$ & $l_x$ & $m_x$ \\ 0&1&0 \\ 1&0.48&1.25 \\ 2&0.21&2.4\end{tabular}",
+        r"\begin{tabular}{lrr} $x$&$l_x$&$m_x$ \\ 0&1&0 \\ 1&0.48&1.25 \\ 2&0.21&2.4\end{tabular}",
     ],
 )
 def test_a_life_table_as_people_write_it(text):
@@ -171,7 +171,7 @@ HMD = """Ruritania, Life tables (period 1x1), Females\tLast modified: 03 Jun 202
 
 
 def test_the_layout_of_the_human_mortality_database(tmp_path):
-    with pytest.raises(sd.InputError, match="2 years, from 1990 to 1991.*year=1991"):
+    with pytest.raises(sd.InputError, match=r"2 years, from 1990 to 1991.*year=1991"):
         sd.load(name := write(tmp_path, HMD, "fltper_1x1.txt"))
     # The table's ex and half a step, also in the open class; but infants die 0.2 early.
     found = sd.life_expectancy(sd.load(name, year=1990))

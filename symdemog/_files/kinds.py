@@ -121,8 +121,8 @@ def kind_of(rows: Iterable[Row], options: Options, known: Collection[str] | None
         return Verdict("life-table", header)
     if header is None:
         return Verdict("matrix")
-    below = takewhile(lambda row: any(map(is_number, row.cells)), head[head.index(header) + 1 :])
-    return Verdict(_table_kind(header.cells, [row.cells for row in below], known), header)
+    run = takewhile(lambda row: any(map(is_number, row.cells)), head[head.index(header) + 1 :])
+    return Verdict(_table_kind(header.cells, [row.cells for row in run], known), header)
 
 
 def _above_the_numbers(head: list[Row]) -> list[Row]:
@@ -184,7 +184,7 @@ def _table_kind(header: list[str], body: list[list[str]], known: Collection[str]
         return "arcs"
     if _name_rates(stages):
         return "rates"
-    is_counted = len(body) > 2 and counts([row[0] for row in body]) and header[0]
+    is_counted = len(body) > 2 and counts([row[0] for row in body]) and bool(header[0])
     is_counted = is_counted and len(body) >= len(header) and not _name_stages(stages)
     return "table" if is_long or is_counted else "matrix"
 
@@ -253,7 +253,7 @@ def check_evidence(matrix: Matrix, axis: str) -> None:
 
 def _number(rate: Any) -> float:
     if isinstance(rate, Formula):
-        return math.nan if rate.names else rate.value_at(float)
+        return math.nan if rate.names else float(rate.value_at(float))
     return rate or 0
 
 

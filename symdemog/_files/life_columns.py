@@ -71,8 +71,8 @@ class Columns:
 
     def _source(self) -> Column:
         """The column that gives survival. A doubtful heading may check another, and no more."""
-        sure = [x for x in self.all if x.numbers or x.is_usual]
-        sure = [(x, meaning) for x in sure if (meaning := _sure_meaning(x)) in SOURCES]
+        filled = [x for x in self.all if x.numbers or x.is_usual]
+        sure = [(x, meaning) for x in filled if (meaning := _sure_meaning(x)) in SOURCES]
         if not sure:
             maybe = [(x, role) for x in self.all for role in x.meanings if role in SOURCES]
             advice = [x.option(role) for x, role in maybe] or ["columns=survivorship:HEADING"]

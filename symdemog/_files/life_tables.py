@@ -265,9 +265,7 @@ def _open_survival(columns: Columns) -> tuple[Decimal, str] | None:
 
 def _is_news(columns: Columns, survival: Decimal, heading: str) -> bool:
     """Whether the survival of an open class is other than ``LifeTable`` would take it to be."""
-    cells = columns.source.cells
     if columns.source.meaning in SOURCES[2:]:
         return heading != columns.source.heading
-    if len(cells) < 2 or not all(isinstance(x, Decimal) and x for x in cells[-2:]):
-        return False
-    return survival > 0 and not math.isclose(Decimal(cells[-1]) / Decimal(cells[-2]), survival)
+    last = [x for x in columns.source.cells[-2:] if isinstance(x, Decimal) and x]
+    return len(last) == 2 and survival > 0 and not math.isclose(last[1] / last[0], survival)

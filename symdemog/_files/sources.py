@@ -51,7 +51,8 @@ def _of_workbook(path: str, part: str | None, options: Options) -> list[Block]:
     def has_parameters(name: str) -> bool:
         return part != "parameters" and part_named(name) == "parameters"
 
-    blocks, needed = [], part_named if options.sheet is None else has_parameters
+    blocks: list[Block] = []
+    needed = part_named if options.sheet is None else has_parameters
     for name, rows in sheets(path, options.sheet, needed, options.range).items():
         origin = f"{path}, sheet {name!r}"
         origin += (

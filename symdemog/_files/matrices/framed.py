@@ -130,10 +130,10 @@ def _check_surroundings(grid: Grid, k: int, side: int, columns: list[int], shift
         name = cell_at(header, j - shift) if j > side else ""
         if TOTAL.fullmatch(name) or _REMARKS.fullmatch(name):
             continue
-        cells = [(row, cell) for row in inside if (cell := cell_at(row, j))]
-        rates = [x for x in cells if (is_value(x[1]) if j < side else not is_note([x[1]]))]
+        held = [(row, cell) for row in inside if (cell := cell_at(row, j))]
+        rates = [x for x in held if (is_value(x[1]) if j < side else not is_note([x[1]]))]
         advice = f"or take the matrix alone, as in FILE,{area}."
-        if name and folded(name) not in stages and (rates or not cells):
+        if name and folded(name) not in stages and (rates or not held):
             grid.fail(
                 f"each stage needs both a row and a column, and {name!r} has only one. "
                 f"Add the other, {advice}"

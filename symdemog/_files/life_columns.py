@@ -81,10 +81,10 @@ class Columns:
                 "a life table needs the numbers alive (nx), survivorship (lx), survival (px) or "
                 f"mortality (qx), and beside the ages this has only {headings}. {remedy(*advice)}"
             )
-        column, column.meaning = min(
+        column, meaning = min(
             sure, key=lambda x: (not x[0].is_told, not x[0].is_usual, SOURCES.index(x[1]))
         )
-        values = column.numbers
+        column.meaning, values = meaning, column.numbers
         is_falling = len(values) > 2 and values[0] == 1 and values == sorted({*values})[::-1]
         if is_falling and key(column.heading) == "survival" and not column.is_told:
             warn(

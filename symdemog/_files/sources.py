@@ -7,8 +7,10 @@ from dataclasses import replace
 
 from symdemog._errors import InputError, listing, located, unknown
 from symdemog._files.binary import blocks_of_binary
+from symdemog._files.headings import ARC_ROLES, key
 from symdemog._files.kinds import Verdict, kind_of, refuse
 from symdemog._files.matrices.blocks import Block, collected, part_named
+from symdemog._files.matrices.grid import cell_at
 from symdemog._files.matrices.latex import latex_blocks
 from symdemog._files.matrices.printed import text_blocks
 from symdemog._files.matrices.scripts import script_blocks
@@ -18,6 +20,7 @@ from symdemog._files.rows import Row, cropped, split, tidied
 from symdemog._files.tables import with_commented_header
 from symdemog._files.workbooks import sheets
 from symdemog._model.base import PARTS
+from symdemog._model.entries import MOST_STAGES, too_many_stages
 
 
 def blocks_of(
@@ -76,11 +79,24 @@ def _of_table(text: str, origin: str, options: Options, expected: str) -> list[B
     verdict = _verdict(map(tidied, rows(lines)[1]), options, expected)
     if verdict.kind not in ("matrix", "arcs", "life-table"):
         refuse(verdict, origin)
+    if verdict.kind == "arcs" and verdict.header and not options.columns:
+        _count_stages(rows(lines)[1], verdict.header, origin)
     if verdict.kind != "life-table" and not options.range:
         return text_blocks(text, origin)
     separator, found = rows(lines)
     origin += f", range {options.range.name}" if options.range else ""
     return [Block(origin, collected(found, origin), "", separator)]
+
+
+def _count_stages(rows: Iterable[Row], header: Row, origin: str) -> None:
+    """Refuse a huge list of arcs before it is read. The margin is for notes and totals."""
+    places = [j for j, cell in enumerate(header.cells) if ARC_ROLES.get(key(cell)) == "to"]
+    names: set[str] = set()
+    for row in rows if places else ():
+        # R's write.table puts the number of the row in front.
+        names.add(cell_at(row, places[0] + (len(row.cells) == len(header.cells) + 1)))
+        if len(names) > 2 * MOST_STAGES:
+            raise InputError(f"{origin}: {too_many_stages()}")
 
 
 def _verdict(rows: Iterable[Row], options: Options, expected: str) -> Verdict:
@@ -110,10 +126,10 @@ def life_table_among(
         return None
     tables = [x for x in blocks if sum(any(map(is_number, row.cells)) for row in x.rows[:200]) > 1]
     if len(tables) > 1:
-        key = "matrix" if tables[0].separator else "sheet"
+        option = "matrix" if tables[0].separator else "sheet"
         raise InputError(
             f"{origin}: there are several tables ({listing(x.title for x in tables)}). "
-            + remedy(f"{key}={found[0][0].title}")
+            + remedy(f"{option}={found[0][0].title}")
         )
     block, verdict = next((pair for pair in found if pair[0] in tables), found[0])
     others = [repr(x.title) for x in blocks if x is not block and any(any(r.cells) for r in x.rows)]

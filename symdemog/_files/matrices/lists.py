@@ -11,7 +11,7 @@ from symdemog._files.headings import ARC_ROLES, PARAMETER_ROLES, key
 from symdemog._files.kinds import Verdict
 from symdemog._files.matrices.blocks import Block, Matrix, lines_text, part_named, told_roles
 from symdemog._files.matrices.cells import MERGED, Rates
-from symdemog._files.matrices.grid import cell_at, filled
+from symdemog._files.matrices.grid import filled
 from symdemog._files.matrices.labels import TOTAL, is_gap, is_value
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options
@@ -81,9 +81,6 @@ def read_arcs(
             f"'to', and this has {listing(filter(None, header.cells))}. To name them, write "
             "FILE,columns=from:HEADING,to:HEADING."
         )
-    # Totals and notes aside, a list with too many stages shows it in any one column.
-    if len({cell_at(row, roles.index("to")) for row in body}) > 2 * MOST_STAGES:
-        raise InputError(f"{block.origin}: {too_many_stages()}")
     if ("rate" in roles) == any(parts):
         raise InputError(
             f"{block.origin}, line {header.line}: a list of arcs needs either a column 'rate', or "

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 
 class SymdemogError(Exception):
@@ -62,6 +64,21 @@ def held_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _LISTENER.reset(token)
+
+
+@contextmanager
+def ignoring(message: str = "", module: str = "") -> Iterator[None]:
+    """Hide another library's warnings, by patterns as in ``warnings.filterwarnings``.
+
+    ``catch_warnings`` would put back all the filters, and so undo what other threads did to them.
+    """
+    filters: Any = warnings.filters
+    filters.insert(0, rule := ("ignore", re.compile(message), Warning, re.compile(module), 0))
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(rule)
 
 
 def warn(message: str) -> None:

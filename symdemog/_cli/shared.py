@@ -91,7 +91,7 @@ def plain(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, complex):
         return {"real": plain(value.real), "imag": plain(value.imag)}
-    if hasattr(value, "_mpf_"):
+    if hasattr(value, "man_exp"):
         return (
             plain(float(value)) if value != value or value in (math.inf, -math.inf) else str(value)
         )

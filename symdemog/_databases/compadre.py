@@ -14,7 +14,8 @@ from symdemog._databases.cache import cache_folder, keep, recall
 from symdemog._databases.database import Database
 from symdemog._databases.stored import R_NAMES, Record
 from symdemog._errors import InputError, located
-from symdemog._files.r_objects import MOST_BYTES, RValue, is_database, read_r_objects
+from symdemog._files.limits import MOST_R_BYTES
+from symdemog._files.r_objects import RValue, is_database, read_r_objects
 from symdemog._files.text import PathLike
 
 # Part of the cache's name. Raise it whenever ``_contents`` would return something else.
@@ -39,11 +40,11 @@ def read_compadre(
         raise InputError(f"expected the path of a COMPADRE file, not {type(path).__name__}.")
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            packed = file.read(MOST_BYTES + 1)
+            packed = file.read(MOST_R_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    if len(packed) > MOST_BYTES:
-        raise InputError(f"{path}: the file is above the limit of {MOST_BYTES // 10**6} MB.")
+    if len(packed) > MOST_R_BYTES:
+        raise InputError(f"{path}: the file is above the limit of {MOST_R_BYTES // 10**6} MB.")
     folder = cache_folder(None if isinstance(cache, bool) else cache)
     kept = folder / f"compadre-{_FORMAT}-{hashlib.sha256(packed).hexdigest()}.zip"
     if cache and (found := recall(kept)):

@@ -21,7 +21,7 @@ from symdemog._model.entries import MOST_STAGES, too_many_stages
 
 _NOTHING = Items([], [])
 _MOST_DEPTH = 20
-_RESAVE = "In MATLAB or Octave, load it and save it again with save('FILE.mat', '-v7')."
+RESAVE = "In MATLAB or Octave, load it and save it again with save('FILE.mat', '-v7')."
 
 
 def blocks_of_binary(path: PathLike, options: Options) -> list[Block]:
@@ -74,7 +74,7 @@ def _from_r(data: bytes) -> dict[str, Value | InputError]:
         return {name: _r_value(x, 0) for name, x in objects.items()}
     except InputError:
         raise
-    except (ValueError, TypeError, AttributeError, IndexError):
+    except (ValueError, TypeError, AttributeError, LookupError):
         raise InputError("the R objects in it are damaged. Save it again.") from None
 
 
@@ -142,7 +142,7 @@ def _from_matlab(data: bytes) -> dict[str, Value | InputError]:
 
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"Octave-1", b"\x1f\x8b")):
         kind = "of version 7.3 (HDF5)" if b"HDF" in data[:520] else "in Octave's own format"
-        raise InputError(f"a MAT-file {kind} is not read. {_RESAVE}")
+        raise InputError(f"a MAT-file {kind} is not read. {RESAVE}")
     try:
         variables = loadmat(io.BytesIO(data))
     except Exception as error:  # SciPy meets a damaged file with any error

@@ -27,10 +27,10 @@ from symdemog._files.headings import (
 from symdemog._files.matrices.blocks import Matrix
 from symdemog._files.matrices.labels import CORNER, is_value
 from symdemog._files.matrices.latex import is_latex
-from symdemog._files.matrices.scripts import is_script
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options, remedy
 from symdemog._files.rows import HEAD, Row, counts, width
+from symdemog._files.scripts.reading import is_script
 from symdemog._files.text import PathLike, read_bytes
 from symdemog._files.workbooks import is_workbook
 from symdemog._formula.tree import Formula
@@ -254,7 +254,7 @@ def check_evidence(matrix: Matrix, axis: str) -> None:
 def _number(rate: Any) -> float:
     if isinstance(rate, Formula):
         return math.nan if rate.names else float(rate.value_at(float))
-    return rate or 0
+    return float(rate or 0)
 
 
 def refuse(verdict: Verdict, origin: str) -> NoReturn:

@@ -11,3 +11,7 @@ MOST_ROWS = 200_000
 # Of a table of draws that is read whole, and of one line of a table that is streamed.
 MOST_CELLS = 50_000_000
 MOST_LINE = 5_000_000
+# R data, unpacked (COMPADRE 5 takes 29 MB), and the numbers in its ranges such as 1:n.
+MOST_R_BYTES = 250_000_000
+MOST_IN_RANGES = 10_000_000
+MOST_STATEMENTS = 20_000

@@ -16,9 +16,9 @@ from symdemog._files.limits import MOST_BYTES
 from symdemog._files.matrices.assembly import File, assemble
 from symdemog._files.matrices.doubts import warn_if_misspelt, warn_if_transposed
 from symdemog._files.matrices.latex import is_latex
-from symdemog._files.matrices.scripts import is_script
 from symdemog._files.model_file import model_from_table
 from symdemog._files.options import FILE_OPTIONS, Options, split_options
+from symdemog._files.scripts.reading import is_script
 from symdemog._files.sources import blocks_of, life_table_among
 from symdemog._files.text import PathLike, read_text, without_fence
 from symdemog._files.toml import parse_toml, read_toml

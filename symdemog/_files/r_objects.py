@@ -13,7 +13,6 @@ import lzma
 import math
 import re
 import sys
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -21,12 +20,9 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from symdemog._errors import InputError
+from symdemog._errors import InputError, ignoring
 from symdemog._extras import optional
-
-# Unpacked. COMPADRE 5 takes 29 MB.
-MOST_BYTES = 250_000_000
-_MOST_IN_RANGES = 10_000_000
+from symdemog._files.limits import MOST_IN_RANGES, MOST_R_BYTES
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -124,8 +120,7 @@ def read_r_objects(packed: bytes, progress: bool | None) -> dict[str, RValue]:
         data = _unpacked(packed)
         if not (header := _HEADER.match(data)):
             raise InputError("not an R data file. Expected one written by save() or saveRDS().")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=r"rdata\.")
+        with ignoring(module=r"rdata\."):
             parsed = header[2] == b"X" and _with_progress(data[header.end() :], progress, parser)
             root = RValue((parsed or parser.parse_data(data, **_options(parser))).object)
         return root.named() if header[1] else {"": root}
@@ -142,23 +137,23 @@ def _unpacked(data: bytes) -> bytes:
     for mark, opener in _OPENERS.items():
         if data.startswith(mark):
             with opener(io.BytesIO(data)) as file:
-                data = file.read(MOST_BYTES + 1)
+                data = file.read(MOST_R_BYTES + 1)
             break
-    if len(data) > MOST_BYTES:
-        raise InputError(f"unpacked, the file is above the limit of {MOST_BYTES // 10**6} MB.")
+    if len(data) > MOST_R_BYTES:
+        raise InputError(f"unpacked, the file is above the limit of {MOST_R_BYTES // 10**6} MB.")
     return data
 
 
 def _options(parser: Any) -> dict[str, Any]:
     """R saves ``1:1e9`` in a few bytes, and rdata would spell it out."""
-    constructors, left = dict(parser.DEFAULT_ALTREP_MAP), _MOST_IN_RANGES
+    constructors, left = dict(parser.DEFAULT_ALTREP_MAP), MOST_IN_RANGES
 
     def expand(constructor: Callable[[Any], Any], state: Any) -> Any:
         nonlocal left
         left -= abs(state.value[0])
         if not left >= 0:
             raise InputError(
-                f"its ranges, such as 1:n, are above the limit of {_MOST_IN_RANGES:,} numbers. "
+                f"its ranges, such as 1:n, are above the limit of {MOST_IN_RANGES:,} numbers. "
                 "Save the matrices alone."
             )
         return constructor(state)

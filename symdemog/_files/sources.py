@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from symdemog._errors import InputError, listing, located, unknown
-from symdemog._files.binary import blocks_of_binary
+from symdemog._files.binary import RESAVE, blocks_of_binary
 from symdemog._files.headings import ARC_ROLES, key
 from symdemog._files.kinds import Verdict, kind_of, refuse
 from symdemog._files.matrices.blocks import Block, collected, part_named
 from symdemog._files.matrices.grid import cell_at
 from symdemog._files.matrices.latex import latex_blocks
 from symdemog._files.matrices.printed import text_blocks
-from symdemog._files.matrices.scripts import script_blocks
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options, remedy
 from symdemog._files.rows import Row, cropped, split, tidied
+from symdemog._files.scripts.reading import script_blocks
 from symdemog._files.tables import with_commented_header
 from symdemog._files.workbooks import sheets
 from symdemog._model.base import PARTS
 from symdemog._model.entries import MOST_STAGES, too_many_stages
+
+_OCTAVE_TYPE = re.compile(r"(?m)^# name: .*\n# type: (?:global )?(.*)")
 
 
 def blocks_of(
@@ -35,6 +38,8 @@ def blocks_of(
         blocks = _of_workbook(origin, part, options)
     elif not text.strip():
         raise InputError(f"{origin}: the file is empty.")
+    elif _OCTAVE_TYPE.findall(text) not in ([], ["matrix"], ["scalar"]):
+        raise InputError(f"{origin}: Octave's text is read only for one full matrix. {RESAVE}")
     elif form == "script" and (
         part != "parameters" or origin.lower().endswith((".r", ".m", ".py"))
     ):

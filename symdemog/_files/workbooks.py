@@ -6,7 +6,6 @@ import datetime
 import io
 import posixpath
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import fromstring
 
-from symdemog._errors import InputError, SymdemogError, located, unknown
+from symdemog._errors import InputError, SymdemogError, ignoring, located, unknown
 from symdemog._extras import optional
 from symdemog._files.limits import MOST_UNPACKED
 from symdemog._files.numerals import Stored
@@ -57,9 +56,8 @@ def sheets(
     With them come those that are ``needed``. A sheet is read only when its rows are asked for.
     """
     openpyxl, data = optional("openpyxl", "excel"), read_bytes(path)
-    with _readable(path), warnings.catch_warnings():
-        # About styles and extensions, which are not read.
-        warnings.filterwarnings("ignore", module="openpyxl")
+    # Its warnings are about styles and extensions, which are not read.
+    with _readable(path), ignoring(module="openpyxl"):
         book = zipfile.ZipFile(io.BytesIO(data))
         if "[Content_Types].xml" not in book.namelist():
             raise InputError(f"{path}: not an xlsx workbook. Save the table as .xlsx or as CSV.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import pandas as pd
 
@@ -15,6 +15,10 @@ from symdemog._model.display import model_html, numbers_html
 
 SPLIT = ("survival", "fertility", "clonal")
 PARTS = ("projection", *SPLIT)
+
+
+class _NotWrittenError(InputError, AttributeError):
+    """Also an ``AttributeError``, so that ``hasattr`` tells the kinds apart."""
 
 
 class BaseModel:
@@ -174,6 +178,17 @@ class BaseModel:
 
     def _outline(self) -> list[str]:
         return [f"stages {listing(self.stages)}"]
+
+    if not TYPE_CHECKING:  # or mypy would accept any attribute
+
+        def __getattr__(self, name: str) -> NoReturn:
+            if name in ("formulas", "symbolic"):
+                raise _NotWrittenError(
+                    f"{name} needs a model written with rates in one matrix, and this one is "
+                    f"{self._kind}. For the entries of its matrix as formulas, use "
+                    "sd.derive(lambda m: m.projection, model)."
+                )
+            return object.__getattribute__(self, name)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A model is immutable. Use model.at(...) for other values.")

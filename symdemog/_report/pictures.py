@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import base64
 import io
-import warnings
 from html import escape
 from typing import Any
 
-from symdemog._errors import SymdemogError, warn
+from symdemog._errors import SymdemogError, ignoring, warn
 from symdemog._extras import MissingExtraError, optional
 from symdemog._plots.canvas import settle
 from symdemog._plots.life_cycle import Drawing
@@ -35,9 +34,8 @@ class Pictures:
         try:
             with (
                 optional("matplotlib", "plot").rc_context(self.settings),
-                warnings.catch_warnings(),
+                ignoring("Glyph .* missing"),
             ):
-                warnings.filterwarnings("ignore", "Glyph .* missing")
                 return _graph(block) if isinstance(block, Graph) else _plot(block)
         except MissingExtraError as error:
             self.is_possible = False

@@ -40,7 +40,7 @@ def sweep(tmp_path, monkeypatch, capsys):
 
 def many(count):
     values = np.random.default_rng(0).uniform(0.1, 0.9, (count, 2))
-    return pd.DataFrame(values, columns=["adult", "young"]).to_csv(index=False)
+    return pd.DataFrame(values, columns=["adult", "young"]).to_csv(index=False, lineterminator="\n")
 
 
 def test_results_match_the_quadratic_formula_across_blocks(sweep, monkeypatch):

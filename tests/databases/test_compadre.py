@@ -230,7 +230,7 @@ def test_bad_file(name, message):
 
 
 def test_size_limit_applies_to_the_unpacked_file(monkeypatch):
-    monkeypatch.setattr(r_objects, "MOST_BYTES", 2 * LIST.stat().st_size)
+    monkeypatch.setattr(r_objects, "MOST_R_BYTES", 2 * LIST.stat().st_size)
     with pytest.raises(InputError, match="unpacked"):
         sd.read_compadre(LIST)
 

@@ -198,6 +198,11 @@ def test_a_computed_model_says_what_it_lacks():
     for name in lacking:
         with pytest.raises(sd.InputError, match=f"{name} needs a model written with rates"):
             getattr(chain, name)
+        with pytest.raises(sd.InputError, match="is an AgeStageModel"):
+            getattr(
+                sd.AgeStageModel(survival=[[0.5], [0]], fertility=[[[0]], [[2]]], last_age="die"),
+                name,
+            )
 
 
 @pytest.mark.parametrize("gap", [np.nan, "NA", pd.NA])

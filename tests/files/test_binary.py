@@ -126,3 +126,19 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, data):
         assert sd.load(path).stages
     except sd.InputError as error:
         assert "damaged.rds" in str(error)
+
+
+def test_of_the_text_of_octave_only_one_full_matrix_is_read(tmp_path):
+    full = "# name: A\n# type: matrix\n# rows: 2\n# columns: 2\n 0 3\n 0.5 0.5\n\n\n"
+    sparse = "# name: S\n# type: sparse matrix\n# nnz: 3\n# rows: 2\n# columns: 2\n"
+    (path := tmp_path / "saved.mat").write_text(full)
+    assert sd.growth_rate(sd.load(path)) == 1.5
+    for text in (full + full.replace("A", "B"), sparse + "2 1 0.5\n1 2 3\n2 2 0.5\n"):
+        path.write_text(text)
+        with pytest.raises(sd.InputError, match="'-v7'"):
+            sd.load(path)
+
+
+def test_a_model_in_vital_rates_still_says_how_it_was_read():
+    model = sd.load(SAVED / "rage.rds")
+    assert sd.parameterise(model).reading == model.reading != ""

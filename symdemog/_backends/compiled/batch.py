@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -50,8 +49,6 @@ _MOST_MISSES = 4
 _SAMPLE = 4
 # A decimal takes the room of this many floats.
 _FLOATS_IN_A_DECIMAL = 16
-# Planning changes the warning filters for a moment, and all threads share those.
-_PLANNING = threading.Lock()
 
 
 @dataclass
@@ -210,8 +207,7 @@ class Batch:
             if not (len(left) > 1 and misses < _MOST_MISSES):
                 break
             sample = left[len(left) * (2 * misses + 1) // (2 * _MOST_MISSES)]
-            with _PLANNING:
-                plan = plan_at(Nominal(self.program, self.parameters, draws.values(sample)))
+            plan = plan_at(Nominal(self.program, self.parameters, draws.values(sample)))
         return np.concatenate([left, *beyond])
 
     def _confirmed(

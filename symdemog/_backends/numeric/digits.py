@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any
@@ -15,6 +16,9 @@ from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.floats import Floats
 from symdemog._formula.functions import Library, chosen
 from symdemog._formula.tree import exact
+
+# FLINT has one precision for all threads.
+_FLINT = threading.Lock()
 
 
 @lru_cache(maxsize=32)
@@ -117,7 +121,7 @@ class Digits(Floats):
         ctx = self.ctx
         rationals = [Fraction(ctx.nstr(ctx.mpf(x), self.digits - 5)) for x in matrix.flat]
         entries = [flint.fmpq(x.numerator, x.denominator) for x in rationals]
-        with flint.ctx.workprec(ctx.prec):
+        with _FLINT, flint.ctx.workprec(ctx.prec):
             roots = flint.fmpq_mat(*matrix.shape, entries).charpoly().complex_roots()
 
         def middle(ball: Any) -> Any:

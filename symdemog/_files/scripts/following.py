@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from symdemog._errors import InputError
+from symdemog._files.limits import MOST_STATEMENTS
 from symdemog._files.scripts.arrays import Array, Value
 from symdemog._files.scripts.choice import NAMELESS, matrices_in
 from symdemog._files.scripts.evaluation import REMEDY, Evaluator
@@ -20,7 +21,6 @@ from symdemog._files.scripts.statements import EVERYTHING, Statement, statements
 from symdemog._files.scripts.syntax import Node
 from symdemog._files.scripts.tokens import Language, tokens_of
 
-MOST_STATEMENTS = 20_000
 _ANALYSES = {"eig", "eigs", "eigvals", "eigen", "lambda", "eigen.analysis", "vitalsens"}
 _WRITERS = {"matrix", "rbind", "cbind", "structure", "data.frame", "expression", "list", "zeros"}
 _WRAPPERS = {"t", "as.matrix", "array", "asarray", "Matrix", "transpose", "unname"}

@@ -11,6 +11,7 @@ from symdemog._errors import InputError, MissingValueError, SymdemogError, locat
 from symdemog._model.base import PARTS, SPLIT, BaseModel
 from symdemog._model.entries import Cell, arc, read_entries
 from symdemog._model.kinds.matrix import Model
+from symdemog._model.protocol import with_reading
 
 # A matrix without its zeros. None is a missing rate.
 Rates = dict[Cell, Fraction | None]
@@ -41,6 +42,7 @@ def parameterise(
     >>> dict(model.parameters)
     {'s_1': 0.2, 's_2': 0.5, 'f_2_1': 3.0}
     """
+    reading = model.reading if isinstance(model, BaseModel) else ""
     model = _as_model(model)
     given = {part: _rates(model, part) for part in model._entries}
     if reproduction is not None:
@@ -66,7 +68,7 @@ def parameterise(
         part: {(model.stages[j], model.stages[i]): text for (i, j), text in cells.items()}
         for part, cells in matrices.items()
     }
-    return Model(
+    written = Model(
         **arcs,
         stages=model.stages,
         parameters=writer.values,
@@ -76,6 +78,7 @@ def parameterise(
         description=model.description,
         _origin=model._parameters.origin,
     )
+    return with_reading(written, reading)
 
 
 def _as_model(given: Any) -> Model:

@@ -6,7 +6,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -16,11 +16,9 @@ from symdemog._errors import listing
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula
 from symdemog._model.base import BaseModel
-from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import (
     ComputedModel,
     Key,
-    KindError,
     Rate,
     names_used,
     origin_of,
@@ -92,10 +90,6 @@ class DerivedView(View):
         return self._changed(base=base, made=self.recipe(base), parameters=base.parameters)
 
 
-class _NotWrittenError(KindError, AttributeError):
-    """Also an ``AttributeError``, so that ``hasattr`` tells the kinds apart."""
-
-
 class DerivedModel(ComputedModel):
     """A model whose matrices are computed from another model's."""
 
@@ -116,14 +110,6 @@ class DerivedModel(ComputedModel):
 
     def _with(self, parameters: Parameters) -> Self:
         return type(self)(self._base._with(parameters), self._recipe)
-
-    def __getattr__(self, name: str) -> NoReturn:
-        if name.startswith("_") or not hasattr(Model, name):
-            raise AttributeError(f"a model has no attribute {name!r}", name=name, obj=self)
-        raise _NotWrittenError(
-            f"{name} needs a model written with rates, and this one is {self._kind}. Ask the "
-            "original; or for its entries as formulas, sd.derive(lambda m: m.projection, model)."
-        )
 
     def __repr__(self) -> str:
         return f"<Model with stages {listing(self.stages)}, computed from {self._base!r}>"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 from collections.abc import Container, Iterable, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -14,6 +13,7 @@ from symdemog._algebra.graph import members
 from symdemog._algebra.program import Program, in_order
 from symdemog._backends.closed.derivation import NOTHING, Bound, Derivation, NotFiniteError
 from symdemog._backends.closed.evaluator import ClosedEvaluator
+from symdemog._backends.closed.marks import PRIME, Marks
 from symdemog._backends.closed.powers import Combiner, as_power, monomials
 from symdemog._backends.closed.products import (
     ONE,
@@ -33,7 +33,6 @@ Signs = frozenset[int]
 ABOVE, BELOW, NIL = frozenset({1}), frozenset({-1}), frozenset({0})
 AT_LEAST, NONZERO, ANY = ABOVE | NIL, ABOVE | BELOW, ABOVE | BELOW | NIL
 
-PRIME = 2**127 - 1
 # The facts that are tried on one formula, and the size of a formula that is worth it.
 _MOST_FACTS, _MOST_SIZE = 20, 40
 
@@ -96,11 +95,7 @@ class _Rates(ClosedEvaluator):
 
 
 class Facts:
-    """Signs among the factors of a sheet. It learns and judges formulas that are ``plain``.
-
-    Equal factors are told by their ``mark``: their value, modulo a large prime, at a point drawn
-    from hashes. Unequal ones share it with a chance below 1e-30.
-    """
+    """Signs among the factors of a sheet. It learns and judges formulas that are ``plain``."""
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
@@ -110,7 +105,7 @@ class Facts:
         self.given: dict[Product, Signs] = {}
         self._about: dict[int, tuple[Product, ...]] = {}
         self._monomials = cache(partial(monomials, p))
-        self._marks: list[int | None] = []
+        self.mark = Marks(p)
         self._known: dict[int, Signs] = {}
         self._found: dict[int, Signs] = {}
         # What was given, and may yet settle the sign of one of its parts.
@@ -143,28 +138,6 @@ class Facts:
                     with suppress(NotFiniteError, NoAnswerError, ZeroDivisionError):
                         found.append(self.read(evaluator.derivation.value(cell)))
         return [x for x in dict.fromkeys(found) if x.powers and self.mark(x)]
-
-    def mark(self, x: Product) -> int:
-        """Raises ``ZeroDivisionError`` if ``x`` divides by what is zero."""
-        factors, marks = self.products.factors, self._marks
-        while x.powers and len(marks) <= x.powers[-1][0]:
-            kind, name, args, *_ = factors[len(marks)]
-            try:
-                inner = [*map(self.mark, args)]
-            except ZeroDivisionError:
-                marks.append(None)
-                continue
-            if kind in ("sum", "named"):
-                marks.append(sum(inner) % PRIME)
-            else:
-                text = repr((kind, name, inner)).encode()
-                marks.append(int.from_bytes(hashlib.blake2b(text, digest_size=15).digest()))
-        result = x.coefficient.numerator * pow(x.coefficient.denominator, -1, PRIME)
-        for number, exponent in x.powers:
-            if (mark := marks[number]) is None or (exponent < 0 and not mark):
-                raise ZeroDivisionError
-            result = result * pow(mark, exponent, PRIME) % PRIME
-        return result % PRIME
 
     def learn(self, formulas: Iterable[Product], signs: Signs = ABOVE) -> None:
         """Take each of ``formulas`` to be above zero, or with ``AT_LEAST`` not below it."""

@@ -194,7 +194,7 @@ class Form:
         if language == "latex":
             return as_latex(self._printed)
         if language == "markdown":
-            return f"$$\n{as_latex(self._printed)}\n$$\n"
+            return f"$$\n{as_latex(self._printed, browser=True)}\n$$\n"
         if language not in LANGUAGES:
             raise unknown("language", language, ["latex", "markdown", *LANGUAGES])
         return as_code(self._sheet, language)
@@ -225,7 +225,7 @@ class Form:
         return self.expr
 
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self.code('latex')}$"
+        return f"$\\displaystyle {as_latex(self._printed, browser=True)}$"
 
     def __repr__(self) -> str:
         return as_text(self._printed)

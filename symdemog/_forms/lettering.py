@@ -100,19 +100,19 @@ class _Namer(Copier):
         self.texts: dict[int, str] = {}
         self.inlined: set[int] = set()
         for family, members in families.items():
-            (first, name), *others = members.items()
+            (first, head), *others = members.items()
             is_short = inline and shorten.products.size(shorten.line(first)) <= _LONELY
-            if name.index and is_short and not (others or first in bases):
+            if head.index and is_short and not (others or first in bases):
                 self.inlined.add(first)
                 continue
             texts = _spelled(family, members, taken)
             self.texts |= texts
             taken.update(texts.values())
         for number, (base, wrt) in slopes.items():
-            of = self.texts.get(base) or self.source.factors[base].name.replace(GROWTH_RATE, "λ")
+            text = self.texts.get(base) or self.source.factors[base].name.replace(GROWTH_RATE, "λ")
             order = {1: "", 2: "²", 3: "³"}.get(len(wrt), f"^{len(wrt)}")
-            self.texts[number] = f"∂{order}{of}/" + "".join(f"∂{each}" for each in wrt)
-            self.names[number].meaning = f"{'a second' if wrt[1:] else 'the'} derivative of {of}"
+            self.texts[number] = f"∂{order}{text}/" + "".join(f"∂{each}" for each in wrt)
+            self.names[number].meaning = f"{'a second' if wrt[1:] else 'the'} derivative of {text}"
         if len(set(self.texts.values())) < len(self.texts):
             raise NoAnswerError("Two parts of this form would have the same name.")
 

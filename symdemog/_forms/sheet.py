@@ -38,6 +38,8 @@ class Sheet:
     defined: Mapping[int, str] = field(default_factory=dict)
     # Each refuses values at which some of the model's rates are negative.
     rates: tuple[Program, ...] = ()
+    # One less the survival of each stage, which a proof of a sign takes to be above zero.
+    deaths: tuple[Program, ...] = ()
     # Tested but not stated: they fail only where rates of 0 break the life cycle apart.
     guards: tuple[Bound, ...] = ()
     # What each "named" factor means.

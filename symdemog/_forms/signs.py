@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache, cached_property
@@ -14,10 +14,11 @@ import mpmath
 import numpy as np
 
 from symdemog._algebra.graph import Graph
-from symdemog._algebra.program import Program, in_order
+from symdemog._algebra.program import in_order
 from symdemog._backends.closed.calculus import Calculus, Valuation
 from symdemog._backends.closed.derivation import Block, Bound, ImplicitRoot
 from symdemog._backends.closed.expansion import Expansion
+from symdemog._backends.closed.marks import PRIME
 from symdemog._backends.closed.powers import as_power
 from symdemog._backends.closed.products import ONE, Product, negative, single
 from symdemog._backends.closed.signs import Signs as PolynomialSigns
@@ -29,7 +30,6 @@ from symdemog._forms.facts import (
     AT_LEAST,
     BELOW,
     NIL,
-    PRIME,
     Facts,
     Opener,
     Signs,
@@ -48,9 +48,7 @@ _MOST_OPENED = 2
 _FEW_PARAMETERS, _FEW_STAGES = 24, 6
 
 
-def signs_of(
-    printed: Sheet, explicit: Callable[[], Sheet], deaths: Sequence[Program] = ()
-) -> list[str | None]:
+def signs_of(printed: Sheet, explicit: Callable[[], Sheet]) -> list[str | None]:
     """One for each entry; None where it is not proved. These are taken as given:
 
     - Each rate of the model is above zero, unless it is zero throughout or the form assumes so.
@@ -58,14 +56,14 @@ def signs_of(
     - A parameter that is a bare factor of a rate, or the base of a power that is one, is above
       zero. That is not assumed of one that also stands within exp, logistic or an exponent, nor
       of the factors of a rate in which a value, a bound or a minus sign says otherwise.
-    - Each of ``deaths``, one less a stage's survival, is above zero, unless it is zero throughout
+    - One less a stage's survival is above zero, unless it is zero throughout
       or negative at the model's values.
     """
     signs: list[str | None] = [None] * len(printed.entries)
 
     def judge(sheet: Sheet) -> None:
         with suppress(TooLargeError, ZeroDivisionError):
-            region = _Region(sheet, deaths)
+            region = _Region(sheet)
             signs[:] = [word or region.word(x) for word, x in zip(signs, sheet.entries)]
 
     judge(printed)
@@ -76,7 +74,7 @@ def signs_of(
 
 
 class _Region(Facts):
-    def __init__(self, sheet: Sheet, deaths: Sequence[Program]) -> None:
+    def __init__(self, sheet: Sheet) -> None:
         super().__init__(sheet)
         p = self.products
         self._matrices: list[_Minors] = []
@@ -84,7 +82,7 @@ class _Region(Facts):
         # Where the form takes something to be zero, the rates that hold its parts may be too.
         pinned = p.symbols(p.as_written(sheet.zeros))
         rates = [x for x in self.rates(sheet.rates) if not p.symbols(x) & pinned]
-        limits = [*self._limits(), *(x for x in self.rates(deaths) if not self._value(x) < 0)]
+        limits = [*self._limits(), *(x for x in self.rates(sheet.deaths) if not self._value(x) < 0)]
         self.learn([*rates, *(x for x in limits if not p.symbols(x) & pinned)])
         self.learn(self._bare_factors(rates))
         self.learn_bounds(sheet.bounds)

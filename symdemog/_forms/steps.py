@@ -64,7 +64,7 @@ class Steps:
 
     def _latex(self, display: bool) -> str:
         heads = [f"{x} = {{}} " for x in self._lefts(LatexPrinter(self._sheet), escaped)]
-        return as_latex(self._sheet, heads, self._reasons, display=display)
+        return as_latex(self._sheet, heads, self._reasons, display=display, browser=not display)
 
     def code(self, language: str) -> str:
         """As "text", as "markdown", or as "latex" that can break across pages (with amsmath)."""

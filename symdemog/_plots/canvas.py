@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from symdemog._errors import InputError, listing
 from symdemog._extras import optional
-from symdemog._formula.latex import Mathtext
-from symdemog._formula.names import name_parts, spelled
+from symdemog._formula.latex import Mathtext, is_typesettable
+from symdemog._formula.names import name_parts
 
 AGE = "Age (time steps)"
 # The quantities whose names, without their underscores, are not yet good words.
@@ -62,11 +61,6 @@ def literal(text: object) -> str:
 
 def in_words(quantity: str) -> str:
     return _WORDS.get(quantity) or literal(quantity.replace("_", " "))
-
-
-def is_typesettable(names: Sequence[str]) -> bool:
-    letters = "".join(spelled(x) or x for x in "".join(names))
-    return bool(re.fullmatch(r"[\w(),]+", letters, re.ASCII))
 
 
 def symbol(name: str) -> str:

@@ -7,10 +7,10 @@ import textwrap
 from typing import Any
 
 from symdemog._errors import TooLargeError
-from symdemog._formula.latex import Mathtext
+from symdemog._formula.latex import Mathtext, is_typesettable
 from symdemog._formula.tree import Formula
 from symdemog._model.arcs import COLOURS, arcs_of
-from symdemog._plots.canvas import is_typesettable, literal, mpl, text_width
+from symdemog._plots.canvas import literal, mpl, text_width
 from symdemog._plots.layout import LINE, Layout, Point, lay_out
 
 MOST_STAGES, MOST_ARCS = 100, 500

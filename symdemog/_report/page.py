@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from symdemog._forms.mathml import as_html
-from symdemog._formula.mathml import MathML, inline
+from symdemog._formula.breaking import WORD
+from symdemog._formula.mathml import BreakableMathML, MathML
 from symdemog._model.display import rates_html, table_html
 from symdemog._model.protocol import parameters_of
 from symdemog._report.blocks import (
@@ -116,10 +117,10 @@ def _cells(texts: list[str]) -> list[str]:
 
 def _arcs(model: Any, formulas: list[tuple[str, Any]]) -> str:
     defined = parameters_of(model).definitions
-    show = MathML([*model.parameters, *defined])
-    lines = [f"{escape(arc)}: {inline(show.formula(x))}" for arc, x in formulas]
-    lines += [inline(show.name(k) + show.infix("=") + show.formula(x)) for k, x in defined.items()]
-    return "".join(f'<div class="formula">{line}</div>' for line in lines)
+    show = BreakableMathML([*model.parameters, *defined])
+    lines = [show.prose(f"{arc}: ") + WORD + show.formula(x) for arc, x in formulas]
+    lines += [show.name(k) + show.infix("=") + show.formula(x) for k, x in defined.items()]
+    return "".join(map(show.block, lines))
 
 
 def _left_side(left: str, signs: dict[str, str], show: MathML, label: str) -> str:

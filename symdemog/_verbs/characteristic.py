@@ -16,10 +16,16 @@ from symdemog._backends.closed.eigen import minors_of, note_self_loops
 from symdemog._backends.closed.products import Product, single, too_large
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._errors import InputError, NoAnswerError, located
+from symdemog._forms.finishing import finished
 from symdemog._forms.form import Form
+from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import GROWTH_RATE
 from symdemog._model.view import View, view_of
+from symdemog._verbs.shortest import shortest
 from symdemog._verbs.workings import MOST_SIZE, Workings, within_limits
+
+# Names and numbers up to which the Euler-Lotka sum is printed with no stage named.
+_PLAIN = 150
 
 
 class CharacteristicPolynomial(Form):
@@ -101,10 +107,18 @@ def euler_lotka(model: Any, stage: str | None = None) -> Form:
         newborn, births = _births(view, stage)
         rate = Array("parameter", (), (), GROWTH_RATE)
         rest = view.projection - outer(unit(view.size, newborn), births)
-        work = Workings(view, [births * solve(rate, rest, unit(view.size, newborn))])
-        terms = [term for term in work.entries(0) if isinstance(term, Product)]
-        work.derivation.bounds.clear()  # the equation holds for every λ at which it is defined
-        return Form(work.sheet([work.derivation.products.as_written(terms)], (), "euler_lotka"))
+        terms = births * solve(rate, rest, unit(view.size, newborn))
+        work = Workings(view, [terms])
+        explicit = _summed(work.sheet(work.entries(0), (), "euler_lotka"))
+        if explicit.products.size(explicit.formulas[0]) <= _PLAIN:
+            return Form(explicit)
+        return Form(explicit, _summed(shortest(terms, view, explicit.title, None)))
+
+
+def _summed(sheet: Sheet) -> Sheet:
+    """The equation holds for every λ at which it is defined, so it has no conditions."""
+    total = sheet.products.as_written(sheet.formulas)
+    return finished(replace(sheet, entries=(total,), axes=(), bounds=(), guards=()))
 
 
 def _births(view: View, stage: str | None) -> tuple[int, Array]:

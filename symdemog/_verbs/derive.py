@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import axes_of
-from symdemog._algebra.program import Program, schedule
+from symdemog._algebra.program import schedule
 from symdemog._backends.closed.products import MOST_WORK, Product
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import (
@@ -19,6 +19,7 @@ from symdemog._errors import (
     TooLargeError,
     unknown,
 )
+from symdemog._forms.finishing import finished
 from symdemog._forms.form import Form, Lazy
 from symdemog._forms.sheet import Sheet
 from symdemog._forms.steps import Steps
@@ -132,13 +133,17 @@ def _explicit(array: Array, view: View, title: str, most_work: int = MOST_WORK) 
             entries[0] = work.in_radicals(entries[0])
         sheet = work.sheet(entries, axes_of(array), title)
         sheet.products.most_work = MOST_WORK
-        return replace(sheet, rates=_rates(view), guards=work.guards(sheet))
+        return _finished(replace(sheet, guards=work.guards(sheet)), view)
 
 
 def _short(array: Array, view: View, title: str, explicit: Sheet | None = None) -> Sheet:
     with within_limits():
-        return replace(shortest(array, view, title, explicit), rates=_rates(view))
+        sheet = shortest(array, view, title, explicit)
+        return sheet if sheet is explicit else _finished(sheet, view)
 
 
-def _rates(view: View) -> tuple[Program, ...]:
-    return tuple(schedule([each]) for each in view.entry_rates())
+def _finished(sheet: Sheet, view: View) -> Sheet:
+    rates, deaths = tuple(schedule([each]) for each in view.entry_rates()), []
+    with suppress(InputError, KeyError):
+        deaths = [schedule([1 - view.survivors()])]
+    return finished(replace(sheet, rates=rates, deaths=tuple(deaths)))

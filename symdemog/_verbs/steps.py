@@ -18,6 +18,7 @@ from symdemog._backends.numeric.engine import in_digits
 from symdemog._backends.short.eigen import NamedEigen
 from symdemog._backends.short.names import is_component
 from symdemog._errors import NoAnswerError, SymdemogError, held_warnings
+from symdemog._forms.finishing import finished
 from symdemog._forms.lettering import lettered
 from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
@@ -69,6 +70,7 @@ def steps(
     entries = (*(x.right for x in lines), *lefts, writer.phi)
     both = replace(choice.sheet, entries=entries, axes=(pd.RangeIndex(len(entries)),))
     both = lettered(both, choice.shorten, choice.taken, inline=False)
+    both = finished(replace(both, rates=final.rates, deaths=final.deaths))
     points = sum(_holds(both, lines, array, point) for point in _points(both, array))
     heads = [
         Head(both.products.factors[left.powers[0][0]].name)

@@ -63,7 +63,7 @@ def test_a_batch_runs_it_draw_by_draw(backend):
 
 def test_validate_says_which_routes_it_lacks():
     table = sd.validate(reach, MODEL, points=1).table
-    assert table["status"].tolist() == ["skipped", "skipped", "passed", "reference"]
+    assert table["status"].tolist() == ["skipped", "skipped", "passed", "reference", "skipped"]
     assert "the length of a vector has none" in table.loc["closed form", "note"]
     assert "the length of a vector has no fast route" in table.loc["compiled function", "note"]
 

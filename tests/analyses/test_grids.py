@@ -38,7 +38,7 @@ def test_a_curve_is_drawn_in_order_with_its_goal(ax):
     curve, goal = sd.plot_grid(sd.grid(sd.growth_rate, PAIR, f=[6, 0, 2]), goal=1, ax=ax).lines
     assert curve.get_xydata() == pytest.approx(np.array([[0, 0.5], [2, 1], [6, 1.5]]))
     assert list(goal.get_ydata()) == [1, 1]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("f", "growth_rate")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("f", "Growth rate λ")
 
 
 def test_the_goals_contour_lies_where_the_population_is_stationary(ax):
@@ -53,4 +53,4 @@ def test_contours_of_a_vector_need_one_entry(ax):
     with pytest.raises(sd.InputError, match="Pick one column"):
         sd.plot_grid(table, ax=ax)
     sd.plot_grid(table["1"], ax=ax)
-    assert ax.figure.axes[-1].get_ylabel() == "life_expectancy[1]"
+    assert ax.figure.axes[-1].get_ylabel() == "Life expectancy (1)"

@@ -15,7 +15,6 @@ from symdemog._forms.form import Form
 from symdemog._model.quantity import trace
 from symdemog._model.view import view_of
 from symdemog._verbs.sensitivity import derivative
-from symdemog._verbs.shortest import shortest
 from symdemog._verbs.workings import Workings
 
 pytestmark = pytest.mark.filterwarnings("ignore::symdemog.SymdemogWarning")
@@ -42,12 +41,6 @@ def raw(quantity, model, wrt=None):
     return replace(sheet, rates=tuple(schedule([x]) for x in view.entry_rates()))
 
 
-def derived(quantity, model, wrt=None):
-    explicit = finished(raw(quantity, model, wrt))
-    short = shortest(graph_of(quantity, model, wrt), view_of(model), "", explicit)
-    return Form(explicit, finished(replace(short, rates=explicit.rates)))
-
-
 def equal_in_print(text, expected):
     """The same symbols as often, in whatever order the factors stand."""
     return sorted(text.splitlines()[0]) == sorted(expected)
@@ -61,7 +54,7 @@ def equal_in_print(text, expected):
 def test_a_stage_of_fixed_duration_is_survived_with_p_to_the_d(are_named, wrt, expected):
     rates, definitions = (("P", "G"), {"P": STAY, "G": GROW}) if are_named else ((STAY, GROW), {})
     values = {"p": 0.8, "d": 3, "s": 0.9, "f": 2}
-    form = derived(R0, two_stages(*rates, parameters=values, definitions=definitions), wrt)
+    form = sd.derive(R0, two_stages(*rates, parameters=values, definitions=definitions), wrt)
     assert equal_in_print(str(form), expected)
     assert str(form).splitlines()[1:] == ["valid while", "  s < 1"]
 
@@ -108,7 +101,7 @@ def test_a_duration_can_be_solved_for():
 
 
 def test_combined_exponentials_do_not_overflow():
-    form = derived(R0, two_stages(0, "exp(-a)", 0, "exp(b)"))
+    form = sd.derive(R0, two_stages(0, "exp(-a)", 0, "exp(b)"))
     assert form.lambdify()(a=800, b=801) == pytest.approx(np.e, rel=1e-14)
 
 
@@ -191,5 +184,5 @@ def test_what_must_be_present_is_named_without_powers_and_constants():
         survival=[[0, 0, 0], ["s", 0, 0], [0, "t", 0]],
         fertility=[[0, "3*f^2*exp(-a)", "sqrt(g)"], [0, 0, 0], [0, 0, 0]],
     )
-    form = derived(lambda m: sd.maturity_probability(m, start="1"), model)
+    form = sd.derive(lambda m: sd.maturity_probability(m, start="1"), model)
     assert form.conditions == ["f*g ≠ 0"]

@@ -7,9 +7,6 @@ import pytest
 
 import symdemog as sd
 from benchmarks.models import lefkovitch, leslie
-from symdemog._algebra.program import schedule
-from symdemog._forms.signs import signs_of
-from symdemog._model.view import view_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::symdemog.SymdemogWarning")
 
@@ -82,10 +79,9 @@ def test_what_is_assumed_of_parameters(rate, values, expected):
     assert signs(sd.growth_rate, sd.Model([[rate]], parameters=values)) == expected
 
 
-def test_survival_below_one_is_used_if_it_is_given():
+def test_survival_below_one_is_assumed():
     model = lefkovitch(2)  # R0 = f_2 s_1 g_1/((1 - s_1 (1 - g_1))(1 - s_2))
-    form, deaths = sd.derive(R0, model, "g_1"), schedule([1 - view_of(model).survivors()])
-    assert signs_of(form._printed, lambda: form._sheet, [deaths]) == ["positive"]
+    assert sd.derive(R0, model, "g_1").sign == "positive"
 
 
 def test_a_rate_that_the_form_takes_to_be_zero_is_not_positive():

@@ -122,10 +122,13 @@ class Products:
 
     def rebuilt(self, x: Product, factor: Callable[[int], Product]) -> Product:
         """``x`` with each factor replaced."""
-        parts = [(factor(number), exponent) for number, exponent in x.powers]
-        if all(new.lone == old for (new, _), (old, _) in zip(parts, x.powers)):
-            return x
-        return self.multiply(Product(x.coefficient), *(self.power(*part) for part in parts))
+        kept, changed = [], []
+        for number, exponent in x.powers:
+            if (new := factor(number)).lone == number:
+                kept.append((number, exponent))
+            else:
+                changed.append(self.power(new, exponent))
+        return self.multiply(Product(x.coefficient, tuple(kept)), *changed) if changed else x
 
     def terms(self, x: Product) -> list[Product]:
         """Those of a multiple of a sum, or else ``x`` alone."""

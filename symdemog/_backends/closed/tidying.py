@@ -7,6 +7,7 @@ denominator. A sum that is too large to expand stays as it was built.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from symdemog._backends.closed.expansion import Expansion
@@ -16,6 +17,8 @@ from symdemog._backends.closed.products import ZERO, Product, Products, single
 # From this degree in λ, an expanded polynomial can lose most of its digits in floats.
 _UNSTABLE_DEGREE = 4
 _WORTH_SEARCHING = 80
+# Splits that are weighed in one derivation. After that, the first that comes is taken.
+_MOST_WEIGHED = 700
 
 # A polynomial as a sum of (multiplier, cofactor).
 Split = list[tuple[Any, Any]]
@@ -30,6 +33,7 @@ class Tidier:
         self._tidied: dict[int, Product] = {}
         self._written: dict[Any, list[tuple[Any, Product]]] = {}
         self._counts: dict[int, int] = {}
+        self._weighed = 0
 
     def __call__(self, x: Product) -> Product:
         p = self.products
@@ -130,9 +134,11 @@ class Tidier:
         scale = scale if max(abs(c) for c in polynomial.coeffs()) > 100 else scale / scale
         polynomial = polynomial / scale
         root = self._unstable(polynomial)
-        splits = list(self._by_self_loops(polynomial, root))
+        most = None if self._weighed < _MOST_WEIGHED else 1
+        splits = list(islice(self._by_self_loops(polynomial, root), most))
         if not splits or root is None:
-            splits += self._by_variables(polynomial)
+            splits += islice(self._by_variables(polynomial), most)
+        self._weighed += len(splits)
         best = min(splits, key=self._promise, default=None)
         if best is None or (root is None and self._promise(best) >= _printed_size(polynomial)):
             result = self._expanded(polynomial)

@@ -11,10 +11,11 @@ import numpy as np
 from symdemog._algebra.graph import Graph
 from symdemog._backends.closed.derivation import NOTHING, Bound, ImplicitRoot
 from symdemog._backends.closed.eigen import Eigen, block_of
+from symdemog._backends.closed.marks import PRIME, ratio
 from symdemog._backends.closed.products import ONE, ZERO, Product, single
 from symdemog._backends.short.elimination import Elimination, Solution
 from symdemog._backends.short.life_cycle import LifeCycle
-from symdemog._backends.short.names import PRIME, Family, Identity, Name, Naming, ratio
+from symdemog._backends.short.names import Family, Identity, Name, Naming
 from symdemog._formula.tree import GROWTH_RATE
 
 GENERATION_TIME = Family(("T", "T_g", "T_G"), 2.5)

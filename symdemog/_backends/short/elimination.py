@@ -172,8 +172,8 @@ class Solution:
         for k, divisor, inward, _ in reversed(pivots):
             terms = [*inflow[k], *(p.multiply(rate, found[j]) for j, rate in inward.items())]
             found[k] = self.namer(k, p.divide(naming.total(terms), divisor))
-            if name := naming.name_of(found[k]):
-                name.balance = partial(self._balance, k)
+            if component := naming.name_of(found[k]):
+                component.balance = partial(self._balance, k)
         return found
 
     def _balance(self, i: int) -> Product:

@@ -8,9 +8,10 @@ from functools import cache, partial
 import numpy as np
 
 from symdemog._algebra.graph import Graph
+from symdemog._backends.closed.marks import ratio
 from symdemog._backends.closed.products import ONE, ZERO, Product
 from symdemog._backends.short.elimination import Elimination, Namer, Solution, Stages
-from symdemog._backends.short.names import Family, Name, Naming, ratio
+from symdemog._backends.short.names import Family, Name, Naming
 
 _SURVIVORSHIP = ("l", "L", "ell")
 
@@ -123,7 +124,8 @@ class LifeCycle:
         elif known is None:
             what = "lies ahead of" if transposed else "reaches"
             letters = ("y", "z", "x") if transposed else ("x", "z", "y")
-            known = Family(letters), f"what {what} {{}}, summed over the steps", ""
+            steps = "the steps" if elimination.z == ONE else "the steps with their discount"
+            known = Family(letters), f"what {what} {{}}, summed over {steps}", ""
         family, meaning, detail = known
 
         def namer(k: int, definition: Product) -> Product:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from symdemog._algebra.program import in_order
 from symdemog._backends.closed.derivation import Derivation
+from symdemog._backends.closed.marks import PRIME, Marks
 from symdemog._backends.closed.products import (
     ONE,
     ZERO,
@@ -21,7 +21,6 @@ from symdemog._backends.closed.products import (
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._backends.tape import Cell
 
-PRIME = 2**127 - 1
 # What a name costs a reader, in parameters. A component of a vector has to be looked up.
 LOOKED_UP = 4.0
 # Names and numbers in a sum beyond which a search for its factors is not worth the time.
@@ -76,14 +75,14 @@ class _Tidier(Tidier):
         self._done: dict[int, Product] = {}
 
     def __call__(self, x: Product) -> Product:
-        return rebuilt(self.products, x, self._factor)
+        return self.products.rebuilt(x, self._factor)
 
     def _factor(self, number: int) -> Product:
         if number not in self._done:
             factor = self.products.factors[number]
             is_left = factor.kind != "sum" or factor.size > _MOST_TIDIED or self._is_prime(factor)
             found = single(number) if is_left else super()._factor(number)
-            self._done[number] = rebuilt(self.products, found, self._first)
+            self._done[number] = self.products.rebuilt(found, self._first)
         return self._done[number]
 
     def _first(self, number: int) -> Product:
@@ -105,16 +104,13 @@ class _Tidier(Tidier):
 
 
 class Naming(Derivation):
-    """Names are symbols to the arithmetic. A ``mark`` sees through them.
-
-    The mark is the value, modulo a large prime, at a point drawn from hashes. Formulas that are
-    equal as rational functions share it, and others do so with a chance below 1e-30.
-    """
+    """Names are symbols to the arithmetic. A ``mark`` sees through them."""
 
     def __init__(self, parameters: Iterable[str], variables: int) -> None:
         super().__init__(parameters, variables)
-        self.tidy = _Tidier(self.products, variables, self.mark)
         self.names: dict[int, Name] = {}
+        self.mark = Marks(self.products, lambda n: getattr(self.names.get(n), "definition", None))
+        self.tidy = _Tidier(self.products, variables, self.mark)
         self.identities: list[Identity] = []
         # Ways to know a whole formula by its mark.
         self.recognisers: list[Callable[[Product], Iterable[Product]]] = []
@@ -122,7 +118,6 @@ class Naming(Derivation):
         self.kept: set[int] = set()
         # What a name becomes in a result whose components are written out.
         self.in_results: dict[int, Product] = {}
-        self._marks: list[int | None] = []
         self._opened: dict[int, Product] = {}
         # The functions that are definitions of the model, with their names.
         self.functions: dict[Product, Product] = {}
@@ -135,43 +130,13 @@ class Naming(Derivation):
             return name.definition
         symbol = self.products.symbol(f"`{len(self.names)}")
         self.names[symbol.powers[0][0]] = name
-        number = lone(name.definition)
+        number = name.definition.lone
         if name.family.are_given and number and self.products.factors[number].kind == "function":
             self.functions.setdefault(name.definition, symbol)
         return symbol
 
     def name_of(self, x: Product) -> Name | None:
-        return self.names.get(lone(x)) if x.powers else None  # type: ignore[arg-type]
-
-    def mark(self, x: Product) -> int:
-        """Raises ``ZeroDivisionError`` if ``x`` divides by what is zero."""
-        while len(self._marks) < len(self.products.factors):
-            self._marks.append(self._mark_of(len(self._marks)))
-        return self._known_mark(x)
-
-    def _known_mark(self, x: Product) -> int:
-        above, below = x.coefficient.numerator, x.coefficient.denominator
-        for number, exponent in x.powers:
-            if (mark := self._marks[number]) is None:
-                raise ZeroDivisionError
-            if exponent > 0:
-                above = above * pow(mark, exponent, PRIME) % PRIME
-            else:
-                below = below * pow(mark, -exponent, PRIME) % PRIME
-        return ratio(above, below)
-
-    def _mark_of(self, number: int) -> int | None:
-        factor = self.products.factors[number]
-        try:
-            if number in self.names:
-                return self._known_mark(self.names[number].definition)
-            marks = list(map(self._known_mark, factor.args))
-        except ZeroDivisionError:
-            return None
-        if factor.kind == "sum":
-            return sum(marks) % PRIME
-        text = repr((factor.kind, factor.name, marks)).encode()
-        return int.from_bytes(hashlib.blake2b(text, digest_size=15).digest())
+        return None if x.lone is None else self.names.get(x.lone)
 
     def _compute(self, cell: Cell, args: list[Product]) -> Product:
         result = super()._compute(cell, args)
@@ -191,7 +156,7 @@ class Naming(Derivation):
     def total(self, terms: Sequence[Product]) -> Product:
         """A sum with what its terms share taken out, but with no common denominator."""
         p, like = self.products, dict[Any, Any]()
-        for term in (part for x in terms for part in self.terms_of(x)):
+        for term in (part for x in terms for part in p.terms(x)):
             like[term.powers] = like.get(term.powers, 0) + term.coefficient
         terms = [Product(c, powers) for powers, c in like.items() if c]
         if len(terms) < 2:
@@ -205,13 +170,6 @@ class Naming(Derivation):
         if common.powers:
             return p.multiply(common, self.total(terms))
         return p.multiply(common, p.as_written(sorted(terms, key=lambda x: x.coefficient < 0)))
-
-    def terms_of(self, x: Product) -> list[Product]:
-        """The terms of a sum, or else ``x`` alone."""
-        number = lone(Product(1, x.powers))
-        if number is None or (factor := self.products.factors[number]).kind != "sum":
-            return [x]
-        return [Product(term.coefficient * x.coefficient, term.powers) for term in factor.args]
 
     def parts_of(self, number: int) -> Sequence[Product]:
         name = self.names.get(number)
@@ -233,12 +191,12 @@ class Naming(Derivation):
             if is_closed(number) or not (parts := self.parts_of(number)):
                 known.setdefault(number, single(number))
                 continue
-            factor, args = p.factors[number], [rebuilt(p, part, known.get) for part in parts]
+            factor, args = p.factors[number], [p.rebuilt(part, known.__getitem__) for part in parts]
             if factor.kind == "function":
                 known[number] = self.applied(factor.name, args)
             else:
                 known[number] = self.tidy(p.add(args))
-        return rebuilt(p, x, known.get)
+        return p.rebuilt(x, known.__getitem__)
 
     def applied(self, function: str, args: Sequence[Product]) -> Product:
         return self.power(*args) if function == "power" else self.function(function, 0, args[0])
@@ -247,27 +205,3 @@ class Naming(Derivation):
 def is_component(name: Name) -> bool:
     """Whether the name only serves the elimination, or is an entry of a vector."""
     return bool(name.index) or name.family.cost >= LOOKED_UP
-
-
-def lone(x: Product) -> int | None:
-    """The number of the factor that ``x`` is, if it is just one."""
-    is_one = x.coefficient == 1 and len(x.powers) == 1 and x.powers[0][1] == 1
-    return x.powers[0][0] if is_one else None
-
-
-def rebuilt(p: Products, x: Product, factor: Callable[[int], Any]) -> Product:
-    """``x`` with each factor replaced."""
-    kept, changed = [], []
-    for number, exponent in x.powers:
-        if (new := factor(number)).coefficient == 1 and new.powers == ((number, 1),):
-            kept.append((number, exponent))
-        else:
-            changed.append(p.power(new, exponent))
-    return p.multiply(Product(x.coefficient, tuple(kept)), *changed) if changed else x
-
-
-def ratio(a: int, b: int) -> int:
-    """Of two marks."""
-    if not b % PRIME:
-        raise ZeroDivisionError
-    return a % PRIME if b == 1 else a * pow(b, -1, PRIME) % PRIME

@@ -9,8 +9,8 @@ from functools import cache, partial
 
 from symdemog._algebra.graph import members
 from symdemog._algebra.program import in_order
-from symdemog._backends.closed.products import Product, negative, single
-from symdemog._backends.short.names import Naming, rebuilt
+from symdemog._backends.closed.products import Product, single
+from symdemog._backends.short.names import Naming
 
 # A formula that costs no more than this is left as it is.
 _PLAIN = 1
@@ -78,7 +78,7 @@ class Shortener:
 
     def by_terms(self, x: Product) -> Product:
         """A sum that keeps its terms, each at its shortest."""
-        p, terms = self.products, self.naming.terms_of(x)
+        p, terms = self.products, self.products.terms(x)
         if len(terms) == 1:
             return self.shortest(x)
         kept = p.as_written([self.shortest(term) for term in terms])
@@ -107,7 +107,7 @@ class Shortener:
         for each in (best if is_summed_up else x, best) if is_alone else ():
             if (name := self.naming.name_of(each)) and name.as_sum:
                 total = self.by_terms(name.as_sum())
-                return total, len(self.naming.terms_of(total)) > 1
+                return total, len(self.products.terms(total)) > 1
         if is_alone and (name := self.naming.name_of(best)) and not name.family.are_given:
             return self.line(best.powers[0][0]), False
         return best, False
@@ -127,8 +127,7 @@ class Shortener:
                 found += [self._descended(y, x, True) for y in self._recognised(x)]
             safe = [y for y in found if self._is_safe(y, x)]
             cost = partial(self.cost, is_result=is_result)
-            best = min(safe, key=cost, default=x)
-            self._best[x, is_result] = self._upright(best) if is_result else best
+            self._best[x, is_result] = min(safe, key=cost, default=x)
         return self._best[x, is_result]
 
     def _is_worth_opening(self, x: Product, is_result: bool) -> bool:
@@ -153,7 +152,7 @@ class Shortener:
 
     def opened(self, x: Product, is_result: bool = True) -> Product:
         swaps = self.naming.in_results if is_result else {}
-        return rebuilt(self.products, self.naming.opened(x), lambda n: swaps.get(n, single(n)))
+        return self.products.rebuilt(self.naming.opened(x), lambda n: swaps.get(n, single(n)))
 
     def _recognised(self, x: Product) -> Iterator[Product]:
         """A known formula, which the chain rule may have multiplied by a definition's slope."""
@@ -178,11 +177,11 @@ class Shortener:
                 return naming.applied(factor.name, args)
             return self._gathered(single(number) if (*args,) == factor.args else naming.total(args))
 
-        return rebuilt(p, x, inner)
+        return p.rebuilt(x, inner)
 
     def _gathered(self, x: Product) -> Product:
         """A short sum with the terms that share a factor put in brackets, if that saves much."""
-        p, terms = self.products, self.naming.terms_of(x)
+        p, terms = self.products, self.products.terms(x)
         shared = Counter(n for term in terms for n, e in term.powers if e > 0)
         for number, times in shared.most_common(1) if 2 < len(terms) < 7 else ():
             having = [term for term in terms if dict(term.powers).get(number, 0) > 0]
@@ -190,18 +189,6 @@ class Shortener:
                 first = terms.index(having[0])
                 rest = [term for term in terms[first:] if term not in having]
                 return p.as_written([*terms[:first], self.naming.total(having), *rest])
-        return x
-
-    def _upright(self, x: Product) -> Product:
-        """``a*(c - b)`` for ``-a*(b - c)``."""
-        p = self.products
-        for number, exponent in reversed(x.powers if x.coefficient < 0 else ()):
-            factor = p.factors[number]
-            signs = {term.coefficient > 0 for term in factor.args}
-            is_difference = factor.kind == "sum" and len(signs) == 2
-            if exponent == 1 and is_difference and factor.symbols & self._mask:
-                terms = sorted(map(negative, factor.args), key=lambda y: y.coefficient < 0)
-                return p.multiply(negative(p.divide(x, single(number))), p.as_written(terms))
         return x
 
     def _descended(self, x: Product, origin: Product, is_result: bool) -> Product:
@@ -238,7 +225,7 @@ class Shortener:
                 before = [n for n, _ in name.definition.powers if n in naming.names]
                 self._index(single(number), name.definition, before)
         for short, long in naming.identities[identities:]:
-            tight = naming.tidy(self.products.add(naming.terms_of(long)))
+            tight = naming.tidy(self.products.add(self.products.terms(long)))
             for each in dict.fromkeys([tight, naming.opened(long)]):
                 self._index(short, each, [number for number, _ in each.powers])
 

@@ -10,7 +10,7 @@ from symdemog._algebra.graph import members
 from symdemog._algebra.program import in_order
 from symdemog._backends.closed.eigen import Eigen
 from symdemog._backends.closed.products import ONE, ZERO, Product, negative, single
-from symdemog._backends.short.names import Family, Name, rebuilt
+from symdemog._backends.short.names import Family, Name
 from symdemog._backends.short.shortening import Shortener
 
 SLOPE = Family((), 2)
@@ -53,7 +53,7 @@ class Slopes:
                 return self.products.as_written(list(map(self._in_names, factors[number].args)))
             return functions.get(single(number), single(number))
 
-        return rebuilt(self.products, x, factor) if functions else x
+        return self.products.rebuilt(x, factor) if functions else x
 
     def _slope(self, number: int) -> Product:
         naming, p = self.naming, self.products

@@ -27,8 +27,8 @@ RESAVE = "In MATLAB or Octave, load it and save it again with save('FILE.mat', '
 def blocks_of_binary(path: PathLike, options: Options) -> list[Block]:
     """The one matrix or model in the file, or that which the option ``matrix`` names."""
     data, origin = read_bytes(path), str(path)
-    is_r = is_r_data(data) and not origin.lower().endswith(".mat")
-    if not is_r and b"\0" not in data[:1000] and not data.startswith(b"\x1f\x8b"):
+    is_r = not (origin.lower().endswith(".mat") or data.startswith(b"MATLAB"))
+    if not is_r_data(data) and b"\0" not in data[:1000]:
         text = read_text(path, options.encoding)  # as dput or write.csv wrote it under this name
         return (
             script_blocks(text, origin, options) if is_script(text) else text_blocks(text, origin)
@@ -144,17 +144,19 @@ def _from_matlab(data: bytes) -> dict[str, Value | InputError]:
         kind = "of version 7.3 (HDF5)" if b"HDF" in data[:520] else "in Octave's own format"
         raise InputError(f"a MAT-file {kind} is not read. {RESAVE}")
     try:
-        variables = loadmat(io.BytesIO(data))
+        found = loadmat(io.BytesIO(data))
+        return {k: _matlab_value(x, 0) for k, x in found.items() if not k.startswith("__")}
     except Exception as error:  # SciPy meets a damaged file with any error
         cause = str(error)[:100] or type(error).__name__
-        raise InputError(f"cannot be read as R or MATLAB data ({cause}). Save it again.") from None
-    return {k: _matlab_value(x, 0) for k, x in variables.items() if not k.startswith("__")}
+        raise InputError(f"cannot be read as MATLAB data ({cause}). Save it again.") from None
 
 
 def _matlab_value(value: Any, depth: int) -> Value | InputError:
     if hasattr(value, "toarray"):
         if max(value.shape) > MOST_STAGES:
             return too_many_stages()
+        if value.format == "csc":  # SciPy trusts its indices, and a wrong one crashes Python
+            value.check_format(full_check=True)
         value = value.toarray()
     if not isinstance(value, np.ndarray) or depth > _MOST_DEPTH or not value.size:
         return _NOTHING

@@ -186,14 +186,29 @@ def _matched(header: list[str], parameters: Parameters, told: Mapping[str, str])
             continue
         if name in found:
             raise InputError(f"two columns give {name!r}. Delete one.")
-        first = re.sub(r"(?<=[\[,. ])\d+", "0", column)
+        first = _zeroth(column)
         if not is_exact and first in header and not _parameter_of(first, parameters):
             raise InputError(
                 f"{first!r} counts from 0, so {column!r} may not be {name!r}. Give each parameter "
                 f"its column, as in FILE,columns={name}:{first}."
             )
+        zeroth = None if is_exact or first in header else _parameter_of(first, parameters)
+        if zeroth and zeroth not in (*told, *exact) and _runs_past(first, header, parameters):
+            raise InputError(
+                f"the model counts from {zeroth!r} and the file from 1, so {column!r} may not be "
+                f"{name!r}. Give each parameter its column, as in FILE,columns={zeroth}:{column}."
+            )
         found[name] = column
     return found
+
+
+def _runs_past(first: str, header: list[str], parameters: Parameters) -> bool:
+    """Whether a column of the series that would start with ``first`` has no parameter."""
+    return any(_zeroth(x) == first and not _parameter_of(x, parameters) for x in header)
+
+
+def _zeroth(column: str) -> str:
+    return re.sub(r"(?<=[\[,. ])\d+", "0", column)
 
 
 def _refuse_near_miss(column: str, undrawn: list[str], parameters: Parameters, remedy: str) -> None:

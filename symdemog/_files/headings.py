@@ -67,6 +67,12 @@ _PHRASES = {
     r"births": ("births",),
     r".*\b(fec|fecundity|fertility|maternity|offspring|daughters|births?)\b.*": OFFSPRING,
 }
+_SCALES = {
+    r"%|per ?cent": " 100",
+    r"‰|per ?mille": " per 1000",
+    r"thousand": "1000",
+    r"million": "1000000",
+}
 UNIT = r"(?:years?|yrs?|y|months?|mo|weeks?|wks?|days?|d)"
 _FILLER = re.compile(rf"\b(?:{UNIT}|in|of|at|to|the|specific|per|cent|percent|1000|100)\b")
 # A heading with one of these holds something computed from the column that it names.
@@ -83,6 +89,21 @@ class Heading(NamedTuple):
 
     meanings: tuple[str, ...]
     is_usual: bool = False
+
+
+class Scale(NamedTuple):
+    """ "per 1000" is a divisor. "(thousands)" and "× 1000" may be meant either way."""
+
+    size: int
+    is_divisor: bool
+
+
+def scale_in(heading: str) -> Scale | None:
+    text = re.sub(r"(?<=\d)[,. ](?=000)|\bn ?= ?\d+", "", heading[:200].lower())
+    for words, size in _SCALES.items():
+        text = re.sub(words, size, text)
+    found = re.search(r"(per[ _.]?|/ ?)?(?<!\d)(100+)(?!\d)", text)
+    return Scale(int(found[2]), bool(found[1])) if found else None
 
 
 def key(cell: str) -> str:

@@ -190,7 +190,9 @@ def _table_kind(header: list[str], body: list[list[str]], known: Collection[str]
 
 
 def _name_rates(names: list[str]) -> bool:
-    return 2 * sum(map(names_a_rate, names)) >= len(names) and not _name_stages(names)
+    rates, others = sum(map(names_a_rate, names)), [x for x in names if not names_a_rate(x)]
+    is_most = rates > len(others) or (rates == len(others) and not any(map(_STAGE.match, others)))
+    return is_most and not _name_stages(names)
 
 
 def _name_stages(names: list[str]) -> bool:
@@ -209,44 +211,55 @@ def _name_stages(names: list[str]) -> bool:
 def check_evidence(matrix: Matrix, axis: str) -> None:
     """Refuse numbers that nothing but their square shape makes a matrix.
 
-    ``axis`` is the one that has names: "rows", "columns" or "none". Names on both are evidence.
+    ``axis`` is the one that has names: "rows", "columns", "both" or "none".
     """
-    if matrix.stages is None:
-        first = [_number(matrix.cells.get((i, 0))) for i in range(matrix.size)]
-        if len(first) > 2 and counts([f"{x:g}" for x in first]) and (0, 1) in matrix.cells:
-            raise InputError(
-                f"{matrix.origin}: the first column counts the rows, as the ages of a life table "
-                "do. Give a life table a header, such as 'age, lx, mx'. If this is a matrix, "
-                "give the option kind=matrix, as in FILE,kind=matrix."
-            )
-        return
+    rates = np.zeros((matrix.size, matrix.size))
+    for cell, rate in matrix.cells.items():
+        rates[cell] = _number(rate)
+    first = [f"{x:g}" for x in rates[:, 0]]
+    if matrix.stages is None and len(first) > 2 and counts(first) and (0, 1) in matrix.cells:
+        raise InputError(
+            f"{matrix.origin}: the first column counts the rows, as the ages of a life table "
+            "do. Give a life table a header, such as 'age, lx, mx'. If this is a matrix, "
+            "give the option kind=matrix, as in FILE,kind=matrix."
+        )
+    # Offspring lie above the diagonal, so what is on and below it sums to at most 1 in a column.
+    survival = min(np.tril(x)[1:].sum(axis=0).max(initial=0) for x in (rates, rates.T))
+    if matrix.stages and axis != "both":
+        _check_names(matrix, matrix.stages, axis, rates, survival)
+    if survival > 2 and (rates[:, :2] == rates[:, :2].round()).all():
+        warn(
+            f"{matrix.origin}: this was read as a matrix of rates per individual, but its whole "
+            f"numbers look like counts, or like the numbers of rows. {remedy('kind=matrix')}"
+        )
+
+
+def _check_names(
+    matrix: Matrix, names: list[str], axis: str, rates: np.ndarray, survival: float
+) -> None:
+    """Names on one axis alone may as well be those of any other table."""
     for letter, part in (("U", "survival"), ("F", "fertility")):
-        if matrix.stages == [f"{letter}{k + 1}" for k in range(matrix.size)]:
+        if names == [f"{letter}{k + 1}" for k in range(matrix.size)]:
             warn(
                 f"{matrix.origin}: Rcompadre heads the {part} matrix {letter}1, {letter}2, but "
                 "this was read as the whole projection matrix. Write survival=FILE,fertility=FILE. "
                 "If it is the whole, give the option kind=matrix."
             )
-    if _name_rates(matrix.stages):
-        refuse(Verdict("rates", Row(0, matrix.stages)), matrix.origin)
+    if _name_rates(names):
+        refuse(Verdict("rates", Row(0, names)), matrix.origin)
     has_formulas = any(getattr(rate, "names", None) for rate in matrix.cells.values())
-    if axis == "rows" or has_formulas or _name_stages(matrix.stages):
+    if axis == "rows" or has_formulas or _name_stages(names):
         return
-    rates = np.zeros((matrix.size, matrix.size))
-    for cell, rate in matrix.cells.items():
-        rates[cell] = _number(rate)
-    # Offspring lie above the diagonal, so what is on and below it sums to at most 1 in a column.
-    survival = min(np.tril(x)[1:].sum(axis=0).max(initial=0) for x in (rates, rates.T))
     # Draws of one parameter are alike, and the rates out of one stage are not.
     are_alike = matrix.size > 1 and (rates.max(axis=0) < 3 * rates.min(axis=0)).all()
-    if survival <= 1.05 and not are_alike:
+    is_sparse = matrix.size > 3 and (rates == 0).mean() >= 1 / 4
+    if is_sparse or (survival <= 1.05 and not are_alike):
         return
-    if survival > 2 or (
-        are_alike and (matrix.size > 2 or any(map(_SYMBOL.fullmatch, matrix.stages)))
-    ):
-        refuse(Verdict("table", Row(0, matrix.stages)), matrix.origin)
+    are_symbols = any(map(_SYMBOL.fullmatch, names))
+    if (survival > 2 and matrix.size > 2) or (are_symbols and (are_alike or survival > 2)):
+        refuse(Verdict("table", Row(0, names)), matrix.origin)
     warn(
-        f"{matrix.origin}: {listing(matrix.stages)} were read as the stages of a matrix, though "
+        f"{matrix.origin}: {listing(names)} were read as the stages of a matrix, though "
         f"they may be the columns of another table. {remedy('kind=matrix')}"
     )
 

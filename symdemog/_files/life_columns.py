@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 from symdemog._errors import InputError, listing, warn
-from symdemog._files.headings import OFFSPRING, SOURCES, key, life_heading
+from symdemog._files.headings import OFFSPRING, SOURCES, key, life_heading, scale_in
 from symdemog._files.life_checks import Cell, Cohort
 from symdemog._files.options import remedy
 
@@ -27,18 +26,20 @@ class Column:
     meanings: tuple[str, ...]
     is_usual: bool
     is_told: bool
+    scale: int
     meaning: str = ""
 
     @classmethod
     def of(cls, heading: str, cells: list[Cell], told: str | None) -> Column:
         meanings, is_usual = ((told,), True) if told else life_heading(heading)
-        if re.search(r"(?i)%|per ?cent|1,?000", heading) and {*meanings} & {*SOURCES[2:]}:
-            scale = 1000 if "000" in heading else 100
-            if any(isinstance(x, Decimal) and x > 1 for x in cells):
-                cells = [
-                    x.scaleb(-len(str(scale)) + 1) if isinstance(x, Decimal) else x for x in cells
-                ]
-        return cls(heading, cells, meanings, is_usual, bool(told))
+        stated, scale = scale_in(heading), 1
+        if stated and {*meanings} & {*OFFSPRING}:
+            scale = stated.size if stated.is_divisor else 1
+        elif stated and {*meanings} & {*SOURCES[2:]}:
+            scale = stated.size if any(isinstance(x, Decimal) and x > 1 for x in cells) else 1
+        if scale > 1:
+            cells = [_divided(x, scale) for x in cells]
+        return cls(heading, cells, meanings, is_usual, bool(told), scale)
 
     @property
     def numbers(self) -> list[Decimal]:
@@ -62,7 +63,9 @@ class Columns:
         self._check([x for x in columns if {*x.meanings} & {*SOURCES}])
         if offspring := self._offspring():
             self.taken[offspring.meaning] = offspring
-            if self.is_rage and (clonal := next((x for x in columns if x.heading == "cx"), None)):
+            if self.is_rage and (
+                clonal := next((x for x in columns if key(x.heading) == "cx"), None)
+            ):
                 self.taken["clonal offspring"], clonal.meaning = clonal, "clonal"
         self._check([x for x in columns if not {*x.meanings} & {*SOURCES, *OFFSPRING}])
 
@@ -84,6 +87,10 @@ class Columns:
         column, meaning = min(
             sure, key=lambda x: (not x[0].is_told, not x[0].is_usual, SOURCES.index(x[1]))
         )
+        # Those of two sexes or sites may differ by less than their rounding.
+        twins = [x for x, other in sure if other == meaning and _is_twin(x, column)]
+        if twins and not column.is_told:
+            raise _several([column, *twins], meaning)
         column.meaning, values = meaning, column.numbers
         is_falling = len(values) > 2 and values[0] == 1 and values == sorted({*values})[::-1]
         if is_falling and key(column.heading) == "survival" and not column.is_told:
@@ -106,12 +113,16 @@ class Columns:
         for column in sorted(columns, key=lambda x: "survivorship" not in x.meanings):
             if column.meaning or not column.numbers or {*column.meanings} <= {"age", "clonal"}:
                 continue
+            if column.meanings == ("product",) and not {*self.taken} & {*OFFSPRING}:
+                continue
             misfits = {meaning: self._misfits(column, meaning) for meaning in column.meanings}
             meaning = min(misfits, key=lambda x: len(misfits[x]))
             if not misfits[meaning]:
                 column.meaning = meaning
                 self.checked.append(column)
-                if meaning in SOURCES[:2] or (meaning in SOURCES and max(column.numbers) <= 1):
+                is_alive = meaning in SOURCES[: 4 if max(column.numbers) <= 1 else 2]
+                # One with gaps would agree with anything there.
+                if is_alive and all(isinstance(x, Decimal) for x in column.cells[:-1]):
                     self.cohorts.append(Cohort.of(meaning, column.cells))
             elif not self.source.is_told:
                 self._disagree(column, meaning, misfits[meaning][0])
@@ -143,12 +154,26 @@ class Columns:
 
         column, *others = sorted(columns, key=rank)
         if twins := [x for x in others if rank(x) == rank(column) and x.cells != column.cells]:
-            raise InputError(
-                f"the columns {listing(x.heading for x in (column, *twins))} all give births. "
-                + remedy(*(x.option("births") for x in (column, *twins)))
-            )
+            raise _several([column, *twins], "births")
         column.meaning = self._timing(column)
+        if not column.is_told and (doubt := self._doubt_of_unit(column)):
+            warn(
+                f"{self.origin}: {column.heading!r} was read as offspring per individual, but "
+                f"{doubt}. Convert it, or confirm it with the option "
+                f"{column.option(column.meaning)}."
+            )
         return column
+
+    def _doubt_of_unit(self, column: Column) -> str:
+        if scale_in(column.heading) and column.scale == 1:
+            return "its heading speaks of another scale"
+        alive = self.source.numbers if self.source.meaning == "counts" else []
+        born = [x if isinstance(x, Decimal) else 0 for x in column.cells]
+        is_symbol = key(column.heading) in ("mx", "bx")
+        is_huge = alive and sum(n * x for n, x in zip(alive, born)) > 20 * alive[0]
+        if is_huge and not is_symbol and all(x == int(x) for x in born):
+            return "it looks like the totals of all who are alive at each age"
+        return ""
 
     def _is_death_rate(self, column: Column) -> bool:
         """``mx`` is births to an ecologist, and the death rate to a demographer."""
@@ -167,24 +192,27 @@ class Columns:
             return True
         if "product" in meanings:
             return False
-        raise InputError(
-            f"{column.heading!r} may hold births, but its numbers are near the death rates that "
-            f"{self.source.heading!r} implies. "
+        doubt = (
+            f"its numbers are near the death rates that {self.source.heading!r} implies. "
             + remedy(column.option("births"), column.option("unused"))
         )
+        if first:
+            raise InputError(f"{column.heading!r} may hold births, but {doubt}")
+        warn(f"{self.origin}: {column.heading!r} was read as births, but {doubt}")
+        return False
 
     def _timing(self, column: Column) -> str:
         """Whether offspring are counted at birth ("births"), or at the next census."""
         if column.is_told:
             return column.meanings[0]
-        if (self.is_rage and column.heading == "mx") or (
-            self.keys >= _OF_STAGE_MODEL and column.heading == "maternity"
+        if (self.is_rage and key(column.heading) == "mx") or (
+            self.keys >= _OF_STAGE_MODEL and key(column.heading) == "maternity"
         ):
             return "maternity"
         choices = remedy(*map(column.option, OFFSPRING))
         doubt = (
-            f"{column.heading!r} may hold the births on reaching each age, or the offspring found "
-            "at the next census"
+            f"{column.heading!r} may hold an individual's births on reaching each age, or its "
+            "offspring found at the next census"
         )
         if isinstance(first := column.cells[0], Decimal) and first:
             unused = [column.option("unused")] * ("death rate" in column.meanings)
@@ -196,9 +224,30 @@ class Columns:
             )
         if "maternity" in column.meanings:
             raise InputError(f"{doubt}. {choices}")
-        if "hx" in self.keys and column.heading == "mx":
+        if "hx" in self.keys and key(column.heading) == "mx":
             warn(f"{self.origin}: {doubt}, as in Rage. It was read as births. {choices}")
         return "births"
+
+
+def _several(columns: list[Column], role: str) -> InputError:
+    headings = [x.heading for x in columns]
+    advice = remedy(*(x.option(role) for x in columns))
+    if len({*headings}) < len(headings):
+        advice = "Of tables side by side, pick one with the option range, as in FILE,range=A1:C20."
+    return InputError(f"the columns {listing(headings)} all give {role}. {advice}")
+
+
+def _is_twin(column: Column, source: Column) -> bool:
+    """Whether it differs from the source, is as likely to be meant, and is on the same scale."""
+    firsts = [x.cells[0] for x in (column, source)]
+    is_alike = source.meanings[0] in SOURCES[2:] or firsts[0] == firsts[1]
+    return is_alike and column.is_usual == source.is_usual and column.cells != source.cells
+
+
+def _divided(cell: Cell, scale: int) -> Cell:
+    if isinstance(cell, str):
+        return f"({cell})/{scale}"
+    return None if cell is None else cell.scaleb(1 - len(str(scale)))
 
 
 def _sure_meaning(column: Column) -> str:

@@ -194,6 +194,11 @@ def _cell(row: Row, j: int, heading: str, numerals: Numerals, origin: str) -> Ce
 def _taken(columns: Columns) -> list[str]:
     words = {"maternity": "offspring at the next census"}
     notes = [f"{words.get(role, role)} from {x.heading!r}" for role, x in columns.taken.items()]
+    for x in columns.taken.values():
+        if x.scale > 1:
+            notes.append(f"{x.heading!r} divided by {x.scale:,}")
+        if blank := [age for age, cell in zip(columns.ages[1:-1], x.cells[1:]) if cell is None]:
+            notes.append(f"{x.heading!r} is missing, not 0, at age {listing(blank, 6)}")
     if not {*columns.taken} & {*OFFSPRING}:
         rates = columns.having("death rate")
         notes.append("no births" + (f", for {rates.heading!r} is a death rate" if rates else ""))
@@ -213,12 +218,16 @@ def _model(columns: Columns, ages: list[Age], name: str, origin: str) -> tuple[M
             word = "counts"
     is_extinct = word != "survival" and alive[-1] == 0
     is_open, last = ages[-1].end == math.inf and not is_extinct, _last_survival(columns)
-    if is_open and (stated := last or _open_survival(columns)) and _is_news(columns, *stated):
+    stated = (last or _open_survival(columns)) if is_open else None
+    if stated and not stated[0] and word != "survival":
+        is_open = False
+    elif is_open and not stated and word != "survival":
+        notes.append(f"survival at {ages[-1].label} is taken to be that of the age before")
+    elif stated and _is_news(columns, *stated):
         if word == "survival":
             alive[-1] = stated[0]
-        elif isinstance(
-            alive[-1], Decimal
-        ):  # LifeTable repeats the last step, so it needs one more
+        elif isinstance(alive[-1], Decimal):
+            # LifeTable repeats the last step, so it needs one more.
             alive.append(alive[-1] * stated[0])
             born = {role: [*cells, cells[-1]] for role, cells in born.items()}
         notes.append(f"survival {float(stated[0]):.4g} at {ages[-1].label} from {stated[1]!r}")
@@ -268,4 +277,4 @@ def _is_news(columns: Columns, survival: Decimal, heading: str) -> bool:
     if columns.source.meaning in SOURCES[2:]:
         return heading != columns.source.heading
     last = [x for x in columns.source.cells[-2:] if isinstance(x, Decimal) and x]
-    return len(last) == 2 and survival > 0 and not math.isclose(last[1] / last[0], survival)
+    return len(last) == 2 and not math.isclose(last[1] / last[0], survival)

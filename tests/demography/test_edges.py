@@ -29,6 +29,14 @@ def test_r0_has_sensitivities_where_it_is_zero():
     assert_allclose([result.value, result.sensitivity["f"]], [[0, 2], [1, 1]])
 
 
+def test_r0_of_two_types_of_newborn_may_have_no_gradient_at_zero():
+    # R0 is the square root of f g: its slope is 0 along each axis, and 1 along f = g.
+    crossed = sd.Model(survival=[[0, 0], [0, 0]], fertility=[[0, "f"], ["g", 0]])
+    assert sd.net_reproductive_rate(crossed.at(f=1e-6, g=1e-6)) == pytest.approx(1e-6)
+    with pytest.raises(sd.NoAnswerError, match="derive a closed form"):
+        sd.sensitivity(sd.net_reproductive_rate, crossed.at(f=0, g=0))
+
+
 def test_growth_of_one_looping_stage_has_a_sensitivity_at_zero():
     annual = sd.Model([["2*f", 0], ["s", 0]], parameters={"f": 0, "s": 0.5})
     assert sd.sensitivity(sd.growth_rate, annual).to_dict() == {"f": 2, "s": 0}

@@ -2,11 +2,14 @@
 
 import gzip
 import shutil
+import struct
 from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
+from scipy.sparse import csc_matrix
 
 import symdemog as sd
 
@@ -142,3 +145,12 @@ def test_of_the_text_of_octave_only_one_full_matrix_is_read(tmp_path):
 def test_a_model_in_vital_rates_still_says_how_it_was_read():
     model = sd.load(SAVED / "rage.rds")
     assert sd.parameterise(model).reading == model.reading != ""
+
+
+def test_a_sparse_matrix_with_a_row_past_its_end_is_refused(tmp_path):
+    savemat(path := tmp_path / "m.mat", {"A": csc_matrix(A)})
+    assert sd.growth_rate(sd.load(path)) == 1.5
+    rows, damaged = (struct.pack("3i", 1, 0, last) for last in (1, 2**30))
+    path.write_bytes(path.read_bytes().replace(rows, damaged))
+    with pytest.raises(sd.InputError, match="cannot be read as MATLAB data"):
+        sd.load(path)

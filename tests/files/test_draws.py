@@ -145,3 +145,12 @@ def test_the_output_of_jags_itself(saved):
     draws = drawn("CODAindex.txt").draws
     assert draws.shape == (8, 3) and draws.f.between(2, 3).all()
     assert draws.s_1.between(0.1, 0.2).all() and draws.s_2.between(0.6, 0.7).all()
+
+
+def test_draws_that_count_from_1_are_not_shifted_onto_ages_from_0(saved):
+    table = sd.LifeTable(survival=[0.5, 0.4, 0], births=[0, 1, 2])
+    name = saved({"d.csv": "s[1],s[2]\n.5,.25\n.5,.25\n"})
+    with pytest.raises(sd.InputError, match=r"counts from 's_0'.*columns=s_0:s\[1\]"):
+        sd.monte_carlo(sd.net_reproductive_rate, table, name)
+    found = sd.monte_carlo(sd.net_reproductive_rate, table, f"{name},columns=s_0:s[1],s_1:s[2]")
+    assert found.draws.to_dict("list") == {"s_0": [0.5, 0.5], "s_1": [0.25, 0.25]}

@@ -44,6 +44,8 @@ def test_a_table_that_is_no_matrix_is_refused_as_what_it_is(text, kind):
         "age,S,N\nS,0,3\nN,0.5,0",
         "SD,SM\n0,3\n0.5,0",
         "young,old\n1.2,3\n1.5,2",
+        "graine,plantule,fleur,drageon\n0,3,9,0\n0.1,0,0,0\n0,0.2,0.5,4\n0,0,2.5,0.1",
+        "recruitment,adult\n0,3\n0.5,0.5",
         "Markov chain\n\n0.2 3\n0.5 0.8",
     ],
 )
@@ -51,9 +53,12 @@ def test_names_of_stages_or_the_shape_of_a_life_cycle_are_evidence(text):
     assert sd.load(saved(text)).projection.iloc[0, 1] == 3
 
 
-def test_a_square_with_no_evidence_either_way_gets_a_warning():
+@pytest.mark.parametrize(
+    "text", ["north,south\n0.7,0.4\n0.25,0.9", "north,south,east\n.5,.2,.2\n.3,.4,.3\n.2,.4,.5"]
+)
+def test_a_square_with_no_evidence_either_way_gets_a_warning(text):
     with pytest.warns(sd.SymdemogWarning, match="may be the columns.*kind=matrix"):
-        sd.load(saved("north,south\n0.7,0.4\n0.25,0.9"))
+        sd.load(saved(text))
 
 
 def test_an_option_overrides_the_decision():
@@ -216,3 +221,18 @@ def test_saving_keeps_the_order_of_parameters():
 def test_a_long_table_is_refused_before_its_matrix_is_made(header):
     with pytest.raises(sd.InputError, match="2,000 stages"):
         sd.load(header + "".join(f"{k},{k + 1},1\n" for k in range(5000)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "seedling,juvenile,adult\n120,30,12\n140,35,13\n90,41,15",
+        "fate,small,large\nsmall,20,3\nlarge,8,30",
+        "2 1 0.5\n1 2 3\n2 2 0.5",
+        "f 1 2\ns 3 4",
+    ],
+)
+def test_censuses_counts_of_fates_and_numbered_entries_get_a_warning(text):
+    with pytest.warns(sd.SymdemogWarning, match="look like counts.*kind=matrix"):
+        sd.load(saved(text))
+    assert sd.load(saved(text), kind="matrix").stages

@@ -40,6 +40,7 @@ def test_a_csv_file_is_read_as_a_life_table(text, tmp_path):
         ("age,nx,lx,mx\n0,10,1,0\n1,5,0.7,1\n", "'lx' does not agree with 'nx' at age 1"),
         ("age,sx,mx\n0,10,0\n1,5,1\n", "has only sx, mx.*columns=counts:sx"),
         ("age,lx,mx,bx\n0,1,0,0\n1,0.5,1,2\n", "mx, bx all give births"),
+        ("age,lx,mx,lx,mx\n0,1,0,1,0\n1,0.5,1,0.2,2\n", "side by side.*range="),
         ("age,lx,fx\n0,1,0\n1,0.5,1\n", "'fx' may hold"),
         ("age,lx,mx\n0,1,0\n1,0.5,1\n2,O.2,1\n", "O.2"),
     ],
@@ -109,6 +110,11 @@ def euler_lotka(survivorship, births):
         "x,S(x),b(x),l(x),g(x)\n0,200,0,1,0.48\n1,96,1.25,0.48,0.44\n2,42,2.4,0.21,0",
         "age,1000 qx,bx\n0,520,0\n1,562.5,1.25\n2,1000,2.4",
         "age,Survival (%),bx\n0,48,0\n1,43.75,1.25\n2,0,2.4",
+        "age,qx per 100000,bx\n0,52000,0\n1,56250,1.25\n2,100000,2.4",
+        "age,lx,mx (per 1000)\n0,1,0\n1,0.48,1250\n2,0.21,2400",
+        "age,lx,mx (‰)\n0,1,0\n1,0.48,1250\n2,0.21,2400",
+        "age,lx,mx (n = 100)\n0,1,0\n1,0.48,1.25\n2,0.21,2.4",
+        "age,nx,lx,mx\n0,200,NA,0\n1,96,0.48,1.25\n2,42,0.21,2.4",
         "age,0,1,2\nlx,1,0.48,0.21\nmx,0,1.25,2.4",
         "# age lx mx\n0 1 0\n1 0.48 1.25\n2 0.21 2.4",
         '"age" "lx" "mx"\n"1" 0 1 0\n"2" 1 0.48 1.25\n"3" 2 0.21 2.4',
@@ -131,6 +137,7 @@ def test_a_life_table_as_people_write_it(text):
             "age,lx,Lx,Tx,ex\n0,1,.85,1.7,1.7\n1,.7,.55,.85,1.21\n2,.4,.25,.3,.75\n3,.1,.05,.05,.5",
             2.2,
         ),
+        ("age,lx,qx,ex\n0,1,0.5,1\n1+,0.5,1,0.5", 1.5),
         ("age,nx,Lx\n0,10,8.5\n1,7,5.5\n2,4,2", 2.1),
     ],
 )
@@ -190,9 +197,11 @@ def test_an_open_class_has_the_survival_that_is_stated_for_it():
         ("age,lx,fecundity\n0,1,0\n1,0.5,8", "columns=births:fecundity", 4),
         ("age,lx,fecundity\n0,1,0\n1,0.5,8", "columns=maternity:fecundity", 2),
         ("age,px,mx\n0,0.5,3\n1,0,8", "columns=maternity:mx", 4),
-        ("age,lx,mx\n0,1,0\n1,1,0.5\n2,0.6,2.5", "columns=births:mx", 1.5),
         ("age,nx,lx,mx\n0,100,1,0\n1,50,0.75,8", "columns=survivorship:lx", 6),
         ("age,lx (f),lx (m),mx\n0,1,1,0\n1,0.5,0.25,8", "columns=survivorship:lx (m)", 2),
+        ("age,Male lx,Female lx,mx\n0,1,1,0\n1,.4,.5,8", "columns=survivorship:Female lx", 4),
+        ("age,px (m),px (f),mx\n0,.4,.5,0\n1,0,0,8", "columns=survival:px (f)", 4),
+        ("age,lx,fx per 1000\n0,1,0\n1,0.5,800", "columns=births:fx per 1000", 0.4),
         ("age,lx,mx\n0-4,1,0\n5-9,0.5,8", "step=5", 4),
     ],
 )
@@ -227,6 +236,9 @@ def test_rows_that_make_no_matrix_are_refused(text, reason):
         ("age,lx,px,mx\n0,1,0.5,0\n1,0.5,0.4,2", "0.4 of those aged 1 live on"),
         ("age,survival,births\n0,1,0\n1,0.5,2\n2,0,0", "as survival from birth does"),
         ("age,lx,hx,mx\n0,1,0.667,0\n1,0.5,2,4", "as in Rage"),
+        ("age,lx,mx\n0,1,0\n1,1,0.5\n2,0.6,2.5", "read as births, but .* near the death rates"),
+        ("age,lx,mx (thousands)\n0,1,0\n1,0.001,4", "speaks of another scale"),
+        ("age,nx,births\n0,500,0\n1,200,240\n2,100,200", "looks like the totals"),
     ],
 )
 def test_a_slip_in_a_redundant_column_gets_a_warning(text, doubt):
@@ -240,3 +252,17 @@ def test_every_column_and_row_is_accounted_for():
         "Read the text as a life table: age from 'age'; counts from 'nx'; births from 'mx'; "
         "checked against 'lx'; left out 'Mass (g)', lines 1, 5."
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("age,lx,mx per 1000\n0,1,0\n1,0.5,900", "'mx per 1000' divided by 1,000"),
+        ("age,lx,mx\n0,1,-\n1,0.5,-\n2,0.3,4", "'mx' is missing, not 0, at age 1."),
+        ("age,lx\n0,1\n1+,0.5", "survival at 1+ is taken to be that of the age before"),
+        ("X,LX,DX,HX,QX,EX,MX\n0,1,.5,.667,.5,NA,0\n1,.5,.5,2,1,NA,4", "next census from 'MX'"),
+        ("age,lx,lxmx\n0,1,0\n1,0.5,0.6", "no births; left out 'lxmx'"),
+    ],
+)
+def test_the_reading_tells_of_scales_gaps_and_what_could_not_be_checked(text, said):
+    assert said in sd.load(text).reading

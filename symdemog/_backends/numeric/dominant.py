@@ -46,7 +46,8 @@ class Dominant:
         if self.value == 0:
             raise TieError(
                 f"Nothing persists: {symbol} is 0, because no loop of the life cycle is complete. "
-                "Eigenvectors and sensitivities are then undefined. Check for a missing rate."
+                "Eigenvectors are then not unique, and sensitivities may not exist. Check for a "
+                "missing rate; if its 0 is meant, derive a closed form."
             )
         names = [group_name(group, root.stages) for group in self.tied]
         shown = names if len(names) <= 6 else [*names[:5], f"{len(names) - 5} more groups"]

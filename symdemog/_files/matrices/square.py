@@ -45,7 +45,7 @@ def read_square(
         notes.append("left out " + ", ".join(left))
     matrix = Matrix(block.origin, len(order), stages, cells, notes=tuple(notes))
     is_told = block.labels or options.labels or options.kind or size or part != "projection"
-    if not is_told and axis != "both" and not part_named(block.name):
+    if not is_told and not part_named(block.name):
         check_evidence(matrix, axis)
     return matrix
 

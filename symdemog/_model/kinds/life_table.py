@@ -219,7 +219,7 @@ def _steps(steps: list[Formula | None], births: Sequence[Any] | None, last_age: 
             raise InputError(
                 f"survival at the last age, {ages - 1}, is {steps[-1]}, but no births are given "
                 "for those who survive it. Make it 0, add births for the next age, or set "
-                'last_age="repeat".'
+                f'last_age="repeat" (in a table, write the last age as {ages - 1}+).'
             )
     elif len(steps) != (needed := ages - (last_age == "die")):
         raise InputError(

@@ -326,3 +326,25 @@ def test_r_markdown(tmp_path):
 )
 def test_single_stages_dashes_greetings_and_symbols(text, rows):
     assert sd.load(text) == sd.Model(rows)
+
+
+COLUMNS = "age <- 0:2; lx <- c(1, .5, .25); mx <- c(0, 1, 2)\n"
+
+
+@pytest.mark.parametrize("function", ["data.frame", "cbind", "rbind"])
+def test_a_square_life_table_in_a_script_is_no_matrix(function, tmp_path):
+    model = sd.load(saved(tmp_path, f"{COLUMNS}table <- {function}(age, lx, mx)"))
+    assert sd.net_reproductive_rate(model) == pytest.approx(1) == sd.growth_rate(model)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("T = [0 1 0; 1 .5 1; 2 .25 2];", "ages of a life table"),
+        ("surv <- c(.5, .6); fec <- c(0, 3)\nx <- data.frame(surv, fec)", "table of rates"),
+        ("x <- cbind(f = c(1.4, 1.5), s_1 = c(.3, .31))", "If it holds draws"),
+    ],
+)
+def test_a_square_in_a_script_needs_the_same_evidence_as_one_in_a_table(text, kind):
+    with pytest.raises(sd.InputError, match=kind):
+        sd.load(text)

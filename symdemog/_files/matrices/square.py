@@ -44,7 +44,7 @@ def read_square(
     if left := [] if block.labels else _left_out(block, layout):
         notes.append("left out " + ", ".join(left))
     matrix = Matrix(block.origin, len(order), stages, cells, notes=tuple(notes))
-    is_told = block.labels or options.labels or options.kind or size or part != "projection"
+    is_told = options.labels or options.kind or size or part != "projection"
     if not is_told and not part_named(block.name):
         check_evidence(matrix, axis)
     return matrix

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -164,6 +163,8 @@ def blocks_of(
         group = _title(tuple(x for x in found.path[:-1] if not x.startswith(NAMELESS)))
         if wanted and wanted != name:
             name, group = (name, wanted) if part_named(name) else (wanted, "")
-        blocks.append(Block(origin, cells, name, "=", labels, group=group))
-    notes = (f"left out {listing(left_out, 6)}",) if left_out else ()
-    return [*blocks[:-1], replace(blocks[-1], notes=notes)]
+        notes = ["there called T"] * ((name, *found.path[-1:]) == ("survival", "T"))
+        if left_out and len(blocks) == len(chosen) - 1:
+            notes.append(f"left out {listing(left_out, 6)}")
+        blocks.append(Block(origin, cells, name, "=", labels, notes=tuple(notes), group=group))
+    return blocks

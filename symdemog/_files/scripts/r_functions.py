@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from symdemog._errors import InputError
+from symdemog._files.headings import life_heading
 from symdemog._files.scripts.arrays import (
     QUOTE,
     Array,
@@ -308,7 +309,13 @@ def _diag(call: Call) -> Value:
 @_takes("rbind cbind", "... deparse.level")
 @_takes("data.frame", "... row.names stringsAsFactors check.names")
 def _bound(call: Call) -> Value:
-    array = _bind(call.others(), call.name == "rbind")
+    pairs = call.others()
+    names = [key or node.text * (node.kind == "name") for key, node in call.rest]
+    # R names a column after its variable. That matters in a table, and not in rbind(f, s).
+    meanings = [life_heading(name).meanings for name in names]
+    if call.name == "data.frame" or (("age",) in meanings and sum(map(bool, meanings)) > 1):
+        pairs = [(name, value) for name, (_, value) in zip(names, pairs)]
+    array = _bind(pairs, call.name == "rbind")
     if call.name != "data.frame":
         return array
     return replace(array, is_frame=True).labelled(0, call.labels("row.names") or array.labels(0))

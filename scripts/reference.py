@@ -51,6 +51,11 @@ TOPICS = [
         "_model.kinds.age_stage _demography.age_stage_projection _demography.trading_stages",
     ),
     Topic(
+        "Seasons and random years",
+        "changing-environments",
+        "_model.kinds.changing _demography.seasons",
+    ),
+    Topic(
         "Recruitment and comparison",
         "recruitment",
         "_model.builders.recruitment _model.builders.recruitment_measures "

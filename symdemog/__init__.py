@@ -17,6 +17,7 @@ Survival and reproduction         life_expectancy, survivorship, age_at_maturity
 Generations and ages              generation_time_cohort, stable_age, mean_age_in_stage
 Life tables                       LifeTable, life_table, leslie, lefkovitch
 Age and stage                     AgeStageModel, survival_elasticity, projection_model
+Seasons and random years          PeriodicModel, by_season
 Recruitment and comparison        recruitment_by_state, truncation_bias, compare_models
 Entropy and Markov chains         population_entropy, keyfitz_entropy, markov_chain
 Uncertainty, LTREs, targets       delta_method, monte_carlo, ltre, target, grid

@@ -94,6 +94,7 @@ from ._demography.recruitment import truncated_by_age as truncated_by_age
 from ._demography.responses import eigenvalue_response as eigenvalue_response
 from ._demography.responses import eigenvector_response as eigenvector_response
 from ._demography.responses import entropy_response as entropy_response
+from ._demography.seasons import by_season as by_season
 from ._demography.trading_stages import duration_change as duration_change
 from ._demography.trading_stages import sensitivity_factor as sensitivity_factor
 from ._demography.trading_stages import stasis_elasticity as stasis_elasticity
@@ -127,6 +128,7 @@ from ._model.builders.recruitment import recruitment_by_state as recruitment_by_
 from ._model.builders.recruitment_measures import recruitment_measures as recruitment_measures
 from ._model.builders.vital_rates import parameterise as parameterise
 from ._model.kinds.age_stage.model import AgeStageModel as AgeStageModel
+from ._model.kinds.changing.periodic import PeriodicModel as PeriodicModel
 from ._model.kinds.life_table import LifeTable as LifeTable
 from ._model.kinds.matrix import Model as Model
 from ._plots.age_stage import plot_stage_durations as plot_stage_durations

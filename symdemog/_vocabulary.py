@@ -14,7 +14,7 @@ from symdemog._language.scope import Scope
 from symdemog._model.quantity import Quantity
 
 _LAYERS = ("_model", "_demography", "_verbs", "_analyses")
-_VERBS = ("sensitivity", "elasticity", "second_derivatives", "integrated_sensitivity")
+_VERBS = ("sensitivity", "elasticity", "second_derivatives", "integrated_sensitivity", "by_season")
 
 
 @cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from symdemog._errors import NoAnswerError
+from symdemog._model.kinds.changing.periodic import PeriodicView
 from symdemog._model.kinds.derived import Matrices, transformation
 from symdemog._model.lifting import Layered
 from symdemog._model.protocol import KindError, refuse_kind
@@ -13,10 +14,12 @@ from symdemog._model.view import View, view_of
 
 @transformation
 def projection_model(model: View) -> Matrices:
-    """The ordinary model that is equivalent to an ``AgeStageModel``, with the same parameters.
+    """The ordinary model that is equivalent to an ``AgeStageModel`` or a ``PeriodicModel``.
 
-    Its stages are named like "adult at 3", and "adult at 9+" where the last age repeats. Survivors
-    move on by T(a), and offspring are aged 0. Without fertility it has survival alone.
+    It has the same parameters. Its stages are named like "adult at 3", and "adult at 9+" where
+    the last age repeats. Survivors move on by T(a), and offspring are aged 0. Without fertility
+    it has survival alone. For a cycle, its stages are named like "adult before winter", and its
+    time step is one season.
 
     >>> model = sd.AgeStageModel([0.5, 0.5], fertility=[0, 3], stages=["all"], last_age="repeat")
     >>> sd.projection_model(model).stages
@@ -24,8 +27,8 @@ def projection_model(model: View) -> Matrices:
     >>> sd.reproductive_value(sd.projection_model(model)).tolist()
     [1.0, 3.0]
     """
-    if not isinstance(model, Layered):
-        refuse_kind(model.model, "an AgeStageModel", "It already is one matrix: use it as it is.")
+    if not isinstance(model, Layered | PeriodicView):
+        refuse_kind(model.model, "an AgeStageModel or a PeriodicModel", "Use it as it is.")
     try:
         return model.equivalent()
     except KindError as error:

@@ -21,7 +21,8 @@ def from_fields(table: Mapping[str, Any], origin: str) -> BaseModel:
     """A model of the kind that the keys mark, or else an ordinary one."""
     keys = {key.strip().lower() for key in table}
     every = _kinds()
-    kind = next((kind for kind in every if keys.intersection(kind._file_marks)), Model)
+    marked = [kind for kind in every if keys.intersection(kind._file_marks)]
+    kind = max(marked, key=lambda kind: len(keys.intersection(kind._file_keys)), default=Model)
     marks = [mark for each in every for mark in each._file_marks]
     common = ("format", "name", "source", "description", *_SECTIONS)
     # A slip in the one key that marks another kind should be told as such.

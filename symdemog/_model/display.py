@@ -31,14 +31,19 @@ def table_html(cells: pd.DataFrame, row_names: MathML | None = None) -> str:
     return f'<div class="wide">{table}</div>'
 
 
-def rates_html(model: Any, part: str, definitions: bool) -> str:
-    """A matrix of a ``Model`` as formulas, and if asked the model's definitions."""
+def rates_html(model: Any, part: str, definitions: bool, block: Any = None) -> str:
+    """A matrix of a ``Model`` as formulas, and if asked the model's definitions.
+
+    ``block`` lists the rows and the columns to show.
+    """
     named = model._parameters
     show = MathML([*named.values, *named.definitions])
     cells = pd.DataFrame("0", model._stage_index, model._stage_index, dtype=object)
     for cell, terms in model._terms(part).items():
         parts = [show.words("NA") if x is None else show.formula(x) for x in terms]
         cells.iat[cell] = f'<math displaystyle="true">{show.infix("+").join(parts)}</math>'
+    if block:
+        cells = cells.loc[list(block[0]), list(block[1])]
     if not definitions:
         return table_html(cells)
     show = BreakableMathML(show.together)
@@ -62,10 +67,11 @@ def model_html(model: Any, matrices: Callable[[], list[str]]) -> str | None:
     return "\n".join([*parts, f"<p>{',&emsp;'.join(values)}</p>"])
 
 
-def numbers_html(model: Any, part: str) -> list[str]:
+def numbers_html(model: Any, part: str, table: Callable[[str], Any] | None = None) -> list[str]:
     """A matrix as numbers, for a model that has no formula for each cell."""
     parts = [f"<p>{escape(repr(model)[1:-1])}</p>"]
     with suppress(SymdemogError):
-        table = getattr(model, part).to_html(max_rows=24, float_format="{:.4g}".format)
-        parts.append(f"<p>{part} (columns: from, rows: to)</p>{table}")
+        numbers = getattr(model, part) if table is None else table(part)
+        shown = numbers.to_html(max_rows=24, float_format="{:.4g}".format)
+        parts.append(f"<p>{escape(part)} (columns: from, rows: to)</p>{shown}")
     return parts

@@ -104,17 +104,17 @@ def read_stages(stages: Any) -> tuple[str, ...]:
 def implied_stages(matrices: Mapping[str, Any], origin: str) -> tuple[str, ...]:
     """The stages when none are listed: from labels, else from arcs, else "1", "2", ..."""
     for matrix in matrices.values():
-        if isinstance(matrix, pd.DataFrame) and (labels := _labels(matrix)):
+        if isinstance(matrix, pd.DataFrame) and (labels := table_labels(matrix)):
             return read_stages(labels[1])
     positional = {part: m for part, m in matrices.items() if not isinstance(m, Mapping)}
     for part, matrix in positional.items():
         with located(", ".join(filter(None, (origin, part)))):
-            return tuple(str(index + 1) for index in range(len(_rows(matrix))))
+            return tuple(str(index + 1) for index in range(len(rows_of(matrix))))
     names: dict[str, None] = {}
     for part, arcs in matrices.items():
         with located(", ".join(filter(None, (origin, part)))):
             for key in arcs:
-                names |= dict.fromkeys(_ends(key, ()))
+                names |= dict.fromkeys(arc_ends(key, ()))
     numbered = all(name.isdecimal() for name in names)
     return read_stages(sorted(names, key=int) if numbered else list(names))
 
@@ -127,7 +127,7 @@ def read_entries(matrix: Any, stages: Sequence[str], place: str) -> Entries:
             _check_room(size)
             cells = _arc_cells(matrix, stages)
         else:
-            rows = _rows(_aligned(matrix, stages) if isinstance(matrix, pd.DataFrame) else matrix)
+            rows = rows_of(_aligned(matrix, stages) if isinstance(matrix, pd.DataFrame) else matrix)
             _check_square(rows, size)
             if (plain := _plain_numbers(rows)) is not None:
                 plain.flags.writeable = False
@@ -180,7 +180,7 @@ def _plain_numbers(rows: Any) -> np.ndarray | None:
     return None if np.isinf(numbers).any() else numbers
 
 
-def _rows(matrix: Any) -> Any:
+def rows_of(matrix: Any) -> Any:
     if isinstance(matrix, str | PathLike):
         raise InputError("expected a list of rows, or arcs. For a file or text, use sd.load.")
     if _is_sparse(matrix):
@@ -225,7 +225,7 @@ def _check_square(rows: Any, size: int) -> None:
             )
 
 
-def _labels(table: pd.DataFrame) -> tuple[list[str], list[str]] | None:
+def table_labels(table: pd.DataFrame) -> tuple[list[str], list[str]] | None:
     """Row and column labels. An axis numbered from 0 has none, and takes the other's."""
     rows, columns = (
         None if list(axis) == list(range(len(axis))) else [str(label).strip() for label in axis]
@@ -236,7 +236,7 @@ def _labels(table: pd.DataFrame) -> tuple[list[str], list[str]] | None:
 
 
 def _aligned(table: pd.DataFrame, stages: Sequence[str]) -> Any:
-    labels = _labels(table)
+    labels = table_labels(table)
     if labels is None or table.shape[0] != table.shape[1]:
         return table
     for axis, kind in zip(labels, ("row", "column")):
@@ -249,7 +249,7 @@ def _aligned(table: pd.DataFrame, stages: Sequence[str]) -> Any:
     return table.iloc[rows, columns]
 
 
-def _ends(key: Any, stages: Sequence[str]) -> tuple[str, str]:
+def arc_ends(key: Any, stages: Sequence[str]) -> tuple[str, str]:
     if isinstance(key, tuple) and len(key) == 2:
         return str(key[0]), str(key[1])
     pieces = str(key).replace("→", "->").split("->")
@@ -268,7 +268,7 @@ def _arc_cells(arcs: Mapping[Any, Any], stages: Sequence[str]) -> dict[Cell, Any
     position = {stage: index for index, stage in enumerate(stages)}
     cells: dict[Cell, Any] = {}
     for key, value in arcs.items():
-        source, target = _ends(key, stages)
+        source, target = arc_ends(key, stages)
         for stage in (source, target):
             if stage not in position:
                 with located(f'"{source} -> {target}"'):

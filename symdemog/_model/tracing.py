@@ -152,6 +152,8 @@ class TracedModel:
             raise AttributeError(name)
         if name in self._view.parts:
             return unpack(labelled(self._view.matrix(name), *self._view.axes(name)))
+        if name in self._view.methods:
+            return lambda *args, **more: TracedModel(getattr(self._view, name)(*args, **more))
         if name in ("name", "source", "description", "definitions"):
             return getattr(self._view.model, name)
         raise AttributeError(f"a model has no {name!r} that a quantity can use")

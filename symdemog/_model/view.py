@@ -28,6 +28,8 @@ class View:
     # A kind of model registers a subclass with ``view_of``. That gives ``sources`` and
     # ``entry_rates``; if its matrices are not the usual four, also ``parts`` and ``axes``.
     parts: tuple[str, ...] = PARTS
+    # The methods of the model that give another model, and that a user's quantity may call.
+    methods: tuple[str, ...] = ()
 
     def __init__(self, model: BaseModel) -> None:
         self.model = model
@@ -35,6 +37,8 @@ class View:
         self.stages = model.stages
         self.stage_index = model._stage_index
         self.bound: dict[str, Array] = {}
+        # What is added to a name here, where this model is one environment of several.
+        self.offsets: Mapping[str, Any] = {}
         self.probes: tuple[tuple[str, Array], ...] = ()
         self.part_probes: tuple[tuple[str, Array], ...] = ()
         self._names: dict[str, Array] = {}
@@ -154,7 +158,8 @@ class View:
                     value = self.formula(self.parameters.definitions[each])
                 else:
                     value = self.bound.get(each, Array("parameter", (), (), each))
-                self._names[each] = reduce(shifted, changes.get(each, ()), value)
+                value = reduce(shifted, changes.get(each, ()), value)
+                self._names[each] = value + self.offsets[each] if each in self.offsets else value
         return self._names[name]
 
     def formula(self, formula: Formula) -> Array:
@@ -177,7 +182,15 @@ class View:
     def probing_part(self, part: str) -> tuple[Self, Array]:
         """This view with a fresh probe on every entry of a matrix."""
         change = probe(self.matrix(part).shape)
-        return self._changed(part_probes=(*self.part_probes, (part, change))), change
+        return self.with_probe(part, change), change
+
+    def with_probe(self, part: str, change: Array) -> Self:
+        return self._changed(part_probes=(*self.part_probes, (part, change)))
+
+    def sharing(self, owner: View, offsets: Mapping[str, Any]) -> Self:
+        """This view as a part of ``owner``, whose parameters it follows."""
+        fields = {"parameters": owner.parameters, "bound": owner.bound, "probes": owner.probes}
+        return self._changed(**fields, offsets=offsets)
 
     def at(self, changes: Mapping[str, Any], *, fix: bool = False) -> Self:
         """As ``Model.at``, where a value may also be an ``Array``."""

@@ -118,7 +118,7 @@ class _Inputs(NamedTuple):
         if wrt is None and not view.parameters.values:
             raise InputError(
                 "The model has no parameters. For the derivative in each entry of a matrix, "
-                f"ask for wrt={' or '.join(map(repr, view.parts))}."
+                f"ask for wrt={' or '.join(map(repr, view.parts[:8]))}."
             )
         single = wrt is not None and (isinstance(wrt, str) or not hasattr(wrt, "__iter__"))
         given = view.parameters.values if wrt is None else [wrt] if single else wrt

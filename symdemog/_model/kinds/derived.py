@@ -86,6 +86,9 @@ class DerivedView(View):
     def at(self, changes: Mapping[str, Any], *, fix: bool = False) -> Self:
         return self._on(self.base.at(changes, fix=fix))
 
+    def sharing(self, owner: View, offsets: Mapping[str, Any]) -> Self:
+        return self._on(self.base.sharing(owner, offsets))
+
     def _on(self, base: View) -> Self:
         return self._changed(base=base, made=self.recipe(base), parameters=base.parameters)
 

@@ -1,0 +1,3 @@
+"""Models that are made of several matrices: seasons, and random environments."""
+
+from symdemog._model.kinds.changing import periodic as periodic

@@ -150,7 +150,7 @@ def blocks_of(
     left_out: list[str],
 ) -> list[Block]:
     """``wanted`` is the option ``matrix``, which the blocks must answer to."""
-    blocks = []
+    blocks: list[Block] = []
     for name, found in chosen.items():
         if isinstance(array := found.array, InputError):
             raise array

@@ -12,7 +12,7 @@ import symdemog as sd
 PACKAGE = Path(__file__).parents[1] / "symdemog"
 # From the bottom up. Those that share a line may import each other, one way.
 LAYERS = """
-    _errors _extras _version
+    _errors _extras _progress _version
     _arguments _formula
     _algebra
     _backends

@@ -13,9 +13,9 @@ import pandas as pd
 from symdemog._databases.stored import Record, StoredModel
 from symdemog._databases.tabulation import named_quantities, tabulate
 from symdemog._errors import InputError, located, unknown
-from symdemog._files.r_objects import progress_bar
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.quantity import Quantity
+from symdemog._progress import progress_bar
 
 
 class NoSuchModelError(InputError, IndexError):

@@ -12,17 +12,16 @@ import io
 import lzma
 import math
 import re
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from symdemog._errors import InputError, ignoring
 from symdemog._extras import optional
 from symdemog._files.limits import MOST_IN_RANGES, MOST_R_BYTES
+from symdemog._progress import progress_bar
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -186,26 +185,6 @@ def _with_progress(body: bytes, progress: bool | None, public: Any) -> Any:
             return Parser(body, **_options(public)).parse_all()
     except (ImportError, AttributeError, TypeError):
         return None
-
-
-def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
-    """A bar on standard error. Unless it is asked for, it appears only once the wait is long."""
-    options |= {"delay": 2 if progress is None else 0, "mininterval": 0.5, "leave": False}
-    if not (sys.stderr is None or sys.stderr.isatty() or "ipykernel" in sys.modules):
-        options |= {"file": _Lines(), "mininterval": 10, "bar_format": "{desc}: {percentage:.0f}%"}
-    return tqdm(desc=label, disable=progress is False or sys.stderr is None, **options)
-
-
-class _Lines(io.StringIO):
-    """For a log, where a bar cannot be redrawn: each state is a line."""
-
-    last = ""
-
-    def write(self, text: str) -> int:
-        if text.strip() not in ("", self.last):
-            self.last = text.strip()
-            print(self.last, file=sys.stderr)
-        return len(text)
 
 
 def _text(node: Any) -> str | None:

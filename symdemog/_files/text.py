@@ -79,7 +79,9 @@ def _opened(path: PathLike) -> Iterator[io.BufferedReader[Any]]:
         with io.BufferedReader(io.FileIO(os.path.expanduser(path)), _BLOCK) as file:
             yield file
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror or error}).") from None
+        # For a folder, Windows says "Permission denied".
+        cause = "it is a folder" if os.path.isdir(path) else error.strerror or error
+        raise InputError(f"{path}: cannot be read ({cause}).") from None
 
 
 def _decoded(

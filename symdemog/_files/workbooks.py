@@ -56,8 +56,7 @@ def sheets(
     With them come those that are ``needed``. A sheet is read only when its rows are asked for.
     """
     openpyxl, data = optional("openpyxl", "excel"), read_bytes(path)
-    # Its warnings are about styles and extensions, which are not read.
-    with _readable(path), ignoring(module="openpyxl"):
+    with _readable(path):
         book = zipfile.ZipFile(io.BytesIO(data))
         if "[Content_Types].xml" not in book.namelist():
             raise InputError(f"{path}: not an xlsx workbook. Save the table as .xlsx or as CSV.")
@@ -87,7 +86,9 @@ def sheets(
 @contextmanager
 def _readable(path: PathLike) -> Iterator[None]:
     try:
-        yield
+        # Its warnings are about styles and extensions, which are not read.
+        with ignoring(module="openpyxl"):
+            yield
     except SymdemogError:
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML readers do

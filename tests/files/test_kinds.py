@@ -1,6 +1,7 @@
 """What a file is taken for, and the line that says so."""
 
 import pickle
+import warnings
 import zipfile
 
 import pytest
@@ -236,3 +237,21 @@ def test_censuses_counts_of_fates_and_numbered_entries_get_a_warning(text):
     with pytest.warns(sd.SymdemogWarning, match="look like counts.*kind=matrix"):
         sd.load(saved(text))
     assert sd.load(saved(text), kind="matrix").stages
+
+
+def test_extensions_of_excel_raise_no_warning_and_leave_no_filter():
+    extension = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
+    plain = zipfile.ZipFile(workbook(Sheet=[[0, 3], [0.5, 0.5]]))
+    with plain, zipfile.ZipFile("extended.xlsx", "w") as extended:
+        for name in plain.namelist():
+            extended.writestr(name, plain.read(name).replace(b"</worksheet>", extension))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        filters = list(warnings.filters)
+        assert sd.growth_rate(sd.load("extended.xlsx")) == 1.5
+        assert warnings.filters == filters
+
+
+def test_a_folder_is_called_so(tmp_path):
+    with pytest.raises(sd.InputError, match="it is a folder"):
+        sd.load(tmp_path)

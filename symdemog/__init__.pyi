@@ -57,6 +57,7 @@ from ._demography.growth import damping_ratio as damping_ratio
 from ._demography.growth import eigenvalues as eigenvalues
 from ._demography.growth import growth_rate as growth_rate
 from ._demography.growth import net_reproductive_rate as net_reproductive_rate
+from ._demography.growth import oscillation_period as oscillation_period
 from ._demography.growth import reproductive_value as reproductive_value
 from ._demography.growth import stable_stage as stable_stage
 from ._demography.life_table import life_table as life_table

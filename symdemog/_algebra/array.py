@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.tree import exact, is_huge
 
 Shape = tuple[int, ...]
@@ -28,11 +29,16 @@ class Array:
     Arithmetic, ``@``, ``.T``, ``.sum`` and indexing by position work as in NumPy.
     """
 
-    __slots__ = ("args", "attr", "op", "shape")
+    __slots__ = ("args", "attr", "is_complex", "op", "shape")
     __array_ufunc__ = None
 
     def __init__(self, op: str, args: tuple[Array, ...], shape: Shape, attr: Any = None) -> None:
         self.op, self.args, self.shape, self.attr = op, args, shape, attr
+        # Only eigenvalues are complex, and what follows from them other than through a part.
+        self.is_complex = op == "spectrum"
+        for arg in args:
+            if arg.is_complex:
+                self.is_complex = op != "function" or not ELEMENTARY[attr[0]].is_part
 
     @property
     def ndim(self) -> int:

@@ -8,13 +8,15 @@ from functools import reduce
 from operator import add
 
 from symdemog._algebra.array import Array, Shape, as_array, masked, place, stack, zeros
-from symdemog._algebra.primitives import unit
+from symdemog._algebra.eigenvalues import imaginary_unit
+from symdemog._algebra.primitives import function, unit
 from symdemog._algebra.program import in_order
 from symdemog._algebra.rules import RULES, differentiable_args
 from symdemog._formula.functions import ELEMENTARY
 
 # Their rules multiply by a slope, and among scalars zero times infinity is NaN.
 _SCALING = ("multiply", "divide", "power", "function", "primitive")
+_PARTS = ("real", "imag")
 
 
 def probe(shape: Shape = ()) -> Array:
@@ -65,7 +67,8 @@ class Pullback:
                 return
             if rank not in arriving and rank >= len(self.probes):
                 heapq.heappush(waiting, -rank)
-            arriving.setdefault(rank, []).append(g)
+            is_real = g.is_complex and not node.is_complex
+            arriving.setdefault(rank, []).append(function("real", g) if is_real else g)
 
         for output, weight in seeds:
             send(output, weight)
@@ -87,6 +90,9 @@ def pushforward(
     The rules run backwards only. But their result is linear in the weight that they start from,
     so running them once more, over that result, gives the forward derivative.
     """
+    if output.is_complex:
+        parts = (pushforward(function(name, output), probes, directions) for name in _PARTS)
+        return [real + imaginary_unit(output) * imag for real, imag in zip(*parts)]
     weight = probe(output.shape)
     back = Pullback([output], probes)([(output, weight)])
     forward = Pullback(back, [weight])
@@ -98,6 +104,9 @@ def jacobian(output: Array, probes: Sequence[Array]) -> Array:
 
     The probes are scalars, or there is just one.
     """
+    if output.is_complex:
+        real, imag = (jacobian(function(name, output), probes) for name in _PARTS)
+        return real + imaginary_unit(output) * imag
     rows, columns = output.size, sum(p.size for p in probes)
     scalars = not probes[0].shape
     flat = output.reshape(rows)

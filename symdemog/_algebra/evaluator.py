@@ -64,6 +64,8 @@ class Evaluator:
 
     def place(self, step: Step, *pieces: Any) -> np.ndarray:
         result = np.array(self.zeros(step)).reshape(-1)
+        if result.dtype == float and any(map(np.iscomplexobj, pieces)):
+            result = result.astype(complex)
         for positions, piece in zip(step.attr, pieces):
             if isinstance(positions, np.ndarray):
                 # NumPy is ten times as fast with flat arguments.

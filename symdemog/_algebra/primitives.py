@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, Shape, as_array, place, take
+from symdemog._algebra.array import Array, Shape, as_array, place, take, zeros
 from symdemog._formula.functions import ELEMENTARY, FUNCTIONS
 
 
@@ -64,7 +64,10 @@ def deflate(matrix: Array, b: Array, root: Root, left: bool = False) -> Array:
 
 
 def spectrum(matrix: Array) -> Array:
-    """All eigenvalues, by falling modulus. Values only: no derivative and no closed form."""
+    """All eigenvalues of a real matrix, by falling modulus. They have no closed form.
+
+    One that is repeated, or ties in modulus with another than its conjugate, has no derivative.
+    """
     return Array("spectrum", (matrix,), matrix.shape[:1])
 
 
@@ -83,6 +86,11 @@ class Primitive:
 
     def __call__(self, *args: Any, shape: Shape) -> Array:
         return Array("primitive", tuple(map(as_array, args)), shape, self)
+
+
+def flat_rule(node: Array, g: Array, index: int) -> Array:
+    """The rule of a primitive that is constant in pieces, such as a count or a choice."""
+    return zeros(node.args[index].shape)
 
 
 def function(name: str, x: Any, *fixed: Any) -> Array:

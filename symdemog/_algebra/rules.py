@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from symdemog._algebra.array import Array, broadcast, masked, place, take
+from symdemog._algebra.eigenvalues import part_rule, spectrum_rule
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
@@ -23,7 +24,6 @@ from symdemog._algebra.primitives import (
     solve,
     unit,
 )
-from symdemog._errors import NoAnswerError
 from symdemog._formula.functions import ELEMENTARY
 
 Rule = Callable[[Array, Array, int], Array]
@@ -79,8 +79,10 @@ def _power(node: Array, g: Array, index: int) -> Array:
 
 def _function(node: Array, g: Array, index: int) -> Array:
     name, *fixed = node.attr
-    if (slope := ELEMENTARY[name].slope) is None:
-        return _values_only(node, g, index)
+    if node.args[0].is_complex and not node.is_complex:
+        return part_rule(node, g)
+    slope = ELEMENTARY[name].slope
+    assert slope is not None
     return g * slope(ARRAY_FUNCTIONS, node.args[0], node, *fixed)
 
 
@@ -154,17 +156,6 @@ def _deflate(node: Array, g: Array, index: int) -> Array:
     return result.T if left else result
 
 
-class ValuesOnlyError(NoAnswerError):
-    """The quantity has a value, but no derivative or closed form here."""
-
-
-def _values_only(node: Array, g: Array, index: int) -> Array:
-    raise ValuesOnlyError(
-        "The damping ratio and the subdominant eigenvalues have values only: they are not smooth "
-        "where two eigenvalues share a modulus. For the dominant one, use growth_rate."
-    )
-
-
 RULES: dict[str, Rule] = {
     **dict.fromkeys(("add", "broadcast", "shift", "label", "rates", "require"), _same),
     "either": _either,
@@ -184,6 +175,6 @@ RULES: dict[str, Rule] = {
     "perron_vector": _perron_vector,
     "perron_gradient": _perron_gradient,
     "deflate": _deflate,
-    "spectrum": _values_only,
+    "spectrum": spectrum_rule,
     "primitive": lambda node, g, index: node.attr.rule(node, g, index),
 }

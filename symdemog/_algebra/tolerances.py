@@ -5,3 +5,5 @@
 ROUNDING = 1e-14
 # Survival up to this counts as 1.
 MOST_SURVIVAL = 1 + 1e-12
+# Eigenvalues whose moduli differ by less than this share are ranked as equals.
+SAME_MODULUS = 1e-12

@@ -16,8 +16,8 @@ import numpy as np
 
 from symdemog._algebra.array import as_array, stack
 from symdemog._algebra.derivatives import pushforward
+from symdemog._algebra.eigenvalues import has_spectrum
 from symdemog._algebra.program import Program, schedule
-from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._backends.numeric.engine import in_digits, in_floats
 from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
@@ -149,14 +149,13 @@ class Numbers:
     @cached_property
     def _slopes(self) -> Program | None:
         directions = [[(k, as_array(1))] for k in range(len(self.probes))]
-        try:
-            rows = pushforward(self.array.reshape(self.array.size), self.probes, directions)
-        except ValuesOnlyError:
+        if has_spectrum(self.array):
             return None
+        rows = pushforward(self.array.reshape(self.array.size), self.probes, directions)
         return schedule([stack(rows)])
 
     def _difference(self, each: Input, changes: Changes) -> np.ndarray:
-        """For the damping ratio and the other eigenvalues, which have no exact sensitivity."""
+        """For the damping ratio and the other eigenvalues, which may have no sensitivity."""
         parameters = self.scene.parameters
         middle = changes.get(each.name, parameters.numbers[each.name])
         low, high = (

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.eigenvalues import imaginary_unit
 from symdemog._algebra.primitives import (
     Root,
     first_nonzero,
+    function,
     labelled,
+    log,
     perron_root,
     perron_vector,
     require,
     solve,
     spectrum,
 )
+from symdemog._algebra.words import is_positive, where
+from symdemog._arguments import whole_number
 from symdemog._errors import NoAnswerError
 from symdemog._model.lifting import lifted, lifted_and_summed
 from symdemog._model.quantity import quantity
@@ -77,8 +82,9 @@ def reproductive_value(model: View) -> Array:
 def eigenvalues(model: View) -> Array:
     """All eigenvalues of the projection matrix, as complex numbers ranked from 1.
 
-    By falling modulus, then real part, then imaginary part, so λ comes first. Values only:
-    there are no sensitivities or closed forms.
+    By falling modulus, then real part, then imaginary part, so λ comes first. Their
+    sensitivities are complex too, and are refused for one that is repeated or ties in modulus
+    with another than its conjugate. There are no closed forms.
 
     >>> sd.eigenvalues(sd.Model([[0, 8], [0.5, 0]])).tolist()
     [(2+0j), (-2+0j)]
@@ -92,7 +98,8 @@ def damping_ratio(model: View) -> Array:
     """How fast the population approaches its stable stage distribution.
 
     ``λ / |λ_2|``: 1 for a periodic life cycle or tied groups, and infinite if all other
-    eigenvalues are 0. Values only. Caswell (2001), chapter 4.
+    eigenvalues are 0. It has sensitivities where ``λ_2`` has, and no closed form. Caswell (2001),
+    chapters 4 and 9.
 
     >>> sd.damping_ratio(sd.Model([[1, 4], [0.5, 0]]))
     2.0
@@ -100,6 +107,25 @@ def damping_ratio(model: View) -> Array:
     if model.projection.size == 1:
         raise NoAnswerError("A model with one stage has no second eigenvalue to damp.")
     return (abs(eigenvalues(model)[1]) / positive_growth_rate(model)) ** -1
+
+
+@quantity
+@lifted
+def oscillation_period(model: View, *, rank: int = 2) -> Array:
+    """The number of time steps in one wave of the stage mix, as it settles.
+
+    ``2π / |arg λ_2|``: 2 if that eigenvalue is negative, and infinite if it is positive or 0 and
+    so makes no waves. ``rank`` picks another of the ``eigenvalues``. Caswell (2001), chapter 4.
+
+    >>> round(sd.oscillation_period(sd.Model([[0, 4, 16], [0.5, 0, 0], [0, 0.5, 0]])), 6)
+    2.666667
+    """
+    if model.projection.size == 1:
+        raise NoAnswerError("A model with one stage has no second eigenvalue, and so no waves.")
+    z = eigenvalues(model)[whole_number(rank, "rank", 2, model.size) - 1]
+    turn = 4 * function("imag", log(imaginary_unit(z)))
+    angle = abs(function("imag", log(z)))
+    return where(function("imag", z), angle / turn, is_positive(-function("real", z)) / 2) ** -1
 
 
 @quantity

@@ -49,7 +49,7 @@ class Function:
     @property
     def is_step(self) -> bool:
         """Whether it is constant in pieces, with values that are whole or NaN."""
-        return self.slope is None and not (self.is_part or self.shorthand)
+        return self.slope is None and not self.shorthand
 
     def way(self, library: str) -> str | Rule:
         return self.ways.get(library, self.written or self.name)
@@ -134,8 +134,8 @@ _RECORDS = (
         signs="0+",
         is_part=True,
     ),
-    Function("real", None, ways={"mpmath": "re"}, is_part=True),
-    Function("imag", None, ways={"mpmath": "im"}, is_part=True),
+    Function("real", lambda f, x, y: 1, ways={"mpmath": "re"}, is_part=True),
+    Function("imag", lambda f, x, y: 0, ways={"mpmath": "im"}, is_part=True),
     Function("nonzero", None, written=lambda f, x, *_: (x != 0) * 1.0, exact={0: 0}, signs="0+"),
     Function(
         "is_finite", None, written=lambda f, x: f.isfinite(x) * 1.0, signs="0+", forgiving=True

@@ -9,9 +9,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
+from symdemog._algebra.eigenvalues import has_spectrum
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import schedule
-from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._arguments import whole_number
 from symdemog._backends.compiled.batch import Batch
 from symdemog._backends.compiled.native import cores, require_numba
@@ -39,7 +39,7 @@ def compile(
     """A fast function that gives a quantity and its sensitivities for arrays of parameters.
 
     ``wrt`` lists the parameters whose sensitivities are wanted: all by default, and none for
-    ``[]``. The damping ratio has none.
+    ``[]``. Those of the damping ratio and the eigenvalues are slow, and come only if listed.
 
     ``backend="auto"`` uses Numba, if it is installed, once there are enough draws to repay
     compiling; "numpy" and "numba" force the choice. Numba runs on up to ``threads`` threads: by
@@ -88,13 +88,9 @@ class CompiledFunction:
                 "wrt: a compiled function gives sensitivities to parameters. For the entries, "
                 f"compile lambda m: sd.sensitivity(quantity, m, wrt={wrt!r}) with wrt=[]."
             )
-        outputs = [value]
-        try:
-            outputs += [derivative(quantity, view, names)] if names else []
-        except ValuesOnlyError:
-            if wrt is not None:
-                raise
+        if wrt is None and has_spectrum(value):
             names = []
+        outputs = [value, *([derivative(quantity, view, names)] if names else [])]
         program = schedule(outputs)
         # Rates that the quantity does not use still make a draw invalid, where they can be known.
         available = {*program.parameters, *self._parameters.numbers}

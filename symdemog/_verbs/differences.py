@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from symdemog._algebra.program import Program
+from symdemog._backends.compiled.lowering import complex_steps
 from symdemog._backends.numeric.digits import Digits
 from symdemog._backends.numeric.engine import Values
 from symdemog._backends.numeric.evaluator import NumberEvaluator
@@ -29,7 +30,7 @@ def differences(
     Steps are one-sided, so a parameter may sit on a boundary such as ``a_2 = 1``. A cell is NaN if
     a step either way leaves the admissible models, or makes it jump, as opening an arc can.
     """
-    field = Digits(_DIGITS)
+    field, kind = Digits(_DIGITS), complex if complex_steps(program)[program.outputs[0]] else float
 
     def at(values: Values) -> np.ndarray | None:
         try:
@@ -45,10 +46,10 @@ def differences(
         large = np.abs(gap) > _LEAST_JUMP * np.abs(moved)
         if large.any() and (nearer := at({**point, name: point[name] + change / 2})) is not None:
             gap[large & (np.abs(moved - nearer) < 1e-10 * np.abs(gap))] = field.nan
-        return (gap / field.number(change)).astype(float)
+        return (gap / field.number(change)).astype(kind)
 
     size = int(np.prod(program.steps[program.outputs[0]].shape))
-    result, used = np.full((size, len(names)), np.nan), set(program.parameters)
+    result, used = np.full((size, len(names)), np.nan, kind), set(program.parameters)
     with np.errstate(all="ignore"):
         if (base := at(point)) is None:
             return result

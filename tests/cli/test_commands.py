@@ -120,7 +120,7 @@ def test_an_example_prints_as_a_file_that_loads(run, tmp_path):
         (["eval", "recruitment", "sensitivity(lambda, 3)"], "cannot name a parameter"),
         (["eval", "recruitment", "lambda", "--set", "a_2"], "NAME=VALUE"),
         (["eval", "recruitment", "lambda", "--set", "a_2=2"], "negative"),
-        (["derive", "recruitment", "damping_ratio"], "values only"),
+        (["derive", "recruitment", "damping_ratio"], "no closed form"),
     ],
 )
 def test_bad_input_exits_with_2(run, words, message):

@@ -16,6 +16,7 @@ ELSEWHERE = """
     eigenvalue_response eigenvalues eigenvector_response entropy_and_growth
     entropy_growth_correlation entropy_response fundamental_matrix growth_rate keyfitz_entropy
     keyfitz_entropy_given_stage life_expectancy loop_elasticities loops net_reproductive_rate
+    oscillation_period
     population_entropy quasi_stationary_distribution reproductive_value sensitivity_factor
     stable_stage stage_durations stage_survivorship stasis_elasticity stasis_sensitivity
     stationary_distribution survival_elasticity survival_probabilities survival_sensitivity

@@ -153,7 +153,6 @@ def test_fifty_digits_whatever_the_global_precision():
         (lambda: sd.sensitivity(sd.growth_rate(MODEL), MODEL), "uncalled"),
         (lambda: sd.sensitivity(sd.growth_rate, MODEL, "survivl"), "Did you mean 'survival'"),
         (lambda: sd.sensitivity(sd.net_reproductive_rate, MODEL, "projection"), "wrt='survival'"),
-        (lambda: sd.sensitivity(sd.damping_ratio, MODEL), "values only"),
         (lambda: sd.sensitivity(sd.growth_rate, sd.Model([[2]])), "no parameters"),
         (lambda: sd.elasticity(lambda m: m.parameters["g"] - 0.3, MODEL), "divides by"),
         (lambda: sd.life_expectancy(MODEL, start="adlt"), "Did you mean 'adult'"),

@@ -110,8 +110,8 @@ def test_a_planted_wrong_closed_form_fails(monkeypatch):
 def test_skipped_routes_say_why():
     model = sd.example("recruitment")
     table = sd.validate(lambda m: abs(sd.eigenvalues(m)[2] + 1), model, points=1).table
-    assert table["status"].tolist() == ["skipped", "skipped", "passed", "skipped", "skipped"]
-    assert "values only" in table.loc["closed form", "note"]
+    assert table["status"].tolist() == ["skipped", "skipped", "passed", "reference", "skipped"]
+    assert "no closed form" in table.loc["closed form", "note"]
     table = sd.validate(sd.growth_rate, dense(8).fix(a_1_1=0.1), points=0).table
     assert table.loc["closed form", "status"] == "skipped"
     assert "too large" in table.loc["closed form", "note"]

@@ -12,7 +12,6 @@ import numpy as np
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.primitives import Root
 from symdemog._algebra.program import Program, Step
-from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import each, group_inverse
 from symdemog._backends.closed.derivation import Bound, Derivation, NotFiniteError
@@ -183,9 +182,9 @@ class ClosedEvaluator(TapeEvaluator):
         return vector_of(cells).reshape(step.shape)
 
     def spectrum(self, step: Step, matrix: np.ndarray) -> Any:
-        raise ValuesOnlyError(
-            "The damping ratio and the subdominant eigenvalues have values only. They are the "
-            "roots of characteristic_polynomial(model), which has a closed form."
+        raise NoAnswerError(
+            "The damping ratio and the subdominant eigenvalues have no closed form. They are "
+            "the roots of characteristic_polynomial(model), which has one."
         )
 
     def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:

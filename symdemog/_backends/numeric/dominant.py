@@ -9,7 +9,7 @@ import numpy as np
 
 from symdemog._algebra.graph import Graph, group_name
 from symdemog._algebra.primitives import Root
-from symdemog._algebra.tolerances import ROUNDING
+from symdemog._algebra.tolerances import ROUNDING, SAME_MODULUS
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.radius import group_radius
 from symdemog._backends.numeric.resolvent import Resolvent
@@ -99,11 +99,23 @@ class Dominant:
             found[1:] = sorted(found[1:], key=abs, reverse=True)
             found[1:period] = [z / abs(z) * radius.value for z in found[1:period]]
             values += found
-        values.sort(key=abs, reverse=True)
-        rings: list[list[Any]] = []
-        for z in values:
-            if not rings or abs(z) < abs(rings[-1][0]) * (1 - 1e-12):
-                rings.append([])
-            rings[-1].append(z)
-        ordered = [z for ring in rings for z in sorted(ring, key=lambda z: (-z.real, -z.imag))]
-        return field.complex_array(ordered)
+        return _ranked(field, values)
+
+
+def all_eigenvalues(field: Floats, matrix: np.ndarray) -> np.ndarray:
+    """Those of any real matrix, in the order of ``Dominant.eigenvalues``."""
+    if not (field.finite(matrix).all() and (matrix < 0).any()):
+        return Dominant(field, matrix).eigenvalues(field)
+    blocks = (matrix[np.ix_(group, group)] for group in Graph(matrix != 0).groups())
+    found = (field.eigenvalues(block) if len(block) > 1 else block[0] for block in blocks)
+    return _ranked(field, [z for values in found for z in values])
+
+
+def _ranked(field: Floats, values: list[Any]) -> np.ndarray:
+    rings: list[list[Any]] = []
+    for z in sorted(values, key=abs, reverse=True):
+        if not rings or abs(z) < abs(rings[-1][0]) * (1 - SAME_MODULUS):
+            rings.append([])
+        rings[-1].append(z)
+    ordered = [z for ring in rings for z in sorted(ring, key=lambda z: (-z.real, -z.imag))]
+    return field.complex_array(ordered)

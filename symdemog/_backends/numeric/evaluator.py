@@ -15,7 +15,7 @@ from symdemog._algebra.primitives import Root
 from symdemog._algebra.program import Step
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import group_inverse
-from symdemog._backends.numeric.dominant import Dominant
+from symdemog._backends.numeric.dominant import Dominant, all_eigenvalues
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.resolvent import Resolvent
 from symdemog._errors import InputError, NoAnswerError
@@ -230,7 +230,10 @@ class NumberEvaluator(Evaluator):
     def spectrum(self, step: Step, matrix: np.ndarray) -> np.ndarray:
         key = ("spectrum", step.args[0])
         if key not in self.analyses:
-            self.analyses[key] = self.dominant(step, matrix).eigenvalues(self.field)
+            if (matrix < 0).any():
+                self.analyses[key] = all_eigenvalues(self.field, matrix)
+            else:
+                self.analyses[key] = self.dominant(step, matrix).eigenvalues(self.field)
             self.spectra[key] = matrix
         return self.analyses[key]
 
@@ -242,7 +245,7 @@ class NumberEvaluator(Evaluator):
         """
         for key, matrix in self.spectra.items():
             values, shakes = self.analyses[key], np.resize(_SHAKES, matrix.shape)
-            again = Dominant(Floats(), (matrix * shakes).T).eigenvalues(Floats())
+            again = all_eigenvalues(Floats(), (matrix * shakes).T)
             moved = np.abs(values[:, None] - again).min(1)
             spoiled = moved > _MOST_MOVE * abs(values) + 10 * JITTER * abs(values[0])
             self.analyses[key] = np.where(np.cumsum(spoiled), complex(np.nan, np.nan), values)

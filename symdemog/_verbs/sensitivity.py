@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, place, stack, take
+from symdemog._algebra.array import Array, as_array, place, stack, take
 from symdemog._algebra.derivatives import jacobian, pushforward
 from symdemog._algebra.primitives import axes_of, either, labelled, nonzero, require, undefined
 from symdemog._algebra.program import in_order
@@ -169,9 +169,14 @@ def _derivative(
     rows = value.reshape(value.size, 1)
     if direction is None:
         result = jacobian(value, probes)
-        if _through_probes_only(value, inputs.names, probes):
+        own = [k for k, name in enumerate(inputs.names) if name in view.parameters.values]
+        names = [inputs.names[k] for k in own]
+        if _through_probes_only(value, names, [probes[k] for k in own]):
             # The same derivative, for the back end that can differentiate a finished formula.
-            direct = Array("differentiate", (value,), result.shape, tuple(inputs.names))
+            direct = Array("differentiate", (value,), (value.size, len(own)), tuple(names))
+            if len(own) < len(probes):  # the others are definitions
+                chosen = as_array(np.eye(len(probes))[own])
+                direct = direct @ chosen + result * (1 - chosen.sum(0))
             result = either(result, direct)
         if proportional:
             result = result * _where_used(point, value)

@@ -7,6 +7,9 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from symdemog._errors import InputError, located, unknown
 
 
@@ -32,3 +35,18 @@ def with_known_keys(table: Mapping[str, Any], known: Iterable[str], place: str) 
                 raise InputError(f"{word!r} is given twice.")
             result[word] = value
     return result
+
+
+def real_numbers(name: str, values: Any, dtype: Any = float) -> np.ndarray:
+    """With NaN for what is missing or masked. With no ``dtype``, an array is never copied."""
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
+        array = np.asarray(values)
+        if array.dtype == object and not any(isinstance(x, np.complexfloating) for x in array.flat):
+            array = np.where(pd.isna(array), np.nan, array).astype(float)
+        if array.dtype.kind not in "biuf":
+            raise TypeError
+        return np.asarray(array, dtype)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"The values of {name!r} must be real numbers.") from None

@@ -201,9 +201,9 @@ class Form:
 
     def lambdify(self) -> Callable[..., Any]:
         """The printed formula as a NumPy function of the parameters. It finds λ itself."""
-        from symdemog._forms.lambdified import lambdified
+        from symdemog._forms.lambdified import Lambdified
 
-        return lambdified(self._printed)
+        return Lambdified(self._printed)
 
     def _as_data(self) -> dict[str, Any]:
         """For JSON: the formulas written out in full, in the notation of model files."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -13,6 +12,7 @@ import pandas as pd
 import sympy
 from sympy.printing.numpy import NumPyPrinter
 
+from symdemog._arguments import real_numbers
 from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product
 from symdemog._errors import InputError, MissingValueError, listing, unknown
@@ -123,13 +123,6 @@ def _total(*terms: Any) -> Any:
     return sum(terms)
 
 
-def _floats(name: str, values: Any) -> np.ndarray:
-    with suppress(TypeError, ValueError, OverflowError):
-        if np.asarray(values).dtype.kind in "biufO" and not isinstance(values, pd.DataFrame):
-            return np.ma.array(values, float).filled(np.nan)
-    raise InputError(f"The values of {name!r} must be real numbers: one, or an array of draws.")
-
-
 class Lambdified:
     """A printed formula as a function of arrays of draws, which broadcast.
 
@@ -185,7 +178,9 @@ class Lambdified:
                 raise unknown("parameter", key, self.parameters)
             if name in given:
                 raise InputError(f"{name!r} is given twice.")
-            given[name] = _floats(name, x)
+            if isinstance(x, pd.DataFrame):
+                raise InputError(f"The values of {name!r} must be real numbers, not a table.")
+            given[name] = real_numbers(name, x)
         return given
 
     def _default(self, name: str) -> np.float64:
@@ -194,11 +189,7 @@ class Lambdified:
         return np.float64(self._sheet.parameters.number(name))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return lambdified, (self._sheet,)
+        return Lambdified, (self._sheet,)
 
     def __repr__(self) -> str:
         return f"<lambdified {self._sheet.title}({listing(self.parameters)})>"
-
-
-def lambdified(sheet: Sheet) -> Lambdified:
-    return Lambdified(sheet)

@@ -15,13 +15,14 @@ from symdemog._analyses.shared import Cells, Result, one_number, tail_of
 from symdemog._backends.closed.products import Product
 from symdemog._errors import InputError, NoAnswerError, located
 from symdemog._forms.form import Form
+from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import Formula
 from symdemog._formula.values import to_formula
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.view import View, view_of
+from symdemog._verbs.derive import short_form
 from symdemog._verbs.draws import parameter_names, real_numbers
 from symdemog._verbs.sensitivity import derivative
-from symdemog._verbs.workings import Workings, within_limits
 
 # How far a correlation matrix may be from symmetric and positive, after printing and reading.
 _SLACK = 1e-6
@@ -133,39 +134,43 @@ def derive_variance(
     errors = covariance_of(view, se, covariance)
     names = list(view.parameters.values if errors.empty else errors.index)
     slopes = derivative(quantity, view, names or None)
-    with within_limits():
-        work = Workings(view, [slopes])
-        g, p = work.entries(0), work.derivation.products
-        finite = [slope for slope in g if isinstance(slope, Product)]
-        if len(finite) < len(g):
+    values: dict[str, Formula | None] = dict(view.parameters.values)
+    symbols: dict[tuple[int, int], str] = {}
+    for i, j in combinations_with_replacement(range(len(names)), 2):
+        given = None if errors.empty else float(errors.iat[i, j])
+        if i != j and not given:
+            continue
+        symbol = f"se_{names[i]}" if i == j else f"cov_{names[i]}_{names[j]}"
+        while symbol in values or symbol in view.parameters.definitions:
+            symbol += "_"
+        values[symbol], symbols[i, j] = (
+            to_formula(given**0.5 if given and i == j else given),
+            symbol,
+        )
+
+    def from_slopes(sheet: Sheet) -> Sheet:
+        g, p = sheet.formulas, sheet.products.copy()
+        if len(g) < len(sheet.entries):
             raise NoAnswerError("A sensitivity is infinite or undefined, so there is no variance.")
-        values: dict[str, Formula | None] = dict(view.parameters.values)
-        weights: dict[tuple[int, int], Product] = {}
-        for i, j in combinations_with_replacement(range(len(names)), 2):
-            given = None if errors.empty else float(errors.iat[i, j])
-            if i != j and not given:
-                continue
-            symbol = f"se_{names[i]}" if i == j else f"cov_{names[i]}_{names[j]}"
-            while symbol in values or symbol in view.parameters.definitions:
-                symbol += "_"
-            values[symbol] = to_formula(given**0.5 if given and i == j else given)
-            weights[i, j] = p.power(p.symbol(symbol), 1 + (i == j))
-        totals = []
-        for start in range(0, len(finite), len(names)):
+        entries = []
+        for start in range(0, len(g), len(names)):
             rows: list[list[Product]] = [[] for _ in names]
-            for (i, j), weight in weights.items():
+            for (i, j), symbol in symbols.items():
+                weight = p.power(p.symbol(symbol), 1 + (i == j))
                 for k in {i, j}:
-                    rows[k].append(p.multiply(finite[start + i], finite[start + j], weight))
+                    rows[k].append(p.multiply(g[start + i], g[start + j], weight))
             # Left as a sum of squares: multiplying out would hide what each parameter does.
-            totals.append(total := p.add(term for row in rows for term in row))
+            entries.append(total := p.gathered(term for row in rows for term in row))
+        sheet = replace(sheet, products=p, parameters=replace(sheet.parameters, values=values))
         if not shares:
-            sheet = work.sheet(totals, axes, f"variance_of_{name_of(quantity)}")
-        elif total.coefficient:
-            entries = [p.divide(p.add(row), total) for row in rows]
-            sheet = work.sheet(entries, (pd.Index(names),), "variance_shares")
-        else:
+            return replace(sheet, entries=tuple(entries), axes=axes)
+        if not total.coefficient:
             raise NoAnswerError("The variance is 0 whatever the values, so it has no shares.")
-        return Form(replace(sheet, parameters=replace(sheet.parameters, values=values)))
+        entries = [p.divide(p.gathered(row), total) for row in rows]
+        return replace(sheet, entries=tuple(entries), axes=(pd.Index(names),))
+
+    title = "variance_shares" if shares else f"variance_of_{name_of(quantity)}"
+    return short_form(slopes, view, title)._remade(from_slopes)
 
 
 def covariance_of(view: View, se: Any, covariance: Any) -> pd.DataFrame:

@@ -28,6 +28,7 @@ from symdemog._formula.values import to_formula
 from symdemog._model.protocol import with_parameters
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.view import view_of
+from symdemog._verbs.derive import finished_in
 from symdemog._verbs.draws import parameter_names
 from symdemog._verbs.workings import Workings, within_limits
 
@@ -75,7 +76,10 @@ def derive_target(
         if wanted.names:
             if any(factor.name == wanted.value for factor in derivation.products.factors):
                 raise InputError(f"goal: {goal!r} already has a meaning. Choose another name.")
-            height = derivation.products.symbol(wanted.value)
+            # In the place of a root it comes first, as in L - s.
+            height = derivation.products.symbol(
+                wanted.value, "root" if derivation.roots else "symbol"
+            )
 
         def is_negative(x: Product) -> bool:
             with suppress(SymdemogError):
@@ -97,7 +101,8 @@ def derive_target(
                 sheets.append(solver.with_conditions(sheet, solution))
         right = [sheet for sheet in sheets if known is None or _gives(sheet, known)]
         if len(right) == 1 or (right and known is not None):
-            return Form(finished(right[0]))
+            # The rates hold the old value of the parameter, so they cannot vet new values.
+            return Form(replace(finished_in(right[0], view), rates=(), deaths=()))
         if right:
             raise MissingValueError(
                 f"The equation has {len(right)} solutions for {name}. Give the parameters values, "

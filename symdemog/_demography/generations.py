@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from symdemog._algebra.array import Array
@@ -86,7 +87,11 @@ def generation_time_cohort(model: View, *, weighted: bool = True) -> Array:
     275.16
     """
     ages, mix = _reproduction(model, weighted), newborn_distribution(model)
-    return require(ages.mean(mix) + 1, mix @ ages.total, f"Newborns never reproduce, {_BARREN}")
+    mean, lives = ages.mean(mix) + 1, Times(model.survival, mix)
+    if (time := at_values(model, lives.total.sum())) is None or time < math.inf:
+        # Closed forms sum over the stages that breed: the births there times the mean age.
+        mean = either(mean, ages.b @ (lives.first + lives.total) / (ages.b @ lives.total))
+    return require(mean, mix @ ages.total, f"Newborns never reproduce, {_BARREN}")
 
 
 @quantity

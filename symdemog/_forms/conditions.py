@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
+from symdemog._algebra.graph import members
 from symdemog._backends.closed.derivation import NOTHING, Bound
 from symdemog._backends.closed.powers import as_power
 from symdemog._backends.closed.products import ONE, ZERO, Product, negative, single
@@ -20,6 +21,7 @@ from symdemog._forms.facts import (
     taken_as_nonzero,
 )
 from symdemog._forms.sheet import Sheet
+from symdemog._formula.names import natural
 
 # The other conditions from which one is tried to follow, and the work allowed for each.
 _MOST_OTHERS, _MOST_WORK = 8, 20_000
@@ -37,6 +39,8 @@ def reduced(sheet: Sheet) -> Sheet:
     present = [x for bound in sheet.bounds if (x := taken_as_nonzero(p, bound)) is not None]
     others = [bound for bound in sheet.bounds if taken_as_nonzero(p, bound) is None]
     bounds = reducer.independent(x for bound in dict.fromkeys(others) for x in reducer.split(bound))
+    if sheet.meanings:  # elimination meets the stages in any order
+        bounds.sort(key=reducer.place)
     zeros = dict.fromkeys(reducer.vanishing(x) for x in sheet.zeros if x.coefficient)
     facts.learn_bounds(bounds)
     if (product := reducer.vanishing(*present)) != ONE:
@@ -53,6 +57,13 @@ class _Reducer:
     def _size(self, bound: Bound) -> int:
         entries = [bound.limit, *(x for row in bound.matrix for x in row)]
         return sum(map(self.products.size, entries)) + _PHRASE * (len(bound.matrix) > 1)
+
+    def place(self, bound: Bound) -> tuple[object, ...]:
+        """Those on one rate first, in the natural order of their parameters."""
+        p, low = self.products, bound.matrix[0][0]
+        is_rate = len(bound.matrix) == 1 and bound.matrix != NOTHING
+        names = [natural(p.factors[n].name) for n in members(p.symbols(low) * is_rate)]
+        return not is_rate, sorted(names)
 
     def split(self, bound: Bound) -> list[Bound]:
         """For two stages, the leading minors of ``limit - matrix`` are positive."""

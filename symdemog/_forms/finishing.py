@@ -48,7 +48,7 @@ def _combined(sheet: Sheet) -> Sheet:
 
 
 def _upright(sheet: Sheet) -> Sheet:
-    turn = _Turner(sheet.products.copy())
+    turn = _Turner(sheet)
     return _rewritten(sheet, turn, turn)
 
 
@@ -98,16 +98,31 @@ class _Renamer(Rewriter):
 class _Turner(Rewriter):
     """``a*(c - b)`` for ``-a*(b - c)``, and ``p^(d - 1)`` for ``p^(-(1 - d))``."""
 
+    def __init__(self, sheet: Sheet) -> None:
+        super().__init__(sheet.products.copy())
+        self.given = sheet.parameters.definitions
+
     def __call__(self, x: Product) -> Product:
         p, x = self.products, super().__call__(x)
         for number, exponent in x.powers if x.coefficient < 0 else ():
             first, *rest = terms = p.terms(negative(single(number)))
             # 1 - s and λ - s are positive as a rule, so a minus before them says something.
             is_gap = all(p.factors[n].kind == "root" for n, _ in first.powers) and len(rest) == 1
+            is_gap = is_gap and self._is_rate(rest[0])
             is_mixed = len({term.coefficient > 0 for term in terms}) == 2
             if exponent == 1 and is_mixed and not (is_gap and len(x.powers) > 1):
                 return p.multiply(p.divide(x, negative(single(number))), self._sum(terms))
         return x
+
+    def _is_rate(self, x: Product) -> bool:
+        """Whether it is in the model's own names, unlike a reproductive value or ``f/(λ - s)``."""
+        factors = self.products.factors
+        return all(
+            factors[n].name in self.given
+            if factors[n].kind == "named"
+            else factors[n].kind != "root" and all(map(self._is_rate, factors[n].args))
+            for n, _ in x.powers
+        )
 
     def made(self, number: int) -> Product:
         p, factor = self.products, self.products.factors[number]

@@ -66,6 +66,16 @@ class Form:
         """Whichever of the two is at hand."""
         return self._source(callable(self._sources[0]) and not callable(self._sources[1]))
 
+    def _remade(self, change: Callable[[Sheet], Sheet]) -> Form:
+        """Another form, made alike from both sheets: from the one at hand now, the other later."""
+
+        def later(which: int) -> Sheet:
+            return change(self._source(which))
+
+        sources = enumerate(self._sources)
+        sheet, printed = (partial(later, k) if callable(x) else change(x) for k, x in sources)
+        return Form(sheet, printed)
+
     def __getstate__(self) -> dict[str, Any]:
         return {"_sources": [self._sheet, self._printed], "_teller": None}
 

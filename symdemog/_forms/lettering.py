@@ -91,10 +91,10 @@ class _Namer(Copier):
         for name in shorten.naming.symbols:
             self.target.symbol(name)
         families: dict[Family, dict[int, Name]] = {}
-        used = in_order([n for x in tops for n, _ in x.powers], self.below)
+        used = set(in_order([n for x in tops for n, _ in x.powers], self.below))
         slopes = {n: of for n in self.names.keys() & used if (of := self.names[n].of)}
         bases = {base for base, _ in slopes.values()}
-        for number in sorted(self.names.keys() & (bases | set(used)) - slopes.keys()):
+        for number in sorted(self.names.keys() & (bases | used) - slopes.keys()):
             families.setdefault(self.names[number].family, {})[number] = self.names[number]
         taken = taken | {x.name for n in used if (x := self.source.factors[n]).kind == "root"}
         self.texts: dict[int, str] = {}
@@ -112,7 +112,10 @@ class _Namer(Copier):
             text = self.texts.get(base) or self.source.factors[base].name.replace(GROWTH_RATE, "λ")
             order = {1: "", 2: "²", 3: "³"}.get(len(wrt), f"^{len(wrt)}")
             self.texts[number] = f"∂{order}{text}/" + "".join(f"∂{each}" for each in wrt)
-            self.names[number].meaning = f"{'a second' if wrt[1:] else 'the'} derivative of {text}"
+            # A name that has no line of its own is explained here.
+            unseen = None if base in used else self.names.get(base)
+            what = unseen.meaning if unseen and not unseen.family.are_given else text
+            self.names[number].meaning = f"{'a second' if wrt[1:] else 'the'} derivative of {what}"
         if len(set(self.texts.values())) < len(self.texts):
             raise NoAnswerError("Two parts of this form would have the same name.")
 

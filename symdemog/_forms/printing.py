@@ -184,6 +184,7 @@ class Layout(Breakable, Printer):
 
     # What stands before a note, and after a label.
     gap, colon = "    ", ": "
+    columns = _COLUMNS
 
     def heads(self) -> list[str]:
         def head(label: str) -> str:
@@ -214,9 +215,14 @@ class Layout(Breakable, Printer):
         sheet, names, lines = self.sheet, self.names, []
 
         def order(number: int) -> tuple[Any, ...]:
-            """Summaries; parts as they are needed; then what has a meaning, by letter and stage."""
-            is_part = number not in sheet.meanings or number in sheet.defined
-            return number not in sheet.summaries, [] if is_part else natural(names[number])
+            """Summaries; the model's definitions; parts; then the rest, by letter and stage."""
+            if number in sheet.defined:
+                return True, 0
+            return (
+                number not in sheet.summaries,
+                1 + (number in sheet.meanings),
+                natural(names[number]),
+            )
 
         def family(number: int) -> object:
             return number in sheet.meanings and family_of(names[number])
@@ -270,7 +276,7 @@ class Layout(Breakable, Printer):
             """Further lines hang below the formula's start, if that is near."""
             if (hang := len(head := flat(line.head))) > _MOST_HANG:
                 line = line._replace(head=self.prose(head) + WORD)
-            rows = self.noted(line, _COLUMNS - margin, hang if 0 < hang <= _MOST_HANG else 4)
+            rows = self.noted(line, self.columns - margin, hang if 0 < hang <= _MOST_HANG else 4)
             return [" " * (margin + int(indent)) + text.rstrip() for indent, text in rows]
 
         lines = [text for line in entries for text in texts(line, 0)]
@@ -280,8 +286,12 @@ class Layout(Breakable, Printer):
 
 
 def as_text(
-    sheet: Sheet, heads: Sequence[str] | None = None, notes: Sequence[str | None] | None = None
+    sheet: Sheet,
+    heads: Sequence[str] | None = None,
+    notes: Sequence[str | None] | None = None,
+    columns: int = _COLUMNS,
 ) -> str:
     """``heads`` are put before the entries, in place of their labels, and ``notes`` after them."""
     show = Layout(sheet)
+    show.columns, show.room = columns, show.room + columns - _COLUMNS
     return show.page(show.entries(heads or show.heads(), notes))

@@ -6,12 +6,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 
 import pandas as pd
 
+from symdemog._algebra.graph import members
 from symdemog._algebra.program import Program, in_order
 from symdemog._backends.closed.derivation import Bound, ImplicitRoot
 from symdemog._backends.closed.products import Product, Products, single
+from symdemog._formula.names import natural
 from symdemog._formula.parameters import Parameters
 
 # Sizes count the names and numbers in print.
@@ -137,8 +140,6 @@ class Sheet:
         whole = {
             x.powers[0][0] for x in shown if len(x.powers) == 1 and x == single(x.powers[0][0])
         }
-        taken = {factor.name for factor in p.factors} | set(self.parameters.definitions)
-        fresh = (name for k in range(1, 10**9) if (name := f"c_{k}") not in taken)
         names: dict[int, str] = {}
         size: dict[int, int] = {}
         depth: dict[int, int] = {}
@@ -154,7 +155,22 @@ class Sheet:
             elif number in self.defined and p.factors[number].size >= 4 and number not in whole:
                 names[number] = self.defined[number]
             elif parts and (repeated or (unwieldy and number not in whole)):
-                names[number] = next(fresh)
+                names[number] = ""
             if number in names:
                 size[number] = depth[number] = 1
-        return names
+        return names | self._numbered(order, {n for n, name in names.items() if not name})
+
+    def _numbered(self, order: list[int], parts: set[int]) -> dict[int, str]:
+        """Each part after those that it uses, and else in the natural order of its parameters."""
+        factors, level = self.products.factors, dict[int, int]()
+        for number in order if parts else ():
+            inner = (level[n] for x in factors[number].args for n, _ in x.powers)
+            level[number] = max(inner, default=0) + (number in parts)
+
+        def place(number: int) -> tuple[object, ...]:
+            inside = sorted(natural(factors[n].name) for n in members(factors[number].symbols))
+            return level[number], inside, factors[number].size
+
+        taken = {factor.name for factor in factors} | set(self.parameters.definitions)
+        fresh = (name for k in count(1) if (name := f"c_{k}") not in taken)
+        return dict(zip(sorted((n for n in order if n in parts), key=place), fresh))

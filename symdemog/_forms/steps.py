@@ -13,7 +13,7 @@ from symdemog._formula.latex import escaped
 
 
 class Head(NamedTuple):
-    """A left side: a name, or else words. Neither, where a line goes on from the last."""
+    """A left side: a name or words, which are preferred in LaTeX. Neither, if a line goes on."""
 
     name: str = ""
     words: str = ""
@@ -60,7 +60,12 @@ class Steps:
             yield Step(left := head.name or head.words or left, convert(right), reason)
 
     def _lefts(self, show: Printer, words: Callable[[str], str]) -> list[str]:
-        return [show.name(x.name) if x.name else x.words and words(x.words) for x in self._heads]
+        def left(head: Head) -> str:
+            if head.words and (show.raised or not head.name):
+                return words(head.words)
+            return head.name and show.name(head.name)
+
+        return list(map(left, self._heads))
 
     def _latex(self, display: bool) -> str:
         heads = [f"{x} = {{}} " for x in self._lefts(LatexPrinter(self._sheet), escaped)]

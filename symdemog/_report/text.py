@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import textwrap
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from symdemog._analyses.diagnose import Diagnosis
 from symdemog._forms.numbers import indented, value_text
 from symdemog._forms.printing import as_text
 from symdemog._report.blocks import (
@@ -23,7 +25,7 @@ from symdemog._report.blocks import (
 )
 from symdemog._report.tables import as_texts, is_words, label_text, paddings, pieces
 
-_WIDTH, _LONGEST_BAR = 96, 20
+_WIDTH, _LONGEST_LABEL, _LONGEST_BAR = 96, 80, 20
 
 
 def report_text(model: Any, sections: list[Section]) -> str:
@@ -52,10 +54,17 @@ def _text(block: Any) -> str:
             return "\n".join([*(f"{arc}: {x}" for arc, x in formulas), *_definitions(model)])
         case Equations(form, "dλ", signs):
             heads = [f"dλ/d{name} = " for name in form.labels[0]]
-            return as_text(form._printed, heads, list(map(signs.get, form.labels[0])))
+            return as_text(form._printed, heads, list(map(signs.get, form.labels[0])), _WIDTH)
         case Equations(form, left):
-            return as_text(form._printed, [f"{left} = "])
+            return as_text(form._printed, [f"{left} = "], columns=_WIDTH)
+        case Diagnosis():
+            return "\n".join(map(_wrapped, str(block).splitlines()))
     return str(block)
+
+
+def _wrapped(line: str, width: int = _WIDTH) -> str:
+    hang = " " * (len(line) - len(line.lstrip()) + 2)
+    return textwrap.fill(line, width, subsequent_indent=hang, break_on_hyphens=False)
 
 
 def _definitions(model: Any) -> list[str]:
@@ -73,10 +82,13 @@ def _table(table: pd.DataFrame) -> str:
         width = max(map(len, cells))
         return [f"{cell:{side}{width}}" for cell in cells]
 
-    names = filled([table.index.name or "", *map(label_text, table.index)], "<")
+    # A long label, such as a loop's, takes several lines. Its numbers stand on the first.
+    labels = [_wrapped(label_text(x), _LONGEST_LABEL).split("\n") for x in table.index]
+    names = filled([table.index.name or "", *chain(*labels)], "<")
     columns = []
     for (head, values), (_, texts) in zip(table.items(), as_texts(table).items()):
         cells = [x + " " * len(pad) for x, pad in zip(texts, paddings(list(texts)))]
+        cells = [y for x, lines in zip(cells, labels) for y in [x] + [""] * (len(lines) - 1)]
         columns.append(filled([label_text(head), *cells], "<" if is_words(values) else ">"))
     runs = pieces([len(column[0]) + 2 for column in columns], _WIDTH - len(names[0]))
     return "\n\n".join("\n".join(map("  ".join, zip(names, *columns[run]))) for run in runs)

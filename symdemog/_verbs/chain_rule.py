@@ -23,7 +23,7 @@ from symdemog._formula.breaking import FACTOR
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of
-from symdemog._verbs.derive import closed_form
+from symdemog._verbs.derive import short_form
 from symdemog._verbs.sensitivity import derivative
 from symdemog._verbs.workings import Workings, within_limits
 
@@ -46,7 +46,7 @@ class ChainRule:
 
     @property
     def _factors(self) -> Sheet:
-        sheet = self.form._sheet
+        sheet = self.form._printed
         entries = tuple(x for k, x in enumerate(sheet.entries) if k % 3 < 2)
         return replace(sheet, entries=entries, axes=(pd.RangeIndex(len(entries)),))
 
@@ -141,7 +141,7 @@ def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
         table = pd.DataFrame(peek(view, terms), labels, _COLUMNS)
     except MissingValueError:
         table = None
-    form = closed_form(terms, view, "chain_rule")
+    form = short_form(terms, view, "chain_rule")
     return ChainRule(form, table, name_of(quantity), wrt, tuple(entries))
 
 

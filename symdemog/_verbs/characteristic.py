@@ -25,7 +25,7 @@ from symdemog._verbs.shortest import shortest
 from symdemog._verbs.workings import MOST_SIZE, Workings, within_limits
 
 # Names and numbers up to which the Euler-Lotka sum is printed with no stage named.
-_PLAIN = 150
+_PLAIN = 60
 
 
 class CharacteristicPolynomial(Form):

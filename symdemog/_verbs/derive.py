@@ -133,16 +133,17 @@ def _explicit(array: Array, view: View, title: str, most_work: int = MOST_WORK) 
             entries[0] = work.in_radicals(entries[0])
         sheet = work.sheet(entries, axes_of(array), title)
         sheet.products.most_work = MOST_WORK
-        return _finished(replace(sheet, guards=work.guards(sheet)), view)
+        return finished_in(replace(sheet, guards=work.guards(sheet)), view)
 
 
 def _short(array: Array, view: View, title: str, explicit: Sheet | None = None) -> Sheet:
     with within_limits():
         sheet = shortest(array, view, title, explicit)
-        return sheet if sheet is explicit else _finished(sheet, view)
+        return sheet if sheet is explicit else finished_in(sheet, view)
 
 
-def _finished(sheet: Sheet, view: View) -> Sheet:
+def finished_in(sheet: Sheet, view: View) -> Sheet:
+    """``finished``, with what the model's rates imply."""
     rates, deaths = tuple(schedule([each]) for each in view.entry_rates()), []
     with suppress(InputError, KeyError):
         deaths = [schedule([1 - view.survivors()])]

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.graph import members
 from symdemog._algebra.program import in_order, schedule
 from symdemog._backends.closed.products import ONE, Product, negative, single
 from symdemog._backends.numeric.engine import in_digits
@@ -31,6 +32,7 @@ from symdemog._verbs.shortest import Choice
 _DIGITS, _STEP = 20, Fraction(1, 10**25)
 # Names and numbers in a line beyond which writing the names out would not help a reader.
 _MOST_OPENED = 60
+_ARCS = "each arc adds its slope times stable number and reproductive value"
 
 
 class Subject(NamedTuple):
@@ -99,11 +101,16 @@ class _Writer:
             self.phi, time = choice.shorten.by_terms(root.polynomial), self.eigen.time
             kind = "the Euler-Lotka sum" if self.eigen.generations else "what returns to one stage"
             reason = f"{kind}, which is 1 at the growth rate"
-            self.equation = [_Line(Head(self.letter), self.phi, reason, ONE)]
+            first = root.polynomial if len(self.eigen.births) == 1 else self.phi
+            self.equation = [_Line(Head(self.letter), first, reason, ONE)]
+            if first != self.phi:
+                self.equation.append(_Line(Head(), self.phi, "with the names written out", ONE))
             if time and subject.symbol == "λ" and subject.is_derivative:
                 slope = negative(self.naming.products.divide(time, self.eigen.z))
                 head = Head(f"∂{self.letter}/∂λ")
-                self.equation.append(_Line(head, slope, "the meaning of T", GROWTH_RATE))
+                self.equation.append(
+                    _Line(head, slope, "the meaning of the generation time", GROWTH_RATE)
+                )
 
     def chain(self, k: int) -> Iterator[_Line]:
         """From one entry as the rules give it to that entry as it is printed."""
@@ -111,18 +118,22 @@ class _Writer:
         built, last = choice.built[k], choice.sheet.entries[k]
         words = ", ".join(filter(None, (self.final.title, self.labels[k])))
         name = symbol and (f"∂{symbol}/∂{wrt[k]}" if wrt else not is_derivative and symbol)
-        head = Head(name) if name else Head(words=words)
+        if name and symbol:  # typeset, the underscores of a quantity's name would be subscripts
+            words = (
+                "" if symbol in ("λ", "R_0") else name.replace(symbol, symbol.replace("_", " "), 1)
+            )
+        head = Head(name or "", words)
         if not (isinstance(built, Product) and isinstance(last, Product)):
             yield _Line(head, last, "", k)
             return
         reason = "by the chain rule" if is_derivative else "by its definition"
         if symbol == "λ" and is_derivative and self.eigen and self.equation:
-            reason = "the sum of v_i w_j times the slope of each entry, over ⟨v, w⟩"
+            reason = f"{_ARCS}, over ⟨v, w⟩"
             if wrt and self.eigen.time and wrt[k] in self.naming.symbols:
-                slope = p.multiply(built, p.divide(self.eigen.time, self.eigen.z))
-                arcs = "at a fixed λ: each arc adds its slope times v and w"
+                slope = p.multiply(built, p.divide(self.eigen.overlap, self.eigen.waiting))
+                arcs = f"at a fixed λ: {_ARCS}"
                 yield _Line(Head(f"∂{self.letter}/∂{wrt[k]}"), slope, arcs, wrt[k])
-                reason = f"λ/T times that, since {self.letter} stays 1"
+                reason = f"minus that over ∂{self.letter}/∂λ, since {self.letter} stays 1"
         if (own := self.naming.name_of(built)) and own.as_sum and not is_derivative:
             yield _Line(head, last, "summed over the stages", k)
             return
@@ -136,7 +147,9 @@ class _Writer:
         if not has_components and opened not in (built, last) and p.size(opened) <= _MOST_OPENED:
             yield _Line(Head(), opened, "with the names written out", k)
         if last != built:
-            reason = "with the names written out" if opened == last else "collecting terms"
+            is_new = self.naming.names.keys() & members(p.symbols(last) & ~p.symbols(built))
+            reason = "in the names below" if is_new else "collecting terms"
+            reason = "with the names written out" if opened == last else reason
             yield _Line(Head(), last, reason if is_equal else "by the equation of λ", k)
 
     def _balance(self, number: int) -> Product | None:

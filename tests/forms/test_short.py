@@ -215,6 +215,7 @@ def test_steps_lead_from_the_life_cycle_to_the_printed_form():
     assert {
         ("w_3", read("(s*w_2 + s*w_3)/λ")),
         ("φ", read("b*s_0*w_3/λ")),
+        ("φ", read("b*s^2*s_0/(λ^2*(λ - s))")),
         ("∂φ/∂b", read("s_0*w_3/λ")),
     } <= lines
     assert [*form.steps][-1] == ("∂λ/∂b", read("λ/(b*T)"), "by the equation of λ")

@@ -125,3 +125,8 @@ def test_a_wide_matrix_is_split_and_its_points_align(quick):
         assert len({tuple(x.start() for x in re.finditer(r"\.", row)) for row in rows}) == 1
     shown = np.hstack([np.loadtxt(rows)[:, 1:] for rows in pieces])
     assert shown == pytest.approx(matrix, rel=5e-3)
+
+
+@pytest.mark.parametrize("name", ["astrocaryum-high", "life-table"])
+def test_no_line_of_the_text_passes_100_characters(name, quick):
+    assert max(map(len, str(sd.report(sd.example(name))).splitlines())) <= 100

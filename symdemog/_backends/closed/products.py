@@ -213,6 +213,13 @@ class Products:
             terms = [Product(_ratio(term.coefficient, scale), term.powers) for term in terms]
         return self.multiply(Product(scale, common.powers), self._intern("sum", "", tuple(terms)))
 
+    def gathered(self, operands: Iterable[Product]) -> Product:
+        """A sum with what its terms share taken out, but with no common denominator."""
+        if len(terms := collected(operands)) < 2:
+            return terms[0] if terms else ZERO
+        common = shared(terms)
+        return self.multiply(common, self.as_written([self.divide(x, common) for x in terms]))
+
     def _is_sum(self, x: Product) -> bool:
         single = len(x.powers) == 1 and x.powers[0][1] == 1
         return single and self.factors[x.powers[0][0]].kind == "sum"
@@ -266,6 +273,15 @@ def collected(operands: Iterable[Product]) -> list[Product]:
     for x in operands:
         like[x.powers] = like.get(x.powers, 0) + x.coefficient
     return [Product(_plain(total), powers) for powers, total in like.items() if total]
+
+
+def shared(terms: Sequence[Product]) -> Product:
+    """The factors that all of ``terms`` have above the line, or all below it."""
+    tables = [dict(x.powers) for x in terms]
+    exponents = {n: [table.get(n, 0) for table in tables] for n in tables[0]}
+    return Product(
+        1, tuple((n, min(e, key=abs)) for n, e in exponents.items() if min(e) * max(e) > 0)
+    )
 
 
 def _common(terms: list[Product]) -> Product:

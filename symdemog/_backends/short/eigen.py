@@ -137,7 +137,7 @@ class NamedEigen(Eigen):
         return naming.define(Name(family, meaning, naming.total(terms)))
 
     @cached_property
-    def _waiting(self) -> Product:
+    def waiting(self) -> Product:
         """``λ`` less the newborns' own stasis."""
         return self.products.subtract(self.value, self.generations[0] if self.generations else ZERO)
 
@@ -153,15 +153,15 @@ class NamedEigen(Eigen):
             for j in self.stages
             if j == k or self.matrix[k, j] != 0
         ]
-        return [p.divide(term, self._waiting) for term in terms if term.coefficient]
+        return [p.divide(term, self.waiting) for term in terms if term.coefficient]
 
     @cached_property
     def equation(self) -> Product:
         p = self.products
-        if self._waiting == self.value:
+        if self.waiting == self.value:
             return p.as_written(self.births)
-        inflow = p.as_written([p.multiply(term, self._waiting) for term in self.births])
-        return p.divide(inflow, self._waiting)
+        inflow = p.as_written([p.multiply(term, self.waiting) for term in self.births])
+        return p.divide(inflow, self.waiting)
 
     @cached_property
     def overlap(self) -> Product:
@@ -170,13 +170,15 @@ class NamedEigen(Eigen):
         terms = [p.multiply(self.component(k, True), self.component(k, False)) for k in self.stages]
         total = p.as_written(terms)
         result = total
-        if self.generations is None or self._waiting != self.value:
+        if self.generations is None or self.waiting != self.value:
             meaning = "the sum of stable number times reproductive value"
-            meaning = meaning if self.is_own else "the product of the two eigenvectors"
-            name = Name(Family(("⟨v, w⟩",), 2.5), meaning, total, as_sum=lambda: total)
+            family = Family(("⟨v, w⟩" if self.is_own else "K",), 2.5)
+            if not self.is_own:
+                meaning = f"the product of the two eigenvectors for {self._symbol}"
+            name = Name(family, meaning, total, as_sum=lambda: total)
             result = naming.define(name)
         if self.generations is not None:
-            scale = p.divide(self.value, self._waiting)
+            scale = p.divide(self.value, self.waiting)
             in_stages = p.multiply(scale, result)
             time = naming.define(Name(GENERATION_TIME, self.generations[1], in_stages))
             naming.names[time.powers[0][0]].as_sum = lambda: self._ages() or in_stages

@@ -12,8 +12,9 @@ from symdemog._algebra.graph import Graph, members
 from symdemog._algebra.program import in_order
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.closed.derivation import NOTHING, Bound, NotFiniteError
-from symdemog._backends.closed.products import ZERO, Product, negative, too_large
+from symdemog._backends.closed.products import ONE, ZERO, Product, negative, too_large
 from symdemog._backends.short.names import Family, Name, Naming
+from symdemog._formula.tree import GROWTH_RATE
 
 # New arcs that elimination may make, for each stage. A dense matrix has no short form.
 _MOST_FILL = 8
@@ -59,6 +60,13 @@ class Elimination:
             "divisor": Family(("d", "D", "delta")),
             "arc": Family(("m", "M", "mu")),
         }
+
+    @property
+    def discount(self) -> str:
+        """What ``z`` adds to the meaning of a sum."""
+        factors, number = self.naming.products.factors, self.z.lone
+        is_growth = number is not None and factors[number].name == GROWTH_RATE
+        return "" if self.z == ONE else ", discounted" + " by λ" * is_growth
 
     def entry(self, i: int, j: int) -> Product:
         return self.naming.value(self.matrix[i, j])
@@ -129,31 +137,35 @@ class Solution:
     ) -> None:
         self.elimination, self.b, self.transposed, self.namer = elimination, b, transposed, namer
         graph = elimination.graph
-        self._inputs = graph.targets if transposed else graph.sources
-        self._known: dict[int, Product] = {}
+        self.inputs = graph.targets if transposed else graph.sources
+        self.known: dict[int, Product] = {}
         self._carried = Family(("h", "k", "q"))
+
+    def rate(self, i: int, j: int) -> Product:
+        """The weight of component j in the equation of component i."""
+        return self.elimination.entry(*((j, i) if self.transposed else (i, j)))
 
     def __getitem__(self, stage: int) -> Product:
         group_of = self.elimination.group_of
 
         def before(group: tuple[int, ...]) -> list[tuple[int, ...]]:
-            stages = () if group[0] in self._known else group
-            return [group_of[j] for i in stages for j in members(self._inputs[i])]
+            stages = () if group[0] in self.known else group
+            return [group_of[j] for i in stages for j in members(self.inputs[i])]
 
         for group in in_order([group_of[stage]], before):
-            if group[0] not in self._known:
-                self._known |= self._solved(group)
-        return self._known[stage]
+            if group[0] not in self.known:
+                self.known |= self._solved(group)
+        return self.known[stage]
 
     def _solved(self, group: tuple[int, ...]) -> dict[int, Product]:
         elimination, naming = self.elimination, self.elimination.naming
         p, (words, indices) = naming.products, elimination.stages
         inflow = {i: [self.b[i]] * bool(self.b[i].coefficient) for i in group}
         for i in group:
-            for j in members(self._inputs[i]):
-                if self._known.get(j, ZERO).coefficient:
-                    rate = elimination.entry(*((j, i) if self.transposed else (i, j)))
-                    inflow[i] += [p.multiply(rate, self._known[j])] * bool(rate.coefficient)
+            for j in members(self.inputs[i]):
+                if self.known.get(j, ZERO).coefficient:
+                    rate = self.rate(i, j)
+                    inflow[i] += [p.multiply(rate, self.known[j])] * bool(rate.coefficient)
         if not any(inflow.values()):
             return dict.fromkeys(group, ZERO)
         pivots = [
@@ -173,13 +185,10 @@ class Solution:
             terms = [*inflow[k], *(p.multiply(rate, found[j]) for j, rate in inward.items())]
             found[k] = self.namer(k, p.divide(naming.total(terms), divisor))
             if component := naming.name_of(found[k]):
-                component.balance = partial(self._balance, k)
+                component.balance = component.balance or partial(self._balance, k)
         return found
 
     def _balance(self, i: int) -> Product:
         elimination, p = self.elimination, self.elimination.naming.products
-        terms = [
-            p.multiply(elimination.entry(*((j, i) if self.transposed else (i, j))), self[j])
-            for j in members(self._inputs[i])
-        ]
+        terms = [p.multiply(self.rate(i, j), self[j]) for j in members(self.inputs[i])]
         return p.divide(p.as_written([self.b[i], *terms]), elimination.z)

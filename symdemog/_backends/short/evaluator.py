@@ -123,8 +123,10 @@ class _Inverse:
         owner, x = self.owner, np.zeros(len(b), dtype=object)
         values = cache(lambda: [owner.derivation.value(cell) for cell in b])
 
+        solution = cache(lambda: owner.cycle.solve(self.elimination(), values(), transposed))
+
         def component(stage: int) -> Product:
-            return owner.cycle.solve(self.elimination(), values(), transposed, stage)
+            return solution()(stage)
 
         sources = np.flatnonzero(b != 0).tolist()
         reached = (self.graph.ancestors if transposed else self.graph.descendants)(sources)

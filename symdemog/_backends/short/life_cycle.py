@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 
 import numpy as np
 
-from symdemog._algebra.graph import Graph
+from symdemog._algebra.graph import Graph, members
 from symdemog._backends.closed.marks import ratio
 from symdemog._backends.closed.products import ONE, ZERO, Product
+from symdemog._backends.short.ages import Ages, is_one_step_on
 from symdemog._backends.short.elimination import Elimination, Namer, Solution, Stages
 from symdemog._backends.short.names import Family, Name, Naming
 
 _SURVIVORSHIP = ("l", "L", "ell")
+# The family of a solution's names, their meaning with {} for the stage, and a second subscript.
+_Kind = tuple[Family, str, str]
 
 
 class LifeCycle:
@@ -28,6 +31,10 @@ class LifeCycle:
         words = [f"stage {stage}" if is_numbered else stage for stage in stages]
         self.stages = Stages(words, stages if is_numbered else _numbers(len(stages)))
         self._solutions: dict[object, tuple[Product, Solution]] = {}
+        self._meanings: dict[Solution, str] = {}
+        # The multiples of solutions that were asked for, and each with its terms weighted by age.
+        self._totals: dict[tuple[Product, Solution], None] = {}
+        self._weighted: dict[Solution, Solution] = {}
         self._ladders: dict[object, dict[int, tuple[int, Product]]] = {}
         self._times = Family(("N", "n", "tau"))
         self._births = Family(("Q", "r", "q"))
@@ -68,15 +75,26 @@ class LifeCycle:
         return self._ladders[key]
 
     def solve(
-        self, elimination: Elimination, b: Sequence[Product], transposed: bool, stage: int
-    ) -> Product:
-        """One component. Multiples of one right-hand side share their names."""
+        self, elimination: Elimination, b: Sequence[Product], transposed: bool
+    ) -> Callable[[int], Product]:
+        """Gives each component. Multiples of one right-hand side share their names."""
+        p = self.naming.products
         if not any(x.coefficient for x in b):
-            return ZERO
+            return lambda _: ZERO
         if self._is_life(elimination):
             self._known_sums(elimination)
-        scale, solution = self._solution(elimination, b, transposed)
-        return self.naming.products.multiply(scale, solution[stage])
+        for scale, total in self._totals:
+            is_alike = total.elimination is elimination and total.transposed == transposed
+            if is_alike and is_one_step_on(b, scale, total):
+                if total not in self._weighted:
+                    b, ages = [p.divide(x, scale) for x in b], Ages(total, self._meanings[total])
+                    self._weighted[total] = Solution(elimination, b, transposed, ages)
+                solution = self._weighted[total]
+                break
+        else:
+            scale, solution = self._solution(elimination, b, transposed)
+            self._totals[scale, solution] = None
+        return lambda stage: p.multiply(scale, solution[stage])
 
     def _is_life(self, elimination: Elimination) -> bool:
         return elimination.matrix is self.survival and elimination.z == ONE
@@ -86,7 +104,7 @@ class LifeCycle:
         elimination: Elimination,
         b: Sequence[Product],
         transposed: bool,
-        known: tuple[Family, str, str] | None = None,
+        known: _Kind | None = None,
     ) -> tuple[Product, Solution]:
         naming, p = self.naming, self.naming.products
         present = {k: x for k, x in enumerate(b) if x.coefficient}
@@ -102,31 +120,53 @@ class LifeCycle:
             if known is None:
                 common = _common(list(present.values())) if others else first
                 b = [p.divide(x, common) for x in b]
-            namer = self._namer(elimination, b, transposed, known, None if others else start)
-            self._solutions[key] = b[start], Solution(elimination, b, transposed, namer)
+            known = known or self._described(elimination, b, transposed)
+            solution = Solution(
+                elimination, b, transposed, self._namer(elimination, b, transposed, known)
+            )
+            self._solutions[key], self._meanings[solution] = (b[start], solution), known[1]
         own, solution = self._solutions[key]
         return p.divide(first, own), solution
 
+    def _described(self, elimination: Elimination, b: Sequence[Product], transposed: bool) -> _Kind:
+        (words, indices), discount = elimination.stages, elimination.discount
+        ends = [k for k, x in enumerate(b) if x.coefficient]
+        other = Family(("y", "z", "x") if transposed else ("x", "z", "y"))
+        names, p = self.naming.names, self.naming.products
+        inside = (n for k in ends for n in members(p.symbols(b[k])) if n in names)
+        is_start = len(ends) == 1 or all(names[n].family.are_given for n in inside)
+        if elimination.matrix is self.survival and is_start and not transposed:
+            start = words[ends[0]] if len(ends) == 1 else "a weighted mix of stages"
+            meaning = f"time spent in {{}}, starting in {start}{discount}"
+            is_plain = len(ends) == 1 and not discount
+            return (self._times, meaning, indices[ends[0]]) if is_plain else (other, meaning, "")
+        if transposed and not discount and self._is_passage(elimination, b, ends):
+            goal = " or ".join(words[k] for k in ends) if len(ends) < 3 else "a target stage"
+            return Family(("P", "p", "pi")), f"the chance to get from {{}} to {goal}", ""
+        if len(ends) == 1 and not transposed:
+            return other, f"what reaches {{}} from one in {words[ends[0]]}{discount}", ""
+        what = "lies ahead of" if transposed else "reaches"
+        return other, f"a weighted sum of what {what} {{}}{discount}", ""
+
+    def _is_passage(self, elimination: Elimination, b: Sequence[Product], ends: list[int]) -> bool:
+        """Whether the matrix is survival that stops at the ``ends``, each of which counts as 1."""
+        matrix, naming = elimination.matrix, self.naming
+        if self.survival is None or matrix.shape != self.survival.shape:
+            return False
+        stopped = self.survival.copy()
+        stopped[:, ends] = 0
+        return all(b[k] == ONE for k in ends) and all(
+            naming.mark(naming.value(stopped[i, j])) == naming.mark(elimination.entry(i, j))
+            for i, j in np.argwhere((stopped != 0) | (matrix != 0))
+        )
+
     def _namer(
-        self,
-        elimination: Elimination,
-        b: Sequence[Product],
-        transposed: bool,
-        known: tuple[Family, str, str] | None,
-        start: int | None,
+        self, elimination: Elimination, b: Sequence[Product], transposed: bool, known: _Kind
     ) -> Namer:
-        words, indices = elimination.stages
+        (words, indices), (family, meaning, detail) = elimination.stages, known
         is_life, rungs = self._is_life(elimination), {}
-        if known is None and is_life and start is not None and not transposed:
-            known = self._times, f"time spent in {{}}, starting in {words[start]}", indices[start]
-            if not (elimination.matrix[start] != 0).any():
-                rungs = self.ladder(elimination.matrix, start)
-        elif known is None:
-            what = "lies ahead of" if transposed else "reaches"
-            letters = ("y", "z", "x") if transposed else ("x", "z", "y")
-            steps = "the steps" if elimination.z == ONE else "the steps with their discount"
-            known = Family(letters), f"what {what} {{}}, summed over {steps}", ""
-        family, meaning, detail = known
+        if family is self._times and not (elimination.matrix[start := b.index(ONE)] != 0).any():
+            rungs = self.ladder(elimination.matrix, start)
 
         def namer(k: int, definition: Product) -> Product:
             p = self.naming.products

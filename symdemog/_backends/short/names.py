@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from symdemog._algebra.graph import members
 from symdemog._algebra.program import in_order
 from symdemog._backends.closed.derivation import Derivation
 from symdemog._backends.closed.marks import PRIME, Marks
@@ -15,7 +16,9 @@ from symdemog._backends.closed.products import (
     Factor,
     Product,
     Products,
+    collected,
     negative,
+    shared,
     single,
 )
 from symdemog._backends.closed.tidying import Tidier
@@ -155,21 +158,22 @@ class Naming(Derivation):
 
     def total(self, terms: Sequence[Product]) -> Product:
         """A sum with what its terms share taken out, but with no common denominator."""
-        p, like = self.products, dict[Any, Any]()
-        for term in (part for x in terms for part in p.terms(x)):
-            like[term.powers] = like.get(term.powers, 0) + term.coefficient
-        terms = [Product(c, powers) for powers, c in like.items() if c]
+        p = self.products
+        terms = collected(part for x in terms for part in p.terms(x))
         if len(terms) < 2:
             return terms[0] if terms else ZERO
-        tables = [dict(x.powers) for x in terms]
-        exponents = {n: [table.get(n, 0) for table in tables] for n in tables[0]}
-        shared = [(n, min(e, key=abs)) for n, e in exponents.items() if min(e) * max(e) > 0]
         sign = -1 if all(term.coefficient < 0 for term in terms) else 1
-        common = Product(sign, tuple(shared))
+        common = Product(sign, shared(terms).powers)
         terms = [p.divide(term, common) for term in terms]
         if common.powers:
             return p.multiply(common, self.total(terms))
-        return p.multiply(common, p.as_written(sorted(terms, key=lambda x: x.coefficient < 0)))
+        # 1 - e + e*v, but b + v - u: what is taken from a plain term stays beside it.
+        terms.sort(key=lambda x: x.coefficient < 0 and self._is_looked_up(x))
+        first = next((k for k, x in enumerate(terms) if x.coefficient > 0), 0)
+        return p.multiply(common, p.as_written([terms.pop(first), *terms]))
+
+    def _is_looked_up(self, x: Product) -> bool:
+        return any(n in self.names for n in members(self.products.symbols(x)))
 
     def parts_of(self, number: int) -> Sequence[Product]:
         name = self.names.get(number)

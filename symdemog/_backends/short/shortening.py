@@ -16,6 +16,7 @@ from symdemog._backends.short.names import Naming
 _PLAIN = 1
 _BESIDE = 2.2
 _DEEP = 60
+_ONE_LINE = 16
 
 
 class Shortener:
@@ -80,7 +81,7 @@ class Shortener:
         """A sum that keeps its terms, each at its shortest."""
         p, terms = self.products, self.products.terms(x)
         if len(terms) == 1:
-            return self.shortest(x)
+            return self._written_out_if_short(x)
         kept = p.as_written([self.shortest(term) for term in terms])
         if len(terms) < 12 and self.cost(kept) > self.cost(kept, is_result=False):
             # Names that would save little are not worth their lines.
@@ -94,6 +95,15 @@ class Shortener:
                 return p.as_written([terms[0], rest])
         return kept
 
+    def _written_out_if_short(self, x: Product) -> Product:
+        """A lone term, such as ``f*N_3``, says nothing until its names are looked up."""
+        with suppress(ZeroDivisionError):
+            if self._is_worth_opening(x, False):
+                plain = self.naming.opened(x)
+                if self.cost(plain) <= _ONE_LINE and self._is_safe(plain, x):
+                    return plain
+        return self.shortest(x)
+
     def result(self, x: Product, is_alone: bool) -> tuple[Product, bool]:
         """An entry of the answer, and whether it is a sum whose terms have a meaning.
 
@@ -105,8 +115,12 @@ class Shortener:
             n in names and names[n].as_sum and not names[n].index for n, _ in best.powers
         )
         for each in (best if is_summed_up else x, best) if is_alone else ():
-            if (name := self.naming.name_of(each)) and name.as_sum:
-                total = self.by_terms(name.as_sum())
+            # An age may be counted from 1.
+            *offset, rest = self.products.terms(each)
+            name = None if any(y.powers for y in offset) else self.naming.name_of(rest)
+            if name and name.as_sum:
+                total = name.as_sum()
+                total = self.by_terms(self.naming.total([*offset, total]) if offset else total)
                 return total, len(self.products.terms(total)) > 1
         if is_alone and (name := self.naming.name_of(best)) and not name.family.are_given:
             return self.line(best.powers[0][0]), False

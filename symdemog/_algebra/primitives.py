@@ -88,6 +88,19 @@ class Primitive:
         return Array("primitive", tuple(map(as_array, args)), shape, self)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Unrolled(Primitive):
+    """A primitive that also has a route entry by entry, for batches and for closed forms.
+
+    Each is called with the evaluator, the step and its arguments. If it ``is_searched``, a batch
+    first calls ``value.search`` on its one argument, for all draws at once.
+    """
+
+    compiled: Callable[..., Any]
+    closed: Callable[..., Any]
+    is_searched: bool = False
+
+
 def flat_rule(node: Array, g: Array, index: int) -> Array:
     """The rule of a primitive that is constant in pieces, such as a count or a choice."""
     return zeros(node.args[index].shape)

@@ -35,7 +35,7 @@ def growth_rate(model: View) -> Array:
     >>> round(sd.growth_rate(sd.example("recruitment")), 6)
     1.164003
     """
-    return perron_root(model.projection, model.growth)
+    return model.long_run()[0]
 
 
 def positive_growth_rate(model: View) -> Array:
@@ -60,7 +60,7 @@ def stable_stage(model: View) -> Array:
     >>> sd.stable_stage(sd.Model([[1, 2], [0.25, 0.5]])).tolist()
     [0.8, 0.2]
     """
-    return model.by_stage(perron_vector(model.projection, model.growth))
+    return model.by_stage(model.long_run()[1])
 
 
 @quantity

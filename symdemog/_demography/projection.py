@@ -34,10 +34,10 @@ def project(model: View, population: Any, steps: int) -> Array:
     1      34.0    12.0  18.0
     2      27.8    20.4  14.4
     """
-    start = numbers_by_stage(model, population)
-    return with_ages(
-        model, powers(model.projection, start, whole_number(steps, "steps") + 1), 0, "time"
-    )
+    start, steps = numbers_by_stage(model, population), whole_number(steps, "steps")
+    if (table := model.trajectory(start, steps)) is None:
+        table = powers(model.projection, start, steps + 1)
+    return with_ages(model, table, 0, "time")
 
 
 @quantity
@@ -50,8 +50,10 @@ def population_size(model: View, population: Any, steps: int) -> Array:
     >>> sd.sensitivity(lambda m: sd.population_size(m, [10], 3), model, "r")
     120.0
     """
-    numbers, step = numbers_by_stage(model, population), model.projection
-    left = whole_number(steps, "steps")
+    numbers, left = numbers_by_stage(model, population), whole_number(steps, "steps")
+    if (table := model.trajectory(numbers, left)) is not None:
+        return table[left].sum()
+    step = model.projection
     # Squaring fills a sparse matrix in, and pays only over many steps.
     while left > max(32, model.size):
         numbers, step, left = step @ numbers if left % 2 else numbers, step @ step, left // 2

@@ -65,6 +65,11 @@ class BaseModel:
         constructor: Any = cls
         return constructor(**fields, _origin=origin)
 
+    @classmethod
+    def _is_told_by(cls, table: Mapping[str, Any]) -> bool:
+        """Whether a file whose keys mark no kind is of this one, by what its formulas hold."""
+        return False
+
     def _changed(self, **fields: Any) -> Self:
         other = copy.copy(self)
         other._settle(**fields)

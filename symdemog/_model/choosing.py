@@ -22,6 +22,7 @@ def from_fields(table: Mapping[str, Any], origin: str) -> BaseModel:
     keys = {key.strip().lower() for key in table}
     every = _kinds()
     marked = [kind for kind in every if keys.intersection(kind._file_marks)]
+    marked = marked or [kind for kind in every if kind._is_told_by(table)]
     kind = max(marked, key=lambda kind: len(keys.intersection(kind._file_keys)), default=Model)
     marks = [mark for each in every for mark in each._file_marks]
     common = ("format", "name", "source", "description", *_SECTIONS)
@@ -47,4 +48,4 @@ def _kinds() -> list[type[BaseModel]]:
     found = [BaseModel]
     for kind in found:
         found += kind.__subclasses__()
-    return [kind for kind in found if vars(kind).get("_file_marks")]
+    return [kind for kind in found if any(map(vars(kind).get, ("_file_marks", "_is_told_by")))]

@@ -11,7 +11,13 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, zeros
 from symdemog._algebra.derivatives import probe, shifted
-from symdemog._algebra.primitives import FORMULA_FUNCTIONS, Root, labelled
+from symdemog._algebra.primitives import (
+    FORMULA_FUNCTIONS,
+    Root,
+    labelled,
+    perron_root,
+    perron_vector,
+)
 from symdemog._errors import InputError, listing, unknown
 from symdemog._formula.tree import Formula
 from symdemog._model.base import PARTS, SPLIT, BaseModel
@@ -146,6 +152,15 @@ class View:
     def growth(self) -> Root:
         """How to speak of the dominant eigenvalue of the projection matrix."""
         return Root(self.stages)
+
+    def long_run(self) -> tuple[Array, Array]:
+        """The growth rate and the stable stages."""
+        matrix, root = self.projection, self.growth
+        return perron_root(matrix, root), perron_vector(matrix, root)
+
+    def trajectory(self, start: Array, steps: int) -> Array | None:
+        """The numbers at the times 0 to ``steps``; None if they are powers of one matrix."""
+        return None
 
     def named(self, name: str) -> Array:
         """A parameter or a definition."""

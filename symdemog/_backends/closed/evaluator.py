@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symdemog._algebra.graph import Graph
-from symdemog._algebra.primitives import Root
+from symdemog._algebra.primitives import Root, Unrolled
 from symdemog._algebra.program import Program, Step
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import each, group_inverse
@@ -155,6 +155,8 @@ class ClosedEvaluator(TapeEvaluator):
         raise NoAnswerError(step.attr)
 
     def primitive(self, step: Step, *args: Any) -> Any:
+        if isinstance(step.attr, Unrolled):
+            return step.attr.closed(self, step, *args)
         raise NoAnswerError(
             f"This has no closed form, because {step.attr.name} has none. It has values and "
             "sensitivities, and compile gives them for many draws."

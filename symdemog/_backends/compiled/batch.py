@@ -29,6 +29,7 @@ from symdemog._backends.compiled.lowering import Mode, NoFastRouteError, complex
 from symdemog._backends.compiled.machine import Machine, aligned, width_for
 from symdemog._backends.compiled.native import Native, repays
 from symdemog._backends.compiled.roots import Plan, plan_at
+from symdemog._backends.compiled.searches import Searches
 from symdemog._backends.compiled.waves import Schedule, Waves, waves_pay
 from symdemog._backends.compiled.wider import HAS_LONG_DOUBLES, Decimals, LongDoubles
 from symdemog._backends.numeric.engine import Values, in_floats
@@ -78,6 +79,7 @@ class Batch:
         self.program, self.outputs, self.parameters = program, outputs, parameters
         self.sizes = [math.prod(program.steps[k].shape) for k in program.outputs[:outputs]]
         self.why_slow = ""
+        self.searches = Searches(program, lambda part: Batch(part, 1, parameters))
         self.is_complex = complex_steps(program)[program.outputs[0]]
         self.plan = plan_at(Nominal(program, parameters))
         self.code = self._generate(self.plan, "quick")
@@ -115,6 +117,7 @@ class Batch:
         self, columns: Mapping[str, Any], count: int, threads: int = 1, expected: int = 0
     ) -> Outcome:
         """``expected`` is the number of draws in the whole job, where this call is a part."""
+        columns, unfound = self.searches.run(columns, count)
         draws, numbers = Draws(columns), aligned(sum(self.sizes) * (1 + self.is_complex), count)
         outcome = Outcome(numbers, np.zeros(count, dtype=bool))
         status = outcome.ok.view(np.uint8)
@@ -126,6 +129,9 @@ class Batch:
                 self._settle(draws, slice(start, start + _STRETCH), outcome)
             if self.is_complex:
                 outcome.numbers = numbers[::2] + 1j * numbers[1::2]
+        if unfound:  # the code has taken them for draws with a missing rate
+            outcome.failures += unfound
+            outcome.failures -= {_INVALID: unfound.total()}
         return outcome
 
     def _quick(

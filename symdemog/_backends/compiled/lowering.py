@@ -11,10 +11,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from symdemog._algebra.graph import Graph
+from symdemog._algebra.primitives import Unrolled
 from symdemog._algebra.program import Program, Step, in_order
 from symdemog._backends.arrays import each, group_inverse
 from symdemog._backends.compiled.cancellation import Cancellation
 from symdemog._backends.compiled.roots import Choice, Loops, Plan
+from symdemog._backends.compiled.searches import input_names
 from symdemog._backends.compiled.spectra import Layout
 from symdemog._backends.elimination import Elimination
 from symdemog._backends.numeric.engine import MOST_MAGNIFICATION
@@ -237,7 +239,23 @@ class _Lowering(TapeEvaluator):
         return super().apply(step, x)
 
     def primitive(self, step: Step, *args: Any) -> Any:
+        if isinstance(step.attr, Unrolled):
+            return step.attr.compiled(self, step, *args)
         raise NoFastRouteError(f"{step.attr.name} has no fast route")
+
+    def run(self, program: Program) -> list[np.ndarray]:
+        self.positions = {id(step): k for k, step in enumerate(program.steps)}
+        return super().run(program)
+
+    def found(self, step: Step) -> np.ndarray:
+        """What a search has found for this step: a vector that is not negative."""
+        names = input_names(self.positions[id(step)], *step.shape)
+        *x, magnification = (self.parameter(step._replace(attr=name)) for name in names)
+        limit = _MOST_PRECISE_MAGNIFICATION if self.precise else MOST_MAGNIFICATION
+        self.guard(limit - magnification)
+        self.terms.magnify(magnification)
+        self.terms.vouch(x)
+        return vector_of(x)
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
         x = self.checked(x)
@@ -264,7 +282,7 @@ class _Lowering(TapeEvaluator):
     def spectrum(self, step: Step, matrix: np.ndarray) -> Any:
         if self.precise:
             raise NoFastRouteError("subdominant eigenvalues are found in floats only")
-        entries = self.not_negative(matrix).reshape(-1)
+        entries = self.checked(matrix).reshape(-1)
         positions = np.flatnonzero(entries != 0).tolist() or [0]
         attr = (step.args[0], Layout(len(matrix), tuple(positions)))
         source = self.tape.emit("spectrum", *entries[positions], attr=attr)

@@ -18,6 +18,7 @@ from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import Formula
 from symdemog._formula.values import to_formula
+from symdemog._model.protocol import joint_covariance
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.view import View, view_of
 from symdemog._verbs.derive import short_form
@@ -176,7 +177,9 @@ def derive_variance(
 def covariance_of(view: View, se: Any, covariance: Any) -> pd.DataFrame:
     """The covariance matrix of the uncertain parameters, which may be none."""
     if se is None and covariance is None:
-        se = view.model.standard_errors
+        covariance = joint_covariance(view.model)
+        se = {k: x for k, x in view.model.standard_errors.items() if k not in covariance}
+        covariance = None if covariance.empty else covariance
     with located("covariance"):
         joint = pd.DataFrame() if covariance is None else _checked(view, covariance)
     with located("se"):

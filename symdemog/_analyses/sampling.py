@@ -15,6 +15,7 @@ from symdemog._analyses.shared import MOST_POINTS
 from symdemog._arguments import whole_number
 from symdemog._errors import InputError, listing, located
 from symdemog._files.draws import read_draws
+from symdemog._model.protocol import joint_draws
 from symdemog._model.view import View
 from symdemog._verbs.draws import parameter_names, real_numbers
 
@@ -31,7 +32,9 @@ def draws_for(view: View, given: Any, size: Any, seed: Any) -> pd.DataFrame:
             print(given.attrs["reading"], file=sys.stderr)
     elif given is None:
         errors = view.model.standard_errors
-        given = {name: _matched(view, name, se) for name, se in errors.items() if se}
+        joint = joint_draws(view.model, size or USUAL_SIZE, seed)
+        given = {k: _matched(view, k, se) for k, se in errors.items() if se and k not in joint}
+        given |= dict(joint.items())
     if not isinstance(given, Mapping | pd.DataFrame) or not len(given.keys()):
         raise InputError(
             "There is nothing to draw. Give a DataFrame of draws, or SciPy distributions as "

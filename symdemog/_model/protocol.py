@@ -140,6 +140,18 @@ def findings_of(model: BaseModel) -> Iterator[Finding]:
 
 
 @singledispatch
+def joint_covariance(model: BaseModel) -> pd.DataFrame:
+    """Of the parameters whose errors are not independent. ``joint_draws`` then draws them."""
+    return pd.DataFrame()
+
+
+@singledispatch
+def joint_draws(model: BaseModel, size: int, seed: int) -> pd.DataFrame:
+    """A row for each draw of the parameters in ``joint_covariance``."""
+    return pd.DataFrame()
+
+
+@singledispatch
 def origin_of(model: BaseModel) -> str | None:
     """The name of the transformation that made the model, if one did."""
     return None

@@ -15,7 +15,7 @@ from symdemog._forms.form import Form
 from symdemog._forms.numbers import value_text
 from symdemog._model.arcs import arcs_of
 from symdemog._model.kinds.matrix import Model
-from symdemog._model.protocol import origin_of
+from symdemog._model.protocol import joint_covariance, origin_of
 from symdemog._plots import life_history
 from symdemog._plots.age_stage import plot_stage_durations, plot_stage_survivorship
 from symdemog._plots.sensitivities import plot_sensitivity, plot_sensitivity_matrix
@@ -233,7 +233,9 @@ def _uncertainty(model: Any, found: Any) -> list[Any]:
     errors = {"standard error": dict(model.standard_errors), "share of variance": found["shares"]}
     return [
         Values({word: found[key] for key, word in ({"value": "value"} | words).items()}),
-        "The errors of the parameters are taken as independent.",
+        "The errors of the parameters are taken as independent."
+        if joint_covariance(model).empty
+        else "The sampling covariances of the parameters are allowed for.",
         pd.DataFrame(errors),
     ]
 

@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,12 @@ import pandas as pd
 
 from symdemog._algebra.program import Program, schedule
 from symdemog._analyses.delta import variance_and_shares, variance_terms
+from symdemog._analyses.interactions import interaction_terms
 from symdemog._analyses.shared import Cells, Result
 from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._backends.numeric.engine import in_floats
-from symdemog._errors import InputError, NoAnswerError, held_warnings, located, warn
+from symdemog._errors import InputError, NoAnswerError, held_warnings, located, unknown, warn
 from symdemog._files.draws import read_draws
 from symdemog._formula.parameters import Parameters
 from symdemog._model.base import BaseModel
@@ -31,6 +32,7 @@ from symdemog._verbs.sensitivity import derivative
 
 # The integrated contributions must sum to the difference within this part of their sizes.
 _CLOSURE = 1e-9
+_BASELINES = "reference", "mean"
 _TOTALS = "variance", "observed_variance"
 
 
@@ -39,15 +41,23 @@ class LtreResult(Result):
     """What ``ltre`` returns.
 
     ``difference`` has the quantity's shape. The contributions, ``first_order`` and ``integrated``,
-    are laid out like its sensitivities.
+    are laid out like its sensitivities. So are ``interactions``, if they were asked for.
     """
 
     difference: Any
     first_order: Any
     integrated: Any
+    interactions: Any = None
 
 
-def ltre(quantity: Quantity, reference: Any, treatment: Any) -> LtreResult:
+def ltre(
+    quantity: Quantity,
+    reference: Any,
+    treatment: Any,
+    *,
+    interactions: int | str | None = None,
+    baseline: str = "reference",
+) -> LtreResult:
     """What each parameter contributes to the quantity in ``treatment`` minus that in ``reference``.
 
     ``treatment`` is a model with the same life cycle, or a mapping of the values that differ.
@@ -55,6 +65,10 @@ def ltre(quantity: Quantity, reference: Any, treatment: Any) -> LtreResult:
     two (Caswell 2001, chapter 10). An integrated one takes the mean sensitivity along the straight
     path between them, so these sum to the difference; it is refused if the quantity jumps or is
     infinite on the way.
+
+    ``interactions`` also splits the difference exactly into main effects and the interactions of up
+    to so many parameters, or "all". Those outside a term stay at the ``baseline``: the
+    "reference", or the "mean" of the two. Hernández et al. (2023).
 
     >>> model = sd.Model([["a*b*c"]], parameters={"a": 1, "b": 1, "c": 1})
     >>> sd.ltre(sd.growth_rate, model, {"a": 2, "b": 3, "c": 4})
@@ -65,6 +79,8 @@ def ltre(quantity: Quantity, reference: Any, treatment: Any) -> LtreResult:
     c              1          4            9         9.5
     total                               21.5          23
     """
+    if baseline not in _BASELINES:
+        raise unknown("baseline", baseline, _BASELINES)
     with located("treatment"):
         treatment = as_model(reference, treatment)
     model, sets = common_life_cycle([reference, treatment])
@@ -94,7 +110,25 @@ def ltre(quantity: Quantity, reference: Any, treatment: Any) -> LtreResult:
             f"{name_of(quantity)} goes from {before[0]:.6g} to {after[0]:.6g}, a difference of "
             f"{difference[0]:.6g}"
         )
-    return LtreResult((title, table), cells.shaped(difference), tables[0], tables[1])
+    terms = None
+    if interactions is not None:
+        ends = pd.DataFrame([path.start, path.end], columns=names, dtype=float)
+        rest = ends.iloc[0] if baseline == "reference" else ends.mean()
+        trials = Trials(quantity, _unbounded(model, names), names, [])
+        terms = interaction_terms(trials, ends, rest, lambda x: x[1] - x[0], interactions)
+    shown = (title, table, *_shown(terms))
+    return LtreResult(shown, cells.shaped(difference), tables[0], tables[1], terms)
+
+
+def _shown(terms: Any) -> tuple[Any, ...]:
+    return () if terms is None else ("\nMain effects and interactions", terms)
+
+
+def _unbounded(model: Any, names: list[str]) -> Any:
+    """Each model has kept to its own bounds, which need not be the first one's."""
+    with held_warnings():
+        free = parameters_of(model).at({name: {"bounds": None} for name in names})
+        return with_parameters(model, free)
 
 
 class _Path:
@@ -154,7 +188,8 @@ class RandomLtreResult(Result):
 
     ``pairs`` holds each ``g_i C_ij g_j``, and ``contributions`` its row sums. Both sum to
     ``variance``, the first-order estimate of ``observed_variance``. Those two have the quantity's
-    shape; ``contributions`` and ``shares`` are laid out like its sensitivities.
+    shape; ``contributions`` and ``shares`` are laid out like its sensitivities. So are
+    ``interactions``, if they were asked for, and they sum to ``observed_variance``.
     """
 
     variance: Any
@@ -162,15 +197,21 @@ class RandomLtreResult(Result):
     contributions: Any
     shares: Any
     pairs: pd.DataFrame
+    interactions: Any = None
 
 
-def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreResult:
+def random_ltre(
+    quantity: Quantity, model: Any, sets: Any = None, *, interactions: int | str | None = None
+) -> RandomLtreResult:
     """What each parameter contributes to the variance of a quantity among sites or years.
 
     ``sets`` is a DataFrame or a file, with a row for each set and a column for each parameter.
     Or leave it out, and give a list of models as ``model``. The variance is about ``g' C g``,
     for the sample covariances ``C`` (with divisor n - 1) and the sensitivities ``g`` at the mean
     of the sets. Caswell (2001), chapter 10.
+
+    ``interactions`` also splits the observed variance exactly, as in ``ltre``. The parameters
+    outside a term stay at their means.
 
     >>> years = {"s": [0.4, 0.5, 0.6], "f": [2.2, 2.0, 1.8]}
     >>> result = sd.random_ltre(sd.growth_rate, sd.Model([["s*f"]]), years)
@@ -208,8 +249,13 @@ def random_ltre(quantity: Quantity, model: Any, sets: Any = None) -> RandomLtreR
         title = f"Variance {variance[0]:.6g} to first order, and {observed[0]:.6g} among the sets"
         shown = pd.DataFrame({"contribution": contributions, "share": shares.round(4)})
     pairs = pd.DataFrame(terms.reshape(-1, len(names)), rows, names)
+    exact = None
+    if interactions is not None:
+        spread: Any = partial(np.var, axis=0, ddof=1)
+        exact = interaction_terms(trials, table, table.mean(), spread, interactions)
+    totals = cells.shaped(variance), cells.shaped(observed)
     return RandomLtreResult(
-        (title, shown), cells.shaped(variance), cells.shaped(observed), contributions, shares, pairs
+        (title, shown, *_shown(exact)), totals[0], totals[1], contributions, shares, pairs, exact
     )
 
 
@@ -235,9 +281,4 @@ def _as_table(models: Any) -> tuple[Any, pd.DataFrame]:
     labelled = models if isinstance(models, Mapping) else dict(enumerate(models))
     model, sets = common_life_cycle([view_of(each).model for each in labelled.values()])
     columns = {name: [float(each.number(name)) for each in sets] for name in differing(sets)}
-    # Each model has kept to its own bounds, which need not be the first one's.
-    with held_warnings():
-        model = with_parameters(
-            model, parameters_of(model).at({name: {"bounds": None} for name in columns})
-        )
-    return model, pd.DataFrame(columns, list(labelled))
+    return _unbounded(model, list(columns)), pd.DataFrame(columns, list(labelled))

@@ -19,7 +19,11 @@ class Topic(NamedTuple):
 
 
 TOPICS = [
-    Topic("Models and files", "model-format reading-files databases", "_model _files _databases"),
+    Topic(
+        "Models and files",
+        "model-format reading-files databases census collapsing",
+        "_model _files _databases _demography.collapsing",
+    ),
     Topic(
         "Diagnosis and reports",
         "diagnosis report",
@@ -32,7 +36,8 @@ TOPICS = [
     Topic(
         "Survival and reproduction",
         "age-from-stage",
-        "_demography.lifespan _demography.cohort _demography.passage _demography.fission",
+        "_demography.lifespan _demography.cohort _demography.passage _demography.fission "
+        "_demography.traits",
     ),
     Topic(
         "Generations and ages",
@@ -40,6 +45,12 @@ TOPICS = [
         "_demography.generations _demography.newborns _demography.age_in_stage "
         "_demography.value_by_age",
     ),
+    Topic(
+        "The short term",
+        "transients",
+        "_demography.transients _analyses.transfer",
+    ),
+    Topic("Lifetime reproduction", "lifetime-reproduction", "_demography.luck"),
     Topic(
         "Life tables",
         "life-tables",

@@ -15,6 +15,8 @@ Growth                            growth_rate, stable_stage, net_reproductive_ra
 Sensitivities, formulas, batches  sensitivity, elasticity, derive, compile, validate
 Survival and reproduction         life_expectancy, survivorship, age_at_maturity
 Generations and ages              generation_time_cohort, stable_age, mean_age_in_stage
+The short term                    inertia, maximum_amplification, momentum, transfer_function
+Lifetime reproduction             lifetime_offspring_variance, extinction_probability
 Life tables                       LifeTable, life_table, leslie, lefkovitch
 Age and stage                     AgeStageModel, survival_elasticity, projection_model
 Seasons and random years          PeriodicModel, by_season

@@ -18,6 +18,7 @@ from ._analyses.monte_carlo import MonteCarloResult as MonteCarloResult
 from ._analyses.monte_carlo import monte_carlo as monte_carlo
 from ._analyses.target_forms import derive_target as derive_target
 from ._analyses.targets import target as target
+from ._analyses.transfer import transfer_function as transfer_function
 from ._analyses.truncation import classes_needed as classes_needed
 from ._analyses.truncation import truncation_bias as truncation_bias
 from ._claims.check import Verdicts as Verdicts
@@ -43,6 +44,7 @@ from ._demography.cohort import maternity as maternity
 from ._demography.cohort import survivorship as survivorship
 from ._demography.cohort import weighted_lifetime_offspring as weighted_lifetime_offspring
 from ._demography.cohort import weighted_maternity as weighted_maternity
+from ._demography.collapsing import collapse as collapse
 from ._demography.entropy import population_entropy as population_entropy
 from ._demography.entropy import survivor_entropy as survivor_entropy
 from ._demography.fission import genet_view as genet_view
@@ -72,6 +74,11 @@ from ._demography.lifespan import stage_durations as stage_durations
 from ._demography.lifespan import stage_survivorship as stage_survivorship
 from ._demography.loops import loop_elasticities as loop_elasticities
 from ._demography.loops import loops as loops
+from ._demography.luck import demographic_variance as demographic_variance
+from ._demography.luck import extinction_probability as extinction_probability
+from ._demography.luck import lifetime_offspring_distribution as lifetime_offspring_distribution
+from ._demography.luck import lifetime_offspring_skewness as lifetime_offspring_skewness
+from ._demography.luck import lifetime_offspring_variance as lifetime_offspring_variance
 from ._demography.newborns import newborn_distribution as newborn_distribution
 from ._demography.newborns import (
     newborn_distribution_by_generation as newborn_distribution_by_generation,
@@ -107,6 +114,20 @@ from ._demography.trading_stages import survivorship_change as survivorship_chan
 from ._demography.trading_stages import survivorship_factor as survivorship_factor
 from ._demography.trading_stages import switching_probabilities as switching_probabilities
 from ._demography.trading_stages import switching_sensitivity as switching_sensitivity
+from ._demography.traits import ageing_shape as ageing_shape
+from ._demography.traits import convergence_time as convergence_time
+from ._demography.traits import hazard as hazard
+from ._demography.traits import longevity as longevity
+from ._demography.traits import stage_at_death as stage_at_death
+from ._demography.traits import stage_at_maturity as stage_at_maturity
+from ._demography.transients import cohen_distance as cohen_distance
+from ._demography.transients import inertia as inertia
+from ._demography.transients import keyfitz_distance as keyfitz_distance
+from ._demography.transients import kreiss_bound as kreiss_bound
+from ._demography.transients import maximum_amplification as maximum_amplification
+from ._demography.transients import maximum_attenuation as maximum_attenuation
+from ._demography.transients import momentum as momentum
+from ._demography.transients import reactivity as reactivity
 from ._demography.value_by_age import reproductive_value_by_age as reproductive_value_by_age
 from ._demography.value_by_age import reproductive_value_limit as reproductive_value_limit
 from ._errors import InputError as InputError
@@ -129,6 +150,7 @@ from ._model.builders.recruitment import recruitment_by_state as recruitment_by_
 from ._model.builders.recruitment_measures import recruitment_measures as recruitment_measures
 from ._model.builders.vital_rates import parameterise as parameterise
 from ._model.kinds.age_stage.model import AgeStageModel as AgeStageModel
+from ._model.kinds.census import CensusModel as CensusModel
 from ._model.kinds.changing.periodic import PeriodicModel as PeriodicModel
 from ._model.kinds.life_table import LifeTable as LifeTable
 from ._model.kinds.matrix import Model as Model
@@ -145,6 +167,8 @@ from ._plots.life_history import plot_stable_stage as plot_stable_stage
 from ._plots.life_history import plot_survivorship as plot_survivorship
 from ._plots.sensitivities import plot_sensitivity as plot_sensitivity
 from ._plots.sensitivities import plot_sensitivity_matrix as plot_sensitivity_matrix
+from ._plots.transients import plot_transfer_function as plot_transfer_function
+from ._plots.transients import plot_transients as plot_transients
 from ._report.report import Report as Report
 from ._report.report import report as report
 from ._verbs.batch_result import BatchResult as BatchResult

@@ -48,6 +48,10 @@ def imaginary_unit(beside: Array) -> Array:
     return _UNIT(beside, shape=())
 
 
+def _unit(field: Any, beside: Any) -> Any:
+    return field.complex_array([1j])[0]
+
+
 def _simple(field: Any, values: np.ndarray, rank: Any, matrix: np.ndarray) -> Any:
     """An eigenvalue, refused if a slight change could split it or alter its rank."""
     z, others = values[k := int(rank)], np.delete(values, k)
@@ -96,6 +100,10 @@ def _null_space(field: Any, matrix: np.ndarray, z: Any) -> tuple[np.ndarray, np.
     return np.outer(w, field.divide(v, v @ w)), inverse
 
 
+def _projector(field: Any, matrix: np.ndarray, z: Any) -> np.ndarray:
+    return _null_space(field, matrix, z)[0]
+
+
 def _group_inverse(field: Any, matrix: np.ndarray, z: Any) -> np.ndarray:
     projector, inverse = _null_space(field, matrix, z)
     rest = field.array(np.eye(len(matrix))) - projector
@@ -122,7 +130,7 @@ def _group_inverse_rule(node: Array, g: Array, index: int) -> Array:
 
 
 _NAME = "the derivative of an eigenvalue"
-_UNIT = Primitive(_NAME, lambda field, beside: field.complex_array([1j])[0], flat_rule)
+_UNIT = Primitive(_NAME, _unit, flat_rule)
 _SIMPLE = Primitive(_NAME, _simple, flat_rule)
-_PROJECTOR = Primitive(_NAME, lambda *args: _null_space(*args)[0], _projector_rule)
+_PROJECTOR = Primitive(_NAME, _projector, _projector_rule)
 _GROUP_INVERSE = Primitive(_NAME, _group_inverse, _group_inverse_rule)

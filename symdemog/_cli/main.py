@@ -34,6 +34,8 @@ COMMANDS = {
     "lifetable": "print the life table of a model, or the Leslie model of a life table",
     "compare": "say whether two models share their eigenvalues and sensitivities",
     "recruitment": "convert among seniority, recruitment, first breeders and breeding proportion",
+    "transfer": "relate the growth rate to a finite change in a parameter or an entry",
+    "census": "make a model from a table of stages, fates and offspring",
     "sweep": "compute a quantity and its sensitivities for a table of draws",
     "table": "compute quantities for every model of a database",
     "check": "give a verdict on each printed formula and number in a claims file",

@@ -35,3 +35,15 @@ WHALE = split(
 BEETLE = sd.Model([[0, 0, 6], ["1/2", 0, 0], [0, "1/3", 0]])
 # Its eigenvalues are 2 and -1 ± i.
 PAIR = sd.Model([[0, 4, 16], [0.5, 0, 0], [0, 0.5, 0]])
+# Rage's mpm1.
+PLANT = sd.Model(
+    stages=["seed", "small", "medium", "large", "dormant"],
+    survival=[
+        [0.10, 0, 0, 0, 0],
+        [0.05, 0.12, 0.10, 0, 0],
+        [0, 0.35, 0.12, 0.23, 0.12],
+        [0, 0.03, 0.28, 0.52, 0.10],
+        [0, 0, 0.16, 0.11, 0.17],
+    ],
+    fertility={"medium -> seed": 17.9, "large -> seed": 45.6},
+)

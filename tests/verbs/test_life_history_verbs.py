@@ -16,7 +16,8 @@ ELSEWHERE = """
     eigenvalue_response eigenvalues eigenvector_response entropy_and_growth
     entropy_growth_correlation entropy_response fundamental_matrix growth_rate keyfitz_entropy
     keyfitz_entropy_given_stage life_expectancy loop_elasticities loops net_reproductive_rate
-    oscillation_period
+    oscillation_period maximum_amplification maximum_attenuation kreiss_bound
+    extinction_probability longevity convergence_time
     population_entropy quasi_stationary_distribution reproductive_value sensitivity_factor
     stable_stage stage_durations stage_survivorship stasis_elasticity stasis_sensitivity
     stationary_distribution survival_elasticity survival_probabilities survival_sensitivity
@@ -26,6 +27,7 @@ ELSEWHERE = """
 EVERY = {name for name in sd.__all__ if hasattr(getattr(sd, name), "formula")}
 QUANTITIES = sorted(EVERY - set(ELSEWHERE.split()))
 ARGUMENTS = {"to": "2", "reaching": "2", "start": {"1": 3, "2": 1}, "max_age": 2, "steps": 2}
+ARGUMENTS |= {"births": "poisson", "max_offspring": 2}
 U, F = np.array([[0.2, 0], [0.3, 0.6]]), np.array([[0, 2], [0, 0]])
 
 

@@ -62,6 +62,11 @@ TOPICS = [
         "_model.kinds.age_stage _demography.age_stage_projection _demography.trading_stages",
     ),
     Topic(
+        "Integral projection",
+        "kernels",
+        "_model.kinds.kernel _analyses.kernel_accuracy _plots.kernels",
+    ),
+    Topic(
         "Seasons and random years",
         "changing-environments",
         "_model.kinds.changing _demography.seasons",

@@ -19,6 +19,7 @@ The short term                    inertia, maximum_amplification, momentum, tran
 Lifetime reproduction             lifetime_offspring_variance, extinction_probability
 Life tables                       LifeTable, life_table, leslie, lefkovitch
 Age and stage                     AgeStageModel, survival_elasticity, projection_model
+Integral projection               KernelModel, kernel_accuracy, plot_kernel
 Seasons and random years          PeriodicModel, by_season
 Recruitment and comparison        recruitment_by_state, truncation_bias, compare_models
 Entropy and Markov chains         population_entropy, keyfitz_entropy, markov_chain

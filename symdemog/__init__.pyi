@@ -10,6 +10,8 @@ from ._analyses.diagnose import diagnose as diagnose
 from ._analyses.entropy_and_growth import entropy_and_growth as entropy_and_growth
 from ._analyses.entropy_and_growth import entropy_growth_correlation as entropy_growth_correlation
 from ._analyses.grids import grid as grid
+from ._analyses.kernel_accuracy import KernelAccuracy as KernelAccuracy
+from ._analyses.kernel_accuracy import kernel_accuracy as kernel_accuracy
 from ._analyses.ltre import LtreResult as LtreResult
 from ._analyses.ltre import RandomLtreResult as RandomLtreResult
 from ._analyses.ltre import ltre as ltre
@@ -152,12 +154,14 @@ from ._model.builders.vital_rates import parameterise as parameterise
 from ._model.kinds.age_stage.model import AgeStageModel as AgeStageModel
 from ._model.kinds.census import CensusModel as CensusModel
 from ._model.kinds.changing.periodic import PeriodicModel as PeriodicModel
+from ._model.kinds.kernel.model import KernelModel as KernelModel
 from ._model.kinds.life_table import LifeTable as LifeTable
 from ._model.kinds.matrix import Model as Model
 from ._plots.age_stage import plot_stage_durations as plot_stage_durations
 from ._plots.age_stage import plot_stage_survivorship as plot_stage_survivorship
 from ._plots.entropy import plot_entropy_and_growth as plot_entropy_and_growth
 from ._plots.grids import plot_grid as plot_grid
+from ._plots.kernels import plot_kernel as plot_kernel
 from ._plots.life_cycle import plot_life_cycle as plot_life_cycle
 from ._plots.life_history import plot_age_in_stage as plot_age_in_stage
 from ._plots.life_history import plot_maternity as plot_maternity

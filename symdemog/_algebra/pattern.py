@@ -20,7 +20,11 @@ def pattern_of(array: Array, *, readable: bool = False, probed: bool = False) ->
     pattern to choose what to report, and leave terms out of a sum only by a ``probed`` one, which
     allows for the derivatives being taken. ``readable`` takes the second argument of ``either``.
     """
-    return _Patterns().run(schedule([array], readable=readable, probed=probed))[0].astype(bool)
+    program = schedule([array], readable=readable, probed=probed)
+    if program.has_kernel:  # it is dense, whatever its formula
+        steps = [Step("dense", (), x.shape, None) if x.is_kernel else x for x in program.steps]
+        program = program._replace(steps=steps).upto(*program.outputs)
+    return _Patterns().run(program)[0].astype(bool)
 
 
 class _Patterns(Evaluator):

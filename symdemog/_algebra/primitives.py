@@ -76,13 +76,15 @@ class Primitive:
     """A primitive with a numeric route alone, which is all that a new one needs.
 
     ``value(field, *args)`` computes it, in floats or in many digits as ``field`` does. ``rule`` is
-    its derivative, as in ``rules``. It has no closed form, a batch runs it draw by draw, and none
-    of its elements is taken to be zero.
+    its derivative, as in ``rules``. It has no closed form, and none of its elements is taken to be
+    zero. A batch runs it draw by draw, unless ``batched(*args)`` gives it in floats for arguments
+    that have the draws along a first axis, with NaN for each draw that it leaves to ``value``.
     """
 
     name: str
     value: Callable[..., Any]
     rule: Callable[[Array, Array, int], Array]
+    batched: Callable[..., np.ndarray] | None = None
 
     def __call__(self, *args: Any, shape: Shape) -> Array:
         return Array("primitive", tuple(map(as_array, args)), shape, self)

@@ -16,6 +16,11 @@ class Step(NamedTuple):
     shape: Shape
     attr: Any
 
+    @property
+    def is_kernel(self) -> bool:
+        """Whether it is a dense matrix of rates from one formula."""
+        return self.op == "rates" and len(self.shape) == 2
+
 
 class Program(NamedTuple):
     """Plain data, so it pickles. ``args`` and ``outputs`` are positions in ``steps``."""
@@ -26,6 +31,10 @@ class Program(NamedTuple):
     @property
     def parameters(self) -> list[str]:
         return [step.attr for step in self.steps if step.op == "parameter"]
+
+    @property
+    def has_kernel(self) -> bool:
+        return any(step.is_kernel for step in self.steps)
 
     def upto(self, *outputs: int) -> Program:
         """The program for some of the steps only."""

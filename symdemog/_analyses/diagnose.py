@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import singledispatch
 from itertools import chain
@@ -16,6 +17,7 @@ from symdemog._algebra.graph import Graph
 from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.diagnose_by_age import AgeExaminer
 from symdemog._analyses.findings import NEARLY, Examiner
+from symdemog._analyses.kernel_accuracy import accuracy_findings, accuracy_in_words, kernel_accuracy
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._demography.fission import fission
@@ -24,6 +26,8 @@ from symdemog._formula.tree import reached
 from symdemog._model.base import PARTS
 from symdemog._model.entries import arc, quoted_arcs
 from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.kernel.model import KernelModel
+from symdemog._model.kinds.kernel.view import kernel_of
 from symdemog._model.protocol import (
     Finding,
     findings_of,
@@ -82,10 +86,12 @@ def diagnose(model: Any) -> Diagnosis:
     with np.errstate(all="ignore"):
         findings = (*findings_of(model), *_blank(model), *_unused(model), *examiner.findings())
     if not findings:
-        return Diagnosis(f"{examiner.size}; nothing unusual.{examiner.usual}", ())
+        return Diagnosis(
+            f"{examiner.size}; nothing unusual.{examiner.usual}{examiner.measured}", ()
+        )
     key = " Long lists give stages by number: #1 is the first." * examiner.used_numbers
     count = f"{len(findings)} finding{'s' * (len(findings) > 1)}"
-    return Diagnosis(f"{examiner.size}; {count}.{key}", findings)
+    return Diagnosis(f"{examiner.size}; {count}.{examiner.measured}{key}", findings)
 
 
 @singledispatch
@@ -308,3 +314,18 @@ class _LifeCycle(Examiner):
         if self.survival is None or self.offspring is None:
             return False
         return not np.isnan(self.survival).all() and not np.isnan(self.offspring).all()
+
+
+class _Kernel(_LifeCycle):
+    usual = ""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self.size = kernel_of(model).summary.replace("sizes", "Sizes", 1)
+        with suppress(MissingValueError):
+            accuracy = kernel_accuracy(model)
+            self.measured = accuracy_in_words(accuracy)
+            self.obstacles = [*accuracy_findings(model, accuracy), *self.obstacles]
+
+
+examiner_of.register(KernelModel, _Kernel)

@@ -25,6 +25,8 @@ class Examiner:
 
     # What it means that nothing was found.
     usual = ""
+    # What was measured, whatever was found.
+    measured = ""
 
     def __init__(self, stages: Sequence[str]) -> None:
         self.stages = stages

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, stack
 from symdemog._algebra.graph import Graph
@@ -187,7 +186,7 @@ def chain_fundamental_matrix(model: View, *, matrix: str = "projection") -> Arra
     # I - P is similar to (λI - A)/λ, and so are their group inverses.
     inverse = stack([deflate(rates, unit(model.size, int(k)), root)[kept] for k in kept]).T
     shares = diagonal(perron_gradient(rates, root))[kept].reshape(v.size, 1)
-    stages = pd.Index([model.stages[k] for k in kept])
+    stages = model.stage_index[list(kept)]
     return labelled(rate * v.reshape(v.size, 1) * inverse / v + shares, stages, stages)
 
 

@@ -45,6 +45,8 @@ class Function:
     steep: bool = False
     # Whether it makes a complex number real.
     is_part: bool = False
+    # Whether only densities use it, so that it needs no closed form and no straight-line code.
+    special: bool = False
 
     @property
     def is_step(self) -> bool:
@@ -125,6 +127,22 @@ _RECORDS = (
         ways={"numpy": _exprel_in_floats, "mpmath": _exprel_in_digits},
         signs="+",
         forgiving=True,
+    ),
+    Function(
+        "ncdf",  # the standard normal distribution function
+        lambda f, x, y: f.exp(-x * x / 2 - f.loggamma(Fraction(1, 2))) / f.sqrt(2),
+        ways={"numpy": "ndtr"},
+        signs="+",
+        special=True,
+    ),
+    Function("loggamma", lambda f, x, y: f.polygamma(x, 0), special=True),
+    Function(
+        "polygamma",  # the derivative of loggamma of one order more
+        lambda f, x, y, order: f.polygamma(x, order + 1),
+        ways=dict.fromkeys(
+            ("numpy", "mpmath"), lambda f, x, order: f.native("polygamma")(order, x)
+        ),
+        special=True,
     ),
     Function(
         "abs",

@@ -41,6 +41,7 @@ class Notation:
     """
 
     infinity, nan, minus, unequal = "inf", "nan", "-", "≠"
+    comma = ", "
     # Whether exponents are raised, divisors go under a bar, and numbers keep their typed digits.
     raised = stacked = as_typed = False
 
@@ -176,7 +177,8 @@ class Walker:
             case "power":
                 exponent = self(parts[1], SUM if show.raised else ATOM)
                 return show.power(self(parts[0], ATOM), exponent), POWER
-        return show.function(node.kind, self(parts[0])), POWER if show.raised else ATOM
+        inside = show.comma.join(map(self, parts))
+        return show.function(node.kind, inside), POWER if show.raised else ATOM
 
     def number(self, node: Node) -> Piece:
         show = self.show

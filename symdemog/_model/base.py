@@ -11,6 +11,7 @@ import pandas as pd
 
 from symdemog._errors import InputError, listing, warn
 from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import number
 from symdemog._model.display import model_html, numbers_html
 
 SPLIT = ("survival", "fertility", "clonal")
@@ -167,7 +168,12 @@ class BaseModel:
     def _named_contents(self) -> tuple[frozenset[Any], ...]:
         """What of the parameters counts when models are compared."""
         named = self._parameters
-        tables = named.values, named.definitions, named.estimates
+        # A negative number is one node if it came as a float, and two if it came as text.
+        values = {
+            name: number(-x.parts[0].value) if x and x.kind == "negate" and x.parts[0].value else x
+            for name, x in named.values.items()
+        }
+        tables = values, named.definitions, named.estimates
         return tuple(frozenset(table.items()) for table in tables)
 
     def _repr_html_(self) -> str | None:

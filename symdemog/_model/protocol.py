@@ -152,6 +152,12 @@ def joint_draws(model: BaseModel, size: int, seed: int) -> pd.DataFrame:
 
 
 @singledispatch
+def miniature_of(model: BaseModel) -> tuple[BaseModel, str]:
+    """The same formulas at a size that high precision can take, and words for that size."""
+    return model, ""
+
+
+@singledispatch
 def origin_of(model: BaseModel) -> str | None:
     """The name of the transformation that made the model, if one did."""
     return None

@@ -17,10 +17,12 @@ from symdemog._demography.growth import stable_stage
 from symdemog._demography.projection import project
 from symdemog._errors import InputError, NoAnswerError, TooLargeError
 from symdemog._model.builders.leslie import is_list
+from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.lifting import lift
 from symdemog._model.start import Start
 from symdemog._model.view import view_of
 from symdemog._plots.canvas import AGE, axes_for, legend, literal, mpl, styled
+from symdemog._plots.kernels import size_density
 
 # Without max_age, a plot shows the ages that hold this share of what it draws.
 _SHOWN = 0.99
@@ -96,11 +98,15 @@ def plot_stable_age(
 
 
 def plot_stable_stage(model: Any, *, log: bool = False, ax: Any = None, **style: Any) -> Any:
-    """Draw ``stable_stage`` as bars. Further keywords go to Matplotlib. Returns the axes.
+    """Draw ``stable_stage`` as bars, or for a kernel as a density over size.
+
+    Further keywords go to Matplotlib. Returns the axes.
 
     >>> sd.plot_stable_stage(sd.example("teasel")).get_ylabel()
     'Stage'
     """
+    if isinstance(model, KernelModel):
+        return size_density(model, stable_stage(model), log, ax, style)
     shares = stable_stage(model).rename(literal)
     return bars(shares, "Share of the stable population", "Stage", ax, style, log)
 
@@ -203,7 +209,7 @@ def _cohorts(quantity: Any, model: Any, start: Any, max_age: int | None, first_a
         mix = dict.fromkeys(types, 1) if start is None else start
         max_age = _last_age_of_note(model, mix, bool(born)) + offset(first_age)
     table = quantity(model, start, max_age=max_age, first_age=first_age)
-    return table[types] if start is None else table
+    return table.set_axis(view.stages, axis=1)[types] if start is None else table
 
 
 def _last_age_of_note(model: Any, start: Any, has_offspring: bool) -> int:

@@ -12,9 +12,11 @@ import numpy as np
 from symdemog._algebra.pattern import pattern_of
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import InputError
+from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
 from symdemog._plots.canvas import axes_for, in_words, literal, settle, styled, symbol, text_width
+from symdemog._plots.kernels import sensitivity_surface
 from symdemog._plots.life_history import bars, name_ticks
 from symdemog._verbs.sensitivity import elasticity, sensitivity
 
@@ -85,13 +87,16 @@ def plot_sensitivity_matrix(
 
     The quantity may come first, as in ``sensitivity``. Transitions that the life cycle lacks are
     blank, unless ``zeros`` is True. ``proportional`` draws elasticities. Further keywords go to
-    Matplotlib's ``imshow``. Returns the axes.
+    Matplotlib's ``imshow``. For a kernel it is a surface over size. Returns the axes.
 
     >>> sd.plot_sensitivity_matrix(sd.example("recruitment")).get_xlabel()
     'From stage'
     """
     matrix = view_of(model).matrix(str(wrt))
     table, title = _derivatives(model, quantity, f"{wrt} matrix", proportional)
+    if isinstance(model, KernelModel):
+        title += f" to the {'' if wrt == 'projection' else f'{wrt} '}kernel"
+        return sensitivity_surface(model, table, title, proportional, ax, style)
     cells = np.ma.masked_invalid(table.to_numpy())
     cells[~(pattern_of(matrix) | zeros)] = np.ma.masked
     if cells.mask.all():

@@ -84,7 +84,7 @@ def _companions(view: View, part: str) -> np.ndarray:
     """For each row, the others that make up for it: those of the same age, if there are ages."""
     rows = view.axes(part)[0]
     blocks = len(rows) // view.size
-    if list(rows.get_level_values(-1)) != list(view.stages) * blocks:
+    if list(rows.get_level_values(-1)) != list(view.stage_index) * blocks:
         raise InputError(
             f"wrt: the rows of {part} are not the stages that individuals move to, so none can "
             "make up for another. Ask for wrt='transitions'."

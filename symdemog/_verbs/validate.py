@@ -26,6 +26,7 @@ from symdemog._errors import InputError, NoAnswerError, SymdemogError, TooLargeE
 from symdemog._formula import tree
 from symdemog._formula.tree import exact
 from symdemog._model.protocol import (
+    miniature_of,
     parameters_of,
     rates_of,
     with_rates,
@@ -104,6 +105,7 @@ def validate(
     if not (isinstance(tolerance, float) and 0 < tolerance < 1):
         raise InputError(f"tolerance must be between 0 and 1, not {tolerance!r}.")
     random = np.random.default_rng(seed)
+    model, how = miniature_of(model)
     check = _Check(quantity, _with_parameters(model, random), points, tolerance, random)
     routes = {
         "closed form": check.closed_form,
@@ -121,7 +123,7 @@ def validate(
     table = pd.DataFrame(
         [row.summary(tolerance) for row in rows.values()], pd.Index(list(rows), name="route")
     )
-    return Validation(table, tolerance, f"Validation of {name_of(quantity)}")
+    return Validation(table, tolerance, f"Validation of {name_of(quantity)}{how}")
 
 
 def _with_parameters(model: Any, random: np.random.Generator) -> Any:

@@ -1,8 +1,11 @@
 """A formula of the parameters x and y, with its slopes in them, by each route."""
 
+from unittest import mock
+
 import numpy as np
 
 import symdemog as sd
+from symdemog._backends.compiled import batch
 from symdemog._model.quantity import quantity
 
 
@@ -23,9 +26,10 @@ def _closed(function, model):
     return sd.derive(function, model).evaluate(), sd.derive(function, model, ["x", "y"]).evaluate()
 
 
-def _compiled(backend):
+def _compiled(backend, longest=batch._LONG):
     def route(function, model):
-        result = sd.compile(function, model, backend=backend)({"x": [model.parameters["x"]]})
+        with mock.patch.object(batch, "_LONG", longest):
+            result = sd.compile(function, model, backend=backend)({"x": [model.parameters["x"]]})
         return result.value, np.stack([result.sensitivity[name] for name in "xy"], axis=-1)
 
     return route
@@ -37,6 +41,7 @@ ROUTES = {
     "closed": _closed,
     "numpy": _compiled("numpy"),
     "numba": _compiled("numba"),
+    "arrays": _compiled("numpy", longest=-1),
 }
 
 

@@ -30,6 +30,7 @@ MEANINGS = {
     "logit": lambda x: 2 * mpmath.atanh(2 * x - 1),
     "xlogx": lambda x: mpmath.log(x**x),
     "exprel": lambda x: mpmath.expm1(x) / x if x else 1,
+    "polygamma": lambda x: mpmath.psi(1, x),
     "abs": abs,
     "real": mpmath.re,
     "imag": mpmath.im,
@@ -39,8 +40,9 @@ MEANINGS = {
     "snapped": lambda x: x,
     "rint": lambda x: mpmath.floor(x + 0.5),
 }
-FIXED = {"exprel": (0,), "snapped": (1e-14,)}
+FIXED = {"exprel": (0,), "polygamma": (1,), "snapped": (1e-14,)}
 SLOPED = [name for name in ELEMENTARY if name not in ("real", "imag")]
+IN_CODE = [name for name in SLOPED if not ELEMENTARY[name].special]
 X = "0.625"
 
 
@@ -62,7 +64,8 @@ def expected(names):
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_values_and_slopes(route):
-    names = [name for name in SLOPED if (route, name) != ("closed", "rint")]
+    names = SLOPED if route in ("floats", "digits", "arrays") else IN_CODE
+    names = [name for name in names if (route, name) != ("closed", "rint")]
     assert by(route, applied(names), float(X)) == expected(names)
 
 
@@ -74,11 +77,11 @@ def test_fifty_digits():
 
 @pytest.mark.parametrize("kind", [LongDoubles, Decimals])
 def test_the_wider_numbers_of_a_batch(kind):
-    batch = sd.compile(*posed(applied(SLOPED), float(X), 1))._batch
+    batch = sd.compile(*posed(applied(IN_CODE), float(X), 1))._batch
     code = batch._variant(batch.plan, "precise")
     out, inputs = np.empty((code.outputs, 1)), {"x": float(X), "y": 1.0}
     kind(code, 1).run([np.array([inputs[n]]) for n in code.inputs], out, np.empty(1, np.uint8))
-    assert out.ravel().tolist() == expected(SLOPED)
+    assert out.ravel().tolist() == expected(IN_CODE)
 
 
 @pytest.mark.parametrize("name", sorted(set(SLOPED) - {"is_finite", "undefined"}))

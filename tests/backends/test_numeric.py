@@ -67,3 +67,8 @@ def test_a_growth_rate_is_the_nearest_float_even_where_long_doubles_are_floats(m
             gap = mpmath.mpf(a) - d
             root = d + (gap + mpmath.sqrt(gap**2 + 4 * mpmath.mpf(b) * c)) / 2
             assert sd.growth_rate(sd.Model([[a, b], [c, d]])) == float(root)
+
+
+def test_what_cancels_in_a_rate_does_not_spoil_the_growth_rate():
+    model = sd.Model([[0, "exp(x) - 1"], [1, 0]], parameters={"x": 1e-12})
+    assert sd.growth_rate(model) == pytest.approx(np.sqrt(np.expm1(1e-12)), rel=1e-12, abs=0)

@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from symdemog._algebra.program import Program
 from symdemog._algebra.words import OTHER_STRUCTURE
+from symdemog._backends.compiled.arrays import Arrays, unrolled_size
 from symdemog._backends.compiled.code import (
     CANCELLED,
     DOUBTFUL,
@@ -31,9 +33,17 @@ from symdemog._backends.compiled.native import Native, repays
 from symdemog._backends.compiled.roots import Plan, plan_at
 from symdemog._backends.compiled.searches import Searches
 from symdemog._backends.compiled.waves import Schedule, Waves, waves_pay
-from symdemog._backends.compiled.wider import HAS_LONG_DOUBLES, Decimals, LongDoubles
+from symdemog._backends.compiled.wider import Decimals, LongDoubles
 from symdemog._backends.numeric.engine import Values, in_floats
+from symdemog._backends.numeric.judged import Judge
 from symdemog._backends.numeric.nominal import Nominal
+from symdemog._backends.numeric.numbers import (
+    HAS_LONG_DOUBLES,
+    DecimalNumbers,
+    LongNumbers,
+    Numbers,
+)
+from symdemog._backends.numeric.stacked import obstacle
 from symdemog._errors import InputError, NoAnswerError, SymdemogError
 from symdemog._extras import MissingExtraError
 from symdemog._formula.parameters import Parameters
@@ -50,6 +60,10 @@ _MOST_MISSES = 4
 _SAMPLE = 4
 # A decimal takes the room of this many floats.
 _FLOATS_IN_A_DECIMAL = 16
+# A program longer than this is unrolled only once there have been enough draws to repay it,
+_LONG, _DRAWS_TO_UNROLL = 3000, 2000
+# or when it has left this many draws of one stretch in doubt.
+_DOUBTS_TO_UNROLL = 20
 
 
 @dataclass
@@ -81,9 +95,12 @@ class Batch:
         self.why_slow = ""
         self.searches = Searches(program, lambda part: Batch(part, 1, parameters))
         self.is_complex = complex_steps(program)[program.outputs[0]]
-        self.plan = plan_at(Nominal(program, parameters))
-        self.code = self._generate(self.plan, "quick")
-        self.backend = "numpy" if self.code is None or self.code.has_spectrum else backend
+        self.backend = backend
+        self.judge = None if obstacle(program) else Judge(program, outputs)
+        self.code: Code | None = None
+        self.may_unroll = not program.has_kernel
+        if self.judge is None or backend == "numba" or unrolled_size(program) <= _LONG:
+            self._unroll()
         self.variants: dict[Any, Code | None] = {}
         self.native: Native | None = None
         self.schedule: Schedule | None = None
@@ -91,6 +108,17 @@ class Batch:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"variants": {}, "native": None, "schedule": None, "draws_seen": 0}
+
+    @cached_property
+    def plan(self) -> Plan:
+        return plan_at(Nominal(self.program, self.parameters))
+
+    def _unroll(self) -> None:
+        if self.may_unroll:
+            self.code = self._generate(self.plan, "quick")
+            self.may_unroll = False
+            if self.code is None or self.code.has_spectrum:
+                self.backend = "numpy"
 
     def _generate(self, plan: Plan, mode: Mode) -> Code | None:
         try:
@@ -122,11 +150,16 @@ class Batch:
         outcome = Outcome(numbers, np.zeros(count, dtype=bool))
         status = outcome.ok.view(np.uint8)
         self.draws_seen += count
+        if max(self.draws_seen, expected) >= _DRAWS_TO_UNROLL:
+            self._unroll()
         with np.errstate(all="ignore"):
-            if self.code is not None and count:
-                self._quick(self.code, draws, numbers, status, threads, expected)
+            if (code := self.code) is not None and count:
+                self._quick(code, draws, numbers, status, threads, expected)
+            elif self.judge is not None and count:
+                arrays = Arrays(self.judge, Numbers())
+                status[:] = _gathered(arrays, draws, np.arange(count), numbers)
             for start in range(0, count, _STRETCH):
-                self._settle(draws, slice(start, start + _STRETCH), outcome)
+                self._settle(draws, slice(start, start + _STRETCH), outcome, code)
             if self.is_complex:
                 outcome.numbers = numbers[::2] + 1j * numbers[1::2]
         if unfound:  # the code has taken them for draws with a missing rate
@@ -168,10 +201,10 @@ class Batch:
                 self.backend = "numpy"
         return self.native
 
-    def _settle(self, draws: Draws, stretch: slice, log: Outcome) -> None:
+    def _settle(self, draws: Draws, stretch: slice, log: Outcome, code: Code | None) -> None:
         """Finish a stretch of draws, and leave each status as the byte of True or False."""
         status, start = log.ok.view(np.uint8)[stretch], stretch.start
-        for name in draws.columns.keys() - set(self.code.inputs if self.code else ()):
+        for name in draws.columns.keys() - set(code.inputs if code else ()):
             np.copyto(status, INVALID, where=~np.isfinite(draws.block([name], stretch)[0]))
         if not (chosen := np.flatnonzero(status != TRUSTED)).size:
             return
@@ -181,11 +214,12 @@ class Batch:
         invalid = chosen[verdicts == INVALID]
         log.numbers[:, invalid] = np.nan
         log.failures += {_INVALID: len(invalid)}
-        doubtful = self._careful(draws, chosen[verdicts == DOUBTFUL], log)
-        left = [
-            self._confirmed(draws, self.plan, chosen, verdicts, log),
-            self._precise(draws, self.plan, doubtful, log),
-        ]
+        left = [self._confirmed(draws, self.plan if code else None, chosen, verdicts, log)]
+        if len(doubtful := chosen[verdicts == DOUBTFUL]) >= _DOUBTS_TO_UNROLL:
+            self._unroll()
+        if self.code is not None:
+            doubtful = self._precise(draws, self.plan, self._careful(draws, doubtful, log), log)
+        left.append(doubtful)
         for draw in np.concatenate(left).tolist():
             log.slow_draws += 1
             result = np.empty(sum(self.sizes), complex if self.is_complex else float)
@@ -217,13 +251,13 @@ class Batch:
         return np.concatenate([left, *beyond])
 
     def _confirmed(
-        self, draws: Draws, plan: Plan, chosen: np.ndarray, verdicts: np.ndarray, log: Outcome
+        self, draws: Draws, plan: Plan | None, chosen: np.ndarray, verdicts: Any, log: Outcome
     ) -> np.ndarray:
         """Redo in more digits the draws in which floats cancelled.
 
         Many a sensitivity is 0 in every draw, as the difference of two equal terms. So draws
         that are within rounding of 0 are redone only if a sample of those alike shows that they
-        are not 0.
+        are not 0. Without a ``plan``, the program is run as arrays.
         """
         verdicts, cancelled = verdicts.astype(np.int16), verdicts == CANCELLED
         if HAS_LONG_DOUBLES:
@@ -246,17 +280,22 @@ class Batch:
                 refuted.append(np.setdiff1d(group, sample))
         return np.concatenate([left, self._precise(draws, plan, np.concatenate(refuted), log)])
 
-    def _precise(self, draws: Draws, plan: Plan, left: np.ndarray, log: Outcome) -> np.ndarray:
+    def _precise(
+        self, draws: Draws, plan: Plan | None, left: np.ndarray, log: Outcome
+    ) -> np.ndarray:
         log.precise_draws += len(left)
         verdicts = self._redone(draws, plan, left, log, Decimals)
         # With an extreme input, even a result that is large can lie beyond the decimals' digits.
         return left[(verdicts != TRUSTED) & ((verdicts < ZEROED) | draws.extreme(left))]
 
     def _redone(
-        self, draws: Draws, plan: Plan, left: np.ndarray, log: Outcome, kind: type[Machine]
+        self, draws: Draws, plan: Plan | None, left: np.ndarray, log: Outcome, kind: type[Machine]
     ) -> np.ndarray:
         """Run some draws in more digits. Returns their statuses."""
-        if not len(left) or (code := self._variant(plan, "precise")) is None:
+        numbers = DecimalNumbers() if kind is Decimals else LongNumbers()
+        if len(left) and plan is None and self.judge and self.judge.affords(numbers):
+            return _gathered(Arrays(self.judge, numbers), draws, left, log.numbers)
+        if not len(left) or plan is None or (code := self._variant(plan, "precise")) is None:
             return np.full(len(left), DOUBTFUL, np.uint8)
         copies = _FLOATS_IN_A_DECIMAL * (len(code.inputs) + code.outputs + code.scratch)
         machine = kind(code, width_for(code, len(left), copies))
@@ -308,13 +347,18 @@ def _pivots(plan: Plan) -> tuple[tuple[int, int], ...]:
     return tuple((matrix, choice.pivot) for matrix, choice in plan.items())
 
 
-def _gathered(machine: Machine, draws: Draws, chosen: np.ndarray, out: np.ndarray) -> np.ndarray:
+def _gathered(
+    machine: Machine | Arrays, draws: Draws, chosen: np.ndarray, out: np.ndarray
+) -> np.ndarray:
     """Run code on some of the draws. Returns their statuses."""
-    results, status = aligned(len(out), machine.width), np.empty(len(chosen), np.uint8)
+    results, status = (
+        aligned(len(out), min(machine.width, len(chosen))),
+        np.empty(len(chosen), np.uint8),
+    )
     for start in range(0, len(chosen), machine.width):
         part = slice(start, start + machine.width)
         some = results[:, : len(chosen[part])]
-        inputs = draws.block(machine.code.inputs, chosen[part], floats=machine.dtype is float)
+        inputs = draws.block(machine.inputs, chosen[part], floats=machine.dtype is float)
         machine.run(inputs, some, status[part])
         out[:, chosen[part]] = some
     return status

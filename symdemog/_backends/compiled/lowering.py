@@ -226,6 +226,8 @@ class _Lowering(TapeEvaluator):
 
     def apply(self, step: Step, x: Any) -> Any:
         name, *fixed = step.attr
+        if ELEMENTARY[name].special:
+            raise NoFastRouteError(f"{name} has no straight-line code")
         if not isinstance(x, Cell) and not self.precise:
             return float(NUMPY_FUNCTIONS[name](np.float64(x), *fixed))
         if name in ("undefined", "is_finite"):

@@ -79,7 +79,7 @@ class Machine:
 
     def prepare(self, code: Code, width: int, slots: Any) -> None:
         """``slots`` holds the registers, followed by the constants."""
-        self.code, self.width, self.slots = code, width, slots
+        self.code, self.inputs, self.width, self.slots = code, code.inputs, width, slots
         # For each draw, how many results were set to 0; or, if any lost too many digits, NaN.
         self.zeroed = np.zeros(width)
         self.spectra: dict[Any, np.ndarray] = {}

@@ -1,15 +1,10 @@
-"""Running straight-line code in more digits, for the draws that floats cannot answer.
-
-A draw is taken as the decimal that it prints as, just as the precise back end takes it.
-"""
+"""Running straight-line code in more digits, for the draws that floats cannot answer."""
 
 from __future__ import annotations
 
 import decimal
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,28 +18,26 @@ from symdemog._backends.compiled.code import (
     Search,
 )
 from symdemog._backends.compiled.machine import Column, Machine
-from symdemog._formula.functions import Library, chosen
+from symdemog._backends.numeric.numbers import (
+    CONTEXT,
+    DECIMAL_FUNCTIONS,
+    LONG_FUNCTIONS,
+    to_decimal,
+    to_decimals,
+    to_long_double,
+)
 
-# Five machine words of digits. As in floats, what has no value is NaN or infinite.
-_CONTEXT = decimal.Context(prec=95, Emin=-99_999, Emax=99_999, traps=[])
 _LAST_STEP = Decimal("1e-50")
 _MOST_ROUNDS = 8
-
-# On many processors a long double is just a float.
-HAS_LONG_DOUBLES = bool(np.finfo(np.longdouble).eps < 1e-18)
-
-
-def _long_double(x: Any) -> np.longdouble:
-    return np.longdouble(str(_decimal(x)))
 
 
 class LongDoubles(Machine):
     """Three more digits, which mend nearly all cancellation that comes by chance."""
 
     least_share, zero_share, last_step = LEAST_SHARE / 2048, ZERO_SHARE / 2048, 1e-14
-    number = staticmethod(_long_double)
+    number = staticmethod(to_long_double)
     dtype = np.longdouble
-    library = Library("long doubles", partial(getattr, np))  # most of SciPy lacks this type
+    library = LONG_FUNCTIONS
 
     def run(self, inputs: Sequence[Column], out: np.ndarray, status: np.ndarray) -> None:
         results = np.empty(out.shape, self.dtype)
@@ -61,23 +54,6 @@ def _round(results: np.ndarray, out: np.ndarray, status: np.ndarray) -> None:
     status[~np.isfinite(out).all(axis=0, where=results == results)] = DOUBTFUL
 
 
-def _decimal(x: Any) -> Decimal:
-    if isinstance(x, Fraction):
-        return _CONTEXT.divide(x.numerator, x.denominator)
-    return Decimal(repr(float(x)))
-
-
-_decimals = np.frompyfunc(_decimal, 1, 1)
-
-
-def _by_mpmath(name: str) -> Callable[[Decimal], Decimal]:
-    from symdemog._backends.numeric.digits import Digits
-
-    field = Digits(_CONTEXT.prec + 5)
-    return lambda x: Decimal(str(field.function(name, field.ctx.convert(x))))
-
-
-_OWN: dict[str, Any] = {"exp": Decimal.exp, "log": Decimal.ln, "sqrt": Decimal.sqrt, "abs": abs}
 _EXTREMES = {
     "minimum": lambda a, b: a if a < b or a.is_nan() else b,
     "maximum": lambda a, b: a if a > b or a.is_nan() else b,
@@ -88,9 +64,9 @@ class Decimals(Machine):
     """95 digits. Floats go first, to find each root; Newton's method adds the other digits."""
 
     least_share = zero_share = Decimal("1e-70")
-    number = staticmethod(_decimal)
+    number = staticmethod(to_decimal)
     dtype = object
-    library = Library("decimal", _by_mpmath, rint=Decimal.to_integral, where=chosen, **_OWN)
+    library = DECIMAL_FUNCTIONS
 
     def __init__(self, code: Code, width: int) -> None:
         self.floats = _Roots(code, width)
@@ -100,8 +76,8 @@ class Decimals(Machine):
         if self.code.in_searches:
             self.floats.run([x.astype(float) for x in inputs], out, status)
         results = np.empty(out.shape, dtype=object)
-        with decimal.localcontext(_CONTEXT):
-            super().run([np.asarray(_decimals(x)) for x in inputs], results, status)
+        with decimal.localcontext(CONTEXT):
+            super().run([np.asarray(to_decimals(x)) for x in inputs], results, status)
         _round(results, out, status)
 
     def function(self, instruction: Instruction) -> Callable[..., Any]:
@@ -115,7 +91,7 @@ class Decimals(Machine):
 
     def bracketed(self, search: Search, round_: Callable[[], None], start: Any, out: Any) -> None:
         z, (returns, slope, _) = out, map(self.read, search.results)
-        z[:] = _decimals(self.floats.found.pop(0))
+        z[:] = to_decimals(self.floats.found.pop(0))
         for _ in range(_MOST_ROUNDS):
             round_()
             step = (returns - z) / (1 + slope)

@@ -17,15 +17,21 @@ import numpy as np
 from symdemog._algebra.program import Program
 from symdemog._backends.numeric.evaluator import JITTER, NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
+from symdemog._backends.numeric.judged import MOST_MAGNIFICATION, Judge
+from symdemog._backends.numeric.numbers import (
+    HAS_LONG_DOUBLES,
+    DecimalNumbers,
+    LongNumbers,
+    Numbers,
+)
+from symdemog._backends.numeric.stacked import obstacle
 from symdemog._errors import NoAnswerError, warn
 from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.parameters import Parameters
 
 Values = Mapping[str, Fraction]
 
-# Floats are trusted while rounding errors grow by less than this: about 11 digits remain.
-MOST_MAGNIFICATION = 1e5
-# The same for a solve and a cancellation together: about 9 digits remain.
+# As MOST_MAGNIFICATION, for a solve and a cancellation together: about 9 digits remain.
 _MOST_COMBINED = 1e7
 # mpmath is tried unasked only for programs of up to this many elementary operations.
 _MOST_WORK = 3e6
@@ -46,22 +52,31 @@ def in_floats(
 ) -> list[np.ndarray]:
     """The outputs, at the values of ``parameters`` except where ``values`` gives others."""
     evaluator = NumberEvaluator(Floats(), parameters, values or {}, cache)
-    affordable = is_small(program)
+    affordable, has_kernel = is_small(program), program.has_kernel
     with np.errstate(all="ignore"):
         results = evaluator.run(program)
         magnification = evaluator.field.magnification
-        if affordable and magnification <= MOST_MAGNIFICATION and _may_cancel(program, evaluator):
+        is_checked = (affordable or has_kernel) and magnification <= MOST_MAGNIFICATION
+        if is_checked and _may_cancel(program, evaluator):
             # What cancels may already have lost digits in a solve, and the two losses multiply.
             most = min(MOST_MAGNIFICATION, _MOST_COMBINED / magnification)
-            for result, size in zip(results, _term_sizes(evaluator, program, results, 1)):
-                if (size > most * np.abs(result)).any():
+            sizes = _term_sizes(evaluator, program, results, 1)
+            for result, size in [*zip(results, sizes), *evaluator.rate_moves]:
+                if (size > most * np.abs(result) + 1e-290 * has_kernel).any():
                     magnification = math.inf
+            if magnification == math.inf and has_kernel:
+                if wider := _in_wider_numbers(program, evaluator, affordable):
+                    return wider
+                magnification = math.inf if affordable else evaluator.field.magnification
         if magnification > MOST_MAGNIFICATION and affordable:
             precise = in_digits(program, parameters, 17, values)
             return [p.astype(r.dtype) for p, r in zip(precise, results)]
         if magnification > MOST_MAGNIFICATION and evaluator.spectra:
             evaluator.drop_spoiled_eigenvalues()
+            evaluator.field.magnification = 1.0
             rough, results = results, evaluator.run(program)
+            # A kernel's least eigenvalues are always spoiled, and those that are left are sound.
+            magnification = evaluator.field.magnification if has_kernel else magnification
             if any((np.isnan(a) > np.isnan(b)).any() for a, b in zip(results, rough)):
                 return _with_exact_eigenvalues(program, evaluator, results)
     if magnification > 100 * MOST_MAGNIFICATION:
@@ -72,6 +87,31 @@ def in_floats(
         )
     _refuse_if_undefined(results, evaluator)
     return [result + 0.0 for result in results]
+
+
+def _in_wider_numbers(
+    program: Program, evaluator: NumberEvaluator, affordable: bool
+) -> list[np.ndarray] | None:
+    """A kernel has too many cells for mpmath, so what cancels in it is redone as whole arrays."""
+    if obstacle(program):
+        return None
+    judge = Judge(program, len(program.outputs), has_slopes=False)
+    steps = (step for step in program.steps if step.op == "parameter")
+    columns = {step.attr: np.array(evaluator.parameter(step), dtype=object) for step in steps}
+    kinds = [Numbers(), *[LongNumbers()] * HAS_LONG_DOUBLES, DecimalNumbers()]
+    kinds = [kinds[0], *filter(judge.affords, kinds[1:])]
+    for kind in kinds:
+        found = judge(columns, 1, kind)
+        if found.doubtful[0] or not (found.cancelled[0] or found.zeroed[0]):
+            break
+    if found.doubtful[0] or (found.cancelled[0] and affordable):
+        return None
+    if found.cancelled[0]:
+        warn(
+            "Some results are nearly 0, as the small difference of much larger terms, and may "
+            "have fewer than 9 correct digits. A coarser mesh allows more digits."
+        )
+    return [np.array(result[0]) for result in found.results]
 
 
 def _with_exact_eigenvalues(
@@ -220,6 +260,8 @@ def is_small(program: Program, times: float = 1) -> bool:
             size += int(np.count_nonzero(step.attr)) * step.shape[0]
         elif step.op in ("solve", "matmul"):
             size *= program.steps[step.args[1]].shape[0]
+        elif step.is_kernel:
+            size *= 20 * min(step.shape)
         elif step.op == "spectrum":
             size = size**4
         work += size + 2

@@ -58,6 +58,9 @@ class NumberEvaluator(Evaluator):
         self.spectra: dict[Any, np.ndarray] = {}
         # Where the next disturbance is read from ``_SHAKES``; None before ``shake``.
         self.shaken: int | None = None
+        # Each vector of rates, and the size of the terms behind it. Analyses of a matrix are not
+        # redone when it is shaken, so the outputs need not show what cancels in its entries.
+        self.rate_moves: list[tuple[np.ndarray, np.ndarray]] = []
         # Why the first infinity or NaN arose.
         self.cause = ""
 
@@ -67,17 +70,24 @@ class NumberEvaluator(Evaluator):
     def jitter(self, x: Any) -> Any:
         if self.shaken is None:
             return x
+        if isinstance(x, float):
+            self.shaken = self.shaken % len(_SHAKES) + 1
+            return x * _SHAKES[self.shaken - 1]
         start, shape = self.shaken % len(_SHAKES), np.shape(x)
         self.shaken = end = start + math.prod(shape)
         wraps = end > len(_SHAKES)
-        factors = _SHAKES.take(np.arange(start, end), mode="wrap") if wraps else _SHAKES[start:end]
+        factors = (np.resize(_SHAKES, end) if wraps else _SHAKES)[start:end]
         return x * factors.reshape(shape)
 
     def finish(self, step: Step, result: Any) -> Any:
         if self.shaken is not None and step.op in _JITTERED and type(result) is not Fraction:
+            if step.is_kernel:  # no decimal was typed into it
+                return result
             # Counts and indicators are exact, and must stay so. A large float is whole by rounding.
-            is_count = (result == np.rint(result)) & (np.abs(result) < _MOST_COUNT)
-            result = np.where(is_count, result, self.jitter(result))
+            is_count, shaken = result == np.rint(result), self.jitter(result)
+            if is_count.any():
+                shaken = np.where(is_count & (np.abs(result) < _MOST_COUNT), result, shaken)
+            result = shaken
         return super().finish(step, result)
 
     def inexact(self, x: Any) -> Any:
@@ -116,7 +126,7 @@ class NumberEvaluator(Evaluator):
         return self.field.multiply(a, b) if step.shape or step.attr else a * b
 
     def divide(self, step: Step, a: Any, b: Any) -> Any:
-        if not np.all(b != 0):
+        if not (b if isinstance(b, Fraction | float) else np.all(b != 0)):
             self.cause = self.cause or "it divides by zero"
         elif type(a) is type(b) is Fraction and not is_huge(a) and not is_huge(b):
             return a / b
@@ -141,18 +151,26 @@ class NumberEvaluator(Evaluator):
         return self.field.matmul(a, b)
 
     def sum(self, step: Step, x: np.ndarray) -> Any:
+        if x.dtype == float and x.size > 64:
+            return x.sum(step.attr)
         if step.attr is None:
             x = x.reshape(-1)
         x = np.moveaxis(x, step.attr or 0, -1)
         return self.field.matmul(x, self.field.array(np.ones(x.shape[-1])))
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
+        # One cell of a kernel decides nothing, and its sum over the next size does.
+        rates = x.sum(0) if step.is_kernel else x
+        first = self.analyses.setdefault(("rates", *step.args), rates)
         if self.shaken is not None:  # they have passed, undisturbed
+            self.rate_moves.append((abs(first), abs(rates - first) / JITTER))
+            return x
+        if x.dtype == float and x.size and x.min() >= 0 and x.max() < math.inf:
             return x
         for position in np.flatnonzero(~self.field.finite(x) | (x < -self.allowance)):
             raise InputError(
                 f"{step.attr[position]}: a rate must be finite and not negative, "
-                f"but this one is {float(x[position]):.6g}."
+                f"but this one is {float(x.flat[position]):.6g}."
             )
         return np.where(x < 0, 0, x)
 

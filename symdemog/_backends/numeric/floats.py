@@ -89,6 +89,10 @@ class Floats:
         """Factors of ``zI - M``, or None unless ``z`` is above the dominant eigenvalue."""
         lu = np.negative(matrix, order="F")
         lu.flat[:: len(lu) + 1] += z
+        if len(lu) > 64:  # LAPACK is quicker, and as a rule exchanges no rows of a dense matrix
+            tried, rows, _ = lapack.dgetrf(lu)
+            if (rows == np.arange(len(lu))).all():
+                return DenseFactors(tried) if (tried.diagonal() > 0).all() else None
         return DenseFactors(lu) if _eliminate(lu) else None
 
     @np.errstate(all="ignore")  # the caller checks the result against its bracket

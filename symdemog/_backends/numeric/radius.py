@@ -43,6 +43,18 @@ def _irreducible(field: Floats, block: np.ndarray) -> tuple[Any, int]:
         guess = float(np.abs(np.linalg.eigvals(rough)).max()) * (1 + 1e-9)
         z = guess + 0 * z if low < guess < high else z
     x, factors = field.array(np.ones(size)), None
+    if size > 64 and block.dtype == float:
+        # Products cost far less than a factorisation, and a dense matrix often needs no more.
+        for _ in range(size // 4 + 25):
+            y = block @ x
+            if not (y.min() > 1e-290 and y.max() < field.infinity):
+                break
+            ratios, x = y / x, y / y.max()
+            # The sums are rounded, so the bracket is widened by more than that.
+            low, high = max(low, ratios.min() * (1 - 1e-12)), min(high, ratios.max() * (1 + 1e-12))
+            if high < low * (1 + 1e-6):
+                break
+        z = high * nudge
     while True:
         before = high / low
         trial = field.factor(z, block)

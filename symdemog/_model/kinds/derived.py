@@ -51,7 +51,11 @@ class DerivedView(View):
         self.base, self.recipe = base, recipe
         self.made = recipe(base)
         self.stages = self.made.stages
-        self.stage_index = pd.Index(self.stages)
+        self.is_alike = self.stages == base.stages
+        self.stage_index = base.stage_index if self.is_alike else pd.Index(self.stages)
+
+    def position(self, stage: Any) -> int:
+        return self.base.position(stage) if self.is_alike else super().position(stage)
 
     def sources(self) -> Mapping[str, Callable[[], Array]]:
         return self.made.parts

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,16 +12,15 @@ import numpy as np
 
 from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
 from symdemog._arguments import whole_number
-from symdemog._errors import InputError, closest, listing, located
-from symdemog._formula.functions import NUMPY_FUNCTIONS
+from symdemog._errors import InputError, listing, located
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, name, number, reached
 from symdemog._formula.values import check_name, to_formula
+from symdemog._model.covariates import NEXT, Arithmetic, check_not_varying, in_numbers, read_names
 from symdemog._model.entries import Entries, implied_stages, read_stages
 from symdemog._model.kinds.age_stage.rounded_sums import NEGLIGIBLE, beyond_rounding
 from symdemog._model.kinds.age_stage.tables import (
     AGE,
-    NEXT,
     Given,
     Places,
     Table,
@@ -77,46 +76,29 @@ class AgeRates:
         """The names that a formula uses, also by way of local definitions."""
         return reached(formula.names, self.local)
 
-    def fold(
-        self,
-        word: str,
-        formula: Formula,
-        number: Callable[[Any], Any],
-        named: Callable[[str], Any],
-        functions: Mapping[str, Callable[..., Any]],
-    ) -> Any:
-        """A formula of a table in any arithmetic: a scalar, or a vector over its positions."""
-        known: dict[str, Any] = {}
-
-        def lookup(each: str) -> Any:
-            return known[each] if each in known else named(each)
-
+    def value(self, word: str, formula: Formula, arithmetic: Arithmetic) -> Any:
+        """A formula of a table: a scalar, or a vector over its positions."""
+        cells = {}
         if used := self.names_in(formula) & self.reserved:
             positions = self.tables[word].formulas[formula]
             age, to, source = np.unravel_index(positions, self.shape(word))
-            if AGE in used:
-                known[AGE] = number(age + float(self.ages if word == FINAL else 0))
+            cells[AGE] = age + float(self.ages if word == FINAL else 0)
             for each, values in self.covariates.items():
-                for spelled, stage in ((each, source), (each + NEXT, to)):
-                    if spelled in used:
-                        known[spelled] = number(values[stage])
-            for each, definition in self.local.items():
-                if each in used:
-                    known[each] = definition.fold(number, lookup, functions)
-        return formula.fold(number, lookup, functions)
+                ends = {each: source, each + NEXT: to}
+                cells |= {spelled: values[at] for spelled, at in ends.items() if spelled in used}
+        return arithmetic.over(formula, self.local, cells)
 
     def numbers(self, word: str, parameters: Parameters) -> np.ndarray:
         """A table at the parameters' values: NaN where one has none. Refuses impossible rates."""
         table, known, places = self.tables[word], parameters.numbers, self.places(word, parameters)
         result = table.numbers.copy() if table.formulas else table.numbers
+        arithmetic = in_numbers(parameters)
         for formula, positions in table.formulas.items():
             if not all(each in known for each in self.names_in(formula) - self.reserved):
                 result.flat[positions] = np.nan
                 continue
             with np.errstate(all="ignore"):
-                values = self.fold(
-                    word, formula, _floats, lambda x: _floats(known[x]), NUMPY_FUNCTIONS
-                )
+                values = self.value(word, formula, arithmetic)
             for position in positions[~np.isfinite(np.broadcast_to(values, positions.shape))]:
                 raise InputError(f"{places[position]}: {formula} is undefined or too large.")
             result.flat[positions] = np.where((values > -ROUNDING) & (values < 0), 0, values)
@@ -142,11 +124,7 @@ class AgeRates:
 
     def doubts(self, parameters: Parameters) -> list[str]:
         """Raise for an inadmissible model; return a sentence for each doubt."""
-        for each in sorted(self.reserved & {*parameters.values, *parameters.definitions}):
-            raise InputError(
-                f"{parameters.place(each)} varies with age or stage, so it cannot be a parameter "
-                "or be used by one. Put it in the rates or the definitions of a new model."
-            )
+        check_not_varying(parameters, self.reserved, "age or stage")
         numbers = {word: self.numbers(word, parameters) for word in self.given}
         if FINAL in numbers:
             for stage in np.flatnonzero(numbers[FINAL][0].diagonal() < 1):
@@ -189,10 +167,6 @@ class AgeRates:
         return f"at {listing(texts, most=5)}"
 
 
-def _floats(x: Any) -> np.ndarray:
-    return np.asarray(x, dtype=float)
-
-
 def read_age_rates(fields: Mapping[str, Any], origin: str) -> tuple[AgeRates, Parameters]:
     """From the arguments of ``AgeStageModel``."""
     prefix = f"{origin}, " if origin else ""
@@ -222,7 +196,7 @@ def read_age_rates(fields: Mapping[str, Any], origin: str) -> tuple[AgeRates, Pa
     given = {word: given[word] for word in RATES if word in given}
     covariates = _covariates(fields["covariates"], stages, prefix + "covariates")
     rates = AgeRates(stages, ages, fields["last_age"], given, covariates, {})
-    return _with_names(rates, fields["parameters"], fields["definitions"], origin)
+    return _with_names(rates, fields, origin)
 
 
 def _check_choices(raw: Mapping[str, Any], last_age: Any, ages: Any) -> None:
@@ -317,56 +291,29 @@ def _covariates(given: Any, stages: tuple[str, ...], place: str) -> dict[str, np
                 values = list(values)
             formulas = [to_formula(value) for value in for_each_stage(values, stages)]
             numbers = [np.nan if f is None or f.names else f.value_at(float) for f in formulas]
-            covariates[each] = _floats(numbers)
+            covariates[each] = np.array(numbers, dtype=float)
             if not np.isfinite(covariates[each]).all():
                 raise InputError("a covariate is a number in every stage.")
     return covariates
 
 
 def _with_names(
-    rates: AgeRates, parameters: Any, definitions: Any, origin: str
+    rates: AgeRates, fields: Mapping[str, Any], origin: str
 ) -> tuple[AgeRates, Parameters]:
     """Tell parameters from the names whose value depends on the cell."""
-    places: dict[str, str] = {}
-    for word, given in rates.given.items():
-        for age, _, formula in given.formulas():
-            for used in formula.names:
-                places.setdefault(used, f"{word}, age {age}" if given.by_age else word)
-    written = (x for given in rates.given.values() for *_, x in given.formulas())
-    named = Parameters.read(parameters, definitions, places, origin, written)
-    _check_spelling(
-        rates, named, listed={*map(str, dict(() if parameters is None else parameters))}
+    placed = (
+        (f"{word}, age {age}" if given.by_age else word, formula)
+        for word, given in rates.given.items()
+        for age, _, formula in given.formulas()
     )
-    local: dict[str, Formula] = {}
-    for each, formula in named.definitions.items():
-        if each not in rates.reserved and any(
-            x in rates.reserved or x in local for x in formula.names
-        ):
-            local[each] = formula
+    local, named = read_names(fields, placed, rates.reserved, origin)
     rates = replace(rates, local=local)
     for word, given in rates.given.items():
         for _, cell, formula in given.formulas():
             if cell is None or word == "survival":
                 with located(named.place(word)):
                     _check_destination(rates, word, formula)
-    values = {k: v for k, v in named.values.items() if v is not None or k not in rates.reserved}
-    shared = {each: formula for each, formula in named.definitions.items() if each not in local}
-    places = {each: where for each, where in named.places.items() if each not in rates.reserved}
-    return rates, replace(named, values=values, definitions=shared, places=places)
-
-
-def _check_spelling(rates: AgeRates, named: Parameters, listed: set[str]) -> None:
-    """A slip in ``age`` or in a covariate would otherwise pass as a parameter without a value."""
-    unused = [x for x in rates.covariates if not {x, x + NEXT} & set(named.places)]
-    folded = {each.casefold(): each for each in rates.reserved}
-    for each in named.values:
-        if each in listed or each in rates.reserved:
-            continue
-        if match := folded.get(each.casefold()) or closest(each, unused):
-            raise InputError(
-                f"{named.place(named.places[each])}: unknown name {each!r}. Did you mean "
-                f"{match!r}? If not, list {each!r} as a parameter."
-            )
+    return rates, named
 
 
 def _check_destination(rates: AgeRates, word: str, formula: Formula) -> None:

@@ -10,13 +10,11 @@ import numpy as np
 import pandas as pd
 
 from symdemog._errors import InputError, listing, located, unknown
+from symdemog._formula.densities import to_kernel_formula
 from symdemog._formula.tree import Formula, exact
-from symdemog._formula.values import to_formula
 from symdemog._model.entries import Entries, arc, read_entries
 
 AGE = "age"
-# The suffix of a covariate in the stage that individuals move to.
-NEXT = "_next"
 
 # The rates of one age: one formula for every cell, or cell by cell. Survival is a single row.
 Layer = Formula | Entries
@@ -201,6 +199,6 @@ def _row(values: Any, stages: Sequence[str], place: str) -> Layer:
 
 
 def _rate(value: Any) -> Formula:
-    if (formula := to_formula(value)) is None:
+    if (formula := to_kernel_formula(value)) is None:
         raise InputError("the rate is missing. Give it a value, or a name to keep it a parameter.")
     return formula

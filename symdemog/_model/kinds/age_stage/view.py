@@ -10,10 +10,8 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, as_array, broadcast, place, take
 from symdemog._algebra.derivatives import shifted
-from symdemog._algebra.pattern import pattern_of
-from symdemog._algebra.primitives import FORMULA_FUNCTIONS, require
-from symdemog._algebra.program import schedule
 from symdemog._errors import InputError, TooLargeError, unknown
+from symdemog._model.covariates import in_arrays
 from symdemog._model.entries import arc
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.age_stage.rates import FINAL, WEIGHTS
@@ -184,9 +182,9 @@ class AgeStageView(Layered):
         """The formulas of a table at their flat positions, refused where one is negative."""
         rates = self.model._rates
         pieces: list[tuple[Any, Array]] = []
-        table, functions = rates.tables[word], FORMULA_FUNCTIONS | {"power": _power}
+        table, arithmetic = rates.tables[word], in_arrays(self.named)
         for formula, positions in table.formulas.items():
-            value = rates.fold(word, formula, as_array, self.named, functions)
+            value = rates.value(word, formula, arithmetic)
             if positions.size == 1 and not value.shape:
                 pieces.append((int(positions[0]), value))
             else:
@@ -196,17 +194,6 @@ class AgeStageView(Layered):
 
 
 view_of.register(AgeStageModel, AgeStageView)
-
-
-def _power(base: Array, exponent: Array) -> Array:
-    """``age^b`` is 0 at age 0 for every positive ``b``, and its derivative must not take log 0."""
-    if not base.shape or not schedule([exponent]).parameters:
-        return base**exponent
-    if (present := pattern_of(base)).all():
-        return base**exponent
-    positive = exponent * ~present + present
-    result = (base + ~present) ** exponent * present
-    return require(result, positive, "A rate raises 0 to a power that is not above 0.")
 
 
 def _split(transitions: Array) -> tuple[Array, Array]:

@@ -1,0 +1,81 @@
+"""The Soay sheep's kernel: λ and its 11 sensitivities, against differences of ``eigvals``."""
+
+import time
+import tracemalloc
+
+import numpy as np
+from scipy.special import expit
+
+import symdemog as sd
+from benchmarks.models import draws
+from benchmarks.timing import least_cpu_time, print_table
+
+VALUES = dict(sd.example("soay-sheep").parameters)
+
+
+def kernel(mesh, s_0, s_1, g_0, g_1, sd_g, b_0, b_1, r_0, c_0, c_1, sd_c):
+    width = 2.1 / mesh
+    z = 1.6 + width * (np.arange(mesh) + 0.5)
+
+    def normal(mean, spread):
+        return np.exp(-(((z[:, None] - mean) / spread) ** 2) / 2) / (spread * np.sqrt(2 * np.pi))
+
+    lambs = expit(b_0 + b_1 * z) * expit(r_0) / 2 * normal(c_0 + c_1 * z, sd_c)
+    return width * expit(s_0 + s_1 * z) * (normal(g_0 + g_1 * z, sd_g) + lambs)
+
+
+def baseline(mesh, values=VALUES, step=1e-6):
+    def rate(**changes):
+        return np.linalg.eigvals(kernel(mesh, **(values | changes))).real.max()
+
+    gaps = [rate(**{k: x + step}) - rate(**{k: x - step}) for k, x in values.items()]
+    return [rate(), *np.divide(gaps, 2 * step)]
+
+
+def built(mesh):
+    return sd.KernelModel(
+        size=(1.6, 3.7),
+        mesh=mesh,
+        survival="logistic(s_0 + s_1*size)*normal(size_next, g_0 + g_1*size, sd_g)",
+        fertility="logistic(s_0 + s_1*size)*logistic(b_0 + b_1*size)*logistic(r_0)/2"
+        "*normal(size_next, c_0 + c_1*size, sd_c)",
+        parameters=VALUES,
+    )
+
+
+def from_formulas(mesh):
+    model = built(mesh)
+    return [sd.growth_rate(model), *sd.sensitivity(sd.growth_rate, model)]
+
+
+def once(task):
+    start = time.process_time()
+    result = task()
+    return time.process_time() - start, result
+
+
+def row(job, theirs, ours):
+    np.testing.assert_allclose(ours[1], theirs[1], atol=1e-7)
+    return [job, f"{theirs[0] * 1e3:,.0f}", f"{ours[0] * 1e3:,.1f}", f"{theirs[0] / ours[0]:.1f}"]
+
+
+def rows():
+    for mesh, timed in ((100, least_cpu_time), (500, once)):
+        ours = least_cpu_time(lambda mesh=mesh: from_formulas(mesh))
+        yield row(f"From the formulas, {mesh} points", timed(lambda n=mesh: baseline(n)), ours)
+    columns = draws(model := built(100), 1000)
+    seconds, result = once(lambda: sd.compile(sd.growth_rate, model)(columns))
+    assert result.ok.all()
+    ours = seconds / 1000, [x[0] for x in (result.value, *result.sensitivity.values())]
+    theirs = least_cpu_time(lambda: baseline(100, {k: x[0] for k, x in columns.items()}))
+    yield row("Each of 1,000 draws, 100 points, with compiling", theirs, ours)
+
+
+def main() -> None:
+    heads = ["Job", "Baseline (ms)", "symdemog (ms)", "Times faster"]
+    print_table("Processor time", heads, rows())
+    tracemalloc.start()
+    seconds, _ = once(lambda: from_formulas(1000))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    print(f"At 1,000 points: {seconds:.2f} s, and {peak / 1e6:.0f} MB at the peak.")

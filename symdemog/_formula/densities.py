@@ -1,0 +1,161 @@
+"""The densities and links that a kernel may use, beside the elementary functions.
+
+Each is written in plain arithmetic, with the elementary functions in ``f``, so that it serves
+NumPy's arrays and the algebra's. The arguments are in the order of R's ``dnorm`` and the like.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from symdemog._errors import closest
+from symdemog._formula.functions import FUNCTIONS
+from symdemog._formula.parser import Parser, Token
+from symdemog._formula.tree import Formula
+from symdemog._formula.values import is_missing, to_formula
+
+
+class Special(NamedTuple):
+    """``tails`` has the arguments of a density, and gives its mass below ``x`` and above it."""
+
+    arguments: str
+    value: Callable[..., Any]
+    tails: Callable[..., tuple[Any, Any]] | None = None
+
+
+def is_above(f: Any, x: Any) -> Any:
+    """1 where ``x`` is above 0, and 0 elsewhere."""
+    return f.nonzero(x + abs(x))
+
+
+def _positive(f: Any, x: Any) -> tuple[Any, Any]:
+    """Where ``x`` is above 0; and ``x`` with 1 elsewhere, so that it has a logarithm."""
+    inside = is_above(f, x)
+    return inside, x * inside + (1 - inside)
+
+
+def _normal(f: Any, x: Any, mean: Any, sd: Any) -> Any:
+    gap = x - mean
+    height = f.exp(-f.log(sd) - f.log(2) / 2 - f.loggamma(0.5))  # Γ(1/2) is √π
+    return f.exp(gap * gap * (-0.5 / (sd * sd))) * height
+
+
+def _normal_tails(f: Any, x: Any, mean: Any, sd: Any) -> tuple[Any, Any]:
+    return f.ncdf((x - mean) / sd), f.ncdf((mean - x) / sd)
+
+
+def _lognormal(f: Any, x: Any, meanlog: Any, sdlog: Any) -> Any:
+    inside, x = _positive(f, x)
+    return _normal(f, f.log(x), meanlog, sdlog) * (inside / x)
+
+
+def _lognormal_tails(f: Any, x: Any, meanlog: Any, sdlog: Any) -> tuple[Any, Any]:
+    inside, x = _positive(f, x)
+    below, above = _normal_tails(f, f.log(x), meanlog, sdlog)
+    return inside * below, inside * above + (1 - inside)
+
+
+def _gamma(f: Any, x: Any, shape: Any, rate: Any) -> Any:
+    inside, x = _positive(f, x)
+    scale = shape * f.log(rate) - f.loggamma(shape)
+    return f.exp(scale + (shape - 1) * f.log(x) - rate * x) * inside
+
+
+def _exponential(f: Any, x: Any, rate: Any) -> Any:
+    inside, x = _positive(f, x)
+    return f.exp(f.log(rate) - rate * x) * inside
+
+
+def _exponential_tails(f: Any, x: Any, rate: Any) -> tuple[Any, Any]:
+    y = rate * x * is_above(f, x)
+    return y * f.exprel(-y, 0), f.exp(-y)
+
+
+def _beta(f: Any, x: Any, a: Any, b: Any) -> Any:
+    (above, y), (below, rest) = _positive(f, x), _positive(f, 1 - x)
+    scale = f.loggamma(a + b) - f.loggamma(a) - f.loggamma(b)
+    return f.exp(scale + (a - 1) * f.log(y) + (b - 1) * f.log(rest)) * (above * below)
+
+
+def _student(f: Any, x: Any, mean: Any, scale: Any, df: Any) -> Any:
+    gap, half = (x - mean) / scale, (df + 1) / 2
+    height = f.loggamma(half) - f.loggamma(df / 2) - f.loggamma(0.5) - f.log(df) / 2 - f.log(scale)
+    return f.exp(height - half * f.log(1 + gap * gap / df))
+
+
+def _uniform(f: Any, x: Any, low: Any, high: Any) -> Any:
+    return (1 - is_above(f, low - x)) * (1 - is_above(f, x - high)) * f.exp(-f.log(high - low))
+
+
+def _uniform_tails(f: Any, x: Any, low: Any, high: Any) -> tuple[Any, Any]:
+    within = _greater(f, low, -_greater(f, -x, -high))
+    return (within - low) / (high - low), (high - within) / (high - low)
+
+
+def _greater(f: Any, a: Any, b: Any) -> Any:
+    first = is_above(f, a - b)
+    return first * a + (1 - first) * b
+
+
+def _inverse_cloglog(f: Any, x: Any) -> Any:
+    return f.exp(x) * f.exprel(-f.exp(x), 0)
+
+
+DENSITIES = {
+    "normal": Special("x, mean, sd", _normal, _normal_tails),
+    "lognormal": Special("x, meanlog, sdlog", _lognormal, _lognormal_tails),
+    "gamma": Special("x, shape, rate", _gamma),
+    "exponential": Special("x, rate", _exponential, _exponential_tails),
+    "beta": Special("x, a, b", _beta),
+    "student": Special("x, mean, scale, df", _student),
+    "uniform": Special("x, low, high", _uniform, _uniform_tails),
+}
+SPECIAL = DENSITIES | {
+    "normal_cdf": Special("x", lambda f, x: f.ncdf(x)),
+    "inverse_cloglog": Special("x", _inverse_cloglog),
+    "max": Special("a, b", _greater),
+    "min": Special("a, b", lambda f, a, b: -_greater(f, -a, -b)),
+}
+_IN_R = {
+    **{"dnorm": "normal", "dlnorm": "lognormal", "dgamma": "gamma", "dexp": "exponential"},
+    **{"dbeta": "beta", "dt": "student", "dunif": "uniform", "pnorm": "normal_cdf"},
+    **{"plogis": "logistic", "inv_logit": "logistic", "invlogit": "logistic", "ln": "log"},
+    **{"probit": "normal_cdf", "cloglog": "inverse_cloglog", "pmax": "max", "pmin": "min"},
+}
+
+
+class _KernelParser(Parser):
+    def call(self, function: Token) -> Formula:
+        word = function.text
+        if word in FUNCTIONS:
+            return super().call(function)
+        if word not in SPECIAL:
+            known = [*FUNCTIONS, *SPECIAL]
+            remedy = f" The functions are {', '.join(known)}; write * to multiply."
+            if match := _IN_R.get(word) or closest(word, known):
+                arguments = SPECIAL[match].arguments if match in SPECIAL else "x"
+                remedy = f" Did you mean {match}({arguments})?"
+            self.fail(f"unknown function {word!r}", remedy, function)
+        parts = [self.sum()]
+        while self.take(","):
+            parts.append(self.sum())
+        usage = f" Write {word}({SPECIAL[word].arguments}), in that order and without names."
+        if self.next.text == "=" or len(parts) != SPECIAL[word].arguments.count(",") + 1:
+            self.fail(f"wrong arguments for {word}", usage, function)
+        self.expect(")")
+        if word == "uniform" and (parts[1].names or parts[2].names):
+            remedy = " On a mesh, moving them has no right sensitivity."
+            self.fail("the ends of uniform must be numbers", remedy, function)
+        return Formula(word, tuple(parts))
+
+
+def to_kernel_formula(value: object) -> Formula | None:
+    """As ``to_formula``, with the densities and links."""
+    if isinstance(value, str) and not is_missing(value):
+        return _KernelParser(value).whole()
+    return to_formula(value)
+
+
+def is_special(formula: Formula) -> bool:
+    return any(node.kind in SPECIAL for node in formula.walk())

@@ -98,8 +98,8 @@ class ClosedEvaluator(TapeEvaluator):
         @cache
         def indicator(cell: Cell, position: int) -> Product:
             value, at_values = self.derivation.value(cell), self.nominal.value(step.args[0])
-            if not value.coefficient:
-                return ZERO
+            if not value.powers:  # as is_finite is, even where the model's values diverge
+                return ONE if value.coefficient else ZERO
             if at_values is not None and at_values.flat[position] == 0:
                 if not (leading and at_values[:position].any()):
                     self.derivation.zeros[value] = None

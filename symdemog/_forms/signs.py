@@ -54,8 +54,8 @@ def signs_of(printed: Sheet, explicit: Callable[[], Sheet]) -> list[str | None]:
     - Each rate of the model is above zero, unless it is zero throughout or the form assumes so.
     - Each parameter is strictly within its bounds, and the form's conditions hold.
     - A parameter that is a bare factor of a rate, or the base of a power that is one, is above
-      zero. That is not assumed of one that also stands within exp, logistic or an exponent, nor
-      of the factors of a rate in which a value, a bound or a minus sign says otherwise.
+      zero. That is not assumed of one that is squared, or also stands within exp, logistic or an
+      exponent, nor of the factors of a rate in which a value, a bound or a minus says otherwise.
     - One less a stage's survival is above zero, unless it is zero throughout
       or negative at the model's values.
     """
@@ -127,7 +127,7 @@ class _Region(Facts):
                 doubted |= p.symbols(power.exponent if power else single(number))
         for x in rates:
             bases = (power.base for n, _ in x.powers if (power := as_power(p, n)) and power.base)
-            bare = {n for y in (x, *bases) for n, _ in y.powers if not p.factors[n].args}
+            bare = {n for y in (x, *bases) for n, k in y.powers if k % 2 and not p.factors[n].args}
             rest = Product(x.coefficient, tuple(q for q in x.powers if q[0] not in bare))
             lowest = (parameters.bounds(p.factors[n].name) for n in bare)
             if any(-np.inf < low < 0 or high <= 0 for low, high in lowest) or any(

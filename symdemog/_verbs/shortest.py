@@ -65,6 +65,7 @@ class Choice:
         if not array.shape and isinstance(built[0], Product):
             built[0] = work.in_radicals(built[0])
         sheet = work.sheet(built, axes_of(array), title)
+        self._explain(sheet)
         if explicit is None:  # then this is also the form that is evaluated and exported
             sheet = replace(sheet, guards=work.guards(sheet))
         self.rival = rival = None if explicit is None else _adopted(explicit, self.naming)
@@ -73,6 +74,13 @@ class Choice:
         self.sheet = replace(sheet, entries=entries, known_roots=self._roots(rival))
         if rival and self._weight(rival) <= self._weight(sheet):
             self.sheet = replace(self.sheet, bounds=rival.bounds, zeros=rival.zeros)
+
+    def _explain(self, sheet: Sheet) -> None:
+        """A sum that is itself an entry of the result needs no other meaning."""
+        for label, x in zip(sheet.axes[0], sheet.entries) if len(sheet.axes) == 1 else ():
+            name = self.naming.name_of(x) if isinstance(x, Product) else None
+            if name and name.family.are_vague:
+                name.meaning = f"the result for {label}"
 
     def _entry(self, x: Product | float, other: Product | float | None, is_alone: bool) -> Any:
         if not isinstance(x, Product) or isinstance(other, float):

@@ -158,3 +158,22 @@ def test_the_name_of_a_quantity_is_typeset_as_words():
     steps = sd.derive(sd.generation_time_cohort, OWL).steps
     assert str(steps).startswith("generation_time_cohort = 1 + A_3")
     assert r"generation\ time\ cohort" in steps.code("latex")
+
+
+@pytest.mark.parametrize(
+    ("quantity", "expected"),
+    [
+        (partial(sd.lifespan_variance, start="3"), "s/(1 - s)^2"),
+        (sd.generation_time_cohort, "3 + s/(1 - s)"),
+        (lambda m: sd.mean_age_of_residence(m)["3"], "2 + s/(1 - s)"),
+    ],
+)
+def test_a_form_is_the_same_where_the_models_own_values_diverge(quantity, expected):
+    form = sd.derive(quantity, OWL.at(s=1))
+    assert sympy.cancel(form.short[0] - read(expected)) == 0
+    assert form.conditions == ["s < 1"]
+
+
+def test_a_sum_that_is_always_one_is_not_printed():
+    text = str(sd.derive(sd.lifespan_variance, lefkovitch(8)))
+    assert "(e_1 - s_1*" not in text and "y_i: the result for i" in text

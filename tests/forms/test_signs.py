@@ -147,3 +147,10 @@ def test_a_proved_sign_holds_at_random_points(seed):
         slopes = sd.sensitivity(quantity, model.at(values), list(model.parameters))
         found = np.sign(slopes.to_numpy().ravel().round(13))
         assert all(found[k] in (NUMBERS[words[k]], 0) for k in proved), values
+
+
+def test_a_square_says_nothing_of_the_sign_of_its_root():
+    model = sd.Model([[0, "x^2"], ["s", 0]], parameters={"x": 2, "s": 0.5})
+    form = sd.derive(sd.growth_rate, model, ["x", "s"])
+    assert form["x"].evaluate(x=-2) < 0 < form["x"].evaluate()
+    assert form.sign.tolist() == [None, "positive"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -146,7 +147,7 @@ class LifeCycle:
         if len(ends) == 1 and not transposed:
             return other, f"what reaches {{}} from one in {words[ends[0]]}{discount}", ""
         what = "lies ahead of" if transposed else "reaches"
-        return other, f"a weighted sum of what {what} {{}}{discount}", ""
+        return replace(other, are_vague=True), f"a weighted sum of what {what} {{}}{discount}", ""
 
     def _is_passage(self, elimination: Elimination, b: Sequence[Product], ends: list[int]) -> bool:
         """Whether the matrix is survival that stops at the ``ends``, each of which counts as 1."""
@@ -173,7 +174,7 @@ class LifeCycle:
             if k in rungs:
                 definition = p.divide(rungs[k][1], p.subtract(ONE, elimination.entry(k, k)))
             name = Name(family, meaning.replace("{}", words[k], 1), definition, indices[k], detail)
-            if is_life and transposed:
+            if is_life and transposed and not family.are_vague:
                 name.as_sum = partial(self._over_stages, elimination, b, k)
             return self.naming.define(name)
 

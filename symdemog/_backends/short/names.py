@@ -40,6 +40,8 @@ class Family:
     letters: tuple[str, ...]
     cost: float = LOOKED_UP
     are_given: bool = False
+    # Whether no more is known of these than how they are summed.
+    are_vague: bool = False
 
 
 @dataclass
@@ -74,7 +76,9 @@ class _Tidier(Tidier):
 
     def __init__(self, products: Products, variables: int, mark: Callable[[Product], int]) -> None:
         super().__init__(products, variables)
-        self.mark, self._by_mark = mark, dict[int, Product]()
+        self.mark = mark
+        # A sum of names may be 1 whatever the values, as is a life expectancy less what lies ahead.
+        self._by_mark = {1: ONE, PRIME - 1: negative(ONE)}
         self._done: dict[int, Product] = {}
 
     def __call__(self, x: Product) -> Product:

@@ -45,7 +45,21 @@ def reduced(sheet: Sheet) -> Sheet:
     facts.learn_bounds(bounds)
     if (product := reducer.vanishing(*present)) != ONE:
         bounds.append(Bound(NOTHING, p.function("abs", product)))
-    return replace(sheet, products=p.copy(), bounds=tuple(bounds), zeros=tuple(zeros))
+    result = replace(sheet, products=p.copy(), bounds=tuple(bounds), zeros=tuple(zeros))
+    return result if sheet.meanings else _with_the_same_variables(result, sheet)
+
+
+def _with_the_same_variables(sheet: Sheet, old: Sheet) -> Sheet:
+    """They are the arguments of exported code, which may be given by position.
+
+    So a condition that holds the last mention of a parameter is still tested, though not stated.
+    """
+    lost, guards = sum(1 << n for n in {*old.variables()} - {*sheet.variables()}), []
+    for bound in old.bounds if lost else ():
+        inside = [bound.limit, *(x for row in bound.matrix for x in row)]
+        if any(old.products.symbols(x) & lost for x in inside):
+            guards.append(bound)
+    return replace(sheet, guards=(*sheet.guards, *guards))
 
 
 class _Reducer:

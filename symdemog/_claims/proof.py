@@ -196,6 +196,8 @@ class _Case(ClosedEvaluator):
         kind, name, parts = derivation.products.factors[number][:3]
         if kind == "symbol":
             return field.atom(name)
+        if kind == "root" and derivation.roots[number].rank:
+            raise NoAnswerError(f"{name} is a root that has no formula.")
         if kind == "root":
             terms = derivation.calculus.coefficients(derivation.roots[number].polynomial, number)
             return field.largest_root(list(map(self.exact, terms)), self.in_radicals)

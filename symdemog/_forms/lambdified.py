@@ -15,6 +15,7 @@ from sympy.printing.numpy import NumPyPrinter
 from symdemog._arguments import real_numbers
 from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product
+from symdemog._backends.closed.ranked import ranked_root
 from symdemog._errors import InputError, MissingValueError, listing, unknown
 from symdemog._forms.in_floats import (
     are_rates,
@@ -75,6 +76,9 @@ class _Steps:
 
     def _body(self, number: int) -> Any:
         if root := self.sheet.known_roots.get(number):
+            if root.rank:
+                search = partial(ranked_root, self.sheet.products, number, root)
+                return self._call(search, *map(self, root.matrix[0][2:]))
             return self._of_matrix(largest_eigenvalue, root.matrix)
         factor = self.sheet.products.factors[number]
         args = [*map(self, factor.args)]

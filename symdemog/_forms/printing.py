@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from symdemog._backends.closed.derivation import NOTHING, Block
 from symdemog._backends.closed.products import Product, negative
+from symdemog._backends.closed.ranked import which_root
 from symdemog._forms.legend import family_of, legend
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.breaking import TIGHT, WORD, Breakable, Row, flat, spans
@@ -238,7 +239,7 @@ class Layout(Breakable, Printer):
                 lines.append(Line(head, self.body(number), note, depth=bool(shared)))
         for number, (polynomial, _, level) in sheet.roots.items():
             equation = self(polynomial) + (self.infix("=") + self.number(level)) * level
-            phrase = self.prose(" is the largest real root of ")
+            phrase = self.prose(f" is the {which_root(sheet.roots[number].rank)} of ")
             lines.append(Line("", self.body(number) + phrase + WORD + equation))
         return lines
 

@@ -149,6 +149,8 @@ class _Region(Facts):
 
     def _learn_root(self, number: int, root: ImplicitRoot) -> None:
         """If all stages reach each other, the root is simple, and above that of any fewer."""
+        if root.rank:
+            return self.learn([single(number)])
         p, arcs = self.products, self._arcs(root.matrix)
         if arcs is None or len(arcs) < 2 or len(Graph(arcs).groups()) > 1:
             return

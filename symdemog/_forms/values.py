@@ -11,6 +11,7 @@ from symdemog._algebra.graph import Graph
 from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import NOTHING, Block, ImplicitRoot
 from symdemog._backends.closed.products import Product
+from symdemog._backends.closed.ranked import ranked_root_in_digits
 from symdemog._backends.numeric.digits import Digits
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.engine import Values, settle
@@ -74,6 +75,8 @@ def _at_precision(
         name = factors[number].name
         if number in sheet.known_roots:
             root = sheet.known_roots[number]
+            if root.rank:
+                return ranked_root_in_digits(valuation, number, root)
             if root.level:
                 return _near_root(
                     valuation, number, root, Dominant(field, block(root.matrix)).value

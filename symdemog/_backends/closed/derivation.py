@@ -33,6 +33,20 @@ class ImplicitRoot(NamedTuple):
     matrix: Block
     level: int = 0
 
+    @classmethod
+    def ranked(cls, total: Product, rank: int, count: int, symbols: list[Product]) -> ImplicitRoot:
+        """The ``rank``-th from 0 of the ``count`` positive values at which ``total`` is 1.
+
+        It is no eigenvalue. In place of a matrix it has one row: those two, and what it needs.
+        """
+        return cls(total, ((Product(rank), Product(count), *symbols),), 1)
+
+    @property
+    def rank(self) -> tuple[int, int] | None:
+        first, *rest = self.matrix[0]
+        is_ranked = len(self.matrix) == 1 and rest
+        return (int(first.coefficient), int(rest[0].coefficient)) if is_ranked else None
+
 
 class Bound(NamedTuple):
     """The assumption that the dominant eigenvalue of ``matrix`` is below ``limit``."""
@@ -56,6 +70,8 @@ class Derivation:
         self.roots: dict[int, ImplicitRoot] = {}
         self.bounds: dict[Bound, None] = {}
         self.zeros: dict[Product, None] = {}
+        # What to write in place of some calls of functions.
+        self.functions: dict[Product, Product] = {}
         self._values: dict[Cell, Product] = {}
         self._motions: dict[tuple[int, int], Product] = {}
 
@@ -104,7 +120,8 @@ class Derivation:
             return self.products.power(
                 self.function("sqrt", 0, base), exponent.coefficient.numerator
             )
-        return ONE if base == ONE else self.products.function("power", base, exponent)
+        result = ONE if base == ONE else self.products.function("power", base, exponent)
+        return self.functions.get(result, result)
 
     def function(self, name: str, order: Any, x: Product) -> Product:
         """``order`` is the function's fixed datum, if it has one."""
@@ -141,7 +158,7 @@ class Derivation:
             inner = p.factors[x.powers[0][0]]
             if inner.kind == "function" and {name, inner.name} == {"exp", "log"}:
                 return inner.args[0]
-        return p.function(name, x)
+        return self.functions.get(result := p.function(name, x), result)
 
     def differentiate(self, x: Product, name: str) -> Product:
         """The derivative in a parameter, with each root following its polynomial."""
@@ -164,12 +181,12 @@ class Derivation:
         """``x``, or its remainder by the roots' equations where that prints shorter."""
         p, expansion = self.products, self.tidy.expansion
         x = self.tidy(x)
-        for root, (polynomial, *_) in reversed(self.roots.items()):
+        for root, (polynomial, _, level) in reversed(self.roots.items()):
             inside = [pair for pair in x.powers if p.factors[pair[0]].symbols >> root & 1]
             above = Product(1, tuple(pair for pair in inside if pair[1] > 0))
             below = Product(1, tuple((n, -e) for n, e in inside if e < 0))
             degree = p.lead(polynomial)[0]
-            if max(p.lead(above)[0], p.lead(below)[0]) < degree:
+            if level or max(p.lead(above)[0], p.lead(below)[0]) < degree:
                 continue
             if (divisor := expansion.of(polynomial)) is None:
                 continue

@@ -44,6 +44,7 @@ class ClosedEvaluator(TapeEvaluator):
             if step.op in ("power", "perron_root", "perron_vector")
             or (step.op == "function" and not ELEMENTARY[step.attr[0]].is_step)
         )
+        atoms += 60 * any(isinstance(step.attr, Unrolled) for step in program.steps)
         self.derivation = self.new_derivation(list(names), min(atoms, 400), program)
         self.taken = {*names, *parameters.definitions, GROWTH_RATE}
         self.eigens: dict[int, Eigen] = {}

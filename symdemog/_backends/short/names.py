@@ -126,8 +126,6 @@ class Naming(Derivation):
         # What a name becomes in a result whose components are written out.
         self.in_results: dict[int, Product] = {}
         self._opened: dict[int, Product] = {}
-        # The functions that are definitions of the model, with their names.
-        self.functions: dict[Product, Product] = {}
 
     def define(self, name: Name) -> Product:
         """A symbol that stands for the definition, unless that is a plain number or zero."""
@@ -154,8 +152,7 @@ class Naming(Derivation):
             mirror = self.products.function(name, negative(x))
             if mirror in self.functions:
                 return self.products.subtract(ONE, self.functions[mirror])
-        result = super().function(name, order, x)
-        return self.functions.get(result, result)
+        return super().function(name, order, x)
 
     def shortened(self, x: Product) -> Product:
         return x

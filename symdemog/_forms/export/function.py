@@ -9,6 +9,7 @@ from itertools import product as combinations
 
 from symdemog._backends.closed.derivation import Block
 from symdemog._backends.closed.products import Product
+from symdemog._errors import NoAnswerError
 from symdemog._forms.export.expressions import BREAK, WIDTH, Expressions, listed, wrapped
 from symdemog._forms.identifiers import identifiers
 from symdemog._forms.in_floats import guarded, limits
@@ -100,6 +101,11 @@ class Function(Expressions):
         """Write all that comes before the entries. The result is true where the form holds."""
         for number in self.order:
             if root := self.sheet.known_roots.get(number):
+                if root.rank:
+                    raise NoAnswerError(
+                        "This form has a root that is no eigenvalue, so it is not exported as "
+                        "code. Use form.lambdify(), or compile."
+                    )
                 self.assign(self.names[number], self._eigenvalue(root.matrix))
             elif number in self.names and self.sheet.products.factors[number].args:
                 meaning = self.sheet.meanings.get(number, "")

@@ -72,6 +72,11 @@ TOPICS = [
         "_model.kinds.changing _demography.seasons",
     ),
     Topic(
+        "Density and two sexes",
+        "density-dependence",
+        "_model.kinds.nonlinear _demography.density _analyses.equilibria _analyses.bifurcations",
+    ),
+    Topic(
         "Recruitment and comparison",
         "recruitment",
         "_model.builders.recruitment _model.builders.recruitment_measures "

@@ -21,6 +21,7 @@ Life tables                       LifeTable, life_table, leslie, lefkovitch
 Age and stage                     AgeStageModel, survival_elasticity, projection_model
 Integral projection               KernelModel, kernel_accuracy, plot_kernel
 Seasons and random years          PeriodicModel, by_season
+Density and two sexes             NonlinearModel, equilibrium, bifurcations, invasion_exponent
 Recruitment and comparison        recruitment_by_state, truncation_bias, compare_models
 Entropy and Markov chains         population_entropy, keyfitz_entropy, markov_chain
 Uncertainty, LTREs, targets       delta_method, monte_carlo, ltre, target, grid

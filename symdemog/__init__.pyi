@@ -1,5 +1,7 @@
 # The public interface. Every name here is a promise to users.
 from . import extend as extend
+from ._analyses.bifurcations import bifurcations as bifurcations
+from ._analyses.bifurcations import derive_bifurcation as derive_bifurcation
 from ._analyses.comparison import Comparison as Comparison
 from ._analyses.comparison import compare_models as compare_models
 from ._analyses.delta import DeltaResult as DeltaResult
@@ -9,6 +11,9 @@ from ._analyses.diagnose import Diagnosis as Diagnosis
 from ._analyses.diagnose import diagnose as diagnose
 from ._analyses.entropy_and_growth import entropy_and_growth as entropy_and_growth
 from ._analyses.entropy_and_growth import entropy_growth_correlation as entropy_growth_correlation
+from ._analyses.equilibria import Equilibria as Equilibria
+from ._analyses.equilibria import equilibria as equilibria
+from ._analyses.equilibria import stability_conditions as stability_conditions
 from ._analyses.grids import grid as grid
 from ._analyses.kernel_accuracy import KernelAccuracy as KernelAccuracy
 from ._analyses.kernel_accuracy import kernel_accuracy as kernel_accuracy
@@ -47,6 +52,18 @@ from ._demography.cohort import survivorship as survivorship
 from ._demography.cohort import weighted_lifetime_offspring as weighted_lifetime_offspring
 from ._demography.cohort import weighted_maternity as weighted_maternity
 from ._demography.collapsing import collapse as collapse
+from ._demography.density import at_equilibrium as at_equilibrium
+from ._demography.density import at_low_density as at_low_density
+from ._demography.density import cycle as cycle
+from ._demography.density import cycle_multipliers as cycle_multipliers
+from ._demography.density import equilibrium as equilibrium
+from ._demography.density import invasion_exponent as invasion_exponent
+from ._demography.density import jacobian as jacobian
+from ._demography.density import jacobian_eigenvalues as jacobian_eigenvalues
+from ._demography.density import jacobian_radius as jacobian_radius
+from ._demography.density import selection_gradient as selection_gradient
+from ._demography.density import sex_ratio as sex_ratio
+from ._demography.density import stability_margins as stability_margins
 from ._demography.entropy import population_entropy as population_entropy
 from ._demography.entropy import survivor_entropy as survivor_entropy
 from ._demography.fission import genet_view as genet_view
@@ -157,8 +174,11 @@ from ._model.kinds.changing.periodic import PeriodicModel as PeriodicModel
 from ._model.kinds.kernel.model import KernelModel as KernelModel
 from ._model.kinds.life_table import LifeTable as LifeTable
 from ._model.kinds.matrix import Model as Model
+from ._model.kinds.nonlinear.model import NonlinearModel as NonlinearModel
 from ._plots.age_stage import plot_stage_durations as plot_stage_durations
 from ._plots.age_stage import plot_stage_survivorship as plot_stage_survivorship
+from ._plots.dynamics import plot_bifurcation_diagram as plot_bifurcation_diagram
+from ._plots.dynamics import plot_stable_region as plot_stable_region
 from ._plots.entropy import plot_entropy_and_growth as plot_entropy_and_growth
 from ._plots.grids import plot_grid as plot_grid
 from ._plots.kernels import plot_kernel as plot_kernel

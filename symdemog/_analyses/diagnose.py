@@ -16,6 +16,7 @@ import numpy as np
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.diagnose_by_age import AgeExaminer
+from symdemog._analyses.diagnose_density import DensityExaminer
 from symdemog._analyses.findings import NEARLY, Examiner
 from symdemog._analyses.kernel_accuracy import accuracy_findings, accuracy_in_words, kernel_accuracy
 from symdemog._backends.numeric.dominant import Dominant
@@ -28,6 +29,7 @@ from symdemog._model.entries import arc, quoted_arcs
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.kinds.kernel.view import kernel_of
+from symdemog._model.kinds.nonlinear.model import NonlinearModel
 from symdemog._model.protocol import (
     Finding,
     findings_of,
@@ -100,6 +102,7 @@ def examiner_of(model: Any) -> Examiner:
 
 
 examiner_of.register(AgeStageModel, AgeExaminer)
+examiner_of.register(NonlinearModel, lambda model: DensityExaminer(_LifeCycle, model))
 
 
 def _blank(model: Any) -> Iterator[Finding]:

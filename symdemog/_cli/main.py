@@ -36,6 +36,8 @@ COMMANDS = {
     "recruitment": "convert among seniority, recruitment, first breeders and breeding proportion",
     "transfer": "relate the growth rate to a finite change in a parameter or an entry",
     "census": "make a model from a table of stages, fates and offspring",
+    "equilibria": "list the equilibria of a density-dependent model, with their stability",
+    "bifurcations": "say where along a parameter the equilibria appear, vanish or lose stability",
     "sweep": "compute a quantity and its sensitivities for a table of draws",
     "table": "compute quantities for every model of a database",
     "check": "give a verdict on each printed formula and number in a claims file",

@@ -1,0 +1,1 @@
+"""Maps ``x -> A(x) x``: their fixed points, cycles and bifurcations."""

@@ -1,0 +1,158 @@
+"""A fixed point as formulas: explicit where its one equation can be solved, else by its root."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import cache
+from itertools import chain, count
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symdemog._algebra.graph import members
+from symdemog._backends.closed.derivation import NOTHING, Bound, ImplicitRoot, NotFiniteError
+from symdemog._backends.closed.products import ONE, ZERO, Product, negative, single
+from symdemog._backends.closed.ranked import positive_roots
+from symdemog._backends.dynamics.reduction import Equations, Reduction, number_of
+from symdemog._backends.short.eigen import REPRODUCTIVE_RATE
+from symdemog._backends.short.names import Family, Name, Naming
+from symdemog._backends.tape import vector_of
+from symdemog._errors import NoAnswerError
+from symdemog._formula.functions import POSITIVE
+from symdemog._formula.tree import GROWTH_RATE
+
+if TYPE_CHECKING:
+    from symdemog._backends.closed.evaluator import ClosedEvaluator
+
+
+def fixed_point_cells(evaluator: ClosedEvaluator, branch: Any, theta: np.ndarray) -> np.ndarray:
+    numbers = cache(lambda: _Solution(evaluator, branch, theta).numbers())
+    return vector_of(evaluator.later(lambda k: numbers()[k], k) for k in range(branch.rule.size))
+
+
+class _Solution(Equations):
+    def _no_form(self) -> NoAnswerError:
+        return NoAnswerError(
+            f"No closed form was found for the {self.branch.kind}: its equations do not come down "
+            "to one. It has values and sensitivities, and compile gives them for many draws."
+        )
+
+    def numbers(self) -> list[Product]:
+        if (reduction := next(self.reductions(), None)) is None:
+            raise self._no_form()
+        p, wanted = self.p, self.at_values(reduction.meaning)
+        value = None if self.branch.is_implicit else self._explicit(reduction, wanted)
+        value = value or self._named_root(reduction, wanted)
+        result = [
+            self.put(p.multiply(y, reduction.scale), self.unknown, value) for y in reduction.mix
+        ]
+        for y, right in zip(result, self.branch.x):
+            if abs(self.at_values(y) - right) > 1e-5 * right:
+                raise self._no_form()
+        self._assume_positive(value)
+        for y in (reduction.mix[k] for k in self.present):
+            self._assume_positive(
+                self.p.rebuilt(y, lambda n: self.put(single(n), self.unknown, value))
+            )
+        self._use_balance(reduction.row, result)
+        return result
+
+    def _letter(self, meaning: Product) -> tuple[str, str]:
+        """For the unknown, with what it means."""
+        if self.branch.kind == "mix":
+            return GROWTH_RATE, ""
+        if meaning in self.x and len(self.x) == len(self.branch.stages) > 1:
+            stage = self.branch.stages[k := self.x.index(meaning)]
+            return f"n_{stage if stage.isalnum() else k + 1}", f"the number in {stage}"
+        return "N", "the density"
+
+    def _explicit(self, reduction: Reduction, wanted: float) -> Product | None:
+        naming, total = self.derivation, reduction.total
+        is_named = isinstance(naming, Naming) and len(self.x) == len(self.branch.stages) > 1
+        is_named &= self.branch.kind != "mix"
+        if isinstance(naming, Naming) and is_named and reduction.scale != ONE:
+            total = self._with_reproductive_rate(naming, total)
+        found = self.solutions(self.p.subtract(total, ONE), self.unknown)
+        if self.branch.x:
+            found = [y for y in found if math.isclose(self.at_values(y), wanted, rel_tol=1e-7)][:1]
+        else:  # of an even root, only one sign is a number of individuals
+            found = [y for y in found if y.coefficient > 0 or negative(y) not in found]
+        if len(found) == 1 and isinstance(naming, Naming) and is_named:
+            letter, words = self._letter(reduction.meaning)
+            family = Family((letter, "D", "N_eq"), 1.5)
+            return naming.define(Name(family, f"{words} at equilibrium", found[0]))
+        return found[0] if len(found) == 1 else None
+
+    def _with_reproductive_rate(self, naming: Naming, total: Product) -> Product:
+        """``R0`` times what crowding leaves of it, if ``total`` is such a product."""
+        p = self.p
+
+        def at_zero(number: int) -> Product:
+            kind, name, args, *_ = p.factors[number]
+            if not args:
+                return ZERO if single(number) == self.unknown else single(number)
+            parts = [p.rebuilt(arg, at_zero) for arg in args]
+            return p.add(parts) if kind == "sum" else naming.applied(name, parts)
+
+        left = Product(1, tuple(x for x in total.powers if self.holds(single(x[0]), self.unknown)))
+        with suppress(ZeroDivisionError, NotFiniteError):
+            rate = p.divide(total, left)
+            if p.rebuilt(left, at_zero) == ONE and p.size(rate) > 2 and not all(self.rule.births):
+                name = Name(REPRODUCTIVE_RATE, "the net reproductive rate at low density", rate)
+                return p.multiply(left, naming.define(name))
+        return total
+
+    def _named_root(self, reduction: Reduction, wanted: float) -> Product:
+        p, total, rank, roots = self.p, reduction.total, 0, [wanted]
+        if self.branch.x and not self.branch.is_implicit:
+            roots = list(positive_roots(lambda z: self.at_values(total, z) + 0 * z))
+            rank = next((k for k, y in enumerate(roots) if abs(y / wanted - 1) < 1e-7), -1)
+        if rank < 0 or isinstance(self.derivation, Naming):
+            raise self._no_form()
+        letter = self._letter(reduction.meaning)[0]
+        used = (self.evaluator.taken - {GROWTH_RATE}) | {factor.name for factor in p.factors}
+        name = next(
+            x for x in chain([letter], (f"{letter}_{k}" for k in count(1))) if x not in used
+        )
+        root = p.symbol(name, "root")
+        self.values[number_of(root)] = np.float64(wanted)
+        symbols = [single(n) for n in members(p.symbols(total)) if single(n) != self.unknown]
+        total = self.put(total, self.unknown, root)
+        self.derivation.roots[number_of(root)] = ImplicitRoot.ranked(
+            total, rank, len(roots), symbols
+        )
+        return root
+
+    def _assume_positive(self, y: Product) -> None:
+        """Each factor keeps the sign that it has at the model's values, where that is known."""
+        p, y, bounds = self.p, self.plain(y), self.derivation.bounds
+        rest = Product(1 if y.coefficient > 0 else -1)
+        for number in (n for n, exponent in y.powers if exponent % 2):
+            kind, name, args, *_ = p.factors[number]
+            if kind == "root" or (kind == "function" and name in (*POSITIVE, "sqrt", "power")):
+                continue
+            if math.isnan(value := self.at_values(single(number))) and args:
+                rest = p.multiply(rest, single(number))
+                continue
+            low, high = (ONE, args[0]) if p.is_call(number, "log") else (ZERO, single(number))
+            if value < 0:
+                low, high, rest = high, low, negative(rest)
+            bounds[Bound(((low,),), high)] = None
+        if rest.powers:
+            bounds[Bound(NOTHING, rest)] = None
+
+    def _use_balance(self, row: int, numbers: list[Product]) -> None:
+        """From now on, the equation takes the place of an exponential or a power in the births."""
+        p, instead = self.p, self.derivation.functions
+        births, lost = self.balance(row, self.rates(numbers), numbers)
+        uncrowded = p.functions(self.balance(row, self.rates(self.x), numbers)[0])
+        for number, exponent in births.powers if self.branch.kind != "mix" else ():
+            _, name, args, *_ = p.factors[number]
+            other = p.multiply(single(number), p.power(p.divide(lost, births), exponent))
+            if name in ("exp", "power") and args and number not in uncrowded | p.functions(other):
+                instead[single(number)] = other = self.derivation.tidy(other)
+                if name == "power":  # and of the lower power that its slope has
+                    lower = self.derivation.tidy(p.subtract(args[1], ONE))
+                    instead[p.function(name, args[0], lower)] = p.divide(other, args[0])
+                return

@@ -1,0 +1,120 @@
+"""Closed forms of equilibria, against derivations by hand."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy
+from pytest import approx
+
+import symdemog as sd
+from tests.density.crowded import (
+    ALLEE,
+    BEETLE,
+    LOGISTIC,
+    RICKER,
+    RIVALS,
+    SEXES,
+    SWITCH,
+    near,
+    two_stages,
+)
+
+b, c, d, s, s_0 = sympy.symbols("b c d s s_0")
+R0 = b * s_0 / (1 - s)
+VALUES = {"b": 2, "c": 0.01, "s": 0.6, "s_0": 0.4}
+ELSEWHERE = {b: 11, c: 0.3, d: 1.7, s: 0.2, s_0: 0.7}
+
+
+def crowded(effect, **more):
+    return two_stages(f"b*{effect}", "s_0", "s", **VALUES, **more)
+
+
+def adults(model):
+    return sd.equilibrium(model)["A"]
+
+
+def same(expr, right):
+    return float(expr.subs(ELSEWHERE)) == approx(float(right.subs(ELSEWHERE)), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "right"),
+    [
+        (crowded("exp(-c*n[A])"), sympy.log(R0) / c),
+        (crowded("exp(-c*n[A])").at(b=None), sympy.log(R0) / c),
+        (crowded("1/(1 + c*sum(n))"), (R0 - 1) / c * s_0 / (1 - s + s_0)),
+        (crowded("(1 + c*n[A])^-d", d=1.5), (R0 ** (1 / d) - 1) / c),
+        (crowded("1/(1 + (c*n[J])^d)", d=1.1), (R0 - 1) ** (1 / d) / c * s_0 / (1 - s)),
+        (crowded("(1 - c*n[A])"), (1 - 1 / R0) / c),
+    ],
+)
+def test_the_usual_forms_of_crowding_are_solved(model, right):
+    assert same(sd.derive(adults, model).expr, right)
+    assert same(sd.derive(adults, model, "s").expr, right.diff(s))
+    valued = model.at(b=2)
+    for quantity in (sd.jacobian, sd.stability_margins):
+        found = sd.derive(quantity, model).lambdify()(b=2)
+        assert found == approx(quantity(valued).to_numpy(), rel=1e-11)
+
+
+def test_a_form_is_short_and_refuses_values_at_which_there_is_no_equilibrium():
+    form = sd.derive(sd.equilibrium, crowded("exp(-c*n[A])"))
+    assert "n_A = log(R_0)/c" in str(form) and "R_0 = b*s_0/(1 - s)" in str(form)
+    with pytest.raises(sd.NoAnswerError, match="does not hold"):
+        form.evaluate(b=0.5)
+    assert str(sd.stability_conditions(LOGISTIC)).startswith("0 < r - 1    [else fold]\n0 < 3 - r")
+    assert "0 <" in sd.stability_conditions(LOGISTIC).code("latex")
+
+
+def test_a_root_is_named_with_its_equation():
+    form = sd.derive(sd.equilibrium, BEETLE)
+    ((root, equation),) = form.roots.items()
+    assert "n_A is the positive root of" in str(form)
+    at = {**{sympy.Symbol(k): x for k, x in BEETLE.parameters.items()}, root: 385.1809844}
+    assert float(equation.subs(at)) == approx(0, abs=1e-9)
+    assert form.evaluate(mu_a=0.007729)["A"] == approx(384.27, abs=0.005)
+    assert np.isnan(form.lambdify()(b=[0.001, 6.598])[:, 2]).tolist() == [True, False]
+    with pytest.raises(sd.NoAnswerError, match="not exported"):
+        form.code("r")
+
+
+def test_the_form_is_that_of_the_chosen_equilibrium():
+    for side in (1, -1):
+        form = sd.derive(near(1 + side, 1 + side), ALLEE)
+        assert form.evaluate(b=3)["A"] == approx((3 + side * math.sqrt(5)) / 2)
+    form = sd.derive(near(0.25), SWITCH.at(b=4))
+    assert "2nd of the 3 positive roots" in str(form)
+    assert form.evaluate(b=5).item() == approx(sorted(np.roots([1, -5.02, 1, -0.02]))[1])
+    with pytest.raises(sd.NoAnswerError, match="does not hold"):
+        form.evaluate(b=20)
+    assert sd.derive(near(0.6, 0.8), RIVALS).evaluate(a=0.2)["x"] == approx(0.8 / 0.95)
+
+
+def test_two_sexes_and_a_cycle_of_two():
+    values = {"k": 9, "rho": 0.4, "s": 0.3, "s_m": 0.5, "s_f": 0.6}
+    rate = sd.derive(sd.growth_rate, SEXES).evaluate(values)
+    assert rate * (rate - 0.6 * 0.5 - 0.4 * 0.6) == approx(2 * 9 * 0.3 * 0.4 * 0.6)
+    assert sd.derive(sd.growth_rate, SEXES, "rho").evaluate() == approx(0.36)
+    assert sd.derive(sd.cycle, LOGISTIC).evaluate(r=3.3)["1"].sum() == approx(1 + 1 / 3.3)
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "right"),
+    [
+        (RICKER, "Neimark-Sacker", sympy.exp(3)),
+        (crowded("exp(-c*n[A])"), "Neimark-Sacker", (1 - s) / s_0 * sympy.exp((2 - s) / (1 - s))),
+        (crowded("exp(-c*n[A])"), "transcritical", (1 - s) / s_0),
+        (crowded("n[A]/(1 + c*n[A]^2)"), "fold", 2 * sympy.sqrt(c) * (1 - s) / s_0),
+    ],
+)
+def test_bifurcations_as_formulas(model, kind, right):
+    assert same(sd.derive_bifurcation(model, "b", kind, (0, 100)).expr, right)
+
+
+def test_what_has_no_formula_says_so():
+    with pytest.raises(sd.NoAnswerError, match="stability_conditions"):
+        sd.derive(sd.jacobian_radius, RICKER)
+    rates = {"1 -> 1": "exp(-n[1] - n[2])/2", "1 -> 2": "exp(-n[1]) + 1", "2 -> 1": "9*exp(-n[2])"}
+    with pytest.raises(sd.NoAnswerError, match="do not come down to one"):
+        sd.derive(sd.equilibrium, sd.NonlinearModel(rates | {"2 -> 2": "exp(-n[2])/2"}))

@@ -69,7 +69,8 @@ TOPICS = [
     Topic(
         "Seasons and random years",
         "changing-environments",
-        "_model.kinds.changing _demography.seasons",
+        "_model.kinds.changing _demography.seasons _demography.random_years "
+        "_demography.small_noise _analyses.accuracy",
     ),
     Topic(
         "Density and two sexes",

@@ -20,7 +20,7 @@ Lifetime reproduction             lifetime_offspring_variance, extinction_probab
 Life tables                       LifeTable, life_table, leslie, lefkovitch
 Age and stage                     AgeStageModel, survival_elasticity, projection_model
 Integral projection               KernelModel, kernel_accuracy, plot_kernel
-Seasons and random years          PeriodicModel, by_season
+Seasons and random years          PeriodicModel, StochasticModel, stochastic_growth_rate
 Density and two sexes             NonlinearModel, equilibrium, bifurcations, invasion_exponent
 Recruitment and comparison        recruitment_by_state, truncation_bias, compare_models
 Entropy and Markov chains         population_entropy, keyfitz_entropy, markov_chain

@@ -2,6 +2,8 @@
 from . import extend as extend
 from ._analyses.bifurcations import bifurcations as bifurcations
 from ._analyses.bifurcations import derive_bifurcation as derive_bifurcation
+from ._analyses.accuracy import StochasticAccuracy as StochasticAccuracy
+from ._analyses.accuracy import stochastic_accuracy as stochastic_accuracy
 from ._analyses.comparison import Comparison as Comparison
 from ._analyses.comparison import compare_models as compare_models
 from ._analyses.delta import DeltaResult as DeltaResult
@@ -116,12 +118,20 @@ from ._demography.passage import maturity_probability as maturity_probability
 from ._demography.projection import population_size as population_size
 from ._demography.projection import project as project
 from ._demography.projection import project_mean_age as project_mean_age
+from ._demography.random_years import log_growth_variance as log_growth_variance
+from ._demography.random_years import log_stochastic_growth_rate as log_stochastic_growth_rate
+from ._demography.random_years import mean_model as mean_model
+from ._demography.random_years import quasi_extinction_probability as quasi_extinction_probability
+from ._demography.random_years import stochastic_elasticity as stochastic_elasticity
+from ._demography.random_years import stochastic_growth_rate as stochastic_growth_rate
+from ._demography.random_years import stochastic_projection as stochastic_projection
 from ._demography.recruitment import breeding_proportion as breeding_proportion
 from ._demography.recruitment import truncated_by_age as truncated_by_age
 from ._demography.responses import eigenvalue_response as eigenvalue_response
 from ._demography.responses import eigenvector_response as eigenvector_response
 from ._demography.responses import entropy_response as entropy_response
 from ._demography.seasons import by_season as by_season
+from ._demography.small_noise import small_noise_log_growth_rate as small_noise_log_growth_rate
 from ._demography.trading_stages import duration_change as duration_change
 from ._demography.trading_stages import sensitivity_factor as sensitivity_factor
 from ._demography.trading_stages import stasis_elasticity as stasis_elasticity
@@ -172,6 +182,7 @@ from ._model.kinds.age_stage.model import AgeStageModel as AgeStageModel
 from ._model.kinds.census import CensusModel as CensusModel
 from ._model.kinds.changing.periodic import PeriodicModel as PeriodicModel
 from ._model.kinds.kernel.model import KernelModel as KernelModel
+from ._model.kinds.changing.stochastic import StochasticModel as StochasticModel
 from ._model.kinds.life_table import LifeTable as LifeTable
 from ._model.kinds.matrix import Model as Model
 from ._model.kinds.nonlinear.model import NonlinearModel as NonlinearModel
@@ -189,6 +200,8 @@ from ._plots.life_history import plot_projection as plot_projection
 from ._plots.life_history import plot_stable_age as plot_stable_age
 from ._plots.life_history import plot_stable_stage as plot_stable_stage
 from ._plots.life_history import plot_survivorship as plot_survivorship
+from ._plots.random_years import plot_quasi_extinction as plot_quasi_extinction
+from ._plots.random_years import plot_stochastic_projection as plot_stochastic_projection
 from ._plots.sensitivities import plot_sensitivity as plot_sensitivity
 from ._plots.sensitivities import plot_sensitivity_matrix as plot_sensitivity_matrix
 from ._plots.transients import plot_transfer_function as plot_transfer_function

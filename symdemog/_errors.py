@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class SymdemogError(Exception):
@@ -89,6 +93,35 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, SymdemogWarning, stacklevel=level)
+
+
+_ERRORS: ContextVar[dict[float, str] | None] = ContextVar("errors", default=None)
+
+
+def warn_of_error(error: float, message: str) -> None:
+    """Warn that a result has a sampling error, unless a job that ``warns_once`` is under way."""
+    if (errors := _ERRORS.get()) is None:
+        return warn(message)
+    worst = max([(error, message), *errors.items()])
+    errors.clear()
+    errors.update([worst])
+
+
+def warns_once(job: Callable[P, T]) -> Callable[P, T]:
+    """For a job that finds many results: of their sampling errors, it tells the greatest."""
+
+    @functools.wraps(job)
+    def function(*args: P.args, **kwargs: P.kwargs) -> T:
+        token = _ERRORS.set(errors := dict[float, str]())
+        try:
+            result = job(*args, **kwargs)
+        finally:
+            _ERRORS.reset(token)
+        for worst in errors.items():
+            warn_of_error(*worst)
+        return result
+
+    return function
 
 
 @contextmanager

@@ -8,10 +8,13 @@ from typing import Any
 
 from tqdm import tqdm
 
+# Seconds before a bar appears unasked.
+DELAY = 2
+
 
 def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
     """A bar on standard error. Unless it is asked for, it appears only once the wait is long."""
-    options |= {"delay": 2 if progress is None else 0, "mininterval": 0.5, "leave": False}
+    options |= {"delay": DELAY if progress is None else 0, "mininterval": 0.5, "leave": False}
     if not (sys.stderr is None or sys.stderr.isatty() or "ipykernel" in sys.modules):
         options |= {"file": _Lines(), "mininterval": 10, "bar_format": "{desc}: {percentage:.0f}%"}
     return tqdm(desc=label, disable=progress is False or sys.stderr is None, **options)

@@ -108,6 +108,44 @@ def flat_rule(node: Array, g: Array, index: int) -> Array:
     return zeros(node.args[index].shape)
 
 
+class Sampled(NamedTuple):
+    """A result that has an error. ``noise`` holds some changes in it along its first axis.
+
+    They stand for independent errors: in any result that follows from ``value``, the squares of
+    their effects add up to its variance.
+    """
+
+    value: np.ndarray
+    noise: np.ndarray
+    method: str
+
+    @classmethod
+    def exact(cls, value: Any) -> Sampled:
+        return cls(np.asarray(value, dtype=float), np.zeros((0, *np.shape(value))), "exact")
+
+    @classmethod
+    def near(cls, value: Any, error: Any, method: str) -> Sampled:
+        return cls(np.asarray(value, dtype=float), np.array([error], dtype=float), method)
+
+
+@dataclass(frozen=True)
+class Estimator(Primitive):
+    """A primitive that is found in floats, and only to within an error.
+
+    ``value(*args, **options)`` gives a ``Sampled``, and so does ``check``, by an independent way.
+    An error below ``goal`` goes without a warning.
+    """
+
+    check: Callable[..., Sampled]
+    goal: float
+    options: tuple[tuple[str, Any], ...]
+
+    @property
+    def remedy(self) -> str:
+        """The option that makes the error smaller."""
+        return "number of paths" if "paths" in dict(self.options) else "effort"
+
+
 def function(name: str, x: Any, *fixed: Any) -> Array:
     """The elementary function ``name``, elementwise."""
     x, record = as_array(x), ELEMENTARY[name]

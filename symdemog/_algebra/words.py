@@ -104,3 +104,13 @@ def no_closed_form(x: Array, reason: str) -> Array:
         entropy = no_closed_form(series, "This is an endless sum, so it has no closed form.")
     """
     return either(x, Array("refusal", (), x.shape, reason))
+
+
+def called(x: Array, name: str, meaning: str) -> Array:
+    """The number ``x``, which a printed formula shows by ``name`` and defines below.
+
+    The name must not be one of the model's.
+
+        variance = called(shares @ gaps**2, "V", "the variance of growth")
+    """
+    return x if x.op == "zeros" else either(x, Array("named", (x,), (), (name, meaning)))

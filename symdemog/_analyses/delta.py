@@ -13,7 +13,7 @@ import pandas as pd
 
 from symdemog._analyses.shared import Cells, Result, one_number, tail_of
 from symdemog._backends.closed.products import Product
-from symdemog._errors import InputError, NoAnswerError, located
+from symdemog._errors import InputError, NoAnswerError, located, warns_once
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import Formula
@@ -47,6 +47,7 @@ class DeltaResult(Result):
     level: float
 
 
+@warns_once
 def delta_method(
     quantity: Quantity, model: Any, *, se: Any = None, covariance: Any = None, level: float = 0.95
 ) -> DeltaResult:

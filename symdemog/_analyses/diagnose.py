@@ -17,11 +17,13 @@ from symdemog._algebra.graph import Graph
 from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.diagnose_by_age import AgeExaminer
 from symdemog._analyses.diagnose_density import DensityExaminer
+from symdemog._analyses.diagnose_changing import YearsExaminer, excess_survival
 from symdemog._analyses.findings import NEARLY, Examiner
 from symdemog._analyses.kernel_accuracy import accuracy_findings, accuracy_in_words, kernel_accuracy
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._demography.fission import fission
+from symdemog._demography.random_years import mean_model
 from symdemog._errors import MissingValueError, SymdemogError, listing
 from symdemog._formula.tree import reached
 from symdemog._model.base import PARTS
@@ -30,6 +32,8 @@ from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.kinds.kernel.view import kernel_of
 from symdemog._model.kinds.nonlinear.model import NonlinearModel
+from symdemog._model.kinds.changing.periodic import PeriodicModel
+from symdemog._model.kinds.changing.stochastic import StochasticModel
 from symdemog._model.protocol import (
     Finding,
     findings_of,
@@ -103,6 +107,16 @@ def examiner_of(model: Any) -> Examiner:
 
 examiner_of.register(AgeStageModel, AgeExaminer)
 examiner_of.register(NonlinearModel, lambda model: DensityExaminer(_LifeCycle, model))
+
+
+@examiner_of.register
+def _(model: PeriodicModel) -> Examiner:
+    return _Cycle(model)
+
+
+@examiner_of.register
+def _(model: StochasticModel) -> Examiner:
+    return YearsExaminer(model) if model.environments else _LifeCycle(mean_model(model))
 
 
 def _blank(model: Any) -> Iterator[Finding]:
@@ -332,3 +346,15 @@ class _Kernel(_LifeCycle):
 
 
 examiner_of.register(KernelModel, _Kernel)
+
+
+class _Cycle(_LifeCycle):
+    """A whole cycle of seasons, in which one season's excess of survival may not show."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self.model = model
+        self.size += f" just before season {model.seasons[0]!r}"
+
+    def sums(self) -> Iterator[Finding]:
+        return chain(excess_survival(self.model), super().sums())

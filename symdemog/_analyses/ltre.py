@@ -19,20 +19,27 @@ from symdemog._analyses.interactions import interaction_terms
 from symdemog._analyses.shared import Cells, Result
 from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
-from symdemog._backends.numeric.engine import in_floats
-from symdemog._errors import InputError, NoAnswerError, held_warnings, located, unknown, warn
+from symdemog._backends.numeric.engine import estimates
+from symdemog._backends.numeric.sampled import estimators_in
+from symdemog._errors import InputError, NoAnswerError, held_warnings, located, unknown, warn, warns_once
 from symdemog._files.draws import read_draws
 from symdemog._formula.parameters import Parameters
 from symdemog._model.base import BaseModel
 from symdemog._model.protocol import parameters_of, with_parameters
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import View, view_of
+from symdemog._progress import progress_bar
 from symdemog._verbs.draws import parameter_names, real_numbers
 from symdemog._verbs.sensitivity import derivative
 
 # The integrated contributions must sum to the difference within this part of their sizes.
 _CLOSURE = 1e-9
 _BASELINES = "reference", "mean"
+_UNSHARED = (
+    "The difference cannot be shared out: on the way from the reference to the treatment the "
+    "quantity jumps, is infinite or has no sensitivities. Check whether groups of stages tie or "
+    "change places, or a denominator passes through zero."
+)
 _TOTALS = "variance", "observed_variance"
 
 
@@ -50,6 +57,7 @@ class LtreResult(Result):
     interactions: Any = None
 
 
+@warns_once
 def ltre(
     quantity: Quantity,
     reference: Any,
@@ -86,7 +94,7 @@ def ltre(
     model, sets = common_life_cycle([reference, treatment])
     view, names = view_of(model), differing(sets)
     array, path = trace(quantity, view), _Path(quantity, view, names, *sets)
-    before, after = (in_floats(schedule([array]), each)[0].reshape(-1) for each in sets)
+    before, after = (end.checked()[0].reshape(-1) for end in path.ends)
     defined = np.isfinite(before) & np.isfinite(after)
     if not defined.any():
         raise NoAnswerError("The quantity is infinite in one of the two, so it has no difference.")
@@ -137,17 +145,21 @@ class _Path:
     def __init__(
         self, quantity: Quantity, view: View, names: list[str], start: Parameters, end: Parameters
     ) -> None:
-        self.names, self.parameters, self.size = names, start, trace(quantity, view).size
+        array = trace(quantity, view)
+        self.names, self.parameters, self.size = names, start, array.size
+        self.ends = [estimates(schedule([array]), each) for each in (start, end)]
         self.start, self.end = ([Fraction(x.number(k)) for k in names] for x in (start, end))
         self.program: Program = schedule([derivative(quantity, view, names)])
         self.slopes = cache(self._slopes)
+        # The greatest sampling error so far in a sum of the slopes.
+        self.error = 0.0
 
     def _slopes(self, t: float) -> np.ndarray:
         """Each parameter's whole change times the sensitivity at ``t``; NaN where there is none."""
         changes = [b - a for a, b in zip(self.start, self.end)]
         values = {k: a + Fraction(t) * d for k, a, d in zip(self.names, self.start, changes)}
         try:
-            slopes = in_floats(self.program, self.parameters, values)[0]
+            found = estimates(self.program, self.parameters, values)
         except NoAnswerError:
             return np.full((self.size, len(changes)), np.nan)
         except InputError as error:
@@ -155,11 +167,17 @@ class _Path:
                 f"The model is not valid {t:.0%} of the way from the reference to the treatment. "
                 f"{error} Express the rates in parameters that may vary freely."
             ) from None
-        return slopes.reshape(self.size, -1) * np.array(changes, dtype=float) + 0.0
+        steps = np.array(changes, dtype=float)
+        errors = found.errors[0].reshape(self.size, -1) @ np.abs(steps)
+        self.error = np.fmax.reduce(errors, initial=self.error)
+        return found.checked()[0].reshape(self.size, -1) * steps + 0.0
 
     def integral(self, cell: int, before: float, after: float) -> np.ndarray:
         """By QUADPACK, whose extrapolation copes with a slope that is infinite at an end."""
         from scipy.integrate import quad
+
+        if estimators_in(self.program):
+            return self._sampled_integral(cell, after - before)
 
         def slope(t: float, k: int) -> float:
             # A single point with no slope, such as a tie, adds nothing. A stretch fails below.
@@ -174,12 +192,23 @@ class _Path:
             errors += math.inf if "divergent" in "".join(trouble) else error
         allowed = _CLOSURE * np.abs(parts).sum() + 100 * rounding
         if not (abs(parts.sum() - (after - before)) <= allowed and errors <= 100 * allowed):
-            raise NoAnswerError(
-                "The difference cannot be shared out: on the way from the reference to the "
-                "treatment the quantity jumps, is infinite or has no sensitivities. Check whether "
-                "groups of stages tie or change places, or a denominator passes through zero."
-            )
+            raise NoAnswerError(_UNSHARED)
         return parts
+
+    def _sampled_integral(self, cell: int, difference: float) -> np.ndarray:
+        """By Gauss's rules, since an adaptive one would chase the errors of the slopes."""
+        earlier, ends = np.inf, sum(x.errors[0].reshape(-1)[cell] for x in self.ends)
+        for count in (3, 5, 9, 17, 33):
+            nodes, weights = np.polynomial.legendre.leggauss(count)
+            with progress_bar(None, "Integrating", iterable=nodes.tolist()) as points:
+                parts = weights / 2 @ [self.slopes((1 + t) / 2)[cell] for t in points]
+            allowed = 10 * _CLOSURE * max(np.abs(parts).sum(), 0.1) + 4 * self.error
+            if np.abs(parts - earlier).sum() <= allowed:
+                if abs(parts.sum() - difference) <= allowed + 4 * ends:
+                    return parts
+                break
+            earlier = parts
+        raise NoAnswerError(_UNSHARED)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -200,6 +229,7 @@ class RandomLtreResult(Result):
     interactions: Any = None
 
 
+@warns_once
 def random_ltre(
     quantity: Quantity, model: Any, sets: Any = None, *, interactions: int | str | None = None
 ) -> RandomLtreResult:

@@ -13,11 +13,13 @@ from symdemog._algebra.program import schedule
 from symdemog._analyses.ranges import AdmissibleRange
 from symdemog._analyses.shared import one_number
 from symdemog._analyses.trials import Trials
-from symdemog._backends.numeric.engine import in_floats
+from symdemog._backends.numeric.engine import estimates
+from symdemog._backends.numeric.sampled import Estimates, estimators_in
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, listing, located
 from symdemog._formula.tree import exact
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
+from symdemog._progress import progress_bar
 from symdemog._verbs.draws import parameter_names
 
 # A value within this part of the goal has reached it.
@@ -33,7 +35,8 @@ def target(
     A value is admissible if it is within the parameter's bounds and within ``bounds``, makes no
     rate negative, and takes no stage's survival above 1. Raises ``NoAnswerError`` if no such value
     reaches the goal, saying how near it comes, or if several do, listing them. The whole
-    admissible range is searched, at some hundreds of points and at each turn between them.
+    admissible range is searched, at some hundreds of points and at each turn between them. In
+    random environments there are 13 points, or 25 if the range is wide.
 
     >>> round(sd.target(sd.growth_rate, sd.example("recruitment"), "S_a", goal=1), 6)
     0.647059
@@ -46,11 +49,15 @@ def target(
     trials = Trials(quantity, model, [name], [])
     admissible = AdmissibleRange(trials.screen, name, bounds)
     samples = [
-        curve.with_turns(x, trials({name: x}).table.to_numpy()[:, 0]) for x in admissible.points()
+        curve.with_turns(*curve.scanned(x))
+        if curve.is_sampled
+        else curve.with_turns(x, trials({name: x}).table.to_numpy()[:, 0])
+        for x in admissible.points()
     ]
     asked = f"{name_of(quantity)} = {goal:.10g}"
     found = sorted({root for x, y in samples for root in curve.roots(x, y)})
     if len(found) == 1:
+        curve.warn_if_rough(found[0], *map(np.concatenate, zip(*samples)))
         return found[0]
     if len(found) > _MOST_TURNS:
         raise NoAnswerError(
@@ -94,15 +101,42 @@ class _Curve:
             )
         self.program, self.parameters = schedule([array]), view.parameters
         self.name, self.goal = name, goal
+        self.is_sampled = bool(estimators_in(self.program))
+        self.found: dict[float, Estimates] = {}
 
     def __call__(self, x: float) -> float:
         values: dict[str, Fraction] = {self.name: exact(x)}
         try:
-            return float(in_floats(self.program, self.parameters, values)[0])
+            if x not in self.found:
+                self.found[x] = estimates(self.program, self.parameters, values)
+            return float(self.found[x].values[0])
         except MissingValueError:
             raise
         except (InputError, NoAnswerError):
             return math.nan
+
+    def error(self, x: float) -> float:
+        """The sampling error at a point that was tried."""
+        return self.found[x].error if x in self.found else 0.0
+
+    def scanned(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Few of the points, since each takes long."""
+        size = abs(float(self.parameters.numbers.get(self.name, 1))) or 1
+        if x[-1] - x[0] <= 100 * size:
+            x = np.unique(np.linspace(x[0], x[-1], 13))
+        else:
+            x = np.unique(x[np.linspace(0, len(x) - 1, 25).round().astype(int)])
+        with progress_bar(None, "Searching", iterable=x.tolist()) as points:
+            return x, np.array(list(map(self, points)))
+
+    def warn_if_rough(self, root: float, x: np.ndarray, y: np.ndarray) -> None:
+        """The error of the root follows from the slope between the points around it."""
+        if root in self.found and self.found[root].is_rough:
+            x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+            k = int(np.clip(x.searchsorted(root), 1, len(x) - 1))
+            with np.errstate(all="ignore"):
+                error = self.error(root) * abs((x[k] - x[k - 1]) / (y[k] - y[k - 1]))
+            self.found[root].warn(f"about {error:.1g}")
 
     def with_turns(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points, and the turns between them: two roots may hide on either side of one."""
@@ -110,7 +144,8 @@ class _Curve:
 
         with np.errstate(all="ignore"):
             steps = np.diff(y)
-            real = np.flatnonzero(np.abs(steps) > 1e-11 * np.abs(y[1:]))
+            noise = 6 * np.array(list(map(self.error, x.tolist())))
+            real = np.flatnonzero(np.abs(steps) > 1e-11 * np.abs(y[1:]) + noise[1:] + noise[:-1])
             turns = [(a, b) for a, b in pairwise(real) if (steps[a] > 0) != (steps[b] > 0)]
             turns.sort(key=lambda turn: abs(y[turn[1]] - self.goal))
             points = dict(zip(x.tolist(), y.tolist()))
@@ -119,7 +154,7 @@ class _Curve:
                 best = minimize_scalar(
                     lambda t, s=sign, left=left, width=width: s * self(left + t * width),
                     bounds=(0, 1),
-                    options={"xatol": 1e-12},
+                    options={"xatol": 1e-3 if self.is_sampled else 1e-12},
                 )
                 points[float(left + best.x * width)] = sign * best.fun
         x, y = np.array(sorted(points.items())).T
@@ -148,11 +183,14 @@ class _Curve:
 
         def squashed(x: float) -> float:
             gap = gaps[int(x == b)] if x in (a, b) else self(x) - self.goal
-            return 0.0 if math.isnan(gap) else math.atan(gap / scale)
+            return (
+                0.0 if math.isnan(gap) or abs(gap) < self.error(x) / 2 else math.atan(gap / scale)
+            )
 
         root = brentq(squashed, a, b, xtol=1e-15 * (b - a), rtol=1e-15, maxiter=200, disp=False)
-        allowed = 1e-6 * scale + 1e-10 * abs(self.goal)
-        return [root] if abs(self(root) - self.goal) <= allowed else []
+        gap = abs(self(root) - self.goal)
+        allowed = 1e-6 * scale + 1e-10 * abs(self.goal) + 4 * self.error(root)
+        return [root] if gap <= allowed else []
 
 
 def _length(x: float) -> int:

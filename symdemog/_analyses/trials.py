@@ -16,7 +16,7 @@ from symdemog._algebra.array import Array, stack, take, zeros
 from symdemog._algebra.program import schedule
 from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.shared import Cells, require_real
-from symdemog._errors import InputError, held_warnings
+from symdemog._errors import InputError, held_warnings, warns_once
 from symdemog._model.quantity import Quantity, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of
@@ -141,6 +141,7 @@ class Trials:
     def _value_only(self) -> Any:
         return compile(self.quantity, self.model, [])
 
+    @warns_once
     def __call__(self, columns: Columns) -> Outcomes:
         problem, size = self.screen(columns), self.cells.size
         sound = problem <= Problem.SURVIVAL

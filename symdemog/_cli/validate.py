@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
-from symdemog._report.analyses import followed
+from symdemog._report.report import followed
 from symdemog._verbs.validate import validate
 from symdemog._vocabulary import parse_quantity
 

@@ -12,10 +12,13 @@ import pandas as pd
 
 from symdemog._databases.stored import Record, StoredModel
 from symdemog._databases.tabulation import named_quantities, tabulate
-from symdemog._errors import InputError, located, unknown
+from symdemog._errors import InputError, held_warnings, located, unknown, warn
+from symdemog._model.kinds.changing.reading import by_name
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.quantity import Quantity
 from symdemog._progress import progress_bar
+
+_ONE_SERIES = ("SpeciesAuthor", "MatrixPopulation", "MatrixTreatment", "MatrixComposite")
 
 
 class NoSuchModelError(InputError, IndexError):
@@ -127,6 +130,25 @@ class Database(Sequence[Any]):
     def __repr__(self) -> str:
         release = f" {self.version['Version']}" if "Version" in self.version else ""
         return f"<Database{release}: {len(self)} model{'s' * (len(self) != 1)}>"
+
+
+@by_name.register
+def _(given: Database, word: str) -> dict[str, Any]:
+    """A selection as environments or seasons, by year if that tells them apart, or else by row."""
+    table = given.metadata
+    if not len(table):
+        raise InputError("the selection holds no models.")
+    mixed = [name for name in _ONE_SERIES if name in table and table[name].nunique() > 1]
+    if mixed:
+        warn(
+            f"The {word}s differ in {' and '.join(mixed)}, so they may not be {word}s of one "
+            "population, or may hold their own mean. Narrow the selection with .select(...)."
+        )
+    years = pd.to_numeric(table.get("MatrixStartYear", table.index + np.nan), errors="coerce")
+    is_named = word != "season" and years.notna().all() and years.is_unique
+    names = [f"{x:g}" for x in years] if is_named else [f"row {x + 1}" for x in table.index]
+    with held_warnings():  # the whole model tells of them once
+        return dict(zip(names, given))
 
 
 def _model(record: Record) -> Model:

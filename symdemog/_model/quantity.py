@@ -15,7 +15,8 @@ import pandas as pd
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import axes_of
 from symdemog._algebra.program import schedule
-from symdemog._backends.numeric.engine import in_floats
+from symdemog._backends.numeric.engine import estimates, in_floats
+from symdemog._backends.numeric.sampled import Estimates
 from symdemog._errors import InputError, UntraceableError
 from symdemog._model.tracing import TracedModel, pack, unpack
 from symdemog._model.view import View, view_of
@@ -101,6 +102,11 @@ def peek(view: View, array: Array) -> np.ndarray:
     that number would not follow the parameters.
     """
     return in_floats(schedule([array]), view.model._parameters, cache=view.model._cache)[0]
+
+
+def estimated(view: View, array: Array) -> Estimates:
+    """As ``peek``, with any sampling error and no warning of it."""
+    return estimates(schedule([array]), view.model._parameters, cache=view.model._cache)
 
 
 def trace(function: Quantity, view: View) -> Array:

@@ -19,6 +19,8 @@ _WORDS = {
     "generation_time_growth": "generation time (log $R_0$ / log λ)",
     "generation_time_parents": "generation time (stable population)",
     "generation_time_cohort": "generation time (cohort)",
+    "stochastic_growth_rate": "stochastic growth rate $λ_s$",
+    "log_stochastic_growth_rate": "log $λ_s$",
     "keyfitz_entropy": "Keyfitz's entropy",
     "demetrius_entropy": "Demetrius's entropy",
 }

@@ -122,7 +122,7 @@ class Plan:
         jobs: Jobs = {"diagnosis": partial(diagnose, model)}
         if model.parameters:
             jobs["parameters"] = lambda: dict(model.parameters)
-        jobs[self.part] = partial(getattr, model, self.part)
+        jobs[self.part] = self.matrix
         jobs |= self.jobs()
         if model.standard_errors:
             jobs["uncertainty"] = self._uncertainty
@@ -134,6 +134,9 @@ class Plan:
         if len(model.stages) <= _MOST_FOR_ONE:
             results[self.headline] = attempt(partial(self.followed, model))
         return results
+
+    def matrix(self) -> Any:
+        return getattr(self.model, self.part)
 
     def jobs(self) -> Jobs:
         model = self.model
@@ -262,7 +265,3 @@ def plan_for(model: Any) -> Plan:
 
 
 plan_for.register(AgeStageModel, AgePlan)
-
-
-def followed(model: Any) -> Any:
-    return plan_for(model).followed

@@ -53,7 +53,7 @@ class Arcs:
 
 @dataclass(frozen=True)
 class Equations:
-    """``left`` is "P(λ)", "1", "R0", or "dλ" for a derivative in each label.
+    """``left`` is "P(λ)", "1", "R0", "log λs", or "dλ" for a derivative in each label.
 
     ``signs`` has the words of ``Form.sign`` for the labels that have one.
     """

@@ -60,7 +60,7 @@ def outline(plan: Plan, results: Results) -> list[Section]:
             Section(key.capitalize(), [results[key]], _is_alarm(results[key]))
             for key in ("validation", "diagnosis")
         ]
-        body = [Section(*part) for part in _sections(plan, results)]
+        body = [Section(*part) for part in sections_of(plan, results)]
         sections = sorted(body + checks[::-1], key=lambda section: not section.is_alarm)
     if recipe := origin_of(plan.model):
         # A computed model bears the name of the original, but its results differ.
@@ -86,16 +86,16 @@ def _headline(plan: Plan, results: Results) -> Iterator[Section]:
 
 
 @singledispatch
-def _sections(plan: Plan, results: Results) -> Parts:
+def sections_of(plan: Plan, results: Results) -> Parts:
     model, size = plan.model, len(plan.model.stages)
     yield "Growth", _values(GROWTH | GENERATIONS, results)
     yield from _sensitivities(plan, results)
     if model.parameters:
-        forms = _equations(results["sensitivity_forms"], "dλ", _signs(results))
+        forms = equations(results["sensitivity_forms"], "dλ", _signs(results))
         yield "Sensitivities of λ, as closed forms", [forms]
-        yield "Net reproductive rate", [_equations(results["net_reproductive_rate_form"], "R0")]
-    yield "Euler-Lotka equation", [_equations(results["euler_lotka"], "1")]
-    polynomial = _equations(results["characteristic_polynomial"], "P(λ)")
+        yield "Net reproductive rate", [equations(results["net_reproductive_rate_form"], "R0")]
+    yield "Euler-Lotka equation", [equations(results["euler_lotka"], "1")]
+    polynomial = equations(results["characteristic_polynomial"], "P(λ)")
     yield "Characteristic polynomial, det(λI - A)", [polynomial]
     yield "Life cycle", [Graph(model)]
     yield _matrix(model, results, "projection")
@@ -114,7 +114,7 @@ def _sections(plan: Plan, results: Results) -> Parts:
     yield "Loops and their elasticities", _loops(model, results["loop_elasticities"])
 
 
-@_sections.register
+@sections_of.register
 def _(plan: SurvivalPlan, results: Results) -> Parts:
     model = plan.model
     start = model.stages[0]
@@ -125,7 +125,7 @@ def _(plan: SurvivalPlan, results: Results) -> Parts:
     yield _matrix(model, results, "survival")
 
 
-@_sections.register
+@sections_of.register
 def _(plan: AgePlan, results: Results) -> Parts:
     model = plan.model
     if "growth_rate" in results:
@@ -197,18 +197,22 @@ def _sensitivities(plan: Plan, results: Results, entries: str = "each entry") ->
     maps = plots(plot, entries, len(model.stages) + 10) if plan.part == plan.arcs else []
     if model.parameters:
         bars = plots(plot_sensitivity, "each parameter", len(model.parameters))
-        yield f"Sensitivities of {what}, as numbers", [*_by_parameter(results), *bars, *maps]
-        if "uncertainty" in results:
-            heading = f"Uncertainty of {what}, by the delta method"
-            yield heading, _uncertainty(model, results["uncertainty"])
+        yield from by_parameter(plan, results, [*bars, *maps])
         return
     for k, kind in enumerate(_KINDS):
         yield f"{kind.capitalize()} of {what} to {entries}", [results[kind], *maps[k : k + 1]]
 
 
+def by_parameter(plan: Plan, results: Results, plots: list[Any]) -> Parts:
+    yield f"Sensitivities of {plan.words}, as numbers", [*_by_parameter(results), *plots]
+    if "uncertainty" in results:
+        heading = f"Uncertainty of {plan.words}, by the delta method"
+        yield heading, _uncertainty(plan.model, results["uncertainty"])
+
+
 def _by_parameter(results: Results) -> list[Any]:
-    values = pd.Series(results["parameters"], dtype=float)
-    columns = {"value": values} if values.notna().any() else {}
+    given = pd.Series(results["parameters"], dtype=float)
+    columns = {"value": given} if given.notna().any() else {}
     found, notes = _sorted_out(columns | {kind: results[kind] for kind in _KINDS})
     if not found:
         return notes
@@ -240,7 +244,7 @@ def _uncertainty(model: Any, found: Any) -> list[Any]:
     ]
 
 
-def _equations(result: Any, *more: Any) -> Any:
+def equations(result: Any, *more: Any) -> Any:
     return Equations(result, *more) if isinstance(result, Form) else result
 
 
@@ -249,7 +253,11 @@ def _named(quantities: tuple[Any, ...], results: Results) -> dict[str, Any]:
 
 
 def _values(quantities: dict[str, Any], results: Results) -> list[Any]:
-    found, notes = _sorted_out({name: results[x.__name__] for name, x in quantities.items()})
+    return values({name: results[x.__name__] for name, x in quantities.items()})
+
+
+def values(results: Results) -> list[Any]:
+    found, notes = _sorted_out(results)
     return [Values(found)] * bool(found) + notes
 
 

@@ -128,6 +128,8 @@ def _left_side(left: str, signs: dict[str, str], show: MathML, label: str) -> st
     if left == "dλ":
         sign = _SIGNS.get(signs.get(label, ""), "")
         return sign + show.fraction([show.words("∂") + rate], [show.words("∂") + show.name(label)])
+    if left == "log λs":
+        return show.words("log ") + show.subscript(rate, "<mi>s</mi>")
     if left == "R0":
         return show.subscript("<mi>R</mi>", "<mn>0</mn>")
     return show.number(1) if left == "1" else "<mi>P</mi>" + show.group(rate)

@@ -8,6 +8,7 @@ from typing import Any
 from symdemog._errors import InputError
 from symdemog._files.text import PathLike, write_text
 from symdemog._report import kernels as kernels  # registers its plan and its sections
+from symdemog._report import changing as changing
 from symdemog._report.analyses import plan_for
 from symdemog._report.outline import outline
 from symdemog._report.page import report_body, report_page
@@ -46,3 +47,7 @@ def report(model: Any) -> Report:
     True
     """
     return Report(model)
+
+
+def followed(model: Any) -> Any:
+    return plan_for(model).followed

@@ -22,6 +22,7 @@ from symdemog._backends.compiled.lowering import complex_steps
 from symdemog._backends.numeric.engine import Values, in_digits, in_floats, is_small, term_sizes
 from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
+from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._errors import InputError, NoAnswerError, SymdemogError, TooLargeError, listing
 from symdemog._formula import tree
 from symdemog._formula.tree import exact
@@ -38,6 +39,7 @@ from symdemog._verbs.derive import short_form
 from symdemog._verbs.differences import differences
 from symdemog._verbs.sensitivity import derivative
 from symdemog._verbs.validation_forms import Formulas
+from symdemog._verbs.validation_sampled import SIGMAS, sampled_table
 
 # A result that is the small difference of large terms is judged against this share of them.
 _SHARE_OF_TERMS = 1e-3
@@ -56,6 +58,7 @@ class Validation:
     table: pd.DataFrame
     tolerance: float
     _heading: str
+    _standard: str = ""
 
     @property
     def passed(self) -> bool:
@@ -71,7 +74,8 @@ class Validation:
 
     def _verdict(self) -> str:
         word = "passed" if self.passed else "FAILED"
-        return f"{self._heading}: {word}, with a relative tolerance of {self.tolerance:g}"
+        standard = self._standard or f"a relative tolerance of {self.tolerance:g}"
+        return f"{self._heading}: {word}, with {standard}"
 
     def __bool__(self) -> bool:
         return self.passed
@@ -97,6 +101,9 @@ def validate(
     no derivative rule. A model without parameters is checked in its non-zero entries. A large
     job is checked at fewer points, or in a sample of the parameters, and the notes say so.
 
+    What rests on collocation or simulation is checked at the model's values alone, against a plain
+    simulation and against differences. Their own errors then take the place of ``tolerance``.
+
     >>> sd.validate(sd.growth_rate, sd.example("recruitment")).passed
     True
     """
@@ -106,7 +113,12 @@ def validate(
         raise InputError(f"tolerance must be between 0 and 1, not {tolerance!r}.")
     random = np.random.default_rng(seed)
     model, how = miniature_of(model)
-    check = _Check(quantity, _with_parameters(model, random), points, tolerance, random)
+    heading = f"Validation of {name_of(quantity)}{how}"
+    model = _with_parameters(model, random)
+    if estimators_in(schedule([trace(quantity, view_of(model))])):
+        table = sampled_table(quantity, view_of(model), random)
+        return Validation(table, tolerance, heading, f"a tolerance of {SIGMAS} standard errors")
+    check = _Check(quantity, model, points, tolerance, random)
     routes = {
         "closed form": check.closed_form,
         "compiled function": check.compiled,
@@ -123,7 +135,7 @@ def validate(
     table = pd.DataFrame(
         [row.summary(tolerance) for row in rows.values()], pd.Index(list(rows), name="route")
     )
-    return Validation(table, tolerance, f"Validation of {name_of(quantity)}{how}")
+    return Validation(table, tolerance, heading)
 
 
 def _with_parameters(model: Any, random: np.random.Generator) -> Any:

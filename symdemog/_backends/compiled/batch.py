@@ -44,10 +44,12 @@ from symdemog._backends.numeric.numbers import (
     Numbers,
 )
 from symdemog._backends.numeric.stacked import obstacle
-from symdemog._errors import InputError, NoAnswerError, SymdemogError
+from symdemog._errors import InputError, NoAnswerError, SymdemogError, warns_once
+from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._extras import MissingExtraError
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import exact
+from symdemog._progress import progress_bar
 
 # The draws that the quick code leaves are gathered from stretches of this length.
 _STRETCH = 2**18
@@ -141,6 +143,7 @@ class Batch:
             return code
         return self.variants.get(key)
 
+    @warns_once
     def run(
         self, columns: Mapping[str, Any], count: int, threads: int = 1, expected: int = 0
     ) -> Outcome:
@@ -220,7 +223,10 @@ class Batch:
         if self.code is not None:
             doubtful = self._precise(draws, self.plan, self._careful(draws, doubtful, log), log)
         left.append(doubtful)
-        for draw in np.concatenate(left).tolist():
+        slow = np.concatenate(left).tolist()
+        if slow and estimators_in(self.program):
+            slow = progress_bar(None, "Computing", iterable=slow, unit=" draws")
+        for draw in slow:
             log.slow_draws += 1
             result = np.empty(sum(self.sizes), complex if self.is_complex else float)
             if problem := self._slow(draws.values(draw), result):

@@ -25,6 +25,7 @@ from symdemog._backends.numeric.numbers import (
     Numbers,
 )
 from symdemog._backends.numeric.stacked import obstacle
+from symdemog._backends.numeric.sampled import Estimates, estimators_in, with_errors
 from symdemog._errors import NoAnswerError, warn
 from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.parameters import Parameters
@@ -51,6 +52,8 @@ def in_floats(
     cache: dict[Any, Any] | None = None,
 ) -> list[np.ndarray]:
     """The outputs, at the values of ``parameters`` except where ``values`` gives others."""
+    if estimators_in(program):
+        return with_errors(program, parameters, values, cache).checked()
     evaluator = NumberEvaluator(Floats(), parameters, values or {}, cache)
     affordable, has_kernel = is_small(program), program.has_kernel
     with np.errstate(all="ignore"):
@@ -85,7 +88,7 @@ def in_floats(
             f"results may have only {max(0, 15 - math.log10(magnification)):.0f} correct digits; "
             "use evaluate(..., digits=15) to be sure of them."
         )
-    _refuse_if_undefined(results, evaluator)
+    evaluator.refuse_if_undefined(results)
     return [result + 0.0 for result in results]
 
 
@@ -112,6 +115,19 @@ def _in_wider_numbers(
             "have fewer than 9 correct digits. A coarser mesh allows more digits."
         )
     return [np.array(result[0]) for result in found.results]
+
+
+def estimates(
+    program: Program,
+    parameters: Parameters,
+    values: Values | None = None,
+    cache: dict[Any, Any] | None = None,
+) -> Estimates:
+    """As ``in_floats``, but with any sampling errors, and no warning of them."""
+    if estimators_in(program):
+        return with_errors(program, parameters, values, cache)
+    results = in_floats(program, parameters, values, cache)
+    return Estimates(results, [np.zeros(x.shape) for x in results], "exact", [])
 
 
 def _with_exact_eigenvalues(
@@ -189,6 +205,11 @@ def in_digits(
     """The outputs as arrays of mpmath numbers, each right to ``digits`` significant digits."""
     from symdemog._backends.numeric.digits import Digits
 
+    if estimators_in(program):
+        earned = with_errors(program, parameters, values).to_digits(digits)
+        return [
+            np.asarray(Digits(digits + 5).array(x.reshape(-1))).reshape(x.shape) for x in earned
+        ]
     # Two runs would agree if both lost a term that is tiny beside the others.
     spread = _spread(program, {**parameters.numbers, **(values or {})})
     extra, earlier = min(max(15, spread + 5), _MOST_EXTRA_DIGITS // 3), None
@@ -204,7 +225,7 @@ def in_digits(
                 tables = zip(earlier, results, settled)
                 agreed = [settle(field, a, b, digits, extra, known) for a, b, known in tables]
                 if all(table is not None for table in agreed):
-                    _refuse_if_undefined(settled, evaluator)
+                    evaluator.refuse_if_undefined(settled)
                     return settled
         extra, earlier = 2 * extra + 15, results
     raise NoAnswerError(
@@ -241,14 +262,6 @@ def settle(
             b = ctx.zero
         result.flat[position] = b
     return None if any(x is None for x in result.flat) else result
-
-
-def _refuse_if_undefined(results: list[np.ndarray], evaluator: NumberEvaluator) -> None:
-    """NaN may mark cells of a table, but it is never the whole answer."""
-    first = results[0]
-    if first.size and (first != first).all():
-        cause = evaluator.cause or "a logarithm, root or power has no finite real value"
-        raise NoAnswerError(f"The result is undefined at these values: {cause}.")
 
 
 def is_small(program: Program, times: float = 1) -> bool:

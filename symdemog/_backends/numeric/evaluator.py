@@ -64,6 +64,13 @@ class NumberEvaluator(Evaluator):
         # Why the first infinity or NaN arose.
         self.cause = ""
 
+    def refuse_if_undefined(self, results: list[np.ndarray]) -> None:
+        """NaN may mark cells of a table, but it is never the whole answer."""
+        first = results[0]
+        if first.size and (first != first).all():
+            cause = self.cause or "a logarithm, root or power has no finite real value"
+            raise NoAnswerError(f"The result is undefined at these values: {cause}.")
+
     def shake(self, seed: int) -> None:
         self.shaken = 1000 * seed
 

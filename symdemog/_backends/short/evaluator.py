@@ -49,8 +49,9 @@ class NamingEvaluator(ClosedEvaluator):
 
     def named(self, step: Step, x: Any) -> Any:
         def defined() -> Product:
-            family, value = Family((step.attr,), 1, are_given=True), self.derivation.value(x)
-            return self.derivation.define(Name(family, "a definition of the model", value))
+            name, meaning = step.attr
+            family, value = Family((name,), 1, are_given=True), self.derivation.value(x)
+            return self.derivation.define(Name(family, meaning, value))
 
         return self.tape.emit("later", x, attr=defined) if isinstance(x, Cell) else x
 

@@ -61,7 +61,7 @@ def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array
         else:
             node = Array(step.op, args, step.shape, step.attr)
         if position in defined and args and uses(node):
-            node = Array("named", (node,), (), defined[position])
+            node = Array("named", (node,), (), (defined[position], "a definition of the model"))
         nodes.append(node)
     return [nodes[output] for output in program.outputs]
 

@@ -78,7 +78,7 @@ class PeriodicModel(Several):
             dict(zip(labels, map(Given.model, given, starts, ends))),
             parameters,
             definitions,
-            {},
+            [],
             _origin,
             'Give each season its own, as in model.at(s="s_winter", s_winter=0.5).',
         )

@@ -100,6 +100,15 @@ class Given:
         starts, ends = map(read_stages, _labels(matrix))
         self._note(starts, ends)
 
+    def as_square(self) -> list[Side]:
+        """Its sides, if it must lead to the stages that it starts from."""
+        what = self._words[0].replace("starts from", "has")
+        arcs = [name for x in (*self.starts, *self.ends) if x.some for name in x.names]
+        whole = [x for x in (*self.starts, *self.ends) if not x.some]
+        if len({x.names for x in whole}) == 1:
+            whole = [whole[0]._replace(what=what)]
+        return [*whole, *[Side(what, tuple(arcs), some=True)] * bool(arcs)] or self.starts
+
     def model(self, starts: Stages, ends: Stages) -> Any:
         """A model that has all of these stages. Its matrices are 0 outside their block."""
         if isinstance(self.given, BaseModel):
@@ -171,13 +180,14 @@ def pooled(
     models: Mapping[str, Any],
     parameters: Any,
     definitions: Any,
-    formulas: Mapping[str, Formula],
+    formulas: Sequence[tuple[str, Formula]],
     origin: str,
     remedy: str,
 ) -> tuple[list[Any], Parameters]:
     """The ``models``, which go by their places, and one set of parameters for them all.
 
-    ``parameters`` and ``definitions`` overrule theirs. ``formulas`` may use further names.
+    ``parameters`` and ``definitions`` overrule theirs. ``formulas``, each after its place, may
+    use further names.
     """
     told = Parameters.read(parameters, definitions, {}, origin)
     said = {*told.definitions, *(k for k, x in told.values.items() if x is not None)}
@@ -196,12 +206,12 @@ def pooled(
                 (defined if name in own.definitions else values)[name], owners[name] = x, place
         places = {name: f"{place}, {where}" for name, where in own.places.items()} | places
         estimates, symbols = {**own.estimates, **estimates}, {**own.symbols, **symbols}
-    places = {name: where for where, x in formulas.items() for name in x.names} | places
+    places = {name: where for where, x in formulas for name in x.names} | places
     defined = {k: x for k, x in defined.items() if k not in said} | dict(told.definitions)
     values |= {k: x for k, x in told.values.items() if k in said or k not in values}
     # A name that has no value and is not listed is then checked for a slip.
     listed = {k: x for k, x in values.items() if k not in defined and (x or k in told.values)}
-    result = Parameters.read(listed, defined, places, origin, formulas.values())
+    result = Parameters.read(listed, defined, places, origin, (x for _, x in formulas))
     estimates = {k: x for k, x in {**estimates, **told.estimates}.items() if k in result.values}
     symbols = {**result.symbols, **symbols, **told.symbols}
     result = replace(result, estimates=estimates, symbols=symbols)

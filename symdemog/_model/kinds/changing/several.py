@@ -77,7 +77,7 @@ class Several(ComputedModel):
                 )
             own = replace(named, origin=named.place(f"{self._word} {name!r}"))
             with held_warnings():
-                model = member.model._with(_offset(own, member.offsets))
+                model = member.model._with(_offset(own, member.offsets).within_bounds())
             members[name] = member._replace(model=model)
         super()._settle(**fields | {"_members": members})
 

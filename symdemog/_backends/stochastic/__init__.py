@@ -1,0 +1,1 @@
+"""Products of random matrices, in floats. Each result comes with its own error."""

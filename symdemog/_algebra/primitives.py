@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array, Shape, as_array, place, take, zeros
+from symdemog._errors import NoAnswerError
 from symdemog._formula.functions import ELEMENTARY, FUNCTIONS
 
 
@@ -106,6 +107,14 @@ class Unrolled(Primitive):
 def flat_rule(node: Array, g: Array, index: int) -> Array:
     """The rule of a primitive that is constant in pieces, such as a count or a choice."""
     return zeros(node.args[index].shape)
+
+
+def values_only(node: Array, g: Array, index: int) -> Array:
+    """The rule of a primitive that has no derivative."""
+    raise NoAnswerError(
+        f"This has values only: {node.attr.name} has no derivatives here. For its change with a "
+        "parameter, use grid."
+    )
 
 
 class Sampled(NamedTuple):

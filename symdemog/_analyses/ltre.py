@@ -21,7 +21,15 @@ from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._backends.numeric.engine import estimates
 from symdemog._backends.numeric.sampled import estimators_in
-from symdemog._errors import InputError, NoAnswerError, held_warnings, located, unknown, warn, warns_once
+from symdemog._errors import (
+    InputError,
+    NoAnswerError,
+    held_warnings,
+    located,
+    unknown,
+    warn,
+    warns_once,
+)
 from symdemog._files.draws import read_draws
 from symdemog._formula.parameters import Parameters
 from symdemog._model.base import BaseModel

@@ -11,9 +11,8 @@ import numpy as np
 
 from symdemog._algebra.array import Array, ones, stack
 from symdemog._algebra.derivatives import Pullback
-from symdemog._algebra.primitives import Estimator, exp, labelled, require
+from symdemog._algebra.primitives import Estimator, exp, labelled, require, values_only
 from symdemog._algebra.program import in_order
-from symdemog._algebra.rules import ValuesOnlyError
 from symdemog._arguments import whole_number
 from symdemog._backends.stochastic import growth, long_run, pairs, plain
 from symdemog._backends.stochastic import paths as by_paths
@@ -31,20 +30,13 @@ from symdemog._model.view import View
 _MOST_PROJECTED = 10**6
 
 
-def _values_only(node: Array, g: Array, index: int) -> Array:
-    raise ValuesOnlyError(
-        f"This has values only: {node.attr.name} has no derivatives here. For its change with a "
-        "parameter, use grid."
-    )
-
-
 def _slopes(node: Array, g: Array, index: int) -> Array:
     """Those in the chances take as long again, so they are found only if the chances can move."""
     matrices, chain = node.args
     moves = any(x.op == "probe" for x in in_order([chain], lambda x: x.args))
     options = (*node.attr.options, ("of_chances", moves))
     name = "a sensitivity of log λs"
-    estimator = Estimator(name, long_run.slopes, _values_only, plain.slopes, pairs.GOAL, options)
+    estimator = Estimator(name, long_run.slopes, values_only, plain.slopes, pairs.GOAL, options)
     both = estimator(matrices, chain, shape=(matrices.size + chain.size,))
     own = both[matrices.size :] if index else both[: matrices.size]
     return g * own.reshape(*node.args[index].shape)
@@ -187,7 +179,7 @@ def log_growth_variance(model: View, *, seed: int = 0, effort: float = 1) -> Arr
     estimator = Estimator(
         name,
         long_run.log_variance,
-        _values_only,
+        values_only,
         plain.log_variance,
         pairs.GOAL,
         _options(seed, effort),
@@ -253,7 +245,7 @@ def quasi_extinction_probability(
     estimator = Estimator(
         "the chance of quasi-extinction",
         by_paths.quasi_extinction,
-        _values_only,
+        values_only,
         plain.quasi_extinction,
         0,
         (*options, ("seed", whole_number(seed, "seed"))),
@@ -293,7 +285,7 @@ def stochastic_projection(
     estimator = Estimator(
         "a random projection",
         by_paths.projection,
-        _values_only,
+        values_only,
         plain.projection,
         0,
         (*options, ("quantiles", levels), ("seed", whole_number(seed, "seed"))),

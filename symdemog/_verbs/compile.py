@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.eigenvalues import has_spectrum
-from symdemog._algebra.primitives import axes_of
+from symdemog._algebra.primitives import axes_of, values_only
 from symdemog._algebra.program import schedule
 from symdemog._arguments import whole_number
 from symdemog._backends.compiled.batch import Batch
 from symdemog._backends.compiled.native import cores, require_numba
+from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._errors import InputError, listing, unknown
 from symdemog._formula.values import check_name
 from symdemog._model.protocol import parameters_of
@@ -88,7 +89,8 @@ class CompiledFunction:
                 "wrt: a compiled function gives sensitivities to parameters. For the entries, "
                 f"compile lambda m: sd.sensitivity(quantity, m, wrt={wrt!r}) with wrt=[]."
             )
-        if wrt is None and has_spectrum(value):
+        rules = [x.rule for x in estimators_in(schedule([value]))]
+        if wrt is None and (has_spectrum(value) or values_only in rules):
             names = []
         outputs = [value, *([derivative(quantity, view, names)] if names else [])]
         program = schedule(outputs)

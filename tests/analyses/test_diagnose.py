@@ -66,6 +66,7 @@ def test_the_manual_lists_every_kind():
     page = (Path(__file__).parents[2] / "docs" / "diagnosis.md").read_text(encoding="utf-8")
     kinds = {kind for _, expected in CASES for kind in expected}
     kinds |= {"damaged", "not_examined", "fission"}
+    kinds |= {"dies_out", "slow_mixing", "unused_environment"}  # in tests/environments
     assert set(re.findall(r"^\| `(\w+)`", page, re.MULTILINE)) == kinds
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symdemog._algebra.evaluator import Evaluator
-from symdemog._algebra.primitives import Root
+from symdemog._algebra.primitives import Estimator, Root
 from symdemog._algebra.program import Step
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import group_inverse
@@ -152,6 +152,8 @@ class NumberEvaluator(Evaluator):
         return result
 
     def primitive(self, step: Step, *args: Any) -> Any:
+        if isinstance(step.attr, Estimator):  # ``sampled`` runs those
+            raise NoAnswerError(f"This needs exact values, and {step.attr.name} has an error.")
         return step.attr.value(self.field, *map(self.inexact, args))
 
     def matmul(self, step: Step, a: np.ndarray, b: np.ndarray) -> Any:

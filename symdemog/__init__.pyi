@@ -1,9 +1,9 @@
 # The public interface. Every name here is a promise to users.
 from . import extend as extend
-from ._analyses.bifurcations import bifurcations as bifurcations
-from ._analyses.bifurcations import derive_bifurcation as derive_bifurcation
 from ._analyses.accuracy import StochasticAccuracy as StochasticAccuracy
 from ._analyses.accuracy import stochastic_accuracy as stochastic_accuracy
+from ._analyses.bifurcations import bifurcations as bifurcations
+from ._analyses.bifurcations import derive_bifurcation as derive_bifurcation
 from ._analyses.comparison import Comparison as Comparison
 from ._analyses.comparison import compare_models as compare_models
 from ._analyses.delta import DeltaResult as DeltaResult
@@ -181,8 +181,8 @@ from ._model.builders.vital_rates import parameterise as parameterise
 from ._model.kinds.age_stage.model import AgeStageModel as AgeStageModel
 from ._model.kinds.census import CensusModel as CensusModel
 from ._model.kinds.changing.periodic import PeriodicModel as PeriodicModel
-from ._model.kinds.kernel.model import KernelModel as KernelModel
 from ._model.kinds.changing.stochastic import StochasticModel as StochasticModel
+from ._model.kinds.kernel.model import KernelModel as KernelModel
 from ._model.kinds.life_table import LifeTable as LifeTable
 from ._model.kinds.matrix import Model as Model
 from ._model.kinds.nonlinear.model import NonlinearModel as NonlinearModel

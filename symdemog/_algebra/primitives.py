@@ -137,7 +137,7 @@ class Sampled(NamedTuple):
         return cls(np.asarray(value, dtype=float), np.array([error], dtype=float), method)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Estimator(Primitive):
     """A primitive that is found in floats, and only to within an error.
 

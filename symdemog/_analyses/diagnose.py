@@ -16,8 +16,8 @@ import numpy as np
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._analyses.diagnose_by_age import AgeExaminer
-from symdemog._analyses.diagnose_density import DensityExaminer
 from symdemog._analyses.diagnose_changing import YearsExaminer, excess_survival
+from symdemog._analyses.diagnose_density import DensityExaminer
 from symdemog._analyses.findings import NEARLY, Examiner
 from symdemog._analyses.kernel_accuracy import accuracy_findings, accuracy_in_words, kernel_accuracy
 from symdemog._backends.numeric.dominant import Dominant
@@ -29,11 +29,11 @@ from symdemog._formula.tree import reached
 from symdemog._model.base import PARTS
 from symdemog._model.entries import arc, quoted_arcs
 from symdemog._model.kinds.age_stage.model import AgeStageModel
+from symdemog._model.kinds.changing.periodic import PeriodicModel
+from symdemog._model.kinds.changing.stochastic import StochasticModel
 from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.kinds.kernel.view import kernel_of
 from symdemog._model.kinds.nonlinear.model import NonlinearModel
-from symdemog._model.kinds.changing.periodic import PeriodicModel
-from symdemog._model.kinds.changing.stochastic import StochasticModel
 from symdemog._model.protocol import (
     Finding,
     findings_of,

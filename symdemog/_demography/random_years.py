@@ -30,13 +30,17 @@ from symdemog._model.view import View
 _MOST_PROJECTED = 10**6
 
 
+def _estimator(name: str, value: Any, rule: Any, check: Any, goal: float, options: Any) -> Any:
+    return Estimator(name, value, rule, check=check, goal=goal, options=options)
+
+
 def _slopes(node: Array, g: Array, index: int) -> Array:
     """Those in the chances take as long again, so they are found only if the chances can move."""
     matrices, chain = node.args
     moves = any(x.op == "probe" for x in in_order([chain], lambda x: x.args))
     options = (*node.attr.options, ("of_chances", moves))
     name = "a sensitivity of log λs"
-    estimator = Estimator(name, long_run.slopes, values_only, plain.slopes, pairs.GOAL, options)
+    estimator = _estimator(name, long_run.slopes, values_only, plain.slopes, pairs.GOAL, options)
     both = estimator(matrices, chain, shape=(matrices.size + chain.size,))
     own = both[matrices.size :] if index else both[: matrices.size]
     return g * own.reshape(*node.args[index].shape)
@@ -50,7 +54,7 @@ def _options(seed: Any, effort: Any) -> tuple[tuple[str, Any], ...]:
 
 def _log_rate(matrices: Array, chain: Array, seed: Any, effort: Any) -> Array:
     options = _options(seed, effort)
-    estimator = Estimator(
+    estimator = _estimator(
         "log λs", long_run.log_rate, _slopes, plain.log_rate, growth.GOAL, options
     )
     return estimator(matrices, chain, shape=())
@@ -176,7 +180,7 @@ def log_growth_variance(model: View, *, seed: int = 0, effort: float = 1) -> Arr
     0.00417556
     """
     years, name = stochastic(model, "In a constant environment it is 0."), "the variance of growth"
-    estimator = Estimator(
+    estimator = _estimator(
         name,
         long_run.log_variance,
         values_only,
@@ -242,7 +246,7 @@ def quasi_extinction_probability(
         least = read_amount(years, threshold)
     least = require(least, least, "No total is below a threshold of 0. Give one above 0.")
     options = ("steps", steps), ("paths", whole_number(paths, "paths", 100))
-    estimator = Estimator(
+    estimator = _estimator(
         "the chance of quasi-extinction",
         by_paths.quasi_extinction,
         values_only,
@@ -282,7 +286,7 @@ def stochastic_projection(
         raise InputError(f"quantiles lie between 0 and 1, as in [0.05, 0.95], not {quantiles!r}.")
     levels = tuple(dict.fromkeys(map(float, levels)))
     options = ("steps", steps), ("paths", whole_number(paths, "paths", 100, _MOST_PROJECTED))
-    estimator = Estimator(
+    estimator = _estimator(
         "a random projection",
         by_paths.projection,
         values_only,

@@ -52,9 +52,9 @@ def _(model: PeriodicModel) -> Plan:
     return plan if isinstance(plan, SurvivalPlan) else SeasonsPlan(model)
 
 
-@outline.sections_of.register
+@outline._sections.register
 def _(plan: SeasonsPlan, results: outline.Results) -> outline.Parts:
-    growth, *rest = outline.sections_of.dispatch(object)(plan, results)
+    growth, *rest = outline._sections.dispatch(object)(plan, results)
     first = plan.model.seasons[0]
     yield growth[0], [*growth[1], f"A time step is a whole cycle, from just before {first}."]
     yield "Stable stages just before each season", [results["stable_stage_by_season"]]
@@ -146,7 +146,7 @@ class MomentsPlan(YearsPlan):
 plan_for.register(StochasticModel, lambda x: (YearsPlan if x.environments else MomentsPlan)(x))
 
 
-@outline.sections_of.register
+@outline._sections.register
 def _(plan: YearsPlan, results: outline.Results) -> outline.Parts:
     model, mean = plan.model, random_years.mean_model(plan.model)
 
@@ -178,7 +178,7 @@ def _(plan: YearsPlan, results: outline.Results) -> outline.Parts:
         yield "Environments", [results["environments"], *chain * bool(is_chain)]
     if model.parameters:
         yield from outline.by_parameter(plan, results, doubts("sensitivity"))
-        form = outline.equations(results["small_noise_form"], "log λs")
+        form = outline._equations(results["small_noise_form"], "log λs")
         yield "The small-noise approximation, with λ of the mean matrix", [form]
     for to, words in _ELASTICITIES.items() if model.environments else ():
         key = f"elasticity_to_{to}"

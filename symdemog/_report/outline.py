@@ -60,7 +60,7 @@ def outline(plan: Plan, results: Results) -> list[Section]:
             Section(key.capitalize(), [results[key]], _is_alarm(results[key]))
             for key in ("validation", "diagnosis")
         ]
-        body = [Section(*part) for part in sections_of(plan, results)]
+        body = [Section(*part) for part in _sections(plan, results)]
         sections = sorted(body + checks[::-1], key=lambda section: not section.is_alarm)
     if recipe := origin_of(plan.model):
         # A computed model bears the name of the original, but its results differ.
@@ -86,16 +86,16 @@ def _headline(plan: Plan, results: Results) -> Iterator[Section]:
 
 
 @singledispatch
-def sections_of(plan: Plan, results: Results) -> Parts:
+def _sections(plan: Plan, results: Results) -> Parts:
     model, size = plan.model, len(plan.model.stages)
     yield "Growth", _values(GROWTH | GENERATIONS, results)
     yield from _sensitivities(plan, results)
     if model.parameters:
-        forms = equations(results["sensitivity_forms"], "dλ", _signs(results))
+        forms = _equations(results["sensitivity_forms"], "dλ", _signs(results))
         yield "Sensitivities of λ, as closed forms", [forms]
-        yield "Net reproductive rate", [equations(results["net_reproductive_rate_form"], "R0")]
-    yield "Euler-Lotka equation", [equations(results["euler_lotka"], "1")]
-    polynomial = equations(results["characteristic_polynomial"], "P(λ)")
+        yield "Net reproductive rate", [_equations(results["net_reproductive_rate_form"], "R0")]
+    yield "Euler-Lotka equation", [_equations(results["euler_lotka"], "1")]
+    polynomial = _equations(results["characteristic_polynomial"], "P(λ)")
     yield "Characteristic polynomial, det(λI - A)", [polynomial]
     yield "Life cycle", [Graph(model)]
     yield _matrix(model, results, "projection")
@@ -114,7 +114,7 @@ def sections_of(plan: Plan, results: Results) -> Parts:
     yield "Loops and their elasticities", _loops(model, results["loop_elasticities"])
 
 
-@sections_of.register
+@_sections.register
 def _(plan: SurvivalPlan, results: Results) -> Parts:
     model = plan.model
     start = model.stages[0]
@@ -125,7 +125,7 @@ def _(plan: SurvivalPlan, results: Results) -> Parts:
     yield _matrix(model, results, "survival")
 
 
-@sections_of.register
+@_sections.register
 def _(plan: AgePlan, results: Results) -> Parts:
     model = plan.model
     if "growth_rate" in results:
@@ -244,7 +244,7 @@ def _uncertainty(model: Any, found: Any) -> list[Any]:
     ]
 
 
-def equations(result: Any, *more: Any) -> Any:
+def _equations(result: Any, *more: Any) -> Any:
     return Equations(result, *more) if isinstance(result, Form) else result
 
 

@@ -43,9 +43,9 @@ from symdemog._backends.numeric.numbers import (
     LongNumbers,
     Numbers,
 )
+from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._backends.numeric.stacked import obstacle
 from symdemog._errors import InputError, NoAnswerError, SymdemogError, warns_once
-from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._extras import MissingExtraError
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import exact

@@ -24,8 +24,8 @@ from symdemog._backends.numeric.numbers import (
     LongNumbers,
     Numbers,
 )
-from symdemog._backends.numeric.stacked import obstacle
 from symdemog._backends.numeric.sampled import Estimates, estimators_in, with_errors
+from symdemog._backends.numeric.stacked import obstacle
 from symdemog._errors import NoAnswerError, warn
 from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.parameters import Parameters

@@ -210,7 +210,8 @@ class View:
     def at(self, changes: Mapping[str, Any], *, fix: bool = False) -> Self:
         """As ``Model.at``, where a value may also be an ``Array``."""
         arrays = {k: as_array(v) for k, v in changes.items() if in_progress(v)}
-        plain = {key: 0 if key in arrays else value for key, value in changes.items()}
+        held = {key: self.parameters.numbers.get(key, 0) for key in arrays}
+        plain = {**changes, **held}
         parameters = self.parameters.at(plain, fix=fix and not arrays)
         bound = dict(self.bound)
         for key in changes:

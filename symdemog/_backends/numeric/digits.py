@@ -18,7 +18,7 @@ from symdemog._formula.functions import Library, chosen
 from symdemog._formula.tree import exact
 
 # FLINT has one precision for all threads.
-_FLINT = threading.Lock()
+FLINT = threading.RLock()
 
 
 @lru_cache(maxsize=32)
@@ -121,7 +121,7 @@ class Digits(Floats):
         ctx = self.ctx
         rationals = [Fraction(ctx.nstr(ctx.mpf(x), self.digits - 5)) for x in matrix.flat]
         entries = [flint.fmpq(x.numerator, x.denominator) for x in rationals]
-        with _FLINT, flint.ctx.workprec(ctx.prec):
+        with FLINT, flint.ctx.workprec(ctx.prec):
             roots = flint.fmpq_mat(*matrix.shape, entries).charpoly().complex_roots()
 
         def middle(ball: Any) -> Any:

@@ -8,7 +8,8 @@ from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import mpmath
@@ -18,16 +19,20 @@ from symdemog._algebra.array import as_array, stack
 from symdemog._algebra.derivatives import pushforward
 from symdemog._algebra.eigenvalues import has_spectrum
 from symdemog._algebra.program import Program, schedule
-from symdemog._backends.numeric.engine import in_digits, in_floats
+from symdemog._backends import arrays
+from symdemog._backends.balls import Balls, ball, is_known, middle, precision
+from symdemog._backends.numeric.digits import context
+from symdemog._backends.numeric.engine import in_digits, in_floats, is_small
 from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
 from symdemog._claims import typeset
+from symdemog._claims.confirmation import routes
 from symdemog._claims.inputs import Input, with_inputs
 from symdemog._claims.printed import Printed, printed_cells
 from symdemog._claims.reading import Claim
 from symdemog._claims.scene import Models, Scene, has_size, models_of
 from symdemog._claims.verdict import CellVerdict, Verdict
-from symdemog._errors import InputError, SymdemogError, located, unknown
+from symdemog._errors import InputError, NoAnswerError, SymdemogError, located, unknown
 from symdemog._language.labels import shown_axes
 
 Changes = Mapping[str, Fraction]
@@ -35,6 +40,8 @@ Changes = Mapping[str, Fraction]
 # Floats are right to about 11 digits. A closer call than this is made in high precision.
 _CLOSE = 1e-9
 _MOST_CORNERS = 50
+# Of the work that is allowed in many digits.
+_SHARE_FOR_BALLS = 0.002
 
 
 def judge_numbers(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verdict]:
@@ -101,6 +108,7 @@ class Numbers:
         if any(map(_is_close_call, values, (cell.printed for cell in self.cells))):
             digits = 45 + max(len(cell.printed.text) for cell in self.cells)
             values = self.picked(in_digits(self.program, parameters, digits, changes)[0])
+        values = values if changes else self._confirmed(values)
         agree = [_agrees(x, cell.printed) for x, cell in zip(values, self.cells)]
         allowances: Any = [None] * len(values)
         if self.scene.claim.rounded_inputs and not all(agree):
@@ -114,6 +122,19 @@ class Numbers:
             shown = _shown(x, printed)
             found.append(CellVerdict(cell.label, printed.text, value, verdict, allowance, shown))  # type: ignore[arg-type]
         return found
+
+    def _confirmed(self, values: list[Any]) -> list[Any]:
+        """Where terms cancel beyond all the digits that were tried, balls overrule them."""
+        programs = (x for x, _ in routes([self.array]) if is_small(x, _SHARE_FOR_BALLS))
+        digits = 400 + max(len(cell.printed.text) for cell in self.cells)
+        for program in islice(programs, 1):
+            with precision(digits), suppress(NoAnswerError):
+                found = arrays.each(ball, Balls(self.scene.parameters).run(program)[0])
+                sure = self.picked(
+                    np.asarray(arrays.each(partial(_if_sharp, context(digits)), found))
+                )
+                return [y if abs(x - y) > _CLOSE * abs(y) else x for x, y in zip(values, sure)]
+        return values
 
     def allowances(self, changes: Changes) -> tuple[np.ndarray, np.ndarray]:
         """The most that the inputs' rounding moves each cell to first order, and the slopes."""
@@ -149,20 +170,28 @@ class Numbers:
     @cached_property
     def _slopes(self) -> Program | None:
         directions = [[(k, as_array(1))] for k in range(len(self.probes))]
-        if has_spectrum(self.array):
+        try:
+            rows = pushforward(self.array.reshape(self.array.size), self.probes, directions)
+        except NoAnswerError:
             return None
-        rows = pushforward(self.array.reshape(self.array.size), self.probes, directions)
+        if has_spectrum(stack(rows)):
+            return None
         return schedule([stack(rows)])
 
     def _difference(self, each: Input, changes: Changes) -> np.ndarray:
         """For the damping ratio and the other eigenvalues, which may have no sensitivity."""
         parameters = self.scene.parameters
-        middle = changes.get(each.name, parameters.numbers[each.name])
+        centre = changes.get(each.name, parameters.numbers[each.name])
         low, high = (
-            in_floats(self.program, parameters, {**changes, each.name: Fraction(middle) + step})[0]
+            in_floats(self.program, parameters, {**changes, each.name: Fraction(centre) + step})[0]
             for step in (-each.half, each.half)
         )
         return (high - low).reshape(-1) / float(2 * each.half)
+
+
+def _if_sharp(ctx: Any, x: Any) -> Any:
+    is_sharp = is_known(x) and (not hasattr(x, "rad") or x.rad() * 10**40 < abs(x))
+    return middle(x, ctx) if is_sharp else ctx.nan
 
 
 def _is_close_call(x: Any, printed: Printed) -> bool:

@@ -56,6 +56,7 @@ def _off(verdict: Verdict) -> tuple[list[CellVerdict], int]:
 
 def verdict_text(verdict: Verdict) -> str:
     lines = textwrap.wrap(_reason(verdict), 88)
+    lines += [f"read as: {text}" for text in verdict.reading]
     cells, more = _off(verdict)
     for cell in cells:
         allowance = f" ± {cell.allowance:.2g} from the inputs" if cell.allowance else ""
@@ -63,6 +64,8 @@ def verdict_text(verdict: Verdict) -> str:
     lines += [f"and {more} more"] * bool(more)
     for heading, text, _ in verdict._details:
         lines += f"{heading}: {text}".splitlines()
+    if verdict.slip:
+        lines += textwrap.wrap(f"Slip? {verdict.slip}", 88)
     if verdict.verdict == "proved":
         lines += textwrap.wrap(f"admissible: {'; '.join(verdict.conditions)}", 88)
     head = f"{verdict.verdict:<{len(_INDENT)}}{verdict.label}"
@@ -135,6 +138,8 @@ def _claim_blocks(claim: Claim, verdict: Verdict, shown: set[str]) -> Iterator[s
             yield _display(verdict._statement)
         if sides or model:
             yield f"{sides or 'These quantities'}{model}{f' at {_plain(at)}' if at else ''}:"
+    if verdict.reading:
+        yield f"Read as {'; '.join(map(_code, verdict.reading))}."
     yield f"**{verdict.verdict.capitalize()}.** {_plain(_reason(verdict))}"
 
 
@@ -152,6 +157,8 @@ def _evidence(verdict: Verdict) -> Iterator[str]:
         if latex:
             yield f"{heading.capitalize()}:"
             yield _display(latex)
+    if verdict.slip:
+        yield f"Slip? {_plain(verdict.slip)}"
 
 
 def _display(latex: str) -> str:

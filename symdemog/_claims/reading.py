@@ -23,18 +23,21 @@ from symdemog._files.loading import file_or_example
 from symdemog._files.model_file import model_from_table
 from symdemog._files.text import PathLike
 from symdemog._files.toml import read_toml
-from symdemog._formula.tree import Formula
+from symdemog._formula.tree import GROWTH_RATE, Formula
 from symdemog._formula.values import check_name
+from symdemog._language.from_print import Known
 from symdemog._language.grammar import (
     Definition,
     Inequality,
-    definition,
+    chain,
     expression,
+    heading,
     inequalities,
     mentioned,
 )
-from symdemog._model.base import BaseModel
+from symdemog._model.base import PARTS, BaseModel
 from symdemog._model.protocol import parameters_of
+from symdemog._vocabulary import vocabulary
 
 FORMAT = 1
 BUDGET = 20.0
@@ -48,14 +51,22 @@ _OWN = {
     "number": ("quantity", "printed", "rounded_inputs"),
     "formula": ("quantity", "formula", *_SYMBOLIC),
     "identity": ("left", "right", *_SYMBOLIC),
+    "inequality": ("holds", "holds", *_SYMBOLIC),
 }
 _KEYS = tuple(dict.fromkeys((*_COMMON, *(key for keys in _OWN.values() for key in keys))))
 _MOST_SIZE, _MOST_ORDER = 12, 6
+_IS_INEQUALITY = re.compile(r"[^`'\"]*[<>≤≥][^`'\"]*")
+_HAS_ROOT = re.compile(r"\broot\s*\(")
+_SHAPES = {"matrix": "matrix", "identity": "matrix", "vector": "vector", "ones": "vector"}
+_SHAPES |= dict.fromkeys(("integer", "size", "index"), "whole")
 
 
 @dataclass
 class Claim:
-    """``left`` is the quantity, and ``right`` or ``printed`` what the paper says of it."""
+    """The first of ``sides`` is the quantity, and the next or ``printed`` what the paper says.
+
+    ``signs`` stand between the sides. ``implicit`` is the part of ``at`` that holds a root.
+    """
 
     label: str
     section: str = ""
@@ -69,6 +80,9 @@ class Claim:
     symbols: Mapping[str, str] = field(default_factory=dict)
     definitions: Mapping[str, Definition] = field(default_factory=dict)
     sides: tuple[Formula, ...] = ()
+    signs: tuple[str, ...] = ("=",)
+    implicit: Mapping[str, Formula] = field(default_factory=dict)
+    is_one_text: bool = False
     printed: Any = None
     rounded_inputs: bool | tuple[str, ...] = False
     assume: tuple[Inequality, ...] = ()
@@ -77,10 +91,19 @@ class Claim:
     tested_sizes: tuple[int, ...] = (4, 5)
 
     @property
+    def trees(self) -> list[Formula]:
+        assumed = (side for pair in self.assume for side in pair[:2])
+        return [*self.sides, *assumed, *self.implicit.values()]
+
+    @property
     def used(self) -> dict[str, None]:
         """The names and functions that the sides and the assumptions lead to."""
-        trees = [*self.sides, *(side for pair in self.assume for side in pair)]
-        return mentioned(trees, self.definitions)
+        return mentioned(self.trees, self.definitions)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Where each side stands in the file."""
+        return ("holds",) * len(self.sides) if self.is_one_text else _OWN[str(self.kind)][:2]
 
 
 @dataclass
@@ -165,26 +188,21 @@ def _fill(claim: Claim, entry: Any, shared: Mapping[str, Any], paper: Paper) -> 
         raise unknown("verdict", given, VERDICTS)
     claim.budget = _budget(fields.get("budget", claim.budget))
     claim.kind = _kind(fields, own)
-    keys = ("left", "right") if claim.kind == "identity" else ("quantity", "formula")
-    for key in keys[: 1 if claim.kind == "number" else 2]:
-        with located(key):
-            claim.sides += (expression(fields[key]),)
-    with located("at"):
-        claim.at = {check_name(key): value for key, value in _table(fields, "at").items()}
-    _fill_names(claim, fields)
     claim.model = fields.get("model")
     if claim.model is None and "quantity" in fields and len(paper.models) == 1:
-        claim.model = None if claim.symbols else next(iter(paper.models))
+        claim.model = None if _table(fields, "symbols") else next(iter(paper.models))
     if claim.model is not None and claim.model not in list(paper.models):
         given, claim.model = claim.model, None
         raise unknown("model", given, paper.models)
+    known = _fill_names(claim, fields, paper)
+    _fill_sides(claim, fields, known)
     if claim.kind == "number":
         claim.printed, rounded = fields["printed"], fields.get("rounded_inputs", False)
         if not isinstance(rounded, bool | list | tuple):
             raise InputError("rounded_inputs is true, false, or a list of parameters and matrices.")
         claim.rounded_inputs = rounded if isinstance(rounded, bool) else tuple(map(str, rounded))
     else:
-        _fill_range(claim, fields)
+        _fill_range(claim, fields, known)
 
 
 def _kind(fields: Mapping[str, Any], own: Mapping[str, Any]) -> str:
@@ -192,32 +210,73 @@ def _kind(fields: Mapping[str, Any], own: Mapping[str, Any]) -> str:
     if len(kinds) != 1:
         raise InputError(
             "a claim has exactly one of: quantity and printed, quantity and formula, "
-            "left and right."
+            "left and right, holds."
         )
+    kind = f"an {kinds[0]}" if kinds[0][0] == "i" else f"a {kinds[0]}"
     for key in own:
         if key not in (*_COMMON, *_OWN[kinds[0]]) and own[key] is not False:
-            raise InputError(f"{key} has no meaning in a {kinds[0]} claim. Remove it.")
+            raise InputError(f"{key} has no meaning in {kind} claim. Remove it.")
     return kinds[0]
 
 
-def _fill_names(claim: Claim, fields: Mapping[str, Any]) -> None:
-    symbols, definitions = {}, {}
+def _fill_names(claim: Claim, fields: Mapping[str, Any], paper: Paper) -> Known:
+    """Also gives what kind of thing each name is, which the reader of LaTeX needs."""
+    symbols, heads = {}, {}
     for key, value in _table(fields, "symbols").items():
         with located(f"symbols, {key}"):
             symbols[check_name(key, "symbol")] = read_kind(value)
-    for key, value in _table(fields, "definitions").items():
+    for key in _table(fields, "definitions"):
         with located(f"definitions, {key}"):
-            name, body = definition(key, value)
-            definitions[name] = body
-            if name in symbols:
+            heads[key] = heading(key)
+            if heads[key][0] in symbols:
                 raise InputError("this is a symbol as well. Choose another name.")
-    claim.symbols, claim.definitions = symbols, definitions
+    known = dict.fromkeys([GROWTH_RATE, *_table(fields, "order")], "number")
+    if claim.model is not None:
+        words = (*PARTS, *vocabulary()) if "$" in str(fields) else ()
+        known |= dict.fromkeys(words, "any") | _names_in(paper.models[claim.model])
+    known |= {name: _SHAPES.get(kind.split()[-1], "number") for name, kind in symbols.items()}
+    known |= {name: "function" if arguments else "any" for name, arguments in heads.values()}
+    claim.symbols, claim.definitions = symbols, (definitions := {})
+    for key, (name, arguments) in heads.items():
+        with located(f"definitions, {key}"):
+            inner = {**known, **dict.fromkeys(arguments, "any")}
+            definitions[name] = Definition(arguments, expression(fields["definitions"][key], inner))
+    return known
 
 
-def _fill_range(claim: Claim, fields: Mapping[str, Any]) -> None:
+def _names_in(model: Any) -> dict[str, str]:
+    if not isinstance(model, BaseModel):
+        return {}
+    return dict.fromkeys(
+        [*parameters_of(model).values, *parameters_of(model).definitions], "number"
+    )
+
+
+def _fill_sides(claim: Claim, fields: Mapping[str, Any], known: Known) -> None:
+    with located("at"):
+        at = {check_name(key): value for key, value in _table(fields, "at").items()}
+        claim.implicit = {k: expression(x) for k, x in at.items() if _HAS_ROOT.search(str(x))}
+        claim.at = {name: value for name, value in at.items() if name not in claim.implicit}
+    if claim.kind == "inequality":
+        with located("holds"):
+            sides, signs = chain(fields["holds"], known)
+        claim.sides, claim.signs, claim.is_one_text = tuple(sides), tuple(signs), True
+        claim.kind = "identity" if set(signs) == {"="} else claim.kind
+        return
+    for key in claim.keys[: 1 if claim.kind == "number" else 2]:
+        with located(key):
+            if _IS_INEQUALITY.fullmatch(str(text := fields[key])):
+                raise InputError('an inequality is a claim of its own: holds = "a > b".')
+            claim.sides += (expression(text, known),)
+
+
+def _fill_range(claim: Claim, fields: Mapping[str, Any], known: Known) -> None:
     """Where a formula is said to hold."""
     with located("assume"):
-        claim.assume = tuple(x for text in _list(fields, "assume") for x in inequalities(text))
+        chains = (chain(text, known) for text in _list(fields, "assume"))
+        claim.assume = tuple(x for each in chains for x in inequalities(*each))
+    if "order" in fields and claim.kind == "inequality":
+        raise InputError("order has no meaning in an inequality. Compare a sensitivity with 0.")
     if "order" in fields:
         order = list(_table(fields, "order").items())
         if len(order) != 1:

@@ -7,6 +7,7 @@ a coefficient of either sign.
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,7 +21,7 @@ from symdemog._algebra.program import in_order, schedule
 from symdemog._backends.closed.calculus import Valuation
 from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.evaluator import ClosedEvaluator
-from symdemog._backends.closed.products import Product, negative
+from symdemog._backends.closed.products import Product, Products, negative
 from symdemog._backends.numeric.nominal import Nominal
 from symdemog._claims.scene import Point, Scene
 from symdemog._errors import InputError
@@ -28,6 +29,7 @@ from symdemog._forms.printing import Printer
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.functions import POSITIVE
 from symdemog._formula.names import quoted
+from symdemog._formula.parameters import Parameters
 from symdemog._model.protocol import parameters_of
 from symdemog._model.view import View
 
@@ -146,26 +148,15 @@ class Region:
                 texts.append(f"{listed} > {show.number(lower)}")
             else:
                 texts.append(f"{show.number(lower)} < {listed} < {show.number(upper)}")
-        below: dict[str, list[str]] = {}
-        for x in (x for x, of_model in self.constraints.items() if of_model):
-            factor = products.factors[x.powers[0][0]]
-            if len(x.powers) > 1 or x.powers[0][1] != 1 or factor.kind != "sum":
-                texts.append(f"{show(x)} > 0")
-                continue
-            terms = [term if x.coefficient > 0 else negative(term) for term in factor.args]
-            smaller = " + ".join(show(negative(t)) for t in terms if t.coefficient < 0)
-            larger = " + ".join(show(t) for t in terms if t.coefficient > 0)
-            if smaller:
-                below.setdefault(larger or "0", []).append(smaller)
-            else:
-                texts.append(f"{larger} > 0")
-        return texts + [f"{', '.join(smaller)} < {larger}" for larger, smaller in below.items()]
+        own = [x for x, of_model in self.constraints.items() if of_model]
+        return texts + inequalities(products, own, self.scene.parameters)
 
     def points(self, style: str) -> Iterator[Point | None]:
         """A walk that redraws one value at a time; None while it is outside the region.
 
         "small" takes simple fractions, "general" ones with no pattern, "near" stays by the model's
-        values, "extreme" goes near the edges and "remote" nearer. The seed is fixed.
+        values, "extreme" goes near the edges and "remote" nearer. "even" repeats a few values,
+        to meet the cases of equality. The seed is fixed.
         """
         draws, numbers = random.Random(style), self.scene.parameters.numbers
         point = {name: Fraction(numbers.get(name, Fraction(1, 20))) for name in self.names}
@@ -188,13 +179,16 @@ class Region:
                 yield trial
 
     def _draw(self, name: str, style: str, draws: random.Random, attempt: int) -> Fraction:
-        (lower, upper), kind = self.ranges[name], self.scene.kinds.get(name)
-        own = self.scene.parameters.numbers.get(name)
-        if kind == "integer":
-            return Fraction(draws.randint(1, {"small": 4, "extreme": 40}.get(style, 12)))
+        (lower, upper), own = self.ranges[name], self.scene.parameters.numbers.get(name)
+        if name in self.scene.limits.whole:
+            most = {"small": 4, "even": 2, "extreme": 40}.get(style, 12)
+            least = 1 if name in self.scene.limits.counted else 0
+            return Fraction(draws.randint(least, most) + max(math.floor(lower or 0), 0))
         if own and (style == "near" or attempt >= _TRIES - 2):
             return Fraction(own) * Fraction(draws.randint(9500, 10500), 10007)
-        if style == "small":
+        if style == "even":
+            share, count = Fraction(1, 2), Fraction(draws.choice((1, 1, 1, 2, 0, 0.5, 0.5)))
+        elif style == "small":
             share = draws.choice(_SHARES[: 5 + attempt])
             count = draws.choice(_COUNTS) if own and not -1 <= own <= 1 else share
         elif style == "extreme":
@@ -218,6 +212,25 @@ class Region:
         except (ArithmeticError, ValueError, TypeError):
             return np.inf
         return sum(1 - max(x, -1e300) if x == x else np.inf for x in values if not x > _MARGIN)
+
+
+def inequalities(products: Products, positive: list[Product], parameters: Parameters) -> list[str]:
+    """That each is above 0, as it would be written."""
+    show, texts = Printer(Sheet(products, (), (), "", parameters)), []
+    below: dict[str, list[str]] = {}
+    for x in positive:
+        factor = products.factors[x.powers[0][0]]
+        if len(x.powers) > 1 or x.powers[0][1] != 1 or factor.kind != "sum":
+            texts.append(f"{show(x)} > 0")
+            continue
+        terms = [term if x.coefficient > 0 else negative(term) for term in factor.args]
+        smaller = " + ".join(show(negative(t)) for t in terms if t.coefficient < 0)
+        larger = " + ".join(show(t) for t in terms if t.coefficient > 0)
+        if smaller:
+            below.setdefault(larger or "0", []).append(smaller)
+        else:
+            texts.append(f"{larger} > 0")
+    return texts + [f"{', '.join(smaller)} < {larger}" for larger, smaller in below.items()]
 
 
 def joined(arrays: list[Array]) -> Array:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 from typing import Any, NamedTuple
 
 from symdemog._algebra.array import Array, as_array, broadcast, zeros
@@ -14,9 +15,12 @@ from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
 from symdemog._errors import InputError, located, unknown
 from symdemog._formula.tree import Formula, number
+from symdemog._formula.tree import name as named
 from symdemog._language.builder import POLYNOMIAL, VARIABLE, Builder
+from symdemog._language.grammar import constant, mentioned
 from symdemog._language.labels import matched, shape_text, shown_axes, typed_axes
 from symdemog._language.scope import Scope
+from symdemog._language.whole import Limits, OutOfRangeError
 from symdemog._model.base import BaseModel
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import parameters_of, rates_of, with_parameters
@@ -28,15 +32,23 @@ Models = Mapping[str, Any]
 
 # The name of an input that the model itself left as a bare number starts with this.
 LIFTED = "input "
+_MOST_CHOICES = 2000
 
 
 class Equation(NamedTuple):
-    """Two sides of one shape. In an expansion, they are the coefficients of one ``power``."""
+    """Two sides of one shape, with the ``relation`` "=", ">" or ">=" between them.
+
+    In an expansion, they are the coefficients of one ``power``. ``sides`` are their places in the
+    claim, and ``indices`` the values of its indices.
+    """
 
     left: Array
     right: Array
     axes: tuple[Any, ...]
     power: int | None = None
+    relation: str = "="
+    sides: tuple[int, int] = (0, 1)
+    indices: tuple[tuple[str, Fraction], ...] = ()
 
 
 def has_size(claim: Claim) -> bool:
@@ -64,6 +76,7 @@ class Scene(Scope):
     def __init__(self, claim: Claim, models: Models, size: int = 1) -> None:
         super().__init__(vocabulary(), caret="matrix_power")
         self.claim, self.definitions = claim, claim.definitions
+        self.new_builder: Callable[..., Builder] = Builder
         self.has_model = claim.model is not None
         self.models = _placed(claim, {name: models[name] for name in models_of(claim, models)})
         # The parameters that ``at`` sets to formulas, with the bounds that they had.
@@ -86,6 +99,8 @@ class Scene(Scope):
                 raise InputError(f"order: {small!r} is not a number in this claim.")
         self.symbols = {name: general(name, kind, size) for name, kind in self.kinds.items()}
         self.counters = {k: Fraction(size) for k, kind in self.kinds.items() if kind == "size"}
+        self.size, self.indices = size, [k for k, kind in self.kinds.items() if kind == "index"]
+        self.limits = Limits([name for name, kind in self.kinds.items() if kind == "integer"])
         free = [name for symbol in self.symbols.values() for name in symbol.free]
         self.free_symbols = set(free)
         defined = [name for name in claim.definitions if name in used]
@@ -115,7 +130,7 @@ class Scene(Scope):
             values = parameters_of(model).values
             fixed |= {name: x for name in claim.at if (x := values.get(name)) is not None}
         known = [name for model in self.models.values() for name in _names(model)]
-        for name in set(claim.at).difference(known):
+        for name in {*claim.at, *claim.implicit}.difference(known):
             hint = "Use a definition for a symbol." if name in free else ""
             raise InputError(f"at: {unknown('parameter', name, known)} {hint}".strip())
         if claim.order:
@@ -180,53 +195,126 @@ class Scene(Scope):
         names = self.free if label is None else parameters_of(self.models[label]).values
         return [name for name in names if not name.startswith(LIFTED)]
 
+    def above(self, name: str) -> Fraction | None:
+        lows = [Fraction(0)] if self.kinds.get(name) in ("positive", "probability") else []
+        bounds = (parameters_of(model).bounds(name)[0] for model in self.models.values())
+        lows += [Fraction(low) for low in bounds if math.isfinite(low)]
+        assumed = (constant(x.smaller, {}) for x in self.claim.assume if x.larger == named(name))
+        return max([*lows, *(low for low in assumed if low is not None)], default=None)
+
+    def is_sized(self, name: str) -> bool:
+        """Whether it is a symbol that would be another at another size."""
+        return self.kinds.get(name) in SIZED and not self.has_model
+
+    @property
+    def has_matrices(self) -> bool:
+        """Of any size."""
+        return any(self.is_sized(k) and x.entries.ndim == 2 for k, x in self.symbols.items())
+
+    def is_probability(self, name: str) -> bool:
+        bounds = [parameters_of(model).bounds(name) for model in self.models.values()]
+        return self.kinds.get(name) == "probability" or (0, 1) in map(tuple, bounds)
+
     def builder(self, view: View, point: Point | None = None) -> Builder:
-        """With a ``point``, whole-number symbols take their values, and sums go term by term."""
-        whole = {k: x for k, x in (point or {}).items() if self.kinds.get(k) == "integer"}
-        return Builder(self, view, self.counters | whole)
+        """With a ``point``, whole numbers take their values, and sums go term by term."""
+        known = (*self.limits.whole, *self.indices)
+        whole = {k: x for k, x in (point or {}).items() if k in known}
+        return self.new_builder(self, view, self.counters | whole).solving(self.claim.implicit)
+
+    def gaps(self, of_indices: bool) -> list[Formula]:
+        """What the claim assumes to be positive: of its indices and size alone, or all the rest."""
+        found, counted = [], {*self.indices, *self.counters}
+        for smaller, larger, strict in self.claim.assume:
+            gap = Formula("add", (larger, Formula("negate", (smaller,))))
+            names = set(mentioned([gap], self.definitions))
+            if not strict:
+                is_whole = all(
+                    x.kind in ("add", "multiply", "negate", "name")
+                    or (x.kind == "number" and x.value.denominator == 1)
+                    for x in gap.walk()
+                )
+                if not is_whole or names - counted - self.limits.counted:
+                    raise InputError(
+                        "assume: this is not a strict inequality. Write < or >, and use at for the "
+                        "case of equality; <= and >= are for whole numbers."
+                    )
+                gap = Formula("add", (gap, number(1)))
+            if (is_fixed := names <= counted) == of_indices:
+                found.append(gap)
+            if not is_fixed and names.intersection(self.indices):
+                raise InputError(
+                    "assume: an index can be compared only with the size, or an index."
+                )
+        return found
 
     def assumptions(self, view: View, point: Point | None = None) -> list[Array]:
-        """What the claim assumes to be positive."""
-        build = self.builder(view, point).array
-        gaps = (Formula("add", (b, Formula("negate", (a,)))) for a, b in self.claim.assume)
+        gaps = self.gaps(of_indices=False)
         with located("assume"):
-            return list(map(build, gaps))
+            return list(map(self.builder(view, point).array, gaps))
 
-    def equation(self, view: View, point: Point | None = None) -> Equation:
-        build, sides = self.builder(view, point).array, []
-        keys = ("left", "right") if self.claim.kind == "identity" else ("quantity", "formula")
-        for key, tree in zip(keys, self.claim.sides):
+    def equation(self, build: Callable[[Formula], Array], position: int) -> Equation:
+        """Between the side at that position and the next."""
+        claim, pair = self.claim, slice(position, position + 2)
+        trees, keys, sign, sides = claim.sides[pair], claim.keys[pair], claim.signs[position], []
+        for key, tree in zip(keys, trees):
             with located(key):
                 sides.append(build(tree))
         left, right = sides
         with located(keys[1]):
-            typed = typed_axes(self.claim.sides[1])
-            left = matched(left, right, typed) if typed else left
+            left = matched(left, right, typed) if (typed := typed_axes(trees[1])) else left
         with located(keys[0]):
-            right = matched(right, left, typed_axes(self.claim.sides[0]))
+            right = matched(right, left, typed_axes(trees[0]))
         if left.size == right.size == 1 and left.shape != right.shape:
             left, right = left.sum(), right.sum()
-        if self.claim.sides[1] == number(0):
+        if not right.shape and (trees[1] == number(0) or sign != "="):
             right = broadcast(right, left.shape)
+        if not left.shape and sign != "=":
+            left = broadcast(left, right.shape)
         if left.shape != right.shape:
+            words = ("one side", "the next") if claim.is_one_text else keys
             raise InputError(
-                f"{keys[0]} is {shape_text(left)}, and {keys[1]} is {shape_text(right)}. Give a "
+                f"{words[0]} is {shape_text(left)}, and {words[1]} is {shape_text(right)}. Give a "
                 'list, or pick one entry, as in x["adult"].'
             )
-        return Equation(left, right, shown_axes(left if left.op == "label" else right))
+        axes = shown_axes(left if left.op == "label" else right)
+        if sign[0] == "<":
+            return Equation(right, left, axes, None, ">" + sign[1:], (position + 1, position))
+        return Equation(left, right, axes, None, sign, (position, position + 1))
+
+    def relations(self, view: View, point: Point | None = None) -> list[Equation]:
+        """One for each sign of the claim, at each choice of indices at which it has a meaning."""
+        found: list[Equation] = []
+        error = InputError("assume: no size that is tried meets it. Give sizes.")
+        if self.size ** len(self.indices) > _MOST_CHOICES:
+            raise InputError(f"the indices have more than {_MOST_CHOICES:,} combinations.")
+        gaps = self.gaps(of_indices=True)
+        for values in product(map(Fraction, range(1, self.size + 1)), repeat=len(self.indices)):
+            chosen = dict(zip(self.indices, values))
+            if not all((constant(gap, self.counters | chosen) or 0) > 0 for gap in gaps):
+                continue
+            build = self.builder(view, {**(point or {}), **chosen}).array
+            try:
+                own = [self.equation(build, k) for k in range(len(self.claim.signs))]
+                found += [x._replace(indices=tuple(chosen.items())) for x in own]
+            except OutOfRangeError as caught:
+                error = caught
+        if not found:
+            raise OutOfRangeError(str(error))
+        return found
 
     def equations(self, view: View, point: Point | None = None) -> list[Equation]:
-        """One, or one for each power of an expansion."""
+        """The relations; or in an expansion, one of each for each power."""
         if self.claim.order is None:
-            return [self.equation(view, point)]
+            return self.relations(view, point)
         probed, probes = view.probing([self.claim.order[0]])
-        *sides, axes, _ = self.equation(probed, point)
         found = []
-        for k in range(self.claim.order[1] + 1):
-            if k:
-                sides = [pushforward(x, probes, [[(0, as_array(1))]])[0] for x in sides]
-            left, right = (x / math.factorial(k) if k > 1 else x for x in sides)
-            found.append(Equation(left, right, axes, k))
+        for whole in self.relations(probed, point):
+            sides = [whole.left, whole.right]
+            for k in range(self.claim.order[1] + 1):
+                if k:
+                    sides = [pushforward(x, probes, [[(0, as_array(1))]])[0] for x in sides]
+                left, right = (x / math.factorial(k) if k > 1 else x for x in sides)
+                found.append(whole._replace(left=left, right=right, power=k))
         return found
 
 

@@ -18,6 +18,7 @@ SCALARS = {
 }
 SIZED = {
     "size": "the number of rows",
+    "index": "any position from 1 to the size",
     "identity": "the identity matrix",
     "ones": "a vector of ones",
     "matrix": "any square matrix",
@@ -53,8 +54,8 @@ def general(symbol: str, kind: str, size: int) -> General:
         x = name(symbol)
         limits = {"real": [], "probability": [x, _rest(1, [x])]}.get(kind, [x])
         return General(_array([x]).reshape(()), [symbol], limits)
-    if kind in ("size", "identity", "ones"):
-        values = {"size": np.array(size), "identity": np.eye(size), "ones": np.ones(size)}[kind]
+    if kind in ("size", "index", "identity", "ones"):
+        values = {"identity": np.eye(size), "ones": np.ones(size)}.get(kind, np.array(size))
         return General(_array([number(int(x)) for x in values.flat]).reshape(values.shape), [], [])
     constraint, _, shape = kind.rpartition(" ")
     total = {"stochastic": 1, "zero-sum": 0}.get(constraint)

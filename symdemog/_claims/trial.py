@@ -1,10 +1,12 @@
-"""Both sides of a claim at admissible points, in many digits: the search for a counterexample."""
+"""The search for a counterexample: both sides at admissible points, in many digits.
+
+Digits can mislead where terms cancel, so a point counts only once balls have confirmed it.
+"""
 
 from __future__ import annotations
 
 import random
 from collections.abc import Mapping
-from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
 from typing import Any, NamedTuple
@@ -12,18 +14,30 @@ from typing import Any, NamedTuple
 import mpmath
 import numpy as np
 
-from symdemog._algebra.program import Program, schedule
-from symdemog._backends.numeric.digits import Digits
+from symdemog._algebra.array import Array, take, zeros
+from symdemog._algebra.program import Program, in_order, schedule
 from symdemog._backends.numeric.engine import in_digits
-from symdemog._backends.numeric.evaluator import NumberEvaluator
+from symdemog._claims.confirmation import Sides, compared, enclosures
+from symdemog._claims.proof import Given, Proof, prove
 from symdemog._claims.region import Region, joined
 from symdemog._claims.scene import Equation, Point, Scene
 from symdemog._errors import MissingValueError, SymdemogError
+from symdemog._language.special import SIGN
+from symdemog._language.whole import UnclosedError, as_graph
 
 DIGITS = 40
-_STYLES = ("small", "near", "general", "extreme", "remote")
+_STYLES = ("small", "near", "general", "extreme", "remote", "even")
 _PATIENCE = 12
-_MOST_SIMPLIFIED = 20
+_PLAIN = ("add", "negate", "multiply", "divide")
+_MOST_SIMPLIFIED, _MOST_SUSPECTS = 20, 4
+
+
+class _Graph(NamedTuple):
+    """The ``program`` gives what is assumed, and then the sides of each equation."""
+
+    equations: list[Equation]
+    assumed: Array
+    program: Program
 
 
 class Counterexample(NamedTuple):
@@ -36,32 +50,43 @@ class Counterexample(NamedTuple):
     right: Any
 
 
-class _Watchful(Digits):
-    """Notes when an exponential is so far from 1 that it is taken for 0 or infinity."""
-
-    overflowed = False
-
-    def _exp(self, x: Any) -> Any:
-        result = super()._exp(x)
-        self.overflowed |= mpmath.isfinite(x) and not (result and mpmath.isfinite(result))
-        return result
-
-
 class Trial:
-    """``equations`` is None if the graph itself depends on the values, so that no proof can be."""
+    """``equations`` is None if the graph depends on the values, and ``unwritten`` says why."""
 
     def __init__(self, scene: Scene) -> None:
         self.scene, self.region = scene, Region(scene)
         self.agreed: list[Point] = []
         self.obstacle = "no admissible values were found"
         self._walks = {style: self.region.points(style) for style in _STYLES}
-        self._program: Program | None = None
         self.equations: list[Equation] | None = None
-        with suppress(MissingValueError):
+        self._asked: set[tuple[int, int]] = set()
+        self._graphs: dict[Any, _Graph] = {}
+        try:
             view = scene.view({})
-            self.equations, self.assumed = scene.equations(view), scene.assumptions(view)
-        if self.equations is not None and "integer" not in scene.kinds.values():
-            self._program = _program(self.equations, self.assumed)
+            self.assumed = scene.assumptions(view)
+            self.equations = scene.equations(view)
+        except MissingValueError:
+            self.unwritten = (
+                "the quantity's shape depends on the values. A table over age needs max_age"
+            )
+        except UnclosedError as error:
+            if not scene.limits.whole:
+                raise
+            self.unwritten = str(error)
+
+    def _graph(self, point: Point) -> _Graph:
+        """Whole numbers are put in, so that it does not share the closed forms of sums."""
+        scene = self.scene
+        key = tuple(point.get(name) for name in scene.limits.whole)
+        if self.equations is None:
+            view = scene.view(point)
+            return _graph(scene.equations(view, point), scene.assumptions(view, point))
+        if key not in self._graphs and key:
+            view = scene.view({})
+            self._graphs[key] = _graph(scene.equations(view, point), scene.assumptions(view, point))
+        elif key not in self._graphs:
+            self._graphs[key] = _graph(self.equations, self.assumed)
+        return self._graphs[key]
 
     def search(self, counts: Mapping[str, int], digits: int = DIGITS) -> Counterexample | None:
         """Try so many further points of each style."""
@@ -82,63 +107,88 @@ class Trial:
         return found
 
     def _tried(self, point: Point, digits: int) -> Counterexample | None:
-        if (sides := self._values(point, digits)) is None:
+        if (found := self._values(point, digits)) is None:
             return None
-        suspects, compared = [], False
+        graph, sides = found
+        suspects, is_finite = [], False
         for k, (left, right) in enumerate(sides):
             for position, (a, b) in enumerate(zip(left.flat, right.flat)):
-                compared |= mpmath.isfinite(a) and mpmath.isfinite(b)
-                if _differ(a, b, digits):
+                is_finite |= mpmath.isfinite(a) and mpmath.isfinite(b)
+                if _may_fail(a, b, graph.equations[k], digits):
                     suspects.append(Counterexample(point, k, position, a, b))
-        if compared and not suspects:
+        findings = []
+        for suspect in suspects[:_MOST_SUSPECTS]:
+            findings.append(fails := self._fails(graph, suspect, digits))
+            if fails or (fails is None and self._fails_everywhere(suspect)):
+                return suspect
+        if is_finite and findings.count(False) == len(suspects):
             self.agreed.append(point)
-        elif not suspects:
+        elif suspects:
+            self.obstacle = "they seem to differ, but interval arithmetic could not confirm it"
+        else:
             self.obstacle = "the two sides are not both finite at any point that was tried"
-        return suspects[0] if suspects and self._confirmed(suspects[0], digits) else None
+        return None
 
-    def _confirmed(self, suspect: Counterexample, digits: int) -> bool:
-        """A simple point can be a singular one, so the gap must persist next to it."""
-        draws, kinds = random.Random(0), self.scene.kinds
+    def _fails(self, graph: _Graph, suspect: Counterexample, digits: int) -> bool | None:
+        """None if it is not sure. An equation must fail beside the point too: a simple point can
+        be a singular one."""
+        equation, scene, draws = graph.equations[suspect.equation], self.scene, random.Random(0)
         beside = {
-            name: x if kinds.get(name) == "integer" else x * (1 + Fraction(draws.random()) / 10**20)
+            name: x * (1 + Fraction(draws.random()) / 10**20 * (name not in scene.limits.whole))
             for name, x in suspect.point.items()
         }
-        if (sides := self._values(beside, 2 * digits + 40, strict=True)) is None:
-            return False
-        pair = [side.flat[suspect.position] for side in sides[suspect.equation]]
-        scale = max(abs(x) for x in (*pair, suspect.left) if x == x)
-        steady = all(
-            (a != a and b != b) or abs(a - b) <= scale / 10**8 for a, b in zip(pair, suspect[3:])
-        )
-        return steady and _differ(pair[0], pair[1], digits)
+        is_smooth = all(step.attr is not SIGN for step in graph.program.steps)
+        is_defined = suspect.left == suspect.left and suspect.right == suspect.right
+        points = [suspect.point, beside][
+            : 1 + ((equation.relation == "=" and is_smooth) or not is_defined)
+        ]
+        sides = Sides(equation, suspect.position, graph.assumed, (suspect.left, suspect.right))
+        for point in points:
+            findings = (
+                compared(sides, x, digits)
+                for x in enclosures(sides, scene.parameters, point, digits)
+            )
+            if not (fails := next((x for x in findings if x is not None), None)):
+                return fails if point is suspect.point else None
+        return True
 
-    def _values(
-        self, point: Point, digits: int, strict: bool = False
-    ) -> list[tuple[np.ndarray, np.ndarray]] | None:
-        """None where an assumption fails, a side is refused or, if ``strict``, a step overflows."""
-        scene, program = self.scene, self._program
+    def _fails_everywhere(self, suspect: Counterexample) -> bool:
+        """Balls cannot show that a number is 0, as a divisor or the gap in a strict inequality may
+        be. Algebra can."""
+        if self.equations is None or (key := suspect[1:3]) in self._asked:
+            return False
+        self._asked.add(key)
+        equation = self.equations[suspect.equation]
+        gaps = [take(equation.left - equation.right, suspect.position)] * (equation.relation == ">")
+        if suspect.right != suspect.right and not equation.right.shape:
+            nodes = in_order([equation.right], lambda x: x.args * (x.op in _PLAIN and not x.attr))
+            gaps = [node.args[1] for node in nodes if node.op == "divide"]
+        proofs = (self.proof([Equation(x, zeros(()), ())], suspect.point) for x in gaps)
+        return any(proof.holds and not proof.conditions for proof in proofs)
+
+    def proof(self, equations: list[Equation], inside: Point) -> Proof:
+        limits = self.scene.limits
+        given = Given(list(limits.whole), list(map(as_graph, limits.gaps)))
+        return prove(equations, self.region.positive, self.assumed, inside, given)
+
+    def _values(self, point: Point, digits: int) -> tuple[_Graph, list[Any]] | None:
+        """None where an assumption fails, or a side is refused."""
+        scene = self.scene
         try:
-            if program is None:
-                view = scene.view(point)
-                program = _program(scene.equations(view, point), scene.assumptions(view, point))
-            if scene.claim.assume:
-                first = program.upto(program.outputs[0])
+            graph = self._graph(point)
+            if any(point.get(name, 1) % 1 for name in scene.limits.whole):
+                return None
+            if graph.assumed.size > 1:
+                first = graph.program.upto(graph.program.outputs[0])
                 if not all(x > 0 for x in in_digits(first, scene.parameters, 5, point)[0]):
                     return None
-            _, *sides = in_digits(program, scene.parameters, digits, point)
-            if strict:
-                with np.errstate(all="ignore"):
-                    NumberEvaluator(field := _Watchful(digits), scene.parameters, point).run(
-                        program
-                    )
-                if field.overflowed:
-                    return None
+            _, *sides = in_digits(graph.program, scene.parameters, digits, point)
         except MissingValueError:
             raise
         except SymdemogError as error:
             self.obstacle = str(error).rstrip(".")
             return None
-        return list(zip(sides[::2], sides[1::2]))
+        return graph, list(zip(sides[::2], sides[1::2]))
 
     def remainder_is_small(self) -> bool:
         """Whether the remainder shrinks as the next power does. This uses no derivatives."""
@@ -149,22 +199,33 @@ class Trial:
         view, scaled = scene.view(point), []
         for places in (15, 30):
             moved = view.at({name: view.named(name) + Fraction(1, 10**places)})
-            program, digits = schedule(scene.equation(moved, point)[:2]), places * (order + 1)
+            sides = [side for x in scene.relations(moved, point) for side in x[:2]]
+            program, digits = schedule(sides), places * (order + 1)
             try:
-                left, right = in_digits(program, scene.parameters, digits + 30, point)
+                values = in_digits(program, scene.parameters, digits + 30, point)
             except SymdemogError:
                 return False
-            pairs = [(a, b) for a, b in zip(left.flat, right.flat) if mpmath.isfinite(a)]
+            left, right = (np.concatenate([x.ravel() for x in values[k::2]]) for k in (0, 1))
+            pairs = [(a, b) for a, b in zip(left, right) if mpmath.isfinite(a)]
             scaled.append([abs(a - b) * 10**digits / (1 + abs(a)) for a, b in pairs])
         return all(fine <= 1.01 * coarse + 1e-10 for coarse, fine in zip(*scaled))
 
 
-def _program(equations: list[Equation], assumed: list[Any]) -> Program:
-    return schedule([joined(assumed), *(side for each in equations for side in each[:2])])
+def _graph(equations: list[Equation], assumed: list[Array]) -> _Graph:
+    positive = joined(assumed)
+    sides = (side for each in equations for side in each[:2])
+    return _Graph(equations, positive, schedule([positive, *sides]))
 
 
-def _differ(left: Any, right: Any, digits: int) -> bool:
+def _may_fail(left: Any, right: Any, equation: Equation, digits: int) -> bool:
     """A right side that has no real value, where the left has one, differs from it."""
     if not mpmath.isfinite(left) or mpmath.isinf(right):
         return False
-    return right != right or abs(left - right) * 10 ** (digits - 4) > max(abs(left), abs(right))
+    if right != right:
+        return equation.relation == "="
+    is_close = abs(left - right) * 10 ** (digits - 4) <= max(abs(left), abs(right))
+    if equation.relation == "=":
+        return not is_close
+    if left.imag or right.imag:
+        return False
+    return equation.relation == ">" if is_close else left.real < right.real

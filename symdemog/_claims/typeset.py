@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -19,18 +20,24 @@ from symdemog._model.base import PARTS
 from symdemog._vocabulary import vocabulary
 
 _TRANSPOSED = r"^{\mathsf{T}}"
-_OPERATORS = {"determinant": "det", "trace": "tr"}
+_OPERATORS = {"determinant": "det", "trace": "tr", "ln": "ln", "vec": "vec"}
+_OPERATORS |= {name: name for name in ("sinh", "cosh", "tanh", "min", "max", "sign")}
 _PER_LINE = 8
+_COMMA = ", "
+_SIGNS = {"<=": r"\leq", ">=": r"\geq"}
+_BIG = {"sum": r"\sum", "product": r"\prod", "integral": r"\int", "limit": r"\lim"}
 
 
 def statement(scene: Scene) -> dict[str, Any]:
     """A verdict's fields for the claim itself, and for the definitions that it uses."""
     claim, show = scene.claim, _Latex(scene)
-    line = " = ".join(map(show.side, claim.sides))
+    first, *rest = map(show.side, claim.sides)
+    line = first + "".join(f" {_SIGNS.get(sign, sign)} {x}" for sign, x in zip(claim.signs, rest))
     if claim.order:
         line += rf" + O({show.name(claim.order[0])}^{{{claim.order[1] + 1}}})"
-    if claim.at:
-        values = (f"{show.name(name)} = {_typed(value)}" for name, value in claim.at.items())
+    if claim.at or claim.implicit:
+        values = [f"{show.name(name)} = {_typed(value)}" for name, value in claim.at.items()]
+        values += [f"{show.name(name)} = {show(tree)}" for name, tree in claim.implicit.items()]
         line += r" \quad \text{at } " + r",\ ".join(values)
     used = claim.used
     notation = [
@@ -40,7 +47,37 @@ def statement(scene: Scene) -> dict[str, Any]:
         for name, (arguments, body) in claim.definitions.items()
         if name in used
     ]
-    return {"_statement": line, "_notation": tuple(notation)}
+    return {"_statement": line, "_notation": tuple(notation), "reading": tuple(_readings(scene))}
+
+
+def _readings(scene: Scene) -> Iterator[str]:
+    """Of each formula that was pasted as LaTeX."""
+
+    def read(tree: Formula) -> str:
+        return text(resolved(scene, tree))
+
+    def is_pasted(*trees: Formula) -> bool:
+        return any((x.text or "").startswith("$") for tree in trees for x in tree.walk())
+
+    claim, used = scene.claim, scene.claim.used
+    for name, (arguments, body) in claim.definitions.items():
+        if name in used and is_pasted(body):
+            yield f"{name}{f'({_COMMA.join(arguments)})' if arguments else ''} = {read(body)}"
+    if claim.is_one_text and is_pasted(*claim.sides):
+        first, *rest = map(read, claim.sides)
+        yield first + "".join(f" {sign} {x}" for sign, x in zip(claim.signs, rest))
+    else:
+        yield from map(read, filter(is_pasted, claim.sides))
+    for smaller, larger, strict in claim.assume:
+        if is_pasted(smaller, larger):
+            yield f"{read(smaller)} {'<' if strict else '<='} {read(larger)}"
+
+
+def resolved(scene: Scene, node: Formula) -> Formula:
+    """With the product that was meant by each pair of factors side by side."""
+    if node.kind == "beside":
+        node = scene.products.get(node, Formula("multiply", node.parts))
+    return replace(node, parts=tuple(resolved(scene, part) for part in node.parts))
 
 
 def assignments(values: Mapping[str, np.ndarray]) -> str:
@@ -64,6 +101,8 @@ class _Text(Walker):
                 return node.text, ATOM
             case "text":
                 return f'"{node.value}"', ATOM
+            case "beside":
+                return self.product(parts)
             case "matmul":
                 return f"{self(parts[0], POWER)} @ {self(parts[1], POWER)}", TERM
             case "pair":
@@ -103,6 +142,8 @@ class _Latex(Walker):
                 return self.name(node.value), ATOM
             case "text":
                 return escaped(node.value), ATOM
+            case "beside":
+                return self.piece(self.scene.products.get(node, Formula("multiply", parts)))
             case "matmul":
                 return self.matmul(*parts)
             case "index":
@@ -170,13 +211,14 @@ class _Latex(Walker):
             return self.show.power(self(parts[0], ATOM), exponent), POWER
         if name == "outer":
             return rf"{self(parts[0], PRODUCT)} \, {self(parts[1], ATOM)}{_TRANSPOSED}", PRODUCT
-        if name == "sum":
-            limits = ""
-            if len(parts) == 2:
-                first, last = map(self, parts[1].parts[0].parts)
-                limits = f"_{{{symbol(parts[1].value)}={first}}}^{{{last}}}"
-            nested = parts[0].kind == "call" and parts[0].value == "sum"
-            return rf"\sum{limits} {self(parts[0], SUM if nested else PRODUCT)}", TERM
+        if name in _BIG and parts:
+            return self.over_range(name, *parts), TERM
+        if name == "abs":
+            return self.show.function(name, self(parts[0])), ATOM
+        if name == "binomial":
+            return rf"\binom{{{self(parts[0])}}}{{{self(parts[1])}}}", ATOM
+        if name == "kron":
+            return r" \otimes ".join(self(part, PRODUCT) for part in parts), SUM
         if name == "sensitivity" and (derivative := self.derivative(*parts)):
             return derivative, POWER
         if len(parts) == 1 and parts[0].kind == "list":
@@ -186,10 +228,26 @@ class _Latex(Walker):
         head = self.name(name) if name in vocabulary() else _words(name)
         return head + inside * bool(parts), ATOM
 
+    def over_range(self, name: str, term: Formula, limits: Formula | None = None) -> str:
+        nested = term.kind == "call" and term.value in _BIG
+        body = self(term, SUM if nested else PRODUCT)
+        if limits is None:
+            return f"{_BIG[name]} {body}"
+        counter, (ends,) = symbol(limits.value), limits.parts
+        if name == "limit":
+            return rf"\lim_{{{counter} \to {self(ends)}}} {body}"
+        first, last = map(self, ends.parts)
+        if name == "integral":
+            return rf"\int_{{{first}}}^{{{last}}} {body} \, d{counter}"
+        return f"{_BIG[name]}_{{{counter}={first}}}^{{{last}}} {body}"
+
     def derivative(self, quantity: Formula, *rest: Formula) -> str | None:
         """A sensitivity to one parameter, of this model or of a named one."""
         *models, last = [part.value if part.kind == "name" else None for part in rest] or [None]
-        if last not in self.scene.parameters.values or set(models) - set(self.scene.others):
+        is_entry = bool(rest) and rest[-1].kind == "index"
+        if not (is_entry or last in self.scene.parameters.values) or set(models) - set(
+            self.scene.others
+        ):
             return None
         subject = self(quantity, PRODUCT) + "".join(f"({_words(str(x))})" for x in models)
         return rf"\frac{{\partial \, {subject}}}{{\partial {self(rest[-1])}}}"

@@ -50,6 +50,8 @@ class Verdict:
     correct_formula: str | None = None
     difference: str | None = None
     where: tuple[str, ...] = ()
+    slip: str | None = None
+    reading: tuple[str, ...] = ()
     _statement: str = field(default="", repr=False)
     _notation: tuple[str, ...] = field(default=(), repr=False)
     _details: tuple[Shown, ...] = field(default=(), repr=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
 
 from symdemog._claims.check import check_paper
@@ -38,7 +39,11 @@ def run(arguments: argparse.Namespace) -> int:
         if as_text or (out is not None and not arguments.json and not verdict.passed):
             print(verdict_text(verdict), flush=True)
 
-    verdicts = check_paper(read_paper(arguments.claims, arguments.budget), show)
+    paper = read_paper(arguments.claims, arguments.budget)
+    for reading in dict.fromkeys(getattr(model, "reading", "") for model in paper.models.values()):
+        if reading:
+            print(reading, file=sys.stderr)
+    verdicts = check_paper(paper, show)
     if out is not None:
         page = verdicts.markdown()
         write_text(out, with_dollars(page) if out.lower().endswith((".rmd", ".qmd")) else page)

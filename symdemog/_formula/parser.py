@@ -12,12 +12,12 @@ from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
 from symdemog._errors import InputError, closest
+from symdemog._formula.from_latex import between_dollars, formula_text
 from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.names import IDENTIFIER, INDEXED
+from symdemog._formula.signs import MOST_CHARACTERS, MOST_NESTING, plain_signs
 from symdemog._formula.tree import GROWTH_RATE, Formula, name, number
 
-MOST_CHARACTERS = 10_000
-MOST_NESTING = 40
 MOST_EXPONENT = 1_000
 
 _TOKEN = re.compile(
@@ -31,16 +31,6 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 
-_QUOTED = re.compile(r"""(`[^`\n]+`|"[^"]*"|'[^']*')""")
-_SIGNS = str.maketrans(
-    dict.fromkeys("×·⋅∙•∗✕＊", "*")
-    | dict.fromkeys("−–‐‑‒－", "-")
-    | dict.fromkeys("÷∕⁄／", "/")
-    | dict.fromkeys("\ufeff\u200b\u2060\xad", "")
-    | dict(zip("＋（）ˆ", "+()^"))
-    | {sign: f"({unicodedata.normalize('NFKC', sign).replace('⁄', '/')})" for sign in "½⅓⅔¼¾⅕⅛"}
-)
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 # Twins that look alike, and that Python itself merges in the names of keywords.
 _LETTERS = str.maketrans("µϕϵϑ", "μφεθ")
 
@@ -57,24 +47,8 @@ def parse(text: str) -> Formula:
     >>> parse("S_a * (1 - a_2)^2").names
     ('S_a', 'a_2')
     """
-    return Parser(text).whole()
-
-
-def plain_signs(text: str) -> str:
-    """``text`` with the signs of print, such as ``×``, ``−`` and ``²``, as they are typed.
-
-    >>> plain_signs("σ·(1 − γ)²")
-    'σ*(1 - γ)^2'
-    """
-    if text.isascii():
-        return text
-    pieces = _QUOTED.split(text)
-    for k in range(0, len(pieces), 2):
-        if match := re.search(r"(?<![\w.])[0-9]+[·⋅∙•][0-9]++(?![.^⁰¹²³⁴-⁹⁻])", pieces[k]):
-            raise InputError(f"{match[0]!r} may be a decimal or a product. Write '.' or '*'.")
-        piece = unicodedata.normalize("NFC", pieces[k]).translate(_SIGNS)
-        pieces[k] = re.sub("⁻?[⁰¹²³⁴-⁹]+", lambda m: "^" + m[0].translate(_RAISED), piece)
-    return "".join(pieces)
+    latex = between_dollars(text)
+    return Parser(text if latex is None else formula_text(latex)).whole()
 
 
 def canonical_name(text: str) -> str:

@@ -6,7 +6,7 @@ import copy
 import inspect
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import cache, partial, reduce
+from functools import reduce
 from operator import add, mul, truediv
 from typing import Any
 
@@ -17,8 +17,9 @@ from symdemog._algebra.primitives import FORMULA_FUNCTIONS, identity, labelled
 from symdemog._errors import InputError, UnknownNameError, closest, located, unknown, warn
 from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parser import MOST_EXPONENT
+from symdemog._formula.signs import unlowered
 from symdemog._formula.tree import GROWTH_RATE, Formula
-from symdemog._language import matrices, sums
+from symdemog._language import matrices, ranges, sums
 from symdemog._language.grammar import constant, expression, literal
 from symdemog._language.labels import (
     elementwise,
@@ -31,12 +32,15 @@ from symdemog._language.labels import (
 )
 from symdemog._language.matrices import MATRIX_FUNCTIONS, matrix_function
 from symdemog._language.scope import Scope
+from symdemog._language.special import NUMBER_FUNCTIONS, number_function
+from symdemog._language.whole import OutOfRangeError, UnclosedError, fixed, linear
 from symdemog._model.quantity import Quantity, quantity
 from symdemog._model.view import View
 
 # In a claim about the characteristic polynomial, lambda is its variable, under a name of its own.
 POLYNOMIAL, VARIABLE = "characteristic_polynomial", "λ"
 _BY_STAGE = ("start", "population", "mean_ages")
+_OF_ARRAYS = (*MATRIX_FUNCTIONS, *NUMBER_FUNCTIONS, "blocks")
 
 
 def text_quantity(text: str, scope: Scope) -> Quantity:
@@ -56,9 +60,21 @@ class Builder:
         self.scope, self.view, self.main, self.fixed = scope, view, view, counters
         self.counters = dict(counters)
         self.local: dict[str, Array] = {}
-        self.series: dict[str, tuple[Fraction, Array]] = {}
+        self.series: dict[str, tuple[Fraction | Array, Array]] = {}
         self.within: tuple[str, ...] = ()
         self.known: dict[Any, Array] = {}
+        self.implicit: Mapping[str, Formula] = {}
+
+    def solving(self, implicit: Mapping[str, Formula]) -> Builder:
+        """With each of some parameters at the value of its formula, such as a root."""
+        inner = copy.copy(self)
+        inner.implicit = {}
+        for name, tree in implicit.items():
+            if name not in dict(self.view.probes):
+                with located(f"at, {name}"):
+                    inner = inner.with_parameter(name, inner.array(tree))
+        inner.implicit = implicit
+        return inner
 
     def shown(self, node: Formula) -> Array:
         result = self.array(node)
@@ -89,8 +105,9 @@ class Builder:
                 labels = pd.Index([str(literal(x.parts[0], self.counters)) for x in node.parts])
                 return stacked([self.array(pair.parts[1]) for pair in node.parts], labels)
             case "index":
-                keys = [literal(key, self.counters) for key in node.parts[1:]]
-                return selected(self.array(node.parts[0]), keys)
+                return self.entry(*node.parts)
+            case "beside":
+                return self.beside(node)
             case "matmul":
                 return matmul(*map(self.array, node.parts))
             case "power":
@@ -109,6 +126,25 @@ class Builder:
                 return result
         return elementwise(FORMULA_FUNCTIONS[node.kind], self.array(node.parts[0]))
 
+    def entry(self, base: Formula, *keys: Formula) -> Array:
+        if base.kind == "name" and base.value in self.scope.sequences:
+            return self.named(self.entry_name(base, *keys))
+        return selected(self.array(base), [self.key(key) for key in keys])
+
+    def key(self, node: Formula) -> Any:
+        if set(node.names) & {*self.local, *self.scope.limits.whole} - set(self.counters):
+            raise UnclosedError(
+                'an entry cannot be chosen by a symbol. For each row in turn, make it an "index".'
+            )
+        return literal(node, self.counters)
+
+    def entry_name(self, base: Formula, *keys: Formula) -> str:
+        """``P[2]`` is the parameter ``P_2``."""
+        name = "_".join([base.value, *(str(self.key(key)) for key in keys)])
+        if name not in _parameters(self.main):
+            raise OutOfRangeError(f"there is no parameter {name} at this size.")
+        return name
+
     def power(self, spelling: str, base_node: Formula, exponent_node: Formula) -> Array:
         base = self.array(base_node)
         is_square = base.ndim == 2 and base.shape[0] == base.shape[1]
@@ -121,23 +157,37 @@ class Builder:
                 "entrywise_power(A, 2) to say so, or matrix_power(A, 2) for A @ A."
             )
         for counter in set(exponent_node.names) & set(self.series):
-            if entrywise and base.shape:
-                raise sums.not_summable(counter)
+            if entrywise and base.shape:  # of a square matrix, it is hardly what was meant
+                error = sums.not_summable(counter)
+                raise InputError(str(error)) if is_square else error
             first, series = self.series[counter]
-            times = constant(exponent_node, {**self.counters, counter: first})
-            result = matrices.times(matrices.power(base, int(times or 0)), series)
-            return with_axes(result, given_axes(base))
-        times = constant(exponent_node, self.counters)
-        if times is not None and abs(times) > MOST_EXPONENT:
+            start, following = (
+                self.scoped({counter: first + k}).array(exponent_node) for k in (0, 1)
+            )
+            if fixed(following - start) != 1:
+                raise sums.not_summable(counter)
+            leading = self.matrix_power(base, start) if base.shape else base**start
+            return with_axes(matrices.times(leading, series), given_axes(base))
+        exponent = self.value(exponent_node)
+        if isinstance(exponent, Fraction) and abs(exponent) > MOST_EXPONENT:
             raise InputError(f"an exponent is above the limit of {MOST_EXPONENT}.")
         if entrywise:
-            return elementwise(pow, base, self.array(exponent_node) if times is None else times)
-        if times is None or times.denominator != 1 or not is_square:
-            raise InputError(
-                "the power of a matrix takes a square matrix and a fixed whole power. "
+            return elementwise(pow, base, exponent)
+        return with_axes(self.matrix_power(base, as_array(exponent)), given_axes(base))
+
+    def matrix_power(self, base: Array, exponent: Array) -> Array:
+        form = linear(exponent)
+        is_square = base.ndim == 2 and base.shape[0] == base.shape[1]
+        if form is None or not is_square or any(c.denominator != 1 for c in form.values()):
+            kind = UnclosedError if is_square and fixed(exponent) is None else InputError
+            raise kind(
+                "the power of a matrix takes a square matrix and a whole power. "
                 "For the power of each entry, write entrywise_power(A, p)."
             )
-        return with_axes(matrices.power(base, int(times)), given_axes(base))
+        if any(abs(c) > MOST_EXPONENT for c in form.values()):
+            raise InputError(f"an exponent is above the limit of {MOST_EXPONENT}.")
+        self.scope.limits.require_whole(exponent)
+        return matrices.symbolic_power(base, form)
 
     def named(self, name: str) -> Array:
         scope = self.scope
@@ -149,7 +199,8 @@ class Builder:
             return self.defined(name, ())
         if name in scope.symbols:
             entries = scope.symbols[name].entries
-            return stack(list(map(self.main.formula, entries.flat))).reshape(*entries.shape)
+            cells = list(map(self.main.formula, entries.flat))
+            return stack(cells).reshape(*entries.shape) if entries.shape else cells[0]
         for view in (self.view, self.main):
             if name in _parameters(view):
                 if name in scope.vocabulary and view is self.view:
@@ -163,6 +214,8 @@ class Builder:
         if name in (GROWTH_RATE, POLYNOMIAL, *self.view.parts, *scope.vocabulary):
             return self.array(Formula("call", (), "growth_rate" if name == GROWTH_RATE else name))
         known = [*_parameters(self.view), *scope.symbols, *scope.definitions]
+        if (plain := unlowered(name)) in known:
+            return self.named(plain)
         if not scope.has_model and not known:
             raise InputError(f"unknown name {name!r}. Name the model, or list it under symbols.")
         if scope.has_model:
@@ -199,18 +252,19 @@ class Builder:
     def call(self, name: str, parts: tuple[Formula, ...]) -> Any:
         if name in self.scope.definitions:
             return self.defined(name, parts)
-        if name == "sum" and len(parts) == 2 and parts[1].kind == "keyword":
-            with located("sum"):
-                return self.summed(parts[0], parts[1].value, parts[1].parts[0])
+        if name in ranges.OVER_RANGE and len(parts) == 2 and parts[1].kind == "keyword":
+            with located(name):
+                return self.over_range(name, parts[0], parts[1].value, parts[1].parts[0])
         if name in sums.POWERS:
             with located(name):
                 if len(parts) != 2:
                     raise InputError("expected a matrix and a power.")
                 return self.power(name, *parts)
-        if name in MATRIX_FUNCTIONS:
-            operands = list(map(self.array, parts))
-            with located(name):
-                return matrix_function(name, operands)
+        if name in _OF_ARRAYS:
+            return self.of_matrices(name, parts)
+        if name in ranges.OVER_RANGE:
+            end = "inf" if name == "limit" else "[0, 1]"
+            raise InputError(f"{name} takes a term and a named range: {name}(term, x={end}).")
         if name in self.scope.vocabulary:
             return self.of_model(name, parts)
         view, rest = self.subject(parts)
@@ -226,8 +280,8 @@ class Builder:
             return matrices.determinant(shift - view.projection)
         if name in (*_parameters(self.view), *self.scope.symbols):
             raise InputError(f"{name} is not a function. Write * to multiply.")
-        known = [*FUNCTIONS, *MATRIX_FUNCTIONS, *sums.POWERS, *view.parts, *self.scope.definitions]
-        raise _unknown("function", name, [*known, *self.scope.vocabulary])
+        known = [*FUNCTIONS, *_OF_ARRAYS, *ranges.OVER_RANGE, *sums.POWERS, *view.parts]
+        raise _unknown("function", name, [*known, *self.scope.definitions, *self.scope.vocabulary])
 
     def of_model(self, name: str, parts: tuple[Formula, ...]) -> Any:
         positional = [part for part in parts if part.kind != "keyword"]
@@ -270,6 +324,8 @@ class Builder:
         )
         if word in _BY_STAGE and is_quantity:
             return self.array(node)
+        if word == "wrt" and node.kind == "index" and node.parts[0].kind == "name":
+            return self.entry_name(*node.parts)
         return literal(node, self.counters)
 
     def as_quantity(self, tree: Formula, subject: View) -> Any:
@@ -279,7 +335,9 @@ class Builder:
             inner = copy.copy(self)
             inner.view, inner.known = view, {}
             inner.main = view if subject is self.main else self.main
-            return inner.shown(tree)
+            if self.implicit and subject is not self.main:
+                raise InputError("with a root in at, a derivative must be of the model itself.")
+            return inner.solving(self.implicit).shown(tree)
 
         # These were built on the view outside, so the derivative would pass them by.
         for name in set(tree.names) & {*self.local, *self.series}:
@@ -302,83 +360,69 @@ class Builder:
             return self.of_model(name, parts[0].parts), parts[1:]
         return self.view, parts
 
-    def summed(self, term: Formula, counter: str, limits: Formula) -> Array:
-        if limits.kind != "list" or len(limits.parts) != 2:
-            raise InputError(f"give the first and the last value, as in {counter}=[0, inf].")
-        first = self.value(limits.parts[0])
-
-        @cache
-        def at(step: int) -> Array:
-            return self.scoped({counter: first + step}).array(term)
-
-        endless = limits.parts[1] == Formula("name", value="inf")
-        count = None if endless else self.value(limits.parts[1]) - first + 1
-        if isinstance(count, Fraction):
-            if count.denominator != 1 or not 0 <= count <= sums.MOST_TERMS:
-                raise InputError(f"the limits must be whole steps, at most {sums.MOST_TERMS}.")
-            total = reduce(add, map(at, range(int(count)))) if count else at(0) * 0
-            return with_axes(total, given_axes(at(0)))
-        own = (n for n in term.walk() if n.kind == "call" and n.value in self.scope.definitions)
-        if any(node.kind == "keyword" and node.value == counter for node in term.walk()):
-            raise InputError(f"an inner sum counts with {counter} too. Give it another letter.")
-        if any(counter in node.names for node in own) or (count is not None and count.shape):
-            raise sums.not_summable(counter)
-        known = {name: value for name, value in self.counters.items() if name != counter}
-        if count is None:
-            return self.series_of(term, counter, first, known)
-        degree, powers = sums.degrees(term, counter, known)
-        if powers:
-            raise sums.not_summable(counter)
-        return with_axes(sums.polynomial_sum(at, degree, count), given_axes(at(0)))
-
-    def series_of(
-        self, term: Formula, counter: str, first: Fraction | Array, known: Mapping[str, Fraction]
-    ) -> Array:
-        if not isinstance(first, Fraction) or first.denominator != 1:
-            raise sums.not_summable(counter)
-
-        def at(node: Formula, step: int) -> Array:
-            return self.scoped({counter: first + step}).array(node)
-
-        def is_growth(node: Formula) -> bool:
-            if (
-                not (sums.is_power(node) or node.kind == "exp")
-                or counter not in node.parts[-1].names
-            ):
-                return False
-            fixed = node.kind == "exp" or counter not in node.parts[0].names
-            steady = fixed and sums.degrees(node.parts[-1], counter, known) == (1, 0)
-            return steady and not any(at(part, 0).shape for part in node.parts)
-
-        rest, growing = sums.without_growth(term, is_growth)
-        degree, powers = sums.degrees(rest, counter, known)
-        if powers > 1 or not (powers or growing):
-            raise sums.not_summable(counter)
-        base = self.array(sums.geometric_base(rest, counter)) if powers else as_array(1)
-        if base.shape not in ((), base.shape[:1] * 2):
-            raise sums.not_summable(counter)
-        start = as_array(1)
-        for node, way in growing:
-            ends = [self.scoped({counter: first + k}).value(node.parts[-1]) for k in (0, 1)]
-            slope = (ends[1] - ends[0]) * way
-            is_exp = node.kind == "exp"
-            ratio = (
-                FORMULA_FUNCTIONS["exp"](as_array(slope))
-                if is_exp
-                else at(node.parts[0], 0) ** slope
+    def is_row(self, node: Formula) -> bool:
+        """Whether a vector was written as a row: transposed, or to the left of a matrix."""
+        node = self.scope.products.get(node, node)
+        if node.kind in ("name", "call") and node.value in self.scope.definitions:
+            return node.value not in self.local and self.is_row(
+                self.scope.definitions[node.value][1]
             )
-            base, start = base * ratio, start * at(node, 0) ** way
+        if node.kind == "matmul":
+            return self.scope.dimensions.get(node.parts[0]) == 1
+        if node.kind == "call" and node.value in ("transpose", "kron"):
+            return self.is_row(node.parts[0]) == (node.value == "kron")
+        vectors = (x for x in node.parts if self.scope.dimensions.get(x) == 1)
+        return node.kind not in ("call", "index") and any(map(self.is_row, vectors))
 
-        def weighted(series: Array, step: int) -> Array:
-            if not powers:
-                return elementwise(mul, at(rest, step), series)
-            inner = self.scoped({counter: first + step})
-            inner.series[counter] = (first, series)
-            return inner.array(rest)
+    def beside(self, node: Formula) -> Array:
+        """Two factors side by side, as in print."""
+        (first, second), (a, b) = node.parts, map(self.array, node.parts)
+        if not (a.shape and b.shape):
+            self.scope.products[node] = Formula("multiply", node.parts)
+            return elementwise(mul, a, b)
+        if a.ndim == b.ndim == 1 and not self.is_row(first):
+            if not self.is_row(second):
+                raise InputError(
+                    "two vectors side by side may be their inner product, or their product entry "
+                    r"by entry. Write v^\top w or v \circ w."
+                )
+            self.scope.products[node] = Formula("call", node.parts, "outer")
+            return matrix_function("outer", [a, b])
+        self.scope.products[node] = Formula("matmul", node.parts)
+        return matmul(a, b)
 
-        every = matrices.binomial_series(base, degree)
-        pieces = (sums.difference(partial(weighted, x), k) for k, x in enumerate(every))
-        return with_axes(start * reduce(add, pieces), given_axes(weighted(every[0], 0)))
+    def of_matrices(self, name: str, parts: tuple[Formula, ...]) -> Array:
+        if name == "blocks":
+            rows = parts[0].parts if len(parts) == 1 and parts[0].kind == "list" else ()
+            lines = (row.parts if row.kind == "list" else (row,) for row in rows)
+            cells = [list(map(self.array, line)) for line in lines]
+            with located(name):
+                return matrices.blocks(cells)
+        operands = list(map(self.array, parts))
+        with located(name):
+            if name != "kron":
+                function = number_function if name in NUMBER_FUNCTIONS else matrix_function
+                return function(name, operands)
+            if len(parts) != 2:
+                raise InputError("expected two arguments.")
+            return matrices.kron(
+                operands[0], operands[1], (self.is_row(parts[0]), self.is_row(parts[1]))
+            )
+
+    def over_range(self, name: str, term: Formula, counter: str, limits: Formula) -> Array:
+        return ranges.OVER_RANGE[name](self, term, counter, limits)
+
+    def with_parameter(self, name: str, value: Array) -> Builder:
+        """The model and the definitions follow a parameter. Any other name is a local one."""
+        if name not in self.view.parameters.values:
+            return self.scoped({name: value})
+        inner = self.scoped({})
+        inner.view, inner.known = self.view.at({name: value}), {}
+        inner.main = inner.view if self.view is self.main else self.main
+        inner.implicit = {k: x for k, x in self.implicit.items() if k != name}
+        inner.local.pop(name, None)
+        inner.counters.pop(name, None)
+        return inner
 
 
 def _parameters(view: View) -> list[str]:

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from itertools import pairwise
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from symdemog._errors import InputError
+from symdemog._formula.from_latex import between_dollars
 from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parser import Parser, Token, check_powers
-from symdemog._formula.tree import Formula
+from symdemog._formula.signs import unlowered
+from symdemog._formula.tree import Formula, name
+from symdemog._language.from_print import BESIDE, KRONECKER, Known, printed_text
 
 _ARITHMETIC = {"number", "name", "add", "multiply", "negate", "invert", "power"}
-_STRUCTURES = {"text", "list", "mapping", "call", "index", "matmul"}
+_STRUCTURES = {"text", "list", "mapping", "call", "index", "matmul", "beside"}
+_NOTHING: Known = MappingProxyType({})
+_RELATIONS = {"≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -25,10 +33,20 @@ class Definition(NamedTuple):
 class Inequality(NamedTuple):
     smaller: Formula
     larger: Formula
+    strict: bool = True
 
 
 class _Parser(Parser):
     """Adds ``@``, calls with keywords, labels in brackets, strings, lists and mappings."""
+
+    def __init__(self, text: str, known: Known = _NOTHING) -> None:
+        latex, self.known, self.given = between_dollars(text), known, text.strip()
+        self.is_latex = latex is not None
+        super().__init__(text if latex is None else printed_text(latex, known))
+
+    def as_given(self, tree: Formula) -> Formula:
+        """What was pasted keeps its dollar signs, so that the verdict can say how it was read."""
+        return replace(tree, text=self.given) if self.is_latex and tree.kind != "number" else tree
 
     def atom(self) -> Formula:
         if self.next.kind == "string":
@@ -39,6 +57,9 @@ class _Parser(Parser):
         if self.take("{"):
             return Formula("mapping", self.items("}", self.pair))
         node = super().atom()
+        if node.kind == "name" and node.value not in self.known:
+            ways = (unlowered(node.value, form) for form in ("_{}", "{}"))
+            node = next((name(way) for way in ways if way in self.known), node)
         for _ in range(4):
             if not self.take("["):
                 break
@@ -68,12 +89,18 @@ class _Parser(Parser):
         return self.sum()
 
     def product(self) -> Formula:
+        result = self.of_matrices()
+        while self.is_latex and self.take(KRONECKER):
+            result = Formula("call", (result, self.of_matrices()), "kron")
+        return result
+
+    def of_matrices(self) -> Formula:
         result = super().product()
         count = 0
-        while self.take("@"):
+        while kind := self.take("@", *[BESIDE] * self.is_latex):
             if (count := count + 1) > 40:
                 self.fail("more than 40 matrices in one product", " Split it into definitions.")
-            factors = [Formula("matmul", (result, self.signed()))]
+            factors = [Formula("matmul" if kind == "@" else "beside", (result, self.signed()))]
             while sign := self.take("*", "/"):
                 factor = self.signed()
                 factors.append(factor if sign == "*" else Formula("invert", (factor,)))
@@ -86,45 +113,54 @@ class _Parser(Parser):
         return Formula("call", self.items(")", self.argument), function.text)
 
 
-def expression(given: Any) -> Formula:
+def expression(given: Any, known: Known = _NOTHING) -> Formula:
     """A formula, a number, a list of them or of rows, or a table of them by label."""
     if isinstance(given, Mapping):
-        pairs = ((Formula("text", value=str(key)), expression(x)) for key, x in given.items())
+        pairs = (
+            (Formula("text", value=str(key)), expression(x, known)) for key, x in given.items()
+        )
         return Formula("mapping", tuple(Formula("pair", pair) for pair in pairs))
     if isinstance(given, list | tuple):
-        return Formula("list", tuple(map(expression, given)))
+        return Formula("list", tuple(expression(x, known) for x in given))
     if isinstance(given, bool) or not isinstance(given, str | int | float | Decimal):
         raise InputError(f"expected a formula in quotes, not {type(given).__name__}.")
-    return _Parser(str(given)).whole()
+    parser = _Parser(str(given), known)
+    return parser.as_given(parser.whole())
 
 
-def definition(head: str, body: Any) -> tuple[str, Definition]:
-    """``N = ...`` or ``"H(M)" = ...``."""
+def heading(head: str) -> tuple[str, tuple[str, ...]]:
+    """Of a definition: ``N`` or ``"H(M)"``."""
     tree = expression(head)
     arguments = tuple(part.value for part in tree.parts)
     plain = tree.kind in ("name", "call") and all(part.kind == "name" for part in tree.parts)
     if not plain or len(set(arguments)) < len(arguments):
         raise InputError('expected a name, or a name with its arguments, such as "H(M)".')
-    return tree.value, Definition(arguments, expression(body))
+    return tree.value, arguments
 
 
-def inequalities(text: Any) -> list[Inequality]:
-    """``a < b``, ``a > b`` or a chain of them."""
-    remedy = ' Write it as "s < lambda", with < or >. Use at for an equality.'
+def chain(text: Any, known: Known = _NOTHING) -> tuple[list[Formula], list[str]]:
+    """The sides of ``a < b <= c``, and the signs between them."""
+    remedy = ' Write it as "s < lambda".'
     if not isinstance(text, str):
         raise InputError("expected an inequality in quotes." + remedy)
-    parser, found = _Parser(text), []
-    if any(sign in text for sign in ("<=", ">=", "≤", "≥")):
-        raise InputError(f"{text!r} is not a strict inequality." + remedy)
-    before = parser.sum()
-    while sign := parser.take("<", ">"):
-        after = parser.sum()
-        found.append(Inequality(before, after) if sign == "<" else Inequality(after, before))
-        check_powers(Formula("list", (before, after)))
-        before = after
-    if not found or parser.next.kind != "end":
+    parser = _Parser(text, known)
+    sides, signs = [parser.sum()], []
+    while sign := parser.take("<", ">", "=", *_RELATIONS):
+        signs.append(_RELATIONS.get(sign) or sign + (parser.take("=") or "") * (sign != "="))
+        sides.append(parser.sum())
+    if not signs or parser.next.kind != "end":
         parser.fail("expected < or >", remedy)
-    return found
+    check_powers(Formula("list", tuple(sides)))
+    return list(map(parser.as_given, sides)), signs
+
+
+def inequalities(sides: Sequence[Formula], signs: Sequence[str]) -> list[Inequality]:
+    if "=" in signs:
+        raise InputError("expected < or >. Use at, or a definition, for an equality.")
+    return [
+        Inequality(*(pair if sign[0] == "<" else pair[::-1]), len(sign) == 1)
+        for pair, sign in zip(pairwise(sides), signs)
+    ]
 
 
 def mentioned(trees: list[Formula], definitions: Mapping[str, Definition]) -> dict[str, None]:

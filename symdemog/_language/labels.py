@@ -12,6 +12,7 @@ from symdemog._algebra.array import Array, as_array, stack, take
 from symdemog._algebra.primitives import labelled
 from symdemog._errors import InputError, unknown
 from symdemog._formula.tree import Formula
+from symdemog._language.whole import OutOfRangeError
 
 Axes = tuple[pd.Index | None, ...]
 
@@ -56,7 +57,8 @@ def selected(x: Array, keys: list[Any]) -> Array:
         if type(key) is int and 0 < key <= len(labels) and not any(map(str.isdecimal, labels)):
             key = labels[key - 1]
         if spelled(key) not in labels:
-            raise unknown("label", spelled(key), labels)
+            error = unknown("label", spelled(key), labels)
+            raise OutOfRangeError(str(error)) if type(key) is int else error
         positions = positions[..., labels.index(spelled(key))]
     return with_axes(take(x, positions), given_axes(x)[: positions.ndim])
 

@@ -9,7 +9,7 @@ from operator import add
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, stack, take
+from symdemog._algebra.array import Array, as_array, place, stack, take
 from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
     Root,
@@ -26,10 +26,13 @@ from symdemog._algebra.primitives import (
 from symdemog._algebra.program import in_order
 from symdemog._errors import InputError
 from symdemog._language.labels import given_axes, shape_text, with_axes
+from symdemog._language.special import ABSCISSA, EXPM, POWER, RADIUS
+from symdemog._language.whole import Linear, fixed
 
 # The largest dense and sparse matrices that are expanded in minors.
 _FOR_DETERMINANT, _FOR_INVERSE = (9, 60), (5, 12)
 _DOUBLINGS = 24
+_MOST_ENTRIES = 1_000_000
 
 
 def determinant(matrix: Array) -> Array:
@@ -101,7 +104,18 @@ def power(x: Array, exponent: int) -> Array:
     return times(square, x) if exponent % 2 else square
 
 
-def binomial_series(x: Array, degree: int) -> list[Array]:
+def symbolic_power(x: Array, form: Linear) -> Array:
+    """Each name in the exponent runs from 1, so that a singular matrix has all its powers."""
+    result = power(x, int(sum(form.values())))
+    for name, count in form.items():
+        if name:
+            less_one = Array("parameter", (), (), name) - 1
+            factor = x**less_one if x.size == 1 else POWER(x, less_one, shape=x.shape)
+            result = times(result, power(factor, int(count)))
+    return result
+
+
+def binomial_series(x: Array, degree: int, formal: bool = False) -> list[Array]:
     """``sum_t binomial(t, k) x^t`` for each k up to ``degree``.
 
     A proof takes ``x^k (I - x)^-(k + 1)``. Numbers come from adding up the first 2^24 terms, by
@@ -109,6 +123,8 @@ def binomial_series(x: Array, degree: int) -> list[Array]:
     """
     resolvent = inverse(_one(x) - x)
     closed = [times(power(x, k), power(resolvent, k + 1)) for k in range(degree + 1)]
+    if formal:
+        return closed
     sums, tail, terms = [_one(x) * int(k == 0) for k in range(degree + 1)], x, 1
     for _ in range(_DOUBLINGS):
         later = [
@@ -140,8 +156,72 @@ _OF_SQUARE: dict[str, Callable[[Array], Array]] = {
     "dominant_eigenvalue": lambda x: dominant(x, "value"),
     "right_eigenvector": lambda x: dominant(x, "right"),
     "left_eigenvector": lambda x: dominant(x, "left"),
+    "spectral_radius": lambda x: RADIUS(x, shape=()),
+    "spectral_abscissa": lambda x: ABSCISSA(x, shape=()),
+    "expm": lambda x: EXPM(x, shape=x.shape),
 }
-MATRIX_FUNCTIONS = (*_OF_SQUARE, "transpose", "diag", "outer", "sum")
+MATRIX_FUNCTIONS = (
+    *_OF_SQUARE,
+    *("transpose", "diag", "outer", "sum", "vec", "kron", "vec_permutation"),
+)
+
+
+def kron(a: Array, b: Array, as_rows: tuple[bool, bool] = (False, False)) -> Array:
+    """A vector is a column, unless ``as_rows`` says otherwise. One row or column is a vector."""
+    if not (a.shape and b.shape):
+        return a * b
+    left, right = (
+        np.arange(x.size).reshape(x.shape if x.ndim == 2 else (1, -1) if is_row else (-1, 1))
+        for x, is_row in zip((a, b), as_rows)
+    )
+    if max(a.ndim, b.ndim) == 1 and as_rows[0] == as_rows[1]:
+        left, right = left.ravel(), right.ravel()
+    _require_small(a.size * b.size)
+    first, second = np.kron(left, np.ones_like(right)), np.kron(np.ones_like(left), right)
+    return take(a, first) * take(b, second)
+
+
+def vec_permutation(*sizes: Array) -> Array:
+    counts = list(map(fixed, sizes))
+    if len(counts) != 2 or not all(x and x > 0 and x.denominator == 1 for x in counts):
+        raise InputError("expected the numbers of rows and of columns.")
+    rows, columns = (int(x or 0) for x in counts)
+    _require_small((rows * columns) ** 2)
+    order = np.arange(rows * columns).reshape(columns, rows).T.ravel()
+    return as_array(np.eye(rows * columns)[order])
+
+
+def _require_small(entries: int) -> None:
+    if entries > _MOST_ENTRIES:
+        raise InputError(f"the result would have more than {_MOST_ENTRIES:,} entries.")
+
+
+def blocks(rows: list[list[Array]]) -> Array:
+    """A 0 fills its block. A vector is a row or a column, whichever fits among the matrices."""
+    if not rows or len(set(map(len, rows))) > 1 or not rows[0]:
+        raise InputError("expected rows of one length, as in blocks([[A, B], [C, D]]).")
+    heights, widths = (
+        [next((x.shape[axis] for x in line if x.ndim == 2), None) for line in lines]
+        for axis, lines in enumerate((rows, zip(*rows)))
+    )
+    for i, j in np.ndindex(len(heights), len(widths)):
+        if (x := rows[i][j]).ndim == 1 and heights[i] is None and widths[j] is None:
+            heights[i] = x.size
+    tops, lefts = (np.cumsum([0, *(x or 1 for x in sizes)]) for sizes in (heights, widths))
+    spots, pieces = np.arange(tops[-1] * lefts[-1]).reshape(tops[-1], lefts[-1]), []
+    for i, j in np.ndindex(len(heights), len(widths)):
+        x, spot = rows[i][j], spots[tops[i] : tops[i + 1], lefts[j] : lefts[j + 1]]
+        if not x.shape and x.op == "zeros":
+            continue
+        if x.shape != spot.shape and not (x.ndim < 2 and x.size == spot.size == max(spot.shape)):
+            raise InputError(
+                f"block {i + 1}, {j + 1} is {shape_text(x)}, where there is room for "
+                f"{spot.shape[0]} by {spot.shape[1]}."
+            )
+        pieces.append((spot, x.reshape(*spot.shape)))
+    result = place(spots.shape, pieces)
+    is_column = len(widths) == 1 and widths[0] is None
+    return result.reshape(result.size) if is_column else result
 
 
 def matrix_function(name: str, operands: list[Array]) -> Array:
@@ -149,9 +229,13 @@ def matrix_function(name: str, operands: list[Array]) -> Array:
         if [x.ndim for x in operands] != [1, 1]:
             raise InputError("expected two vectors.")
         return with_axes(outer(*operands), given_axes(operands[0]) + given_axes(operands[1]))
+    if name == "vec_permutation":
+        return vec_permutation(*operands)
     if len(operands) != 1:
         raise InputError("expected one argument.")
     x, axes = operands[0], given_axes(operands[0])
+    if name == "vec":
+        return take(x, np.arange(x.size).reshape(x.shape).T.ravel()) if x.shape else x
     if name in ("sum", "transpose"):
         return x.sum() if name == "sum" else with_axes(x.T, axes[::-1])
     if name == "diag" and x.ndim == 1:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+from itertools import count
 from types import MappingProxyType
 from typing import Any
 
 from symdemog._formula.tree import Formula
 from symdemog._language.grammar import Definition
+from symdemog._language.whole import Limits
 from symdemog._model.view import View
 
 
@@ -21,12 +24,27 @@ class Scope:
     definitions: Mapping[str, Definition] = MappingProxyType({})
     symbols: Mapping[str, Any] = MappingProxyType({})
     others: Mapping[str, Any] = MappingProxyType({})
+    # The names whose entries are parameters, as P[2] is P_2.
+    sequences: Collection[str] = ()
 
     def __init__(self, vocabulary: Mapping[str, Any], caret: str) -> None:
         self.vocabulary, self.caret = vocabulary, caret
         self.warned_of_caret = False
         # Filled in while graphs are built: typesetting must tell a matrix from a number.
         self.dimensions: dict[Formula, int] = {}
+        # And which product was meant by factors that stand side by side.
+        self.products: dict[Formula, Formula] = {}
+        self.limits, self.serial = Limits(), count()
+
+    def above(self, name: str) -> Fraction | None:
+        """A number that a parameter is known to exceed."""
+        return None
+
+    def is_positive(self, name: str) -> bool:
+        return (low := self.above(name)) is not None and low >= 0
+
+    def is_probability(self, name: str) -> bool:
+        return False
 
     def other_view(self, name: str, main: View) -> View:
         """Of one of the ``others``, which are models."""

@@ -1,21 +1,27 @@
-"""``sum(term, t=[first, last])``: term by term, up to a symbol, or for ever."""
+"""Series whose term is a polynomial times powers of numbers and of one matrix."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import reduce
-from operator import add
-from typing import NamedTuple
+from functools import partial, reduce
+from operator import add, mul
+from typing import Any, NamedTuple
 
 from symdemog._algebra.array import Array, as_array
-from symdemog._errors import InputError
+from symdemog._algebra.primitives import exp
 from symdemog._formula.tree import Formula, number
+from symdemog._language import matrices
 from symdemog._language.grammar import constant
+from symdemog._language.labels import elementwise, given_axes, with_axes
+from symdemog._language.whole import UnclosedError, fixed
+
+# The builder calls this module, so it cannot be imported here.
+Builder = Any
+Value = Fraction | Array
 
 POWERS = ("matrix_power", "entrywise_power")
-MOST_TERMS = 2000
 _MOST_DEGREE = 12
 _LINEAR_CALLS = ("sum", "transpose", "trace", "diag")
 
@@ -39,16 +45,12 @@ def degrees(node: Formula, counter: str, known: Mapping[str, Fraction]) -> Degre
     if node.kind == "name":
         return Degrees(1, 0)
     if is_power(node) and counter not in node.parts[0].names:
-        start, following = (
-            constant(node.parts[1], {**known, counter: Fraction(k)}) for k in (0, 1)
-        )
-        steady = degrees(node.parts[1], counter, known) == (1, 0)
-        if steady and start is not None and start.denominator == 1 and following == start + 1:
+        if degrees(node.parts[1], counter, known) == (1, 0):
             return Degrees(0, 1)
         raise not_summable(counter)
     parts = [degrees(part, counter, known) for part in node.parts]
     result, first = None, parts[0]
-    if node.kind in ("multiply", "matmul"):
+    if node.kind in ("multiply", "matmul", "beside"):
         result = Degrees(*map(sum, zip(*parts)))
     elif node.kind in ("add", "negate") and len({part.powers for part in parts}) == 1:
         result = max(parts)
@@ -69,7 +71,7 @@ def without_growth(
     """``term`` less its factors such as ``lambda^-t``, and each of those with its power, ±1."""
     if is_growth(term):
         return number(1), [(term, 1)]
-    if term.kind not in ("multiply", "matmul", "negate", "invert"):
+    if term.kind not in ("multiply", "beside", "negate", "invert", "matmul"):
         return term, []
     split = [without_growth(part, is_growth) for part in term.parts]
     sign = -1 if term.kind == "invert" else 1
@@ -91,18 +93,51 @@ def difference(value: Callable[[int], Array], order: int) -> Array:
     return reduce(add, (weight * value(j) for j, weight in enumerate(weights)))
 
 
-def polynomial_sum(value: Callable[[int], Array], degree: int, count: Array) -> Array:
-    """``value(0) + ... + value(count - 1)``, for a polynomial and a count that is a symbol."""
-    terms, binomial = [], as_array(1)
-    for k in range(degree + 1):
-        binomial = binomial * (count - k) / (k + 1)
-        terms.append(difference(value, k) * binomial)
-    return reduce(add, terms)
-
-
-def not_summable(counter: str) -> InputError:
-    return InputError(
-        f"this sum cannot be worked out. Up to a symbol, its term must be a polynomial in "
-        f"{counter}; up to inf, such a polynomial times powers of numbers and of one matrix, as in "
-        f"({counter} + 1)*matrix_power(M, {counter})/z^{counter}."
+def not_summable(counter: str) -> UnclosedError:
+    return UnclosedError(
+        f"this sum cannot be worked out. Its term should be a polynomial in {counter} times powers "
+        f"of numbers and of one matrix, as in {counter}*matrix_power(M, {counter})/z^{counter}."
     )
+
+
+def series(builder: Builder, term: Formula, counter: str, first: Value, formal: bool) -> Array:
+    """From ``first`` on for ever. A ``formal`` sum is the closed form, converge or not."""
+    known = {name: value for name, value in builder.counters.items() if name != counter}
+    own = (n for n in term.walk() if n.kind == "call" and n.value in builder.scope.definitions)
+    if any(counter in node.names for node in own):
+        raise not_summable(counter)
+
+    def at(node: Formula, step: int) -> Array:
+        return builder.scoped({counter: first + step}).array(node)
+
+    def is_growth(node: Formula) -> bool:
+        if not (is_power(node) or node.kind == "exp") or counter not in node.parts[-1].names:
+            return False
+        is_fixed = node.kind == "exp" or counter not in node.parts[0].names
+        steady = is_fixed and degrees(node.parts[-1], counter, known) == (1, 0)
+        return steady and not any(at(part, 0).shape for part in node.parts)
+
+    rest, growing = without_growth(term, is_growth)
+    degree, powers = degrees(rest, counter, known)
+    if powers > 1 or not (powers or growing):
+        raise not_summable(counter)
+    base = builder.array(geometric_base(rest, counter)) if powers else as_array(1)
+    if base.shape not in ((), base.shape[:1] * 2):
+        raise not_summable(counter)
+    start = as_array(1)
+    for node, way in growing:
+        slope = (at(node.parts[-1], 1) - at(node.parts[-1], 0)) * way
+        slope = slope if (value := fixed(slope)) is None else as_array(value)
+        ratio = exp(slope) if node.kind == "exp" else at(node.parts[0], 0) ** slope
+        base, start = base * ratio, start * at(node, 0) ** way
+
+    def weighted(total: Array, step: int) -> Array:
+        if not powers:
+            return elementwise(mul, at(rest, step), total)
+        inner = builder.scoped({counter: first + step})
+        inner.series[counter] = (first, total)
+        return inner.array(rest)
+
+    every = matrices.binomial_series(base, degree, formal)
+    pieces = (difference(partial(weighted, x), k) for k, x in enumerate(every))
+    return with_axes(start * reduce(add, pieces), given_axes(weighted(every[0], 0)))

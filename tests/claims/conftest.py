@@ -4,7 +4,6 @@ import pytest
 
 from symdemog._claims.formulas import judge_formula
 from symdemog._claims.numbers import judge_numbers
-from symdemog._claims.proof import prove
 from symdemog._claims.reading import read_paper
 from symdemog._claims.scene import Scene
 from symdemog._claims.trial import Trial
@@ -13,9 +12,12 @@ from symdemog._claims.verdict import Verdict
 
 @pytest.fixture(scope="session")
 def judged():
-    """The verdict on one claim, reached in this process: with no budget, and with tracebacks."""
+    """The verdict on one claim, reached in this process: with no budget, and with tracebacks.
 
-    def judge(model=None, *, others=None, **claim):
+    Unless ``whole``, a refutation comes without its right formula and its slips.
+    """
+
+    def judge(model=None, *, others=None, whole=False, **claim):
         models = {} if model is None else {"m": model, **(others or {})}
         entry = claim if model is None else {"model": "m", **claim}
         paper = read_paper({"models": models, "claim": [entry]})
@@ -25,7 +27,10 @@ def judged():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             steps = judge_numbers if claim.kind == "number" else judge_formula
-            return list(steps(claim, paper.models, blank))[-1]
+            for verdict in steps(claim, paper.models, blank):
+                if verdict.verdict != "undecided" and not whole:
+                    break
+            return verdict
 
     return judge
 
@@ -38,6 +43,6 @@ def is_proved():
         paper = read_paper({"models": models, "claim": [claim]})
         trial = Trial(Scene(paper.claims[0], paper.models))
         inside = next(point for point in trial.region.points("near") if point is not None)
-        return prove(trial.equations, trial.region.positive, trial.assumed, inside).holds
+        return trial.proof(trial.equations, inside).holds
 
     return holds

@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 import symdemog as sd
-from symdemog._claims import formulas
+from symdemog._claims import trial
 from symdemog._claims.proof import Proof
 
 MODELS = {
@@ -142,13 +142,13 @@ def test_failure_that_no_point_finds_is_undecided_and_not_proved(judged):
 
 
 def test_numbers_overrule_a_faulty_proof(judged, monkeypatch):
-    monkeypatch.setattr(formulas, "prove", lambda *args: Proof(True))
+    monkeypatch.setattr(trial, "prove", lambda *args: Proof(True))
     assert judged(MODELS["one"], quantity="growth_rate", formula="s + 2*f").verdict == "refuted"
 
 
 def test_refutation_gives_a_counterexample_the_formula_and_the_factored_difference(judged):
     printed = "S_o*a_1*B_1 + S_o*S_a*B_2/(1 - S_a)"
-    found = judged(MODELS["state"], quantity="net_reproductive_rate", formula=printed)
+    found = judged(MODELS["state"], quantity="net_reproductive_rate", formula=printed, whole=True)
     point = found.counterexample
     assert all(type(x) is Fraction and x.denominator <= 10 for x in point.values())
     value = sd.net_reproductive_rate(MODELS["state"].at(point))
@@ -179,7 +179,7 @@ def test_verdict_says_that_a_derivative_passes_through_at(judged):
 
 
 def test_wrong_root_differs_by_the_radical(judged):
-    found = judged(MODELS["two"], quantity="growth_rate", formula=QUADRATIC.format("-"))
+    found = judged(MODELS["two"], quantity="growth_rate", formula=QUADRATIC.format("-"), whole=True)
     assert sympy.sympify(found.difference) == sympy.sympify("-sqrt((a - d)**2 + 4*b*c)")
 
 

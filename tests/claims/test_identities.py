@@ -142,18 +142,14 @@ def test_divergent_series_is_not_summed(judged):
 @pytest.mark.parametrize(
     "left",
     [
-        "sum(p^t/(t + 1), t=[0, inf])",
         "sum(p^(t^2), t=[0, inf])",
         "sum(T^t @ T^t, t=[0, inf])",
         "sum(p^t + 1, t=[0, inf])",
-        "sum(1/k, k=[1, n])",
-        "sum(p^k, k=[1, n])",
-        "sum(f(t)*p^t, t=[0, inf])",
     ],
 )
 def test_sum_beyond_the_rules_is_refused(judged, left):
     with pytest.raises(sd.InputError, match="cannot be worked out"):
-        judged(left=left, right="1", symbols=SYMBOLS, definitions={"f(t)": "2^t"})
+        judged(left=left, right="1", symbols=SYMBOLS, sizes=[2])
 
 
 @pytest.mark.parametrize(("size", "filled"), [(1, 1), (4, 1), (7, 1), (10, 1), (10, 0.15)])

@@ -1,13 +1,17 @@
-"""True claims, altered at random. Whether each is still true is told by NumPy alone."""
+"""True claims, altered at random. Whether each is still true is told by NumPy or mpmath alone."""
 
+import ast
+import operator
 import random
 import re
 from collections import Counter
 
+import mpmath
 import numpy as np
 import pytest
 
 import symdemog as sd
+from tests.claims.table import SYMBOLS
 
 RATES = [
     ["S_o*a_1*B_1", "S_a*B_2", "S_a*a_2*B_2"],
@@ -126,3 +130,86 @@ def test_altered_numbers(judged, name):
             altered[k] = f"{printed[k][:place]}{digit}{printed[k][place + 1 :]}"
             verdicts = [cell.verdict for cell in judged(**claim, printed=altered).cells]
             assert verdicts == ["refuted" if j == k else "agrees" for j in range(len(w))]
+
+
+NEW_KINDS = [
+    "sum(i*p^(i - 1), i=[1, n]) == (1 - (n + 1)*p^n + n*p^(n + 1))/(1 - p)^2",
+    "product((i + 1)/(i + 2), i=[1, n])*(-1)^(2*n) == 2/(n + 2)",
+    "(a^n + y^n)*(a^(n + 2) + y^(n + 2)) - (a^(n + 1) + y^(n + 1))^2 == a^n*y^n*(a - y)^2",
+    "exp(90*a) + (1 + b)^2 - exp(90*a) == 1 + 2*b + b^2",
+    "sum((P[i + 1] - P[i])*i, i=[1, s - 1]) == s*P[s] - sum(P[i], i=[1, s])",
+    "abs(x - 1) + max(x, 1) == 2*max(x, 1) - min(x, 1)",
+    "(a + b)^2 + 1 >= 4*a*b + 1",
+    "p^2*(1 + a) < 2 + a - p",
+    "integral(t^2 + 1, t=[0, a]) == a^3/3 + a",
+]
+_DIGITS = mpmath.MPContext()
+_DIGITS.dps = 300
+_OPERATORS = {
+    **dict(zip((ast.Add, ast.Sub, ast.Mult), (operator.add, operator.sub, operator.mul))),
+    **dict(zip((ast.Div, ast.Pow, ast.USub), (operator.truediv, operator.pow, operator.neg))),
+    ast.UAdd: operator.pos,
+}
+
+
+def by_definition(node, names):
+    """A side, term by term. It raises an error where it has no value."""
+    match node:
+        case ast.Constant(value=x):
+            return _DIGITS.mpf(x)
+        case ast.Name(id=name):
+            return names[name]
+        case ast.Subscript(value=ast.Name(id=name), slice=index):
+            return names[f"{name}_{int(by_definition(index, names))}"]
+        case ast.BinOp(left=a, op=op, right=b):
+            return _OPERATORS[type(op)](by_definition(a, names), by_definition(b, names))
+        case ast.UnaryOp(op=op, operand=a):
+            return _OPERATORS[type(op)](by_definition(a, names))
+        case ast.Call(func=ast.Name(id=name), args=[term], keywords=[limits]):
+            low, high = (by_definition(x, names) for x in limits.value.elts)
+
+            def at(x):
+                return by_definition(term, {**names, limits.arg: _DIGITS.mpf(x)})
+
+            if name == "integral":  # Simpson's rule is exact for cubics
+                return (high - low) * (at(low) + 4 * at((low + high) / 2) + at(high)) / 6
+            if high < low - 1:
+                raise LookupError
+            terms = map(at, range(int(low), int(high) + 1))
+            return _DIGITS.fsum(terms) if name == "sum" else _DIGITS.fprod(terms)
+    function = {"exp": _DIGITS.exp, "abs": abs, "max": max, "min": min}[node.func.id]
+    return function(*(by_definition(x, names) for x in node.args))
+
+
+def fails_at(text, point):
+    """None where a side has no value."""
+    tree = ast.parse(text.replace("^", "**"), mode="eval").body
+    names = {name: _DIGITS.convert(x) for name, x in point.items()}
+    names["s"] = _DIGITS.mpf(sum(name.startswith("P_") for name in point))
+    try:
+        gap = by_definition(tree.left, names) - by_definition(tree.comparators[0], names)
+    except (LookupError, ZeroDivisionError):
+        return None
+    gap = 0 if abs(gap) < 1e-100 else gap
+    return {ast.Eq: gap != 0, ast.GtE: gap < 0, ast.Lt: gap >= 0}[type(tree.ops[0])]
+
+
+@pytest.mark.parametrize("claim", NEW_KINDS)
+def test_altered_sums_products_and_inequalities(judged, claim):
+    draws, tally, points = random.Random(0), Counter(), []
+    for k in range(24):
+        point = {name: draws.choice((0.5, 1, 2, draws.uniform(0, 3))) for name in "ab"}
+        point |= {name: draws.choice((1, draws.uniform(-3, 3))) for name in "xy"}
+        point |= {f"P_{i + 1}": draws.random() for i in range(k % 7 + 1)}
+        points.append(point | {"p": draws.uniform(0.01, 0.99), "n": k % 8 + 1})
+    sizes = {"sizes": [1, 2], "tested_sizes": [3]}
+    for text in mutants(claim, claim, each=1 if "integral" in claim else 2):
+        if "P" in text and {fails_at(text, point) for point in points[1:3]} == {None}:
+            continue  # an index beyond the last entry
+        found = judged(holds=text.replace("==", "="), symbols=SYMBOLS, **sizes)
+        tally[found.verdict] += 1
+        if found.verdict == "proved":
+            assert {fails_at(text, point) for point in points} - {None} == {False}, text
+        if found.verdict == "refuted":
+            assert fails_at(text, found.counterexample), text
+    assert tally["proved"] and tally["refuted"]

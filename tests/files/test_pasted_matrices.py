@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import symdemog as sd
-from symdemog._files.matrices.latex_formulas import formula_text
+from symdemog._formula.from_latex import formula_text
 from symdemog._formula.parser import parse
 
 A = [[0, 2], [0.5, 0.8]]

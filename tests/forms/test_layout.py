@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 
 import symdemog as sd
 from benchmarks.models import dense, lefkovitch, leslie
-from symdemog._files.matrices.latex_formulas import formula_text
 from symdemog._forms.latex import as_latex
 from symdemog._forms.legend import legend
 from symdemog._forms.mathml import as_html
 from symdemog._forms.printing import Printer, as_text
 from symdemog._formula.breaking import Breakable, flat
+from symdemog._formula.from_latex import formula_text
 from symdemog._formula.latex import Latex, portable
 from symdemog._formula.parser import parse
 from symdemog._formula.printing import Notation

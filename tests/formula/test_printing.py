@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import symdemog as sd
 from symdemog._claims import typeset
-from symdemog._files.matrices.latex_formulas import formula_text
+from symdemog._formula.from_latex import formula_text
 from symdemog._formula.latex import Latex, Mathtext, is_typesettable, portable
 from symdemog._formula.mathml import MathML
 from symdemog._formula.names import ACCENTS, VARIANTS

@@ -15,10 +15,12 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import flint
+import numpy as np
 
 from symdemog._backends.closed.polynomials import (
     Factors,
     as_constant,
+    coefficients,
     lowest_terms,
     monic_factors,
     rational,
@@ -49,10 +51,18 @@ class Field:
         self.signs, self.convex = Signs(), Signs(convex=True)
         # Whether a root or logarithm was taken of something that is not known to be positive.
         self.restricted = False
+        # The variables that are whole numbers.
+        self.whole_slots: set[int] = set()
+        # What the atoms make so everywhere: polynomials, and whether each is above 0 or may be 0.
+        self.truths: list[tuple[Any, bool]] = []
+        # How to compute an atom in floats: a function, and the polynomials that it takes.
+        self.recipes: dict[int, tuple[Any, ...]] = {}
+        self.exponential_slots: set[int] = set()
         self._atoms: dict[Hashable, Ratio] = {}
         self._logarithms: dict[str, Callable[[], Ratio]] = {}
         self._exponentials: dict[str, Any] = {}
         self._algebraic: list[Ratio] = []
+        self._units: list[Any] = []
 
     def number(self, value: int | Fraction) -> Ratio:
         return Ratio(as_constant(self.ctx, value), self.ctx.constant(1))
@@ -71,6 +81,16 @@ class Field:
                 self.convex.learn(x.above)
         return self._atoms[key]
 
+    def is_whole(self, x: Ratio) -> bool:
+        """Whether it is a polynomial in whole numbers, with whole coefficients."""
+        is_counted = set(slots_of(x.above)) <= self.whole_slots
+        return x.below.is_one() and is_counted and all(c.q == 1 for c in x.above.coeffs())
+
+    def is_sum_of_logarithms(self, polynomial: Any) -> bool:
+        gens = self.ctx.gens()
+        known = all(str(gens[slot]) in self._exponentials for slot in slots_of(polynomial))
+        return known and polynomial.total_degree() == 1
+
     def _reduced(self, polynomial: Any) -> Any:
         for equation in reversed(self.equations.values()):
             polynomial = polynomial % equation
@@ -78,6 +98,8 @@ class Field:
 
     def _ratio(self, above: Any, below: Any) -> Ratio:
         above, below = self._reduced(above), self._reduced(below)
+        for unit in (unit for unit in self._units if (below % unit).is_zero()):
+            above, below = self._reduced(above * unit), below / unit
         if below.is_zero():
             raise ZeroDivisionError
         if not below.is_constant():
@@ -163,17 +185,40 @@ class Field:
         ]
 
     def _absolute(self, factor: Any) -> Any:
-        if factor.is_constant():
-            return factor
+        return factor if factor.is_constant() else self._unit(factor) * factor
+
+    def _unit(self, factor: Any) -> Any:
+        """Its sign: 1, -1, or a polynomial in atoms whose squares are 1."""
         if sign := self.signs.of_factor(factor):
-            return factor * sign
+            return sign
+        slot = slots_of(factor)[0]
+        if slot in self.equations and factor.degrees()[slot] == 1:
+            a, b = coefficients(factor, slot)
+            mirror = a - b * self.ctx.gen(slot)
+            is_square_root = len(self.equations[slot].derivative(slot)) == 1
+            norm = self._reduced(factor * mirror)
+            if is_square_root and norm.degrees()[slot] == 0 and (sign := self.signs.of(mirror)):
+                return sign * self._sign_of(Ratio(norm, self.one.below))
         is_new = (key := ("sign", str(factor))) not in self._atoms
-        unit = self.atom(key).above
+        unit = self._new_unit(key)
+        if is_new:
+            self.signs.learn(unit * factor)
+            self.truths.append((unit * factor, False))
+            self.recipes[self.free_slots] = (np.sign, factor)
+        return unit
+
+    def _new_unit(self, key: Hashable) -> Any:
+        is_new, unit = key not in self._atoms, self.atom(key).above
         if is_new:
             self.equations[self.free_slots] = unit**2 - 1
             self._logarithms[str(unit)] = lambda: self.number(0)
-            self.signs.learn(unit * factor)
-        return unit * factor
+            self._units.append(unit)
+        return unit
+
+    def _sign_of(self, x: Ratio) -> Any:
+        constant, factors = self._split(x)
+        units = (f if f in self._units else self._unit(f) for f, times in factors if times % 2)
+        return math.prod(units, start=self.ctx.constant(1 if constant > 0 else -1))
 
     def root(self, x: Ratio, degree: int) -> Ratio:
         """The root that is not negative, of an ``x`` that is not negative."""
@@ -211,8 +256,10 @@ class Field:
         x = self.atom(key, positive=True)
         if is_new:
             self.equations[self.free_slots] = x.above**prime - inner.above
+            self.recipes[self.free_slots] = (lambda y: y ** (1 / prime), inner.above)
+            self.truths += [(x.above, False), (inner.above, False)]
             self._logarithms[str(x.above)] = lambda: self.scaled(
-                self._log(inner), Fraction(1, prime)
+                self.log_of(inner), Fraction(1, prime)
             )
         return x
 
@@ -222,9 +269,9 @@ class Field:
         if 0 in signs or (None not in signs and signs.count(-1) % 2):
             raise ZeroDivisionError
         self.restricted |= None in signs
-        return reduce(self.add, (self.scaled(self._log(x), times) for x, times in factors))
+        return reduce(self.add, (self.scaled(self.log_of(x), times) for x, times in factors))
 
-    def _log(self, x: Ratio) -> Ratio:
+    def log_of(self, x: Ratio) -> Ratio:
         """``log |x|``, as the sum over its factors: that needs no signs."""
         constant, factors = self._split(x)
         result = self.number(0)
@@ -234,6 +281,7 @@ class Field:
                 if term is None:
                     term = self.atom(("log", str(factor)))
                     self._exponentials[str(term.above)] = factor
+                    self.recipes[self.free_slots] = (lambda y: np.log(abs(y)), factor)
                 self._logarithms[str(factor)] = lambda term=term: term  # type: ignore[misc]
             result = self.add(result, self.scaled(self._logarithms[str(factor)](), times))
         return result
@@ -248,8 +296,10 @@ class Field:
             for own, *powers in choices:
                 total = reduce(self.multiply, map(self.power, known, powers), self.power(x, own))
                 if self._is_plain(total) and not total.above.is_zero():
-                    others = (self.scaled(self._log(y), -k) for y, k in zip(known, powers))
-                    return self.scaled(reduce(self.add, others, self._log(total)), Fraction(1, own))
+                    others = (self.scaled(self.log_of(y), -k) for y, k in zip(known, powers))
+                    return self.scaled(
+                        reduce(self.add, others, self.log_of(total)), Fraction(1, own)
+                    )
         self._algebraic.append(x)
         return None
 
@@ -262,7 +312,12 @@ class Field:
                 if below.is_one() and str(term.above) in self._exponentials:
                     base = self.whole(self._absolute(self._exponentials[str(term.above)]))
                 else:
-                    base = self.atom(("exp", str(term)), positive=True)
+                    is_new = (key := ("exp", str(term))) not in self._atoms
+                    base = self.atom(key, positive=True)
+                    if is_new:
+                        self.truths.append((base.above, True))
+                        self.exponential_slots.add(self.free_slots)
+                        self.recipes[self.free_slots] = (lambda a, b: np.exp(a / b), *term)
                     self._logarithms[str(base.above)] = lambda term=term: term  # type: ignore[misc]
                 result = self.multiply(result, self.power(base, rational(c)))
         return result
@@ -272,9 +327,36 @@ class Field:
             c = exponent.above.leading_coefficient() if len(exponent.above) else flint.fmpq(0)
             return self.power(base, rational(c))
         if self.sign(base) == 1:
-            return self.exp(self.multiply(exponent, self._log(base)))
+            return self.exp(self.multiply(exponent, self.log_of(base)))
+        if self.is_whole(exponent) and not base.above.is_zero():
+            size = self.exp(self.multiply(exponent, self.log_of(base)))
+            return self.multiply(size, self._sign_raised(base, exponent))
         self.restricted = True
         return self.atom(("power", str(base), str(exponent)))
+
+    def _sign_raised(self, x: Ratio, exponent: Ratio) -> Ratio:
+        """The sign of ``x`` to a whole power: 1 if it is positive, and else ``(-1)^exponent``."""
+        sign, parity = self._sign_of(x), self.one.above
+        for powers, c in exponent.above.terms():
+            if int(c.p) % 2:
+                parity *= self._parity(tuple(bool(k) for k in powers))
+        return self.whole((1 + sign + (1 - sign) * parity) / 2)
+
+    def _parity(self, present: tuple[bool, ...]) -> Any:
+        """-1 to the product of some variables."""
+        if not any(present):
+            return -1
+        is_new = (key := ("parity", present)) not in self._atoms
+        unit = self._new_unit(key)
+        if is_new:
+            count = self.ctx.from_dict({tuple(map(int, present)): 1})
+            self.recipes[self.free_slots] = (lambda n: 1 - 2 * (n % 2), count)
+        return unit
+
+
+def slots_of(polynomial: Any) -> list[int]:
+    """The variables that occur, from the one that ranks highest."""
+    return [slot for slot, degree in enumerate(polynomial.degrees()) if degree > 0]
 
 
 def _parts(whole: int) -> list[tuple[int, int]]:

@@ -9,9 +9,9 @@ from typing import Any
 
 from symdemog._errors import InputError, located
 from symdemog._files.matrices.blocks import Block
-from symdemog._files.matrices.latex_formulas import formula_text
 from symdemog._files.numerals import Numerals
 from symdemog._files.workbooks import Date, Merged
+from symdemog._formula.from_latex import formula_text
 from symdemog._formula.names import INDEXED
 from symdemog._formula.parser import parse
 from symdemog._formula.values import is_dash, is_missing

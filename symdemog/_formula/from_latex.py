@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import NoReturn
 
 from symdemog._errors import InputError, warn
 from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.names import INDEXED
-from symdemog._formula.parser import MOST_CHARACTERS, MOST_NESTING, plain_signs
+from symdemog._formula.signs import MOST_CHARACTERS, MOST_NESTING, plain_signs, unlowered
 
 _GREEK = {
     unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)
@@ -21,12 +22,12 @@ _SPACING = re.compile(
     r"\\(?:left|right|[bB]igg?[lr]?|displaystyle|textstyle|q?quad|rm|it|bf)(?![A-Za-z])"
     r"|\\[,;:! ]|\\[hv]?phantom\{[^{}]*\}|[~$]"
 )
-_WORD = r"\\(?:math(?:rm|it|sf|tt|bf|cal)|text(?:rm|it|bf)?|operatorname|mbox)"
+WORD = r"\\(?:math(?:rm|it|sf|tt|bf|cal)|text(?:rm|it|bf)?|operatorname|mbox)"
 _TOKEN = re.compile(
-    rf"\s*({INDEXED}|{_WORD}\s*\{{[^{{}}\\]*\}}|\\[A-Za-z]+|\\.|"
+    rf"\s*({INDEXED}|{WORD}\s*\{{[^{{}}\\]*\}}|\\[A-Za-z]+|\\.|"
     r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|\S)"
 )
-_CLOSING = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
+CLOSING = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
 _SIGNS = {"\\cdot": "*", "\\times": "*", "\\ast": "*", "\\div": "/", "*": "*", "/": "/"}
 _FUNCTIONS = {name: name for name in FUNCTIONS if name != "sqrt"} | {"ln": "log"}
 _ACCENTS = ("\\bar", "\\overline", "\\hat", "\\widehat", "\\tilde", "\\widetilde")
@@ -38,15 +39,38 @@ def formula_text(latex: str, known: Collection[str] = ()) -> str:
     >>> formula_text(r"\sigma_1 (1 - \gamma_{12}) \frac{f}{2}")
     'sigma_1*(1 - gamma_12)*(f/2)'
     """
-    if len(latex) > MOST_CHARACTERS:
-        raise InputError(f"the formula is above the limit of {MOST_CHARACTERS:,} characters.")
-    return _Translator(latex, known).until("")
+    return Translator(latex, known).until("")
 
 
-class _Translator:
+def between_dollars(text: str) -> str | None:
+    """The LaTeX of a text such as ``$x^2$``."""
+    if not (match := re.fullmatch(r"\s*(\$\$?)([^$]+)\1\s*", text)):
+        return None
+    if re.search(r"[\a\b\f\v]|[\t\r](?:imes|ext|op|heta|au|ight|ho)", text):
+        raise InputError(
+            "the backslashes of this LaTeX were taken for escapes. Put it in single quotes in "
+            "TOML, or in r'...' in Python."
+        )
+    return match[2]
+
+
+class Translator:
+    """``signs`` are those that stand between factors. A subclass may read more."""
+
+    signs: Mapping[str, str] = _SIGNS
+
     def __init__(self, latex: str, known: Collection[str]) -> None:
+        if len(latex) > MOST_CHARACTERS:
+            raise InputError(f"the formula is above the limit of {MOST_CHARACTERS:,} characters.")
         self.latex, self.known, self.depth = latex, known, 0
-        self.rest = plain_signs(_SPACING.sub(" ", latex).replace("{,}", ","))
+        self.rest = plain_signs(unlowered(_SPACING.sub(" ", latex), "_{{{}}}").replace("{,}", ","))
+
+    def two_ways(self, first: str, second: str, remedy: str = "Add brackets.") -> NoReturn:
+        self.fail(f"a part may be read as {first} or as {second}. {remedy}")
+
+    def times(self, before: str, factor: str) -> str:
+        """The sign between factors that stand side by side."""
+        return "*"
 
     def fail(self, problem: str) -> NoReturn:
         raise InputError(f"in {self.latex[:80]!r}, {problem}")
@@ -60,38 +84,61 @@ class _Translator:
         return token
 
     def until(self, closing: str) -> str:
-        text, last = "", "start"
-        while self.peek() != closing:
-            if (token := self.peek()) in ("+", "-"):
-                text += (
-                    self.take() if last != "factor" and last != "divisor" else f" {self.take()} "
-                )
-                last = "/" if last == "/" else "sign"
-            elif token in _SIGNS:
-                if last not in ("factor", "divisor"):
-                    self.fail(f"{token} has nothing before it.")
-                text += (last := _SIGNS[self.take()])
-            else:
-                if last == "divisor":
-                    self.fail("it is unclear how much is divided by. Add brackets, or use \\frac.")
-                factor = self.factor()
-                if last == "factor" and re.fullmatch(r"\d+ \(\d+/\d+\)", f"{text} {factor}"):
-                    self.fail("this may be a mixed number or a product. Write + or \\times.")
-                if (
-                    last == "factor"
-                    and token[0] in "0123456789."
-                    and re.search(r"(?<![\w.])[\d.]+$", text)
-                ):
-                    self.fail("two numbers stand side by side. Is an & missing?")
-                text += f"*{factor}" if last == "factor" else factor
-                last = "divisor" if last == "/" else "factor"
+        text = self.sum((closing,))
         self.take()
         return text
 
-    def factor(self) -> str:
+    def sum(self, stops: Collection[str]) -> str:
+        text = ""
+        while self.peek() not in stops:
+            if self.peek() in ("+", "-"):
+                text += f" {self.take()} " if text and text[-1] not in "+- " else self.take()
+            else:
+                text += "".join(self.factors(stops))
+        return text
+
+    def factors(self, stops: Collection[str]) -> list[str]:
+        """Up to the next plus or minus, each with the sign before it."""
+        found: list[str] = []
+        while (token := self.peek()) not in ("+", "-", *stops) or not found:
+            if token in self.signs and not found:
+                self.fail(f"{token} has nothing before it.")
+            sign = self.signs[self.take()] if token in self.signs else ""
+            minus = (
+                self.take()
+                if (token in self.signs or not found) and self.peek() in ("+", "-")
+                else ""
+            )
+            factor, before = minus + self.factor(), "".join(found)
+            if found and not sign:
+                self.check_beside(found, token, factor)
+            found.append((sign or (self.times(before, factor) if found else "")) + factor)
+        return found
+
+    def check_beside(self, found: list[str], token: str, factor: str) -> None:
+        before = "".join(found)
+        if found[-1][0] == "/":
+            below = f"{''.join(found[:-1])}/({found[-1][1:]}*{factor})"
+            remedy = "As it is unclear how much is divided by, add brackets, or use \\frac."
+            self.two_ways(below, f"({before})*{factor}", remedy)
+        if re.fullmatch(r"\d+ \(\d+/\d+\)", f"{before} {factor}"):
+            self.fail("this may be a mixed number or a product. Write + or \\times.")
+        if token[0] in "0123456789." and re.search(r"(?<![\w.])[\d.]+$", before):
+            self.fail("two numbers stand side by side. Is an & missing?")
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > MOST_NESTING:
             self.fail(f"there are more than {MOST_NESTING} levels of nesting.")
+        yield
+        self.depth -= 1
+
+    def factor(self) -> str:
+        with self.nested():
+            return self.with_scripts()
+
+    def with_scripts(self) -> str:
         base, power = self.atom(), None
         is_name = base[:1].isalpha() and "(" not in base
         while self.peek() in ("_", "'", "^"):
@@ -101,7 +148,6 @@ class _Translator:
                 base += "_prime" if mark == "'" else f"_{self.subscript(base)}"
             else:
                 self.fail(f"{mark} cannot follow {base}.")
-        self.depth -= 1
         base = self.spelt(base) if is_name else base
         return base if power is None else self.raised(base, power, is_name)
 
@@ -116,22 +162,22 @@ class _Translator:
             )
         if is_name and re.fullmatch(r"\d\d+", power):
             warn(f"{self.latex!r} was read as a power. If {power} is a label, make it a subscript.")
-        return f"{base}^{_bracketed(power)}"
+        return f"{base}^{bracketed(power)}"
 
     def atom(self) -> str:
         if word := self.run_of_letters():
             return self.named(word)
         token = self.take()
-        if token in _CLOSING:
-            inner = self.until(_CLOSING[token])
-            return _bracketed(inner) if token == "{" else f"({inner})"
+        if token in CLOSING:
+            inner = self.until(CLOSING[token])
+            return bracketed(inner) if token == "{" else f"({inner})"
         if token in ("\\frac", "\\dfrac", "\\tfrac"):
-            return f"({_bracketed(self.argument())}/{_bracketed(self.argument())})"
+            return f"({bracketed(self.argument())}/{bracketed(self.argument())})"
         if token == "\\sqrt" and self.peek() != "[":
             return f"sqrt({self.argument()})"
         if token in _ACCENTS and (inner := self.argument()).isidentifier():
             return f"{inner}_{token[1:].removeprefix('wide').replace('overline', 'bar')}"
-        if match := re.fullmatch(rf"{_WORD}\s*\{{\s*([^\W\d]\w*|[\d.]+)\s*\}}", token):
+        if match := re.fullmatch(rf"{WORD}\s*\{{\s*([^\W\d]\w*|[\d.]+)\s*\}}", token):
             return self.named(match[1])
         if (command := token[1:].removeprefix("var")) in (*_GREEK, *_FUNCTIONS) and token[
             0
@@ -161,22 +207,17 @@ class _Translator:
     def named(self, word: str) -> str:
         if word not in _FUNCTIONS:
             return word
-        if self.peek() not in _CLOSING:
+        if self.peek() not in CLOSING:
             self.fail(f"the argument of {word} needs brackets.")
-        return f"{_FUNCTIONS[word]}({self.until(_CLOSING[self.take()])})"
+        return f"{_FUNCTIONS[word]}({self.until(CLOSING[self.take()])})"
 
     def argument(self) -> str:
         """A group in braces, or the one sign that TeX would take."""
-        self.depth += 1
-        if self.depth > MOST_NESTING:
-            self.fail(f"there are more than {MOST_NESTING} levels of nesting.")
-        if (token := self.peek()) == "{":
-            self.take()
-            text = self.until("}")
-        else:
-            text = self.take(1) if token[:1].isalnum() else self.atom()
-        self.depth -= 1
-        return text
+        with self.nested():
+            if (token := self.peek()) == "{":
+                self.take()
+                return self.until("}")
+            return self.take(1) if token[:1].isalnum() else self.atom()
 
     def subscript(self, base: str) -> str:
         braced = r"\s*\{((?:[^{}]|\{[^{}]*\})*)\}"
@@ -185,20 +226,21 @@ class _Translator:
             match = word
         else:
             match = re.match(braced, self.rest) or re.match(
-                rf"\s*({_WORD}\{{\w*\}}|\\[A-Za-z]+|\w)", self.rest
+                rf"\s*({WORD}\{{\w*\}}|\\[A-Za-z]+|\w)", self.rest
             )  # type: ignore[assignment]
-        text = re.sub(rf"{_WORD}|[{{}}\\\s]", "", match[1]).replace(",", "_") if match else ""
+        text = re.sub(rf"{WORD}|[{{}}\\\s]", "", match[1]).replace(",", "_") if match else ""
         if not match or not re.fullmatch(r"\w+", text):
             self.fail(f"the subscript of {base} must be made of letters and digits.")
         self.rest = self.rest[match.end() :]
         return text
 
     def spelt(self, name: str) -> str:
-        """``\\sigma`` is ``sigma``, unless the parameters have it as ``σ``."""
+        """``sigma`` and ``s_0`` stay as they are, unless the parameters have ``σ`` or ``s0``."""
         head, bar, tail = name.partition("_")
-        greek = _GREEK.get(head, head) + bar + tail
-        return greek if greek in self.known and name not in self.known else name
+        heads = (head, _GREEK.get(head, head))
+        ways = [x + joint + tail for joint in (bar, "") for x in heads]
+        return next((way for way in ways if way in self.known), name)
 
 
-def _bracketed(text: str) -> str:
+def bracketed(text: str) -> str:
     return text if re.fullmatch(r"[\w.]+", text) else f"({text})"

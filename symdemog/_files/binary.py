@@ -14,7 +14,14 @@ from symdemog._files.matrices.printed import text_blocks
 from symdemog._files.options import Options
 from symdemog._files.r_objects import RValue, is_database, is_r_data, read_r_objects
 from symdemog._files.scripts.arrays import QUOTE, Array, Items, Value, corner_of
-from symdemog._files.scripts.choice import Found, blocks_of, matrices_in, named, one_model
+from symdemog._files.scripts.choice import (
+    Found,
+    blocks_of,
+    matrices_in,
+    named,
+    one_model,
+    series_of,
+)
 from symdemog._files.scripts.reading import is_script, script_blocks
 from symdemog._files.text import PathLike, read_bytes, read_text
 from symdemog._model.entries import MOST_STAGES, too_many_stages
@@ -41,6 +48,9 @@ def blocks_of_binary(path: PathLike, options: Options) -> list[Block]:
     if not (found := found or [Found((name,) if name else (), x) for name, x in frames]):
         held = f", only {listing(variables)}" if any(variables) else ""
         raise InputError(f"{origin}: there is no square matrix of numbers in it{held}.")
+    if options.is_series:
+        wanted = named(found, options.matrix, origin) if options.matrix else found
+        return series_of(wanted, origin, _spelled)
     chosen = one_model(named(found, options.matrix, origin) if options.matrix else found, origin)
     titles = [x.title for x in chosen.values()]
     left = [x.title for x in found if x.title not in titles]

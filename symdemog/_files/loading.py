@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from symdemog._errors import InputError, listing, unknown
+from symdemog._files.changing import assemble_several, with_yearly_rates
 from symdemog._files.kinds import file_form, text_form
 from symdemog._files.life_tables import read_life_table
 from symdemog._files.limits import MOST_BYTES
@@ -28,11 +29,13 @@ from symdemog._model.kinds.matrix import Model
 
 EXAMPLES = Path(__file__).parents[1] / "_examples"
 
-_FILES = (*PARTS, "parameters")
-_OPTIONS = (*_FILES, "stages", *asdict(Options()))
+_FILES = (*PARTS, "parameters", "environments")
+_OPTIONS = (*_FILES, "stages", "weights", *asdict(Options()))
 # These apply to the file just before them, since several files may be one workbook.
 _OWN = ("sheet", "range", "matrix")
 _OF_LIFE_TABLE = (*FILE_OPTIONS, "matrix", "kind", "columns", "year", "step")
+
+Sources = dict[str | None, tuple[Any, dict[str, str]]]
 
 
 def load(
@@ -55,12 +58,18 @@ def load(
     transpose: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    environments: PathLike | None = None,
+    weights: Sequence[Any] | None = None,
 ) -> Any:
     """Read a model from a file, from one file for each matrix, or from pasted text.
 
     A file is a TOML model, a life table, or holds matrices: as CSV, TSV, text or xlsx, as a list
     of arcs, or as R, MATLAB, Python or LaTeX write them. One matrix with no name is the projection
     matrix. ``parameters`` is a mapping or a table, and ``stages`` names or orders the stages.
+
+    With ``kind="environments"`` or ``"seasons"``, every matrix in the file is one of those. Or
+    ``environments`` names a table of yearly values of the parameters,
+    and ``weights`` their chances.
 
     ``model.reading`` says how the file was read. The rest is needed only where that, or a message,
     calls for it. ``kind`` says what the file is; ``sheet``, ``range``, ``matrix`` and ``year`` pick
@@ -74,6 +83,7 @@ def load(
     's_0*g'
     """
     given: dict[str, Any] = dict(zip(_FILES, (projection, survival, fertility, clonal, parameters)))
+    given |= {"environments": environments, "weights": weights}
     given |= {"stages": stages, "sheet": sheet, "labels": labels, "transpose": transpose}
     given |= {"decimal": decimal, "encoding": encoding, "matrix": matrix, "kind": kind}
     given |= {"range": range, "columns": columns, "year": year, "step": step}
@@ -85,6 +95,19 @@ def _load(source: Any, given: dict[str, Any], folder: Path | None, expected: str
     names: dict[str | None, Any] = {None: source} if source is not None else {}
     names |= {part: given.pop(part) for part in _FILES if part in given}
     sources = _sources(names, given, folder)
+    weights, table = given.pop("weights", None), sources.pop("environments", None)
+    if weights is not None and not table and given.get("kind") != "environments":
+        raise InputError("weights are for kind=environments, or for a table of environments.")
+    model = _model(sources, given, values, None if table else weights, expected)
+    if table is None:
+        return model
+    path = ",".join([str(table[0]), *(f"{key}={x}" for key, x in table[1].items())])
+    return with_yearly_rates(model, path, weights)
+
+
+def _model(
+    sources: Sources, given: dict[str, Any], values: dict[str, Any], weights: Any, expected: str
+) -> Any:
     stages = given.pop("stages", None)
     if not set(sources) - {"parameters"}:
         raise InputError("load needs a file or a matrix as text, or survival= and fertility=.")
@@ -94,26 +117,30 @@ def _load(source: Any, given: dict[str, Any], folder: Path | None, expected: str
         extra = [*filter(None, sources), *["stages"] * (stages is not None), *given, *own]
         form, text = "text" if _is_pasted(name) else file_form(name), ""
         if form == "text":
-            form = text_form(text := _text(name, options), origin, options.kind)
+            form = text_form(
+                text := _text(name, options), origin, None if options.is_series else options.kind
+            )
         if form == "model":
-            _refuse([x for x in extra if x not in ("encoding", "kind")], "a model file", origin)
+            allowed = ("encoding",) if options.is_series else ("encoding", "kind")
+            _refuse([x for x in extra if x not in allowed], "a model file", origin)
             model = _from_toml(parse_toml(text, origin), origin)
             return model.at(values) if values else model
         blocks = blocks_of(form, text, origin, part, options, expected)
-        if part is None and (found := life_table_among(blocks, origin, options, expected)):
+        is_alone = part is None and not options.is_series
+        if is_alone and (found := life_table_among(blocks, origin, options, expected)):
             _refuse([key for key in extra if key not in _OF_LIFE_TABLE], "a life table", origin)
             model = read_life_table(*found, options, "" if _is_pasted(name) else Path(name).stem)
             return model.at(values) if values else model
         files.append(File(form, blocks, part, options))
     origin = " and ".join(dict.fromkeys(_origin(name) for name, _ in sources.values()))
+    if files[0].options.is_series:
+        return assemble_several(files, origin, stages, values, weights)
     return assemble(files, origin, stages, values)
 
 
-def _sources(
-    names: dict[Any, Any], given: dict[str, Any], folder: Path | None
-) -> dict[str | None, tuple[Any, dict[str, str]]]:
+def _sources(names: dict[Any, Any], given: dict[str, Any], folder: Path | None) -> Sources:
     """Each part's file and own options. Other options that follow a name are added to ``given``."""
-    sources: dict[str | None, tuple[Any, dict[str, str]]] = {}
+    sources: Sources = {}
     for part, name in names.items():
         if not isinstance(name, str | os.PathLike):
             raise InputError(
@@ -136,7 +163,7 @@ def _sources(
             elif key in _OWN and part in sources:
                 sources[part][1][key] = value
             else:
-                given[key] = value.split(",") if key == "stages" else value
+                given[key] = value.split(",") if key in ("stages", "weights") else value
     return sources
 
 

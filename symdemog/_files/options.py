@@ -17,7 +17,9 @@ from typing import Any, NamedTuple
 from symdemog._errors import InputError, unknown
 
 FILE_OPTIONS = ("sheet", "range", "decimal", "encoding")
-KINDS = ("matrix", "life-table", "arcs", "draws", "script", "model")
+SERIES = ("environments", "seasons")
+AS_SERIES = " To read them all, give kind=environments or kind=seasons."
+KINDS = ("matrix", "life-table", "arcs", "draws", "script", "model", *SERIES)
 LABELS = ("both", "rows", "columns", "none")
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
@@ -51,6 +53,11 @@ class Options:
     def roles(self) -> dict[str, str]:
         """The heading of the column that the user names for each role."""
         return dict(self.columns)
+
+    @property
+    def is_series(self) -> bool:
+        """Whether every matrix in the file is wanted."""
+        return self.kind in SERIES
 
     @classmethod
     def of(cls, **given: Any) -> Options:

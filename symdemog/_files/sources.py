@@ -14,6 +14,7 @@ from symdemog._files.matrices.blocks import Block, collected, part_named
 from symdemog._files.matrices.grid import cell_at
 from symdemog._files.matrices.latex import latex_blocks
 from symdemog._files.matrices.printed import text_blocks
+from symdemog._files.matrices.series import series_in_text
 from symdemog._files.numerals import is_number
 from symdemog._files.options import Options, remedy
 from symdemog._files.rows import Row, cropped, split, tidied
@@ -50,8 +51,12 @@ def blocks_of(
         blocks = latex_blocks(text, origin)
     elif ";" in text and "\n" not in text.strip():
         blocks = script_blocks(f"[{text}]", origin, options)
+    elif options.is_series:
+        blocks = series_in_text(text, origin)
     else:
         blocks = _of_table(text, origin, options, expected)
+    if options.is_series and form in ("binary", "script"):
+        return blocks
     return _picked(blocks, options.matrix, origin) if options.matrix else blocks
 
 

@@ -21,7 +21,7 @@ from symdemog._files.matrices.labels import TOTAL
 from symdemog._files.matrices.lists import merged, read_arcs, read_parameters
 from symdemog._files.matrices.square import read_square
 from symdemog._files.numerals import is_number
-from symdemog._files.options import Options, remedy
+from symdemog._files.options import AS_SERIES, Options, remedy
 from symdemog._files.rows import width
 from symdemog._formula.tree import Formula
 from symdemog._model.base import PARTS
@@ -157,7 +157,7 @@ def _chosen(
     blocks = [x for x in blocks if part_named(x.name) or any(width(r.cells) for r in x.rows)]
     named = [(block, name) for block in blocks if (name := part_named(block.name))]
     others = [block for block in blocks if not part_named(block.name)]
-    tables = [block for block in others if _is_table(block)]
+    tables = [block for block in others if is_table(block)]
     if len(blocks) == 1:
         is_letter = blocks[0].name in ("C", "c", "u", "f")  # too common to mean anything alone
         return [(blocks[0], part or (named[0][1] if named and not is_letter else "projection"))]
@@ -181,6 +181,7 @@ def _chosen(
             f"{origin}: there are several matrices ({titles}). "
             "Name them survival, fertility, clonal or projection, or keep only one."
             + (f" {remedy(f'{key}={blocks[0].title}')}" if blocks[0].name else "")
+            + AS_SERIES
         )
     words = [word for word in PART_OF if len(word) > 4 and PART_OF[word] in PARTS]
     for block in tables:
@@ -199,7 +200,7 @@ def _chosen(
     return named
 
 
-def _is_table(block: Block) -> bool:
+def is_table(block: Block) -> bool:
     rates = [
         x
         for row in block.rows

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symdemog._errors import InputError, listing, located, unknown
 from symdemog._files.matrices.blocks import Block, collected, part_named
-from symdemog._files.options import remedy
+from symdemog._files.options import AS_SERIES, remedy
 from symdemog._files.rows import Row
 from symdemog._files.scripts.arrays import QUOTE, Array, Items, Value
 from symdemog._model.base import PARTS
@@ -126,9 +127,32 @@ def one_model(found: list[Found], origin: str, is_data: bool = True) -> dict[str
         raise InputError(
             f"{origin}: there are several matrices ({listing(choices)}). "
             f"{remedy(f'matrix={choices[0]}')} Those named survival, fertility and clonal, or "
-            "matU, matF and matC, make one model."
+            "matU, matF and matC, make one model." + AS_SERIES
         )
     return dict(zip(names, found))
+
+
+def series_of(found: list[Found], origin: str, spell: Callable[[Any], str]) -> list[Block]:
+    """Every matrix or model, in a group of its name. If some are in a list, only those count."""
+    found = [x for x in found if len(x.path) > 1] or found
+    owners = [x.path[:-1] if x.part or x.path[-1] == "T" else x.path for x in found]
+    if not all(owners) or len(set(owners)) == 1:
+        owners = [x.path for x in found]
+    if len(lists := list(dict.fromkeys(_title(owner[:-1]) for owner in owners))) > 1:
+        choice = next(filter(None, lists)).replace("$", "/")
+        raise InputError(
+            f"{origin}: there are several lists of matrices ({listing(filter(None, lists))}). "
+            + remedy(f"matrix={choice}")
+        )
+    blocks: list[Block] = []
+    for number, owner in enumerate(dict.fromkeys(owners), 1):
+        own = one_model([x for x, its in zip(found, owners) if its == owner], origin)
+        name = str(number) if owner[-1].startswith(NAMELESS) else owner[-1]
+        for block in blocks_of(own, origin, spell, None, []):
+            blocks.append(
+                replace(block, name=block.name * (owner not in [x.path for x in found]), group=name)
+            )
+    return blocks
 
 
 def _choice(one: Found, found: list[Found]) -> str:

@@ -11,7 +11,14 @@ from symdemog._files.matrices.blocks import Block
 from symdemog._files.options import Options, remedy
 from symdemog._files.rows import Row
 from symdemog._files.scripts.arrays import QUOTE, Array, Items, shaped
-from symdemog._files.scripts.choice import Found, blocks_of, matrices_in, named, one_model
+from symdemog._files.scripts.choice import (
+    Found,
+    blocks_of,
+    matrices_in,
+    named,
+    one_model,
+    series_of,
+)
 from symdemog._files.scripts.evaluation import REMEDY, item
 from symdemog._files.scripts.following import Script, Variable, terms_of
 from symdemog._files.scripts.rates import free_names, singled
@@ -34,12 +41,16 @@ def is_script(text: str) -> bool:
 def script_blocks(text: str, origin: str, options: Options) -> list[Block]:
     """A block for each matrix of the model, and one of the parameters that they use."""
     reading = _Reading(Script(text, language_of(text, origin), origin))
-    found = named(reading.nameable(), options.matrix, origin) if options.matrix else reading.meant()
-    chosen = one_model(found, origin, is_data=False)
+    if options.matrix:
+        found = named(reading.nameable(), options.matrix, origin)
+    else:
+        found = reading.series() if options.is_series else reading.meant()
+    chosen = {} if options.is_series else one_model(found, origin, is_data=False)
     cells = {cell for x in found for cell in item(x.array).flat}  # type: ignore[union-attr]
     formulas, rates = reading.script.evaluator.rates.spelled(cells, reading.late)
     spelled = {cell: formula.removeprefix(QUOTE) for cell, formula in formulas.items()}
     blocks = blocks_of(chosen, origin, spelled.__getitem__, options.matrix, reading.left_out(found))
+    blocks += series_of(found, origin, spelled.__getitem__) if options.is_series else []
     if rates:
         rows = [Row(0, ["name", "value"]), *(Row(x.line, [x.name, x.cell]) for x in rates)]
         blocks.append(Block(origin, rows, "parameters", "="))
@@ -60,6 +71,12 @@ class _Reading:
         seen = {x.path[0] for x in self.found}
         rest = ((k, x.error or x.value, x.line) for k, x in self.variables.items() if k not in seen)
         return self.found + [Found((k,), x, n) for k, x, n in rest if isinstance(x, InputError)]
+
+    def series(self) -> list[Found]:
+        """The matrices in lists, or else those that are typed out."""
+        listed = [x for x in self.found if len(x.path) > 1]
+        typed = [x for x in self.nameable() if self.of(x).role == "written"]
+        return listed or typed or self.meant()
 
     def meant(self) -> list[Found]:
         """What is typed out, without the steps towards it and the results drawn from it."""

@@ -115,7 +115,7 @@ def long_run_shares(chances: np.ndarray) -> list[Fraction]:
 def read_table(table: Any, known: Sequence[str]) -> tuple[list[str], dict[str, list[Fraction]]]:
     """The names of the environments, and the values in them of some of the ``known`` parameters."""
     if isinstance(table, str | PathLike):
-        raise InputError("expected a table. For a file, use sd.load(model, environments=file).")
+        raise InputError("expected a table. For a file, use sd.load(FILE, environments=TABLE).")
     by_rows = isinstance(table, Mapping) and not set(map(str, table)) & set(known)
     try:
         if by_rows and all(hasattr(row, "items") for row in table.values()):

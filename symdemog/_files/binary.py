@@ -50,7 +50,7 @@ def blocks_of_binary(path: PathLike, options: Options) -> list[Block]:
         raise InputError(f"{origin}: there is no square matrix of numbers in it{held}.")
     if options.is_series:
         wanted = named(found, options.matrix, origin) if options.matrix else found
-        return series_of(wanted, origin, _spelled)
+        return series_of(wanted, origin, _spelled, [])
     chosen = one_model(named(found, options.matrix, origin) if options.matrix else found, origin)
     titles = [x.title for x in chosen.values()]
     left = [x.title for x in found if x.title not in titles]

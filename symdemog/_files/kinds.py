@@ -28,7 +28,7 @@ from symdemog._files.matrices.blocks import Matrix
 from symdemog._files.matrices.labels import CORNER, is_value
 from symdemog._files.matrices.latex import is_latex
 from symdemog._files.numerals import is_number
-from symdemog._files.options import Options, remedy
+from symdemog._files.options import SERIES, Options, remedy
 from symdemog._files.rows import HEAD, Row, counts, width
 from symdemog._files.scripts.reading import is_script
 from symdemog._files.text import PathLike, read_bytes
@@ -83,7 +83,8 @@ def text_form(text: str, origin: str, told: str | None) -> str:
     """ "model", "script", "latex" or "table". Also by contents: Notepad adds .txt to a name."""
     if told in ("model", "script"):
         return told
-    if told not in (None, "matrix"):
+    # R prints a list without names so.
+    if told not in (None, "matrix", *SERIES) or (told in SERIES and text.startswith("[[1]]\n")):
         return "table"
     name = origin.lower()
     is_code = name.endswith((".r", ".m", ".py")) and bool(re.search(r"<-|= *[^\s=]|\w\(", text))

@@ -117,9 +117,7 @@ def _model(
         extra = [*filter(None, sources), *["stages"] * (stages is not None), *given, *own]
         form, text = "text" if _is_pasted(name) else file_form(name), ""
         if form == "text":
-            form = text_form(
-                text := _text(name, options), origin, None if options.is_series else options.kind
-            )
+            form = text_form(text := _text(name, options), origin, options.kind)
         if form == "model":
             allowed = ("encoding",) if options.is_series else ("encoding", "kind")
             _refuse([x for x in extra if x not in allowed], "a model file", origin)

@@ -32,7 +32,8 @@ def series_in_text(text: str, origin: str) -> list[Block]:
     lines = text.split("\n")
     filled = [k for k, line in enumerate(lines) if line.strip(' ,;\t"') and line[0] != "#"]
     found = {k: _HEADING.fullmatch(lines[k]) for k in filled}
-    names = {k + 1: x[1].strip() for k, x in found.items() if x and not part_named(x[1])}
+    names = {k + 1: x[1].strip() for k, x in found.items() if x}
+    names = {k: x for k, x in names.items() if len(x) == 1 or not part_named(x)}
     # Where spaces part the cells, the rows can look like names too. But they come again.
     firsts = Counter(name.split()[0] for name in names.values() if _has_cells(name))
     starts = {k: x for k, x in names.items() if not (_has_cells(x) and firsts[x.split()[0]] > 1)}
@@ -79,7 +80,7 @@ def grouped(blocks: list[Block], origin: str) -> dict[str, list[Block]]:
             name, part = match["name"], match["part"]
         elif is_split and not part:
             raise InputError(f"{block.origin}: say which part {name!r} is, as the others do.")
-        elif part_named(name) and name.casefold() not in "abcdef":
+        elif part_named(name) and name.upper() not in ("A", "C", "F"):  # which may just count
             raise InputError(f"{block.origin}: say whose {name} this is, as in '{name} 2001'.")
         if any(x.name == part for x in members.get(name, ())):
             raise InputError(f"{block.origin}: {name!r} is given twice. Give each its own name.")

@@ -132,9 +132,13 @@ def one_model(found: list[Found], origin: str, is_data: bool = True) -> dict[str
     return dict(zip(names, found))
 
 
-def series_of(found: list[Found], origin: str, spell: Callable[[Any], str]) -> list[Block]:
+def series_of(
+    found: list[Found], origin: str, spell: Callable[[Any], str], left_out: list[str]
+) -> list[Block]:
     """Every matrix or model, in a group of its name. If some are in a list, only those count."""
-    found = [x for x in found if len(x.path) > 1] or found
+    listed = [x for x in found if len(x.path) > 1]
+    left_out = left_out + [x.title for x in found if listed and len(x.path) < 2]
+    found = listed or found
     owners = [x.path[:-1] if x.part or x.path[-1] == "T" else x.path for x in found]
     if not all(owners) or len(set(owners)) == 1:
         owners = [x.path for x in found]
@@ -148,7 +152,7 @@ def series_of(found: list[Found], origin: str, spell: Callable[[Any], str]) -> l
     for number, owner in enumerate(dict.fromkeys(owners), 1):
         own = one_model([x for x, its in zip(found, owners) if its == owner], origin)
         name = str(number) if owner[-1].startswith(NAMELESS) else owner[-1]
-        for block in blocks_of(own, origin, spell, None, []):
+        for block in blocks_of(own, origin, spell, None, left_out * (number == 1)):
             blocks.append(
                 replace(block, name=block.name * (owner not in [x.path for x in found]), group=name)
             )

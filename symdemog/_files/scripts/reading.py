@@ -49,8 +49,9 @@ def script_blocks(text: str, origin: str, options: Options) -> list[Block]:
     cells = {cell for x in found for cell in item(x.array).flat}  # type: ignore[union-attr]
     formulas, rates = reading.script.evaluator.rates.spelled(cells, reading.late)
     spelled = {cell: formula.removeprefix(QUOTE) for cell, formula in formulas.items()}
-    blocks = blocks_of(chosen, origin, spelled.__getitem__, options.matrix, reading.left_out(found))
-    blocks += series_of(found, origin, spelled.__getitem__) if options.is_series else []
+    left = reading.left_out(found)
+    blocks = blocks_of(chosen, origin, spelled.__getitem__, options.matrix, left)
+    blocks += series_of(found, origin, spelled.__getitem__, left) if options.is_series else []
     if rates:
         rows = [Row(0, ["name", "value"]), *(Row(x.line, [x.name, x.cell]) for x in rates)]
         blocks.append(Block(origin, rows, "parameters", "="))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from symdemog._analyses.shared import Result
@@ -20,6 +21,18 @@ class StochasticAccuracy(Result):
     value: Any
     error: Any
     method: str
+
+    @property
+    def rounded(self) -> Any:
+        """``value``, to the first decimal that its error reaches."""
+        if self.method == "exact":
+            return self.value
+        errors = np.nan_to_num(np.asarray(self.error), nan=0, posinf=1)
+        with np.errstate(divide="ignore"):
+            places = np.clip(-np.floor(np.log10(errors)), -300, 400).astype(int)
+        each = np.vectorize(lambda x, k: round(float(x), int(k)) + 0.0, otypes=[float])
+        numbers = each(np.asarray(self.value), places)
+        return type(self.value)(numbers, *self.value.axes) if numbers.ndim else numbers.item()
 
 
 def stochastic_accuracy(

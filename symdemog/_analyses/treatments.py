@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -16,6 +17,7 @@ from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, name, number
 from symdemog._model.base import PARTS, BaseModel
 from symdemog._model.entries import arc
+from symdemog._model.kinds.changing.several import Several, members_of
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import (
     Key,
@@ -55,7 +57,7 @@ def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters
             raise InputError(f"The models have different stages, or another order. {_REMEDY}")
         if parameters_of(other).definitions != parameters_of(first).definitions:
             raise InputError(f"The models differ in a definition or a fixed value. {_REMEDY}")
-    if not all(isinstance(model, Model) for model in models):
+    if not all(_has_cells(x) and settings_of(x) == settings_of(first) for x in models):
         if any(_structure(model) != _structure(first) for model in models[1:]):
             raise InputError(
                 f"The models differ in more than their parameters. {_REMEDY} "
@@ -70,11 +72,18 @@ def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters
     return with_rates(first, changes, sets[0]), sets
 
 
+def _has_cells(model: Any) -> bool:
+    """Whether its rates are the entries of matrices, so that they can be matched one by one."""
+    each = members_of(model).values() if isinstance(model, Several) else [model]
+    return all(isinstance(x, Model) for x in each)
+
+
 def _merged(models: Sequence[Model], values: list[dict[str, Formula | None]]) -> dict[Key, Formula]:
     """A name for each entry that differs. Its value in each model is added to ``values``."""
     tables, changes = list(map(rates_of, models)), {}
     every: dict[Any, Rate] = {key: rate for table in tables for key, rate in table.items()}
-    for key in sorted(every, key=lambda key: (PARTS.index(key[0]), key[1][::-1])):
+    order = [*PARTS, *dict.fromkeys(table for table, _ in every)]
+    for key in sorted(every, key=lambda key: (order.index(key[0]), key[1][::-1])):
         rates = [table[key].formula if key in table else number(0) for table in tables]
         if all(rate == rates[0] for rate in rates):
             continue
@@ -86,7 +95,12 @@ def _merged(models: Sequence[Model], values: list[dict[str, Formula | None]]) ->
                 f"{parameters_of(models[0]).place(every[key].place)}: the models have different "
                 f"formulas here, or the rate is missing in one. {_REMEDY}"
             )
-        label = f"{key[0]}: {arc(models[0].stages, key[1])}"
+        label = re.sub(r" \(row \d+, column \d+\)$", "", every[key].place)
+        label = (
+            label
+            if isinstance(models[0], Several)
+            else f"{key[0]}: {arc(models[0].stages, key[1])}"
+        )
         changes[key] = name(label)
         for own, rate in zip(values, rates):
             own[label] = rate

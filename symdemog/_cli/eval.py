@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 
+from symdemog._analyses.accuracy import stochastic_accuracy
 from symdemog._cli.shared import QUANTITY_HELP, add_model, model_of, print_json
 from symdemog._forms.numbers import indented, value_text
+from symdemog._model.kinds.changing.stochastic import StochasticModel
 from symdemog._verbs.evaluate import evaluate
 from symdemog._vocabulary import parse_quantity, vocabulary
 
@@ -27,6 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
         print_json(values)
         return 0
     for text, value in values.items():
+        if isinstance(model, StochasticModel) and arguments.digits is None:
+            value = stochastic_accuracy(model, parse_quantity(text)).rounded
         shown = value_text(value, digits=10)
         print(f"{text}\n{indented(shown)}" if hasattr(value, "axes") else f"{text} = {shown}")
     return 0

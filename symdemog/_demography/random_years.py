@@ -40,7 +40,7 @@ def _slopes(node: Array, g: Array, index: int) -> Array:
     moves = any(x.op == "probe" for x in in_order([chain], lambda x: x.args))
     options = (*node.attr.options, ("of_chances", moves))
     name = "a sensitivity of log λs"
-    estimator = _estimator(name, long_run.slopes, values_only, plain.slopes, pairs.GOAL, options)
+    estimator = _estimator(name, long_run.slopes, values_only, plain.slopes, pairs.SILENT, options)
     both = estimator(matrices, chain, shape=(matrices.size + chain.size,))
     own = both[matrices.size :] if index else both[: matrices.size]
     return g * own.reshape(*node.args[index].shape)
@@ -64,7 +64,7 @@ def _log_rate(matrices: Array, chain: Array, seed: Any, effort: Any) -> Array:
 def log_stochastic_growth_rate(model: View, *, seed: int = 0, effort: float = 1) -> Array:
     """The long-run growth rate ``log λs = lim log N(t) / t`` of a ``StochasticModel``.
 
-    It is right to 1e-10 and its elasticities to 1e-8, unless a warning gives a greater error.
+    It is right to 1e-10 and its sensitivities to 1e-7, unless a warning gives a greater error.
     That happens with much noise or many stages, where a simulation takes over: ``seed`` chooses
     its random numbers, and ``effort`` multiplies its length. It is minus infinity if some run of
     environments leaves no one. Tuljapurkar (1990).
@@ -173,7 +173,7 @@ def log_growth_variance(model: View, *, seed: int = 0, effort: float = 1) -> Arr
     """The rate σ² at which the variance of log population size grows, in the long run.
 
     ``log N(t)`` tends to a normal distribution with the mean ``t log λs`` and the variance
-    ``t σ²``. It allows for the correlation between years that the stages cause. Right to 1e-8
+    ``t σ²``. It allows for the correlation between years that the stages cause. Right to 1e-7
     unless a warning says otherwise. Values only. Tuljapurkar (1990).
 
     >>> round(sd.log_growth_variance(sd.example("hudsonia")), 8)
@@ -185,7 +185,7 @@ def log_growth_variance(model: View, *, seed: int = 0, effort: float = 1) -> Arr
         long_run.log_variance,
         values_only,
         plain.log_variance,
-        pairs.GOAL,
+        pairs.SILENT,
         _options(seed, effort),
     )
     return estimator(years.stacked(), years.chain, shape=())
@@ -207,15 +207,13 @@ def mean_model(model: View) -> Matrices:
 def _start(years: StochasticView, population: Any, stages: Any) -> list[Array]:
     """The matrices, the chances, the first population, and what each stage adds to the total."""
     if stages is None:
-        counted = ones(years.size)
-    else:
-        is_list = (
-            np.iterable(stages) and not isinstance(stages, str) and not hasattr(stages, "items")
-        )
-        weights = dict.fromkeys(stages, 1) if is_list else stages
-        counted = numbers_by_stage(
-            years, weights if np.iterable(weights) else str(weights), "stages"
-        )
+        stages = years.stages
+    if not hasattr(stages, "items"):
+        listed = list(stages) if np.iterable(stages) and not isinstance(stages, str) else [stages]
+        are_names = len({*map(str, listed)} & {*years.stages}) == len(listed)
+        are_weights = len(listed) == years.size and not any(isinstance(x, str) for x in listed)
+        stages = listed if are_weights and not are_names else dict.fromkeys(listed, 1)
+    counted = numbers_by_stage(years, stages, "stages")
     return [years.stacked(), years.chain, numbers_by_stage(years, population), counted]
 
 
@@ -233,7 +231,7 @@ def quasi_extinction_probability(
     """The chance that the total has been below ``threshold``, by each time from 0 to ``steps``.
 
     ``population`` is as in ``project``, and nothing is rounded. ``stages`` lists those that count
-    towards the total, or maps them to weights. It is exact as far as about a million sequences of
+    towards the total, or their weights. It is exact as far as about a million sequences of
     environments reach. Later times come from ``paths`` simulated ones, and a warning gives their
     standard error. The first environment is drawn from the long-run mix. Values only.
 
@@ -271,13 +269,13 @@ def stochastic_projection(
 ) -> Array:
     """The mean and some quantiles (columns) of the total, at the times 0 to ``steps`` (rows).
 
-    The mean is exact. The quantiles come from ``paths`` simulated populations, and a warning
-    gives their standard error. The other arguments are those of ``quasi_extinction_probability``.
+    The mean is exact, and so are the quantiles while there are no more than ``paths`` sequences
+    of environments. Later ones come from that many simulated populations, and a warning gives
+    their standard error. The other arguments are those of ``quasi_extinction_probability``.
     Values only.
 
     >>> years = sd.StochasticModel([[[2]], [[0.5]]])
-    >>> found = sd.stochastic_accuracy(years, lambda m: sd.stochastic_projection(m, [100], 2))
-    >>> found.value.loc[2].round(2).to_dict()
+    >>> sd.stochastic_projection(years, [100], steps=2).loc[2].round(2).to_dict()
     {'mean': 156.25, '2.5%': 25.0, '50%': 100.0, '97.5%': 400.0}
     """
     years, steps = stochastic(model, "Use project."), whole_number(steps, "steps", 0, MOST_ROWS)

@@ -105,6 +105,10 @@ class View:
             self._matrices[part] = result
         return self._matrices[part]
 
+    def entries(self, part: str) -> Array:
+        """The matrix in whose entries a derivative is taken."""
+        return self.matrix(part)
+
     def matrices_used(self) -> set[Array]:
         return set(self._matrices.values())
 
@@ -196,7 +200,7 @@ class View:
 
     def probing_part(self, part: str) -> tuple[Self, Array]:
         """This view with a fresh probe on every entry of a matrix."""
-        change = probe(self.matrix(part).shape)
+        change = probe(self.entries(part).shape)
         return self.with_probe(part, change), change
 
     def with_probe(self, part: str, change: Array) -> Self:

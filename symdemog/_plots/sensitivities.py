@@ -92,7 +92,7 @@ def plot_sensitivity_matrix(
     >>> sd.plot_sensitivity_matrix(sd.example("recruitment")).get_xlabel()
     'From stage'
     """
-    matrix = view_of(model).matrix(str(wrt))
+    matrix = view_of(model).entries(str(wrt))
     table, title = _derivatives(model, quantity, f"{wrt} matrix", proportional)
     if isinstance(model, KernelModel):
         title += f" to the {'' if wrt == 'projection' else f'{wrt} '}kernel"

@@ -171,7 +171,7 @@ class Plan:
 
     @cached_property
     def _arc_count(self) -> int:
-        return int(pattern_of(view_of(self.model).matrix(self.arcs)).sum())
+        return int(pattern_of(view_of(self.model).entries(self.arcs)).sum())
 
     def _sparse(self, most: int, arcs_each: int) -> Any:
         size = len(self.model.stages)

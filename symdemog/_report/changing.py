@@ -116,11 +116,8 @@ class YearsPlan(Plan):
 
     def _earned(self, key: str, quantity: Any) -> Any:
         found = stochastic_accuracy(self.model, quantity)
-        errors = np.nan_to_num(np.asarray(found.error), nan=0, posinf=1)
-        self.errors[key] = float(errors.max())
-        unit = 10.0 ** np.floor(np.log10(np.maximum(errors, 1e-15)))
-        rounded = np.round(np.round(found.value / unit) * unit, 15) + 0.0
-        return rounded if np.ndim(rounded) else float(rounded)
+        self.errors[key] = float(np.nan_to_num(np.asarray(found.error)).max())
+        return found.rounded
 
     def _accuracy(self) -> dict[str, Any]:
         found = stochastic_accuracy(self.model)

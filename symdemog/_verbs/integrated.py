@@ -51,7 +51,7 @@ def _integrated(quantity: Quantity, view: View, wrt: str, step: Any, compensatio
             raise unknown("matrix", wrt, view.parts)
     with located("step"):
         size = read_change(view, step)
-    rates = view.matrix(wrt)
+    rates = view.entries(wrt)
     present = nonzero(rates)
     weights = compensation_weights(view, rates, compensation)
     # Sums over the rest of each column, taken directly: a total less one entry could cancel.

@@ -140,7 +140,7 @@ class _Inputs(NamedTuple):
                 for name in set(changes).difference(self.names):
                     raise unknown("parameter", name, self.names)
                 return stack([read_change(view, changes.get(name, 0)) for name in self.names])
-            shape = view.matrix(self.part).shape
+            shape = view.entries(self.part).shape
             if isinstance(along, pd.DataFrame) and all(map(pd.Index.equals, along.axes, self.axes)):
                 along = along.to_numpy()
             if not isinstance(along, pd.DataFrame | Mapping):
@@ -164,7 +164,7 @@ def _derivative(
         point = stack([view.named(name) for name in inputs.names])
     else:
         probed, change = view.probing_part(inputs.part)
-        probes, point = [change], view.matrix(inputs.part).reshape(change.size)
+        probes, point = [change], view.entries(inputs.part).reshape(change.size)
     value = formula(probed)
     rows = value.reshape(value.size, 1)
     if direction is None:

@@ -147,11 +147,15 @@ def test_a_catastrophe_too_rare_to_be_drawn_still_counts():
 
 
 def test_errors_cover_the_spread_among_seeds_where_rare_runs_matter():
-    # Stage 1 fills in one year of twelve, and in most of the others it has no future.
-    matrices = np.random.default_rng(3).uniform(0.1, 0.6, (12, 4, 4))
-    matrices[:, 0], matrices[2:, :, 0], matrices[0, 0] = 0, 0, (1, 0, 1.6, 0)
-    model = sd.StochasticModel(matrices)
-    found = [sd.stochastic_accuracy(model, partial(log_rate, seed=k, effort=0.1)) for k in range(3)]
+    # Stage 1 fills in one year of twelve, and in two of the other three it has no future.
+    model = years(
+        "1 0 1.6 0; 0 .2 .7 .3; 0 .7 .4 .5; 0 .1 .7 .2",
+        "0 0 0 0; 0 0 .1 0; 0 .2 .2 .5; 0 .5 .5 .5",
+        "0 0 0 0; 0 .4 .2 .3; 0 .1 .3 .4; .7 .4 .5 .3",
+        "0 0 0 0; 0 .3 .4 .2; 0 .1 .1 .1; 0 .5 .6 .7",
+        weights=[0.08, 0.5, 0.17, 0.25],
+    )
+    found = [sd.stochastic_accuracy(model, partial(log_rate, seed=k, effort=0.1)) for k in range(4)]
     for a, b in zip(found, found[1:] + found[:1]):
         assert 0 < abs(a.value - b.value) < 3 * np.hypot(a.error, b.error) < 1e-7
 

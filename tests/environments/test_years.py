@@ -95,6 +95,14 @@ def test_the_verbs_apply():
     )
 
 
+def test_a_response_experiment_between_plain_matrices():
+    first, second = [[[2]], [[0.5]]], [[[4]], [[0.5]]]
+    found = sd.ltre(log_rate, sd.StochasticModel(first), sd.StochasticModel(second)).integrated
+    assert dict(found) == approx({"environment '1', projection, \"1 -> 1\"": np.log(2) / 2})
+    cycles = sd.ltre(sd.growth_rate, sd.PeriodicModel(first), sd.PeriodicModel(second))
+    assert cycles.integrated.tolist() == approx([1])
+
+
 def test_how_often_bad_years_may_come():
     most = sd.target(rate, YEARS, "p", 1)
     assert 0.25 < most < 0.5 and log_rate(YEARS.at(p=most)) == approx(0, abs=1e-10)
@@ -127,6 +135,8 @@ def test_no_more_digits_than_were_earned():
         (lambda: sd.growth_rate(YEARS), "Ask it of mean_model"),
         (lambda: YEARS.projection, "Ask it of mean_model"),
         (lambda: sd.life_expectancy(YEARS), "Ask it of mean_model"),
+        (lambda: sd.sensitivity(lambda m: m.projection, YEARS), "Ask it of mean_model"),
+        (lambda: sd.PeriodicModel([YEARS]), "season '1': This needs one matrix"),
         (lambda: rate(BIRD), "needs a StochasticModel"),
         (lambda: rate(MOMENTS), "only the variances"),
         (lambda: sd.derive(rate, YEARS), "no closed form"),
@@ -196,6 +206,9 @@ def test_validation_compares_with_a_simulation_and_with_differences(monkeypatch)
 def test_quasi_extinction_is_exact_over_all_paths():
     risk = sd.quasi_extinction_probability(HEATHER, PLANTS, 50, 10, stages=HEATHER.stages[1:])
     assert risk[[0, 2, 3, 10]].tolist() == [0, 0, 1 / 64, 699770 / 4**10]
+    unnamed = sd.StochasticModel(list(map(np.array, map(HEATHER.matrix, HEATHER.environments))))
+    for stages in ([0, 1, 1, 1, 1, 1], [2, 3, 4, 5, 6]):
+        assert sd.quasi_extinction_probability(unnamed, PLANTS, 50, 3, stages=stages)[3] == 1 / 64
     # The first year is bad with the long-run chance 0.2. To be at the threshold is not to be below.
     risk = sd.quasi_extinction_probability(CHAIN, [100], threshold=50, steps=3)
     assert risk.tolist() == approx([0, 0, 0.2 * 0.6, 0.2 * 0.6])
@@ -222,13 +235,16 @@ def test_quasi_extinction_is_simulated_beyond_them():
 def test_projection_has_an_exact_mean_and_simulated_quantiles():
     coin = sd.StochasticModel([[[2]], [[0.5]]])
     projection = partial(sd.stochastic_projection, population=[1], steps=10, quantiles=[0.1, 0.5])
-    with pytest.warns(sd.SymdemogWarning, match="standard error"):
-        table = projection(coin)
     # Of ten tosses, 5.5% have at most 2 heads, and 17% at most 3.
-    assert table.loc[10].tolist() == approx([1.25**10, 2**-4, 1])
+    assert projection(coin).loc[10].tolist() == approx([1.25**10, 2**-4, 1])
+    with pytest.warns(sd.SymdemogWarning, match="standard error"):
+        table = projection(coin, steps=61)
+    # Of 61, 10.0% have at most 25 heads, and half at most 30.
+    assert table.loc[61, "mean"] == approx(1.25**61)
+    assert np.log2(table.loc[61].iloc[1:]).tolist() == approx([-10, 0], abs=1.01)
     mean = sd.stochastic_accuracy(CHAIN, projection).value["mean"][2]
     assert mean == approx(0.8 * 2 * (0.9 * 2 + 0.1 * 0.5) + 0.2 * 0.5 * (0.4 * 2 + 0.6 * 0.5))
-    assert sd.validate(projection, CHAIN).passed
+    assert sd.validate(partial(projection, steps=16), CHAIN).passed
     assert sd.validate(lambda m: sd.quasi_extinction_probability(m, [9], 5, 6), CHAIN).passed
 
 

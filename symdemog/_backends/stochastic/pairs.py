@@ -22,8 +22,8 @@ from symdemog._backends.stochastic.walk import CHAINS, Points, Walk, joined
 from symdemog._errors import NoAnswerError
 from symdemog._progress import progress_bar
 
-# An error below this, in an elasticity or a variance, counts as none.
-GOAL = 1e-8
+# The error that is aimed for in an elasticity or a variance, and that which needs no warning.
+GOAL, SILENT = 1e-8, 1e-7
 _GROUPS = 16
 _SIZES, _MOST_UNKNOWNS = (80, 250, 600), 1000
 _FEWER = (25, 6, 0)

@@ -108,29 +108,46 @@ def projection(
     paths: int,
     seed: int,
 ) -> Sampled:
-    """A row for each time: the exact mean of the total, and then its simulated quantiles."""
+    """A row for each time: the exact mean of the total, and then its quantiles.
+
+    Those are exact while there are no more sequences than ``paths``, and then simulated.
+    """
     process, random = whole_process(matrices, chain), np.random.default_rng(seed)
-    edges = Edges(process.source, process.chance)
-    states = random.choice(len(process.shares), paths, p=process.shares)
+    edges, states = Edges(process.source, process.chance), np.flatnonzero(process.shares)
     # Each row is kept near 1, since one path may overflow while the quantiles do not.
-    some, logs = _Paths(np.tile(start, (paths, 1)), states), np.zeros(paths)
+    some, logs = _Paths(np.tile(start, (len(states), 1)), states), np.zeros(len(states))
+    chance, is_exact = process.shares[states], True
     mean, levels = np.outer(process.shares, start), np.array(quantiles)
-    # The ranks three standard errors to either side show the error of a quantile.
-    margin = 3 * np.sqrt(levels * (1 - levels) / paths)
-    ranks = np.ceil(np.array([levels, levels - margin, levels + margin]) * paths) - 1
-    ranks = np.clip(ranks, 0, paths - 1).astype(int)
+    # The levels three standard errors to either side show the error of a quantile.
+    margins = np.outer([0, -3, 3], np.sqrt(levels * (1 - levels) / paths))
     table, errors = np.zeros((2, steps + 1, 1 + len(levels)))
     with progress_bar(None, "Simulating", iterable=range(steps + 1)) as times:
         for time in times:
-            middle, low, high = np.exp(np.sort(np.log(some.x @ counted) + logs)[ranks])
+            totals = np.log(some.x @ counted) + logs
+            order = np.argsort(totals)
+            ends = np.cumsum(chance[order])[:-1]
+            ranks = ends.searchsorted((levels + margins * (not is_exact)) * _SHORT)
+            middle, low, high = np.exp(totals[order[ranks]])
             table[time] = mean.sum(0) @ counted, *middle
             errors[time, 1:] = np.where(high > low, np.fmax(high - middle, middle - low), 0) / 3
+            if time == steps:
+                break
             moved = applied(matrices, process.which, mean[process.source]) * process.chance[:, None]
             mean = np.zeros(mean.shape)
             np.add.at(mean, process.target, moved)
-            some = some.next(process, edges, random)
+            if is_exact and np.bincount(process.source)[some.state].sum() <= paths:
+                parent, edge = np.nonzero(some.state[:, None] == process.source)
+                x = applied(matrices, process.which[edge], some.x[parent])
+                some, logs = _Paths(x, process.target[edge]), logs[parent]
+                chance = chance[parent] * process.chance[edge]
+            else:
+                if is_exact:
+                    drawn = random.choice(len(chance), paths, p=chance / chance.sum())
+                    some, logs = _Paths(some.x[drawn], some.state[drawn]), logs[drawn]
+                    chance, is_exact = np.full(paths, 1 / paths), False
+                some = some.next(process, edges, random)
             totals = some.x @ np.ones(len(start))
             some.x[:] /= np.where(totals > 0, totals, 1)[:, None]
             logs += np.log(totals)
     table[0] = start @ counted
-    return Sampled.near(table, errors, "simulation")
+    return Sampled.exact(table) if is_exact else Sampled.near(table, errors, "simulation")

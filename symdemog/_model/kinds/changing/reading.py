@@ -17,7 +17,7 @@ from symdemog._formula.tree import Formula, reached
 from symdemog._model.base import PARTS, BaseModel
 from symdemog._model.entries import arc_ends, read_stages, rows_of, table_labels
 from symdemog._model.kinds.matrix import Model
-from symdemog._model.protocol import rates_of, refuse_kind, with_rates
+from symdemog._model.protocol import KindError, rates_of, with_rates
 from symdemog._model.view import view_of
 
 Stages = tuple[str, ...]
@@ -67,9 +67,8 @@ class Given:
         self.starts, self.ends = list[Side](), list[Side]()
         self._words = f"{label} starts from", f"{label} leads to"
         if isinstance(given, BaseModel):
-            if not set(PARTS) <= set(view_of(given).parts):
-                with located(self.place):
-                    refuse_kind(given, "one matrix", "Give its projection_model.")
+            with located(self.place):
+                _require_one_matrix(given)
             self._note(given.stages, given.stages)
             return
         has_parts = isinstance(given, Mapping) and any(
@@ -121,6 +120,17 @@ class Given:
         parts = {part: _placed(x, starts, ends) for part, x in self.matrices.items()}
         with held_warnings():
             return Model(**parts, stages=stages, _origin=self.place)
+
+
+def _require_one_matrix(model: BaseModel) -> None:
+    """Other faults, such as a missing rate, are refused only by what needs that matrix."""
+    try:
+        if not isinstance(model, Model):
+            view_of(model).projection  # noqa: B018
+    except KindError:
+        raise
+    except InputError:
+        return
 
 
 def _rows(matrix: Any) -> Any:

@@ -237,8 +237,9 @@ def changed_members(
 ) -> dict[str, Member]:
     members = {}
     for name, x in model._members.items():
-        keys = {(f"{name} {table}", where): (table, where) for table, where in rates_of(x.model)}
-        own = {keys[key]: formula for key, formula in changes.items() if key in keys}
+        tables = {*x.model._written, *(table for table, _ in rates_of(x.model))}
+        tables_by_key = {f"{name} {table}": table for table in tables}
+        own = {(tables_by_key[k], at): y for (k, at), y in changes.items() if k in tables_by_key}
         with held_warnings():
             members[name] = x._replace(
                 model=with_rates(x.model, own, _offset(parameters, x.offsets))
@@ -254,7 +255,8 @@ def _(model: Several, changes: Mapping[Key, Formula], parameters: Parameters) ->
 
 @settings_of.register
 def _(model: Several) -> Any:
-    return model._word, [(name, *member[1:]) for name, member in model._members.items()]
+    members = model._members.items()
+    return model._word, [(k, *x[1:], x.model.stages, x.model._written) for k, x in members]
 
 
 @names_used.register

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from operator import mul
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,11 @@ from symdemog._model.entries import read_stages
 from symdemog._model.kinds.changing import chances
 from symdemog._model.kinds.changing.reading import Given, Side, by_name, census, pooled
 from symdemog._model.kinds.changing.several import Member, Several, SeveralView, changed_members
-from symdemog._model.kinds.derived import DerivedView, Matrices
+from symdemog._model.kinds.derived import DerivedView, Matrices, transformation
 from symdemog._model.protocol import (
     Key,
     Rate,
+    drawn_matrices,
     file_fields,
     names_used,
     rates_of,
@@ -38,6 +39,7 @@ from symdemog._model.quantity import answer
 from symdemog._model.view import View, view_of
 
 _MOMENTS = ("variances", "covariances", "autocorrelation")
+_BY_MEANS = "Ask it of mean_model(model), or use stochastic_growth_rate or stochastic_projection."
 _UNFIT = "Every environment must have the same stages."
 _DIFFERING = "For a rate that varies, give one model and its values: environments={'s': [...]}."
 
@@ -171,24 +173,15 @@ class StochasticModel(Several):
             return table_of(self, "transitions")
         return pd.DataFrame(dict.fromkeys(self.environments, self.weights))
 
-    def _refuse(self) -> NoReturn:
-        refuse_kind(
-            self,
-            "one matrix for every time step",
-            "Ask it of mean_model(model), or use stochastic_growth_rate or stochastic_projection.",
-        )
-
-    projection = survival = fertility = clonal = property(_refuse)
-
     def _outline(self) -> list[str]:
         _, stages = parts = super()._outline()
         return [f"variances of {', '.join(self._varying)}", stages] if self._varying else parts
 
 
 class StochasticView(SeveralView):
-    """To a formula for one matrix it gives none. To the verbs, its usual four are the means.
+    """It has none of the usual four matrices, but a derivative may be taken in them.
 
-    So a derivative in "projection" moves an entry alike in every environment.
+    That moves an entry alike in every environment, from its mean.
     """
 
     model: StochasticModel
@@ -199,8 +192,6 @@ class StochasticView(SeveralView):
         self.is_chain = not self.varying and ("weights", (0,)) not in model._given
         self.chance_part = "transitions" if self.is_chain else "weights"
         self.parts = PARTS if self.varying else (*PARTS, self.chance_part, *self.owners)
-
-    projection = survival = fertility = clonal = property(lambda self: self.model._refuse())
 
     @property
     def owner_of_growth(self) -> View:
@@ -214,9 +205,12 @@ class StochasticView(SeveralView):
             return (pd.Index(list(self.members)),) * (1 + self.is_chain)
         return super().axes(part)
 
+    def entries(self, part: str) -> Array:
+        return self.mean(part) if part in PARTS else self.matrix(part)
+
     def matrix(self, part: str) -> Array:
         if part in PARTS:
-            return self.mean(part)
+            refuse_kind(self.model, "one matrix for every time step", _BY_MEANS)
         if part != self.chance_part or self.varying:
             return super().matrix(part)
         count, given = len(self.members), self.model._given
@@ -328,7 +322,8 @@ def _(model: StochasticModel) -> dict[Key, Rate]:
 
 @with_rates.register
 def _(model: StochasticModel, changes: Mapping[Key, Formula], parameters: Parameters) -> Any:
-    given = {key: changes.get(key, x) for key, x in model._given.items()}
+    tables = {table for table, _ in model._given}
+    given = model._given | {key: x for key, x in changes.items() if key[0] in tables}
     if _is_one_model(model):
         changes = {
             (f"{k} {table}", at): x for k in model._members for (table, at), x in changes.items()
@@ -337,12 +332,18 @@ def _(model: StochasticModel, changes: Mapping[Key, Formula], parameters: Parame
     return model._changed(_members=members, _given=given, _parameters=parameters)
 
 
+@drawn_matrices.register
+def _(model: StochasticModel, age: int | None) -> dict[str, np.ndarray]:
+    """The means."""
+    return drawn_matrices(transformation(mean_matrices)(model), age)
+
+
 @settings_of.register
 def _(model: StochasticModel) -> Any:
     return (
         settings_of.dispatch(Several)(model),
         model._varying,
-        model._given if model._varying else None,
+        {table for table, _ in model._given},
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from symdemog._algebra.array import Array, ones, stack
 from symdemog._algebra.derivatives import Pullback
-from symdemog._algebra.primitives import Estimator, exp, labelled, require, values_only
+from symdemog._algebra.primitives import Estimator, exp, labelled, log, require, values_only
 from symdemog._algebra.program import in_order
 from symdemog._arguments import whole_number
 from symdemog._backends.stochastic import growth, long_run, pairs, plain
@@ -73,6 +73,8 @@ def log_stochastic_growth_rate(model: View, *, seed: int = 0, effort: float = 1)
     -0.0366258531
     """
     years = stochastic(model, "Use intrinsic_rate.")
+    if years.size == 1 and _options(seed, effort):  # a geometric mean, which has a closed form
+        return years.shares @ log(years.stacked().reshape(len(years.members)))
     return _log_rate(years.stacked(), years.chain, seed, effort)
 
 

@@ -140,7 +140,7 @@ def test_no_more_digits_than_were_earned():
         (lambda: rate(BIRD), "needs a StochasticModel"),
         (lambda: rate(MOMENTS), "only the variances"),
         (lambda: sd.derive(rate, YEARS), "no closed form"),
-        (lambda: sd.second_derivatives(rate, SCALAR), "values only"),
+        (lambda: sd.second_derivatives(rate, YEARS), "values only"),
         (lambda: sd.stochastic_elasticity(YEARS, "spread"), "unknown choice"),
         (lambda: rate(YEARS, effort=0), "effort must be"),
         (lambda: YEARS.at(p=1.5), r"weights, 'good': a chance is from 0 to 1 \(1 - p is -0.5"),

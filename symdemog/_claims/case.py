@@ -94,6 +94,7 @@ class Case(ClosedEvaluator):
         # The entries that must not be negative, and those of them that only the proof keeps so.
         self.checked: dict[Any, None] = {}
         self.narrowed: list[Product] = []
+        self.remarks: list[str] = []
         self._order, self._has_zeros, self.has_root = Order(self.field), False, False
         # Most proofs never ask for a sign, so facts wait until one does.
         self._waiting: list[Callable[[], None]] = []

@@ -11,8 +11,9 @@ from flint import acb, fmpq
 from symdemog._algebra.array import Array, take
 from symdemog._algebra.program import Program, in_order, schedule
 from symdemog._backends.balls import UNDEFINED, Balls, ball, is_known, precision, sign_of
+from symdemog._claims.equilibria import for_balls
 from symdemog._claims.scene import Equation, Point
-from symdemog._errors import NoAnswerError
+from symdemog._errors import SymdemogError
 from symdemog._formula.parameters import Parameters
 
 # Balls bound the rounding, but not the tail of a series that a formula cuts off. A gap counts if it
@@ -40,6 +41,7 @@ class Enclosure(NamedTuple):
 
 def routes(outputs: list[Array]) -> Iterator[tuple[Program, Any]]:
     """By the closed formulas, which cut no series off, and then as numbers are computed."""
+    outputs = for_balls(outputs)
     readable, stable = schedule(outputs, readable=True), schedule(outputs)
     nodes = in_order(outputs, lambda node: node.args)
     for program in (readable, stable)[: 1 + any(node.op == "either" for node in nodes)]:
@@ -62,7 +64,7 @@ def enclosures(
     for places in (2 * digits, 8 * digits + 200):
         for program, floor in programs:
             found = None
-            with precision(places), suppress(NoAnswerError):
+            with precision(places), suppress(SymdemogError):
                 assumed, left, right = Balls(parameters, point).run(program)
                 if all(sign_of(x) == 1 for x in assumed):
                     found = Enclosure(ball(left[()]), ball(right[()]), floor, places)

@@ -22,9 +22,10 @@ from symdemog._algebra.program import Program, schedule
 from symdemog._backends import arrays
 from symdemog._backends.balls import Balls, ball, is_known, middle, precision
 from symdemog._backends.numeric.digits import context
-from symdemog._backends.numeric.engine import in_digits, in_floats, is_small
+from symdemog._backends.numeric.engine import estimates, in_digits, in_floats, is_small
 from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
+from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._claims import typeset
 from symdemog._claims.confirmation import routes
 from symdemog._claims.inputs import Input, with_inputs
@@ -40,6 +41,9 @@ Changes = Mapping[str, Fraction]
 # Floats are right to about 11 digits. A closer call than this is made in high precision.
 _CLOSE = 1e-9
 _MOST_CORNERS = 50
+_WORST_FIRST = ("refuted", "undecided", "rounding", "agrees")
+# A result with an error of its own settles a cell only by a margin of this many errors.
+_MARGIN = 5
 # Of the work that is allowed in many digits.
 _SHARE_FOR_BALLS = 0.002
 
@@ -50,7 +54,7 @@ def judge_numbers(claim: Claim, models: Models, blank: Verdict) -> Iterator[Verd
     found = {cell.verdict for cell in cells}
     yield replace(
         blank,
-        verdict=next(word for word in ("refuted", "rounding", "agrees") if word in found),
+        verdict=next(word for word in _WORST_FIRST if word in found),
         reason=_reason(cells, numbers.cells[0].printed),
         value=cells[0].value if len(cells) == 1 else None,
         cells=tuple(cells),
@@ -104,8 +108,11 @@ class Numbers:
     def verdicts(self, changes: Changes) -> list[CellVerdict]:
         """With some inputs changed."""
         parameters = self.scene.parameters
-        values = self.picked(in_floats(self.program, parameters, changes)[0])
-        if any(map(_is_close_call, values, (cell.printed for cell in self.cells))):
+        result = estimates(self.program, parameters, changes)
+        values, errors = self.picked(result.values[0]), self.picked(result.errors[0])
+        if not result.estimators and any(
+            map(_is_close_call, values, (cell.printed for cell in self.cells))
+        ):
             digits = 45 + max(len(cell.printed.text) for cell in self.cells)
             values = self.picked(in_digits(self.program, parameters, digits, changes)[0])
         values = values if changes else self._confirmed(values)
@@ -114,10 +121,15 @@ class Numbers:
         if self.scene.claim.rounded_inputs and not all(agree):
             allowances = self._widened(values, changes)
         found = []
-        for cell, x, agrees, allowance in zip(self.cells, values, agree, allowances):
+        for cell, x, error, agrees, allowance in zip(self.cells, values, errors, agree, allowances):
             printed = cell.printed
             within = allowance and abs(x - float(printed.value)) <= float(printed.half) + allowance
             verdict = "agrees" if agrees else "rounding" if within else "refuted"
+            if result.estimators:
+                edge = float(printed.half) + (0 if agrees else allowance or 0)
+                doubt = _MARGIN * error + 1e-13 * abs(x)
+                if abs(abs(x - float(printed.value)) - edge) <= doubt:
+                    verdict = "undecided"
             value = complex(x) if x.imag else float(x)
             shown = _shown(x, printed)
             found.append(CellVerdict(cell.label, printed.text, value, verdict, allowance, shown))  # type: ignore[arg-type]
@@ -128,7 +140,7 @@ class Numbers:
         programs = (x for x, _ in routes([self.array]) if is_small(x, _SHARE_FOR_BALLS))
         digits = 400 + max(len(cell.printed.text) for cell in self.cells)
         for program in islice(programs, 1):
-            with precision(digits), suppress(NoAnswerError):
+            with precision(digits), suppress(SymdemogError):
                 found = arrays.each(ball, Balls(self.scene.parameters).run(program)[0])
                 sure = self.picked(
                     np.asarray(arrays.each(partial(_if_sharp, context(digits)), found))
@@ -140,6 +152,8 @@ class Numbers:
         """The most that the inputs' rounding moves each cell to first order, and the slopes."""
         if self._slopes is None:
             rows = [self._difference(each, changes) for each in self.rounded]
+        elif estimators_in(self._slopes):
+            rows = list(estimates(self._slopes, self.scene.parameters, changes).values[0])
         else:  # two digits are enough, so plain floats will do
             with np.errstate(all="ignore"):
                 evaluator = NumberEvaluator(Floats(), self.scene.parameters, changes)
@@ -235,6 +249,13 @@ def _magnitude(x: Fraction) -> int:
 
 
 def _reason(cells: list[CellVerdict], printed: Printed) -> str:
+    text = _counts(cells, printed)
+    if any(cell.verdict == "undecided" for cell in cells):
+        text += " The value has an error of its own, which a greater effort makes smaller."
+    return text
+
+
+def _counts(cells: list[CellVerdict], printed: Printed) -> str:
     if len(cells) == 1:
         cell = cells[0]
         text = f"Printed {cell.printed}; the value is {cell.shown}."
@@ -248,10 +269,11 @@ def _reason(cells: list[CellVerdict], printed: Printed) -> str:
             text += " The print may be cut off, not rounded." * cut
         return text
     wrong, rounding = (sum(c.verdict == word for c in cells) for word in ("refuted", "rounding"))
-    if not wrong + rounding:
+    unsure = sum(cell.verdict == "undecided" for cell in cells)
+    if not wrong + rounding + unsure:
         return f"All {len(cells)} numbers are right to the digits printed."
-    counts = {"wrong": wrong, "within the rounding of the inputs": rounding}
+    counts = {"wrong": wrong, "within the rounding of the inputs": rounding, "in doubt": unsure}
     if not wrong:
-        counts = {"right to the digits printed": len(cells) - rounding, **counts}
+        counts = {"right to the digits printed": len(cells) - rounding - unsure, **counts}
     parts = [f"{n} {'is' if n == 1 else 'are'} {words}" for words, n in counts.items() if n]
     return f"Of {len(cells)} numbers, {' and '.join(parts)}."

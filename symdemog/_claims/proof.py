@@ -20,6 +20,7 @@ from symdemog._backends.closed.field import NoRoomError
 from symdemog._backends.closed.order import ABOVE, AT_LEAST, NIL
 from symdemog._claims import special
 from symdemog._claims.case import Case, ImpossibleError
+from symdemog._claims.equilibria import without_pivots
 from symdemog._claims.region import inequalities, joined
 from symdemog._claims.scene import Equation, Point
 from symdemog._errors import NoAnswerError
@@ -58,7 +59,9 @@ def prove(
     given: Given = Given(),  # noqa: B008
 ) -> Proof:
     """``region`` and ``assumed`` are positive at admissible points, such as ``inside``."""
-    equations = list(map(special.as_stability, equations))
+    plain = iter(without_pivots([*(side for x in equations for side in x[:2]), *assumed]))
+    equations = [x._replace(left=next(plain), right=next(plain)) for x in equations]
+    equations, assumed = list(map(special.as_stability, equations)), list(plain)
     known = [[*map(special.stable_if, assumed)], given.not_negative, given.zero]
     sides = [side for equation in equations for side in equation[:2]]
     outputs = special.prepared([region, *(joined(list(x)) for x in known), *sides])
@@ -93,7 +96,7 @@ def _by_cases(
                 return Proof(False, reason=reason + " in one of the cases" * bool(case.counts))
             proved, series = proved + 1, series or case.sums_series
             restricted |= case.field.restricted
-            conditions |= dict.fromkeys(case.conditions())
+            conditions |= dict.fromkeys([*case.conditions(), *case.remarks])
         except ImpossibleError:
             pass
         except NoRoomError:

@@ -23,6 +23,7 @@ from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.evaluator import ClosedEvaluator
 from symdemog._backends.closed.products import Product, Products, negative
 from symdemog._backends.numeric.nominal import Nominal
+from symdemog._claims.equilibria import rates_at
 from symdemog._claims.scene import Point, Scene
 from symdemog._errors import InputError
 from symdemog._forms.printing import Printer
@@ -52,8 +53,9 @@ class Region:
     def __init__(self, scene: Scene) -> None:
         self.scene, self.names = scene, scene.free
         view, views = scene.view({}), scene.views()
-        rates = [x for each in views for x in each.entry_rates()]
-        self.ranges = self._ranges(rates)
+        self.ranges = self._ranges([x for each in views for x in rates_at(each, 1)[1]])
+        pairs = [rates_at(each, 0) for each in views]
+        views, rates = [each for each, _ in pairs], [x for _, own in pairs for x in own]
         limits = []
         for name, (lower, upper) in self.ranges.items():
             x = view.named(name)
@@ -92,11 +94,10 @@ class Region:
         """One minus survival, except where the model's own values already make that negative."""
         view = view.root
         try:
-            survival = view.matrix("survival")
+            survival = view.matrix("survival") if "switching" in view.parts else view.survivors()
         except InputError:
             return []
-        deaths = 1 - (survival if "switching" in view.parts else survival.sum(0))
-        program = schedule([deaths])
+        program = schedule([deaths := 1 - survival])
         own = Nominal(program, self.scene.parameters).value(program.outputs[0])
         return [deaths if own is None else deaths * (own > -_MARGIN)]
 

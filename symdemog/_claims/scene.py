@@ -340,13 +340,14 @@ def _placed(claim: Claim, models: Models) -> dict[str, Any]:
 
 
 def _last_switches(model: BaseModel, fixed: Mapping[str, Formula]) -> dict[str, Formula]:
-    """Where each switch out of a stage is a parameter, the last is 1 minus the others."""
+    """Where each of some chances that sum to 1 is a parameter, the last is 1 minus the others."""
     columns: dict[tuple[Any, ...], list[Formula]] = {}
     for (table, position), rate in rates_of(model).items():
         if rate.is_tied and rate.formula:
-            # A position is (age, to, from), or the age alone for one formula in every cell.
-            cells = [rate.formula] * (1 if position[1:] else len(model.stages))
-            columns.setdefault((table, position[0], *position[2:]), []).extend(cells)
+            # A switch is at (age, to, from), or at the age alone for one formula in every cell.
+            age, cell = (position[:1], position[1:]) if table == "switching" else ((), position)
+            cells = [rate.formula] * (1 if cell else len(model.stages))
+            columns.setdefault((table, *age, *cell[1:]), []).extend(cells)
     tied: dict[str, Formula] = {}
     seen: set[str] = set()
     for cells in columns.values():

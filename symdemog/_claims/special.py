@@ -22,6 +22,7 @@ from symdemog._backends.closed.polynomials import rational
 from symdemog._backends.closed.products import ONE, ZERO, Product, negative, single
 from symdemog._backends.tape import each, vector_of
 from symdemog._claims.case import Case, ImpossibleError
+from symdemog._claims.equilibria import branch_of, image
 from symdemog._claims.scene import Equation
 from symdemog._errors import NoAnswerError
 from symdemog._language.matrices import determinant
@@ -37,6 +38,8 @@ from symdemog._language.special import (
 
 # Of an unknown, a term that it makes 0, and the ends of its range.
 _ZERO_OF = Primitive("root", print, values_only)
+# Of unknowns, and the image that they equal.
+_FIXED_POINT = Primitive("equilibrium", print, values_only)
 _FEW_STAGES, _FOR_DETERMINANT, _MOST_SHIFT = 6, 3, 50
 
 
@@ -49,11 +52,17 @@ def prepared(outputs: Sequence[Array]) -> list[Array]:
     def change(node: Array, args: tuple[Array, ...]) -> Array | None:
         if node.op == "either" and node.args[1].op == "differentiate":
             return args[0]
-        if node.op != "primitive" or not isinstance(node.attr.value, Zero):
+        branch = branch_of(node)
+        if not branch and (node.op != "primitive" or not isinstance(node.attr.value, Zero)):
             return None
         roots.append(node)
         positions = schedule(roots).outputs
-        x = Array("parameter", (), (), f"root#{positions.index(positions[-1])}")
+        name = f"root#{positions.index(positions[-1])}"
+        if branch:
+            present = enumerate(branch.x or [1] * node.size)
+            x = stack([Array("parameter", (), (), f"{name}#{k}") if y else 0 for k, y in present])
+            return _FIXED_POINT(x, image(branch, x, *args), shape=node.shape)
+        x = Array("parameter", (), (), name)
         term = rewritten([node.attr.value.at(x, args[2:])], change)[0]
         return _ZERO_OF(x, term, *args[:2], shape=())
 
@@ -101,6 +110,15 @@ def in_closed_form(case: Case, step: Step, args: Sequence[Any], by_eigenvalues: 
         return each(lambda cell: case.later(lambda: function(case, value(cell))), args[0])
     if step.attr is _ZERO_OF:
         return case.later(_zero, case, *args)
+    if step.attr is _FIXED_POINT:
+        case.has_root = True
+        case.remarks.append("the equilibrium exists, and lacks no stage that it can have")
+        pairs = [(value(x), value(y)) for x, y in zip(*args) if x != 0]
+        for x, _ in pairs:
+            case.require_positive(x, strictly=True)
+        for x, y in pairs:
+            case.note(case.products.subtract(x, y), NIL)
+        return args[0]
     if step.attr in (RADIUS, ABSCISSA):
         return case.later(_largest, case, step, args[0])
     if not is_of_matrix(step):

@@ -17,11 +17,12 @@ import numpy as np
 from symdemog._algebra.array import Array, take, zeros
 from symdemog._algebra.program import Program, in_order, schedule
 from symdemog._backends.numeric.engine import in_digits
+from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._claims.confirmation import Sides, compared, enclosures
 from symdemog._claims.proof import Given, Proof, prove
 from symdemog._claims.region import Region, joined
 from symdemog._claims.scene import Equation, Point, Scene
-from symdemog._errors import MissingValueError, SymdemogError
+from symdemog._errors import MissingValueError, NoAnswerError, SymdemogError
 from symdemog._language.special import SIGN
 from symdemog._language.whole import UnclosedError, as_graph
 
@@ -182,6 +183,8 @@ class Trial:
                 first = graph.program.upto(graph.program.outputs[0])
                 if not all(x > 0 for x in in_digits(first, scene.parameters, 5, point)[0]):
                     return None
+            if estimators := estimators_in(graph.program):
+                raise NoAnswerError(f"{estimators[0].name} is only an estimate")
             _, *sides = in_digits(graph.program, scene.parameters, digits, point)
         except MissingValueError:
             raise

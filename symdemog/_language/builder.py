@@ -150,8 +150,8 @@ class Builder:
         is_square = base.ndim == 2 and base.shape[0] == base.shape[1]
         meaning = self.scope.caret if spelling == "^" and base.ndim == 2 else spelling
         entrywise = meaning != "matrix_power" or not base.shape
-        if spelling == "^" and entrywise and is_square and not self.scope.warned_of_caret:
-            self.scope.warned_of_caret = True
+        if spelling == "^" and entrywise and is_square and "^" not in self.scope.warned:
+            self.scope.warned.add("^")
             warn(
                 "Here ^ raises each entry of a square matrix to the power. Write "
                 "entrywise_power(A, 2) to say so, or matrix_power(A, 2) for A @ A."
@@ -203,11 +203,9 @@ class Builder:
             return stack(cells).reshape(*entries.shape) if entries.shape else cells[0]
         for view in (self.view, self.main):
             if name in _parameters(view):
-                if name in scope.vocabulary and view is self.view:
-                    raise InputError(
-                        f"{name!r} is both a parameter and a quantity. "
-                        f"Write {name}() for the quantity."
-                    )
+                if name in scope.vocabulary and name not in scope.warned:
+                    scope.warned.add(name)
+                    warn(f"Here {name} is the parameter. Write {name}() for the quantity.")
                 return view.named(name)
         if name == GROWTH_RATE and VARIABLE in scope.symbols:
             return self.named(VARIABLE)

@@ -29,7 +29,7 @@ class Scope:
 
     def __init__(self, vocabulary: Mapping[str, Any], caret: str) -> None:
         self.vocabulary, self.caret = vocabulary, caret
-        self.warned_of_caret = False
+        self.warned: set[str] = set()
         # Filled in while graphs are built: typesetting must tell a matrix from a number.
         self.dimensions: dict[Formula, int] = {}
         # And which product was meant by factors that stand side by side.

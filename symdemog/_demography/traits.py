@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from symdemog._algebra.primitives import (
 from symdemog._algebra.words import OTHER_STRUCTURE, is_positive, jumps_at_zero, snapped, where
 from symdemog._arguments import whole_number
 from symdemog._backends.numeric.floats import Floats
+from symdemog._backends.numeric.stacked import draw_by_draw
 from symdemog._demography.age_axis import MOST_ROWS, longest_life, offset
 from symdemog._demography.chain import quasi_stationary_distribution
 from symdemog._demography.cohort import Cohort
@@ -249,5 +251,5 @@ def _convergence(field: Floats, matrix: Any, starts: Any, goals: Any, level: Any
     return field.array(np.where(np.isinf(times), np.nan, times))
 
 
-_LONGEVITY = Primitive("longevity", _longevity, flat_rule)
+_LONGEVITY = Primitive("longevity", _longevity, flat_rule, partial(draw_by_draw, _longevity))
 _CONVERGENCE = Primitive("the time to converge", _convergence, flat_rule)

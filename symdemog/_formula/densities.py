@@ -7,6 +7,7 @@ NumPy's arrays and the algebra's. The arguments are in the order of R's ``dnorm`
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 from symdemog._errors import closest
@@ -17,10 +18,14 @@ from symdemog._formula.values import is_missing, to_formula
 
 
 class Special(NamedTuple):
-    """``tails`` has the arguments of a density, and gives its mass below ``x`` and above it."""
+    """``slopes`` has the derivative in each argument as it is printed, with the value as ``y``.
+
+    ``tails`` has the arguments of a density, and gives its mass below ``x`` and above it.
+    """
 
     arguments: str
     value: Callable[..., Any]
+    slopes: str
     tails: Callable[..., tuple[Any, Any]] | None = None
 
 
@@ -102,21 +107,52 @@ def _inverse_cloglog(f: Any, x: Any) -> Any:
     return f.exp(x) * f.exprel(-f.exp(x), 0)
 
 
+_Z, _T = "(log(x) - meanlog)", "(df*scale^2 + (x - mean)^2)"
 DENSITIES = {
-    "normal": Special("x, mean, sd", _normal, _normal_tails),
-    "lognormal": Special("x, meanlog, sdlog", _lognormal, _lognormal_tails),
-    "gamma": Special("x, shape, rate", _gamma),
-    "exponential": Special("x, rate", _exponential, _exponential_tails),
-    "beta": Special("x, a, b", _beta),
-    "student": Special("x, mean, scale, df", _student),
-    "uniform": Special("x, low, high", _uniform, _uniform_tails),
+    "normal": Special(
+        "x, mean, sd",
+        _normal,
+        "-y*(x - mean)/sd^2; y*(x - mean)/sd^2; y*((x - mean)^2/sd^2 - 1)/sd",
+        _normal_tails,
+    ),
+    "lognormal": Special(
+        "x, meanlog, sdlog",
+        _lognormal,
+        f"-y*(1 + {_Z}/sdlog^2)/x; y*{_Z}/sdlog^2; y*({_Z}^2/sdlog^2 - 1)/sdlog",
+        _lognormal_tails,
+    ),
+    "gamma": Special(
+        "x, shape, rate",
+        _gamma,
+        "y*((shape - 1)/x - rate); y*(log(rate*x) - digamma(shape)); y*(shape/rate - x)",
+    ),
+    "exponential": Special("x, rate", _exponential, "-y*rate; y*(1/rate - x)", _exponential_tails),
+    "beta": Special(
+        "x, a, b",
+        _beta,
+        "y*((a - 1)/x - (b - 1)/(1 - x)); y*(log(x) + digamma(a + b) - digamma(a));"
+        "y*(log(1 - x) + digamma(a + b) - digamma(b))",
+    ),
+    "student": Special(
+        "x, mean, scale, df",
+        _student,
+        f"-y*(df + 1)*(x - mean)/{_T}; y*(df + 1)*(x - mean)/{_T};"
+        f"y*df*((x - mean)^2 - scale^2)/(scale*{_T});"
+        f"y*(digamma((df + 1)/2) - digamma(df/2) - log({_T}/(df*scale^2))"
+        f" + ((x - mean)^2 - scale^2)/{_T})/2",
+    ),
+    "uniform": Special("x, low, high", _uniform, "0; 0; 0", _uniform_tails),
 }
 SPECIAL = DENSITIES | {
-    "normal_cdf": Special("x", lambda f, x: f.ncdf(x)),
-    "inverse_cloglog": Special("x", _inverse_cloglog),
-    "max": Special("a, b", _greater),
-    "min": Special("a, b", lambda f, a, b: -_greater(f, -a, -b)),
+    "normal_cdf": Special("x", lambda f, x: f.ncdf(x), "normal(x, 0, 1)"),
+    "inverse_cloglog": Special("x", _inverse_cloglog, "exp(x - exp(x))"),
+    "max": Special("a, b", _greater, "step(a - b); 1 - step(a - b)"),
+    "min": Special("a, b", lambda f, a, b: -_greater(f, -a, -b), "step(b - a); 1 - step(b - a)"),
+    "step": Special("x", is_above, "0"),
+    "digamma": Special("x", lambda f, x: f.polygamma(x, 0), ""),
 }
+# These jump where their first argument passes a fixed point.
+JUMPING = ("exponential", "uniform", "step")
 _IN_R = {
     **{"dnorm": "normal", "dlnorm": "lognormal", "dgamma": "gamma", "dexp": "exponential"},
     **{"dbeta": "beta", "dt": "student", "dunif": "uniform", "pnorm": "normal_cdf"},
@@ -126,12 +162,14 @@ _IN_R = {
 
 
 class _KernelParser(Parser):
+    words = tuple(word for word in SPECIAL if word != "digamma")
+
     def call(self, function: Token) -> Formula:
         word = function.text
         if word in FUNCTIONS:
             return super().call(function)
-        if word not in SPECIAL:
-            known = [*FUNCTIONS, *SPECIAL]
+        if word not in self.words:
+            known = [*FUNCTIONS, *self.words]
             remedy = f" The functions are {', '.join(known)}; write * to multiply."
             if match := _IN_R.get(word) or closest(word, known):
                 arguments = SPECIAL[match].arguments if match in SPECIAL else "x"
@@ -144,9 +182,6 @@ class _KernelParser(Parser):
         if self.next.text == "=" or len(parts) != SPECIAL[word].arguments.count(",") + 1:
             self.fail(f"wrong arguments for {word}", usage, function)
         self.expect(")")
-        if word == "uniform" and (parts[1].names or parts[2].names):
-            remedy = " On a mesh, moving them has no right sensitivity."
-            self.fail("the ends of uniform must be numbers", remedy, function)
         return Formula(word, tuple(parts))
 
 
@@ -155,6 +190,13 @@ def to_kernel_formula(value: object) -> Formula | None:
     if isinstance(value, str) and not is_missing(value):
         return _KernelParser(value).whole()
     return to_formula(value)
+
+
+@cache
+def to_slope_formula(text: str) -> Formula:
+    parser = _KernelParser(text)
+    parser.words = tuple(SPECIAL)
+    return parser.whole()
 
 
 def is_special(formula: Formula) -> bool:

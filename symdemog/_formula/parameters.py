@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -90,6 +91,25 @@ class Parameters:
                 raise InputError(f"{name!r} cannot be fixed at a missing value.")
         named = self._with_symbols(formulas.values(), changes.keys())
         return named._changed(formulas, fixed=formulas if fix else ())._estimated(estimates)
+
+    def moved(self, changes: Mapping[Any, Any]) -> Parameters | None:
+        """What ``at`` gives, but quickly, if the changes are just floats for parameters."""
+        values, numbers, floats = dict(self.values), dict(self.numbers), dict(self.floats)
+        for name, x in changes.items():
+            if not (isinstance(x, float) and isfinite(x) and values.get(name)):
+                return None
+            floats[name] = x = float(x)
+            numbers[name] = value = Fraction(*Decimal(text := repr(x)).as_integer_ratio())
+            values[name] = Formula("number", (), value, text)
+        for name, formula in self.definitions.items():
+            if name in numbers:
+                numbers[name] = formula.value_at(numbers.__getitem__)
+                if not isfinite(numbers[name]):
+                    return None
+                floats[name] = float(numbers[name])
+        result = object.__new__(type(self))
+        vars(result).update(vars(self), values=values, numbers=numbers, floats=floats)
+        return result
 
     def _with_symbols(self, formulas: Iterable[Formula | None], keys: Iterable[Any]) -> Parameters:
         """Noting the SymPy objects among them. Symbols that differ in assumptions only are one."""
@@ -207,6 +227,10 @@ class Parameters:
             if formula is not None and all(used in known for used in formula.names):
                 known[name] = formula.value_at(lambda used: known.get(used, nan))
         return known
+
+    @cached_property
+    def floats(self) -> dict[str, float]:
+        return {name: float(x) for name, x in self.numbers.items()}
 
     def number(self, name: str) -> Fraction | float:
         """The value of a parameter or definition, or the error that says what is missing."""

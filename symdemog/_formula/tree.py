@@ -83,6 +83,15 @@ class Formula:
         except (ZeroDivisionError, OverflowError):
             return math.nan
 
+    def in_floats(self, name: Callable[[str], float]) -> float:
+        """The value with rounding at each step, and NaN where it is undefined or unknown."""
+        try:
+            if self.kind == "name":
+                return name(self.value)
+            return self.fold(float, name, _REAL_FUNCTIONS)
+        except (ArithmeticError, KeyError):
+            return math.nan
+
     def __str__(self) -> str:
         return self.text or Notation().formula(self)
 

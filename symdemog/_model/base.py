@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
@@ -48,6 +47,12 @@ class BaseModel:
     _reading: str = ""
     # The model from which this one was computed, if it was.
     _base: BaseModel | None = None
+    # Whether this very class holds all its values in ``_parameters``, so that ``reuse`` applies.
+    _reuses: ClassVar[bool] = False
+    # The model from which ``at`` made this one with new floats alone, in one step or several; and
+    # whether one of those had more digits than a person types.
+    _first: BaseModel | None = None
+    _has_computed_values: bool = False
     # Work that a later question about this same model can reuse.
     _cache: dict[Any, Any]
 
@@ -72,7 +77,8 @@ class BaseModel:
         return False
 
     def _changed(self, **fields: Any) -> Self:
-        other = copy.copy(self)
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__, _first=None, _has_computed_values=False)
         other._settle(**fields)
         return other
 
@@ -141,7 +147,15 @@ class BaseModel:
         >>> list(model.at(S_a="logistic(b0 + b1*x)", b0=1, b1=0.2, x=2).parameters)
         ['S_o', 'a_1', 'a_2', 'B_1', 'B_2', 'b0', 'b1', 'x']
         """
-        return self._with(self._parameters.at(merged(values, more)).within_bounds())
+        changes = merged(values, more)
+        if not (vars(type(self)).get("_reuses") and (moved := self._parameters.moved(changes))):
+            return self._with(self._parameters.at(changes).within_bounds())
+        computed = any(float(f"{x:.6g}") != x for x in changes.values())
+        return self._changed(
+            _parameters=moved.within_bounds(),
+            _first=self._first or self,
+            _has_computed_values=computed or self._has_computed_values,
+        )
 
     def fix(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """The same life cycle with some parameters made constants, so that forms omit them.

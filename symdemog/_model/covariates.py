@@ -19,7 +19,7 @@ from symdemog._algebra.primitives import ARRAY_FUNCTIONS, FORMULA_FUNCTIONS, req
 from symdemog._algebra.program import schedule
 from symdemog._algebra.words import no_closed_form
 from symdemog._errors import InputError, closest, located
-from symdemog._formula.densities import SPECIAL, is_special, to_kernel_formula
+from symdemog._formula.densities import JUMPING, SPECIAL, is_special, to_kernel_formula
 from symdemog._formula.functions import FUNCTIONS, NUMPY_FUNCTIONS
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, name, reached
@@ -117,12 +117,28 @@ def read_names(
         if each not in covariates and any(x in covariates or x in local for x in formula.names):
             local[each] = special.get(each, formula)
     varying = {*covariates, *local}
+    _check_jumps(
+        [*written, *local.values()],
+        replace(named, definitions={**named.definitions, **local}),
+        varying,
+    )
     return local, replace(
         named,
         values={k: x for k, x in named.values.items() if x is not None or k not in varying},
         definitions={k: x for k, x in named.definitions.items() if k not in local},
         places={k: x for k, x in named.places.items() if k not in varying},
     )
+
+
+def _check_jumps(formulas: list[Formula], named: Parameters, varying: set[str]) -> None:
+    for node in (x for formula in formulas for x in formula.walk() if x.kind in JUMPING):
+        edges = node.parts if node.kind == "uniform" else node.parts[:1]
+        used = reached((x for edge in edges for x in edge.names), named.definitions)
+        for each in sorted(used.intersection(named.values) - varying):
+            raise InputError(
+                f"{named.place(each)} moves a jump of {node.kind}, and a mesh would give it a "
+                "wrong sensitivity. Write its number there, or use a smooth function."
+            )
 
 
 def check_not_varying(parameters: Parameters, varying: set[str], with_what: str) -> None:

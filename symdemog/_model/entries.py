@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -41,6 +42,11 @@ class Entries:
         for cell in self.formulas:
             pattern[cell] = True
         return pattern
+
+    @cached_property
+    def totals(self) -> tuple[float, ...]:
+        """The sum of the plain numbers in each column."""
+        return tuple(np.nansum(self.numbers, axis=0).tolist())
 
     def cells(self) -> Iterator[tuple[Cell, Formula | None]]:
         """Each entry that is not zero, column by column; None stands for a missing one."""

@@ -18,6 +18,7 @@ from symdemog._algebra.program import schedule
 from symdemog._backends.numeric.engine import estimates, in_floats
 from symdemog._backends.numeric.sampled import Estimates
 from symdemog._errors import InputError, UntraceableError
+from symdemog._model.reuse import traced
 from symdemog._model.tracing import TracedModel, pack, unpack
 from symdemog._model.view import View, view_of
 
@@ -52,7 +53,7 @@ def quantity(formula: Callable[Concatenate[Any, P], Array]) -> Formulated[P]:
     @functools.wraps(formula)
     def function(model: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
         _check_arguments(formula.__name__, signature, (model, *args), kwargs)
-        return answer(model, lambda view: formula(view, *args, **kwargs))
+        return answer(model, lambda view: formula(view, *args, **kwargs), (function, args, kwargs))
 
     function.__dict__["formula"] = formula
     show_signature(function, signature, "float | pd.Series | pd.DataFrame")
@@ -84,8 +85,13 @@ def _check_arguments(name: str, signature: inspect.Signature, args: Any, kwargs:
             raise InputError(f"{word} is True or False, not {value!r}.")
 
 
-def answer(model: Any, formula: Callable[[View], Array]) -> Any:
-    """``formula`` for ``model``, in the form that the caller works in."""
+def answer(model: Any, formula: Callable[[View], Array], call: Any = None) -> Any:
+    """``formula`` for ``model``, in the form that the caller works in.
+
+    ``call`` has the function and the arguments that it stands for, by which it can be reused.
+    """
+    if call and (known := traced(model, formula, call)):
+        return present(known.array, known.value(model))
     if isinstance(model, View):
         return formula(model)
     if isinstance(model, TracedModel):
@@ -138,9 +144,8 @@ def name_of(function: Quantity) -> str:
 
 
 def present(array: Array, value: np.ndarray) -> Any:
-    """A number, a Series or a DataFrame."""
+    """A number, a Series or a DataFrame. Its labels are its own, since a user may rename them."""
     if not array.shape:
         return value.item()
-    if array.ndim == 1:
-        return pd.Series(value, axes_of(array)[0], copy=True)
-    return pd.DataFrame(value, *axes_of(array), copy=True)
+    axes = [axis.view() for axis in axes_of(array)]
+    return (pd.Series if array.ndim == 1 else pd.DataFrame)(value, *axes, copy=True)

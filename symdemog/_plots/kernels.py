@@ -47,7 +47,7 @@ def size_density(model: Any, shares: pd.Series, log: bool, ax: Any, style: dict[
     mesh, ax = kernel_of(model).mesh, axes_for(ax)
     with styled(style):
         ax.plot(mesh.points, shares.to_numpy()[-len(mesh.points) :] / mesh.weights, **style)
-    ax.set(xlabel="Size", ylabel="Share of the stable population, per unit of size")
+    ax.set(xlabel="Size", ylabel="Stable size density")
     ax.set(xlim=mesh.limits, **({"yscale": "log"} if log else {"ylim": (0, None)}))
     return ax
 
@@ -65,7 +65,7 @@ def _surface(
     ax = axes_for(ax)
     with styled(style):
         image = ax.pcolormesh(edges, edges, masked, **(defaults | scale | style))
-    ax.figure.colorbar(image, ax=ax, label=title)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=title)
     ax.plot(edges[[0, -1]], edges[[0, -1]], color="0.3", linestyle=":", linewidth=0.8)
     ax.set(xlabel="Size", ylabel="Size at the next census", aspect="equal")
     return ax

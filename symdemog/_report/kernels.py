@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from symdemog._algebra.array import Array
-from symdemog._demography.growth import growth_rate, stable_stage
+from symdemog._demography.cohort import lifetime_offspring
+from symdemog._demography.growth import stable_stage
+from symdemog._forms.integrals import as_html
 from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.kinds.kernel.view import kernel_of
 from symdemog._model.quantity import quantity
@@ -19,7 +22,6 @@ from symdemog._report.analyses import (
     GENERATIONS,
     GROWTH,
     LIFESPANS,
-    LIVES,
     STAGES,
     Jobs,
     Plan,
@@ -36,20 +38,35 @@ from symdemog._report.outline import (
     _sensitivities,
     _values,
 )
-from symdemog._verbs.derive import derive
+from symdemog._verbs.kernel_forms import IntegralForm
 from symdemog._verbs.validate import validate
 
 # A table by size shows about this many of the points.
 _ROWS = 12
+# As a rule every size breeds a little, so there is no maturity to reach.
+_LIVES = (*LIFESPANS, lifetime_offspring)
+
+
+@dataclass(frozen=True)
+class _Integrals:
+    form: IntegralForm
+
+    def __str__(self) -> str:
+        return str(self.form)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.form.page)
 
 
 class KernelPlan(Plan):
+    @property
+    def form(self) -> IntegralForm:
+        return IntegralForm(self.model, list(self.model.parameters))
+
     def jobs(self) -> Jobs:
-        jobs = self._values(*GROWTH.values(), *GENERATIONS.values(), *STAGES, *LIVES)
+        jobs = self._values(*GROWTH.values(), *GENERATIONS.values(), *STAGES, *_LIVES)
         if self.model.parameters:
-            jobs["sensitivity_forms"] = partial(
-                derive, growth_rate, self.model, [*self.model.parameters]
-            )
+            jobs["sensitivity_forms"] = lambda: self.form._as_data() | {"printed": str(self.form)}
         return jobs | self._sensitivities()
 
     def _validation(self) -> Any:
@@ -72,7 +89,7 @@ def _newborns(model: View) -> Array:
 
 @_sections.register(KernelSurvivalPlan)
 @_sections.register(KernelPlan)
-def _(plan: Plan, results: Results) -> Parts:
+def _(plan: KernelPlan, results: Results) -> Parts:
     model, kernel = plan.model, kernel_of(plan.model)
 
     def by_size(quantities: Any) -> list[Any]:
@@ -84,7 +101,7 @@ def _(plan: Plan, results: Results) -> Parts:
         yield "Growth", _values(GROWTH | GENERATIONS, results)
     yield from _sensitivities(plan, results, "the kernel")
     if "sensitivity_forms" in results:
-        yield "Sensitivities of λ, as integrals", [results["sensitivity_forms"]]
+        yield "Sensitivities of λ, as integrals", [_Integrals(plan.form)]
     written = [f"{block.place}: {formula}" for block, formula in kernel.formulas.items()]
     written += [f"{name} = {formula}" for name, formula in model.definitions.items()]
     surfaces = [Plot(partial(plot_kernel, model, x), f"The {x} kernel", 18) for x in kernel.parts]
@@ -103,7 +120,7 @@ def _(plan: Plan, results: Results) -> Parts:
                 (life_history.plot_maternity, "Offspring by age"),
             )
         ]
-    yield "Life history, from some sizes", [*by_size(LIVES if breeds else LIFESPANS), *curves]
+    yield "Life history, from some sizes", [*by_size(_LIVES if breeds else LIFESPANS), *curves]
 
 
 def _thinned(model: Any, table: pd.DataFrame) -> pd.DataFrame:

@@ -30,7 +30,7 @@ class Layout(NamedTuple):
         size, count = math.prod(self.shape), len(self.wrt)
         end = size * (count + 1)
         slopes = {name: take(slice(size + k, end, count)) for k, name in enumerate(self.wrt)}
-        return take(slice(size)), _ByParameter(slopes)
+        return take(slice(size)), ByParameter(slopes)
 
     def result(self, numbers: np.ndarray, ok: np.ndarray, index: pd.Index | None) -> BatchResult:
         """``numbers`` has a column for each draw, and ``ok`` has the shape of the draws."""
@@ -38,14 +38,15 @@ class Layout(NamedTuple):
         return BatchResult(value, slopes, ok, self.labels, self.name, index)
 
 
-class _ByParameter(Mapping[str, Any]):
-    def __init__(self, arrays: dict[str, Any]) -> None:
+class ByParameter(Mapping[str, Any]):
+    def __init__(self, arrays: Mapping[str, Any]) -> None:
         self._arrays = arrays
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self._arrays:
-            raise unknown("sensitivity", name, self._arrays)
-        return self._arrays[name]
+        try:
+            return self._arrays[name]
+        except KeyError:
+            raise unknown("sensitivity", name, self._arrays) from None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._arrays)

@@ -24,6 +24,7 @@ from symdemog._model.view import view_of
 from symdemog._verbs.batch_result import Layout, warn_of_failures
 from symdemog._verbs.draws import parameter_names, real_numbers
 from symdemog._verbs.lazy import emptied, is_lazy, lazily
+from symdemog._verbs.one_draw import OneDraw
 from symdemog._verbs.sensitivity import Wrt, derivative
 
 Backend = Literal["auto", "numpy", "numba"]
@@ -100,6 +101,7 @@ class CompiledFunction:
         self._layout = Layout(name_of(quantity), axes_of(value), [check_name(n) for n in names])
         self._batch = Batch(schedule([*outputs, *rates]), len(outputs), self._parameters, backend)
         self._inputs = self._batch.program.parameters
+        self._one_draw = OneDraw(self._batch, self._layout)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -108,6 +110,9 @@ class CompiledFunction:
 
     def __call__(self, draws: Any = None, /, **more: Any) -> Any:
         """The results for all draws; lazily, if any come as a Dask array, series or data frame."""
+        is_plain = draws is None or (type(draws) is dict and not more)
+        if is_plain and (result := self._one_draw(draws or more)):
+            return result
         table = emptied(draws)
         by_name = hasattr(table, "columns" if is_lazy(draws) else "items")
         is_column = isinstance(draws, pd.Series) and draws.index.dtype.kind != "O"

@@ -40,7 +40,8 @@ def sensitivity(quantity: Quantity, model: Any, wrt: Wrt = None, *, along: Any =
     >>> round(sd.sensitivity(sd.growth_rate, model, along={"a_1": 1, "a_2": -1}), 5)
     0.05256
     """
-    return answer(model, lambda view: derivative(quantity, view, wrt, along))
+    call = sensitivity, quantity, wrt, along
+    return answer(model, lambda view: derivative(quantity, view, wrt, along), call)
 
 
 def elasticity(quantity: Quantity, model: Any, wrt: Wrt = None, *, along: Any = None) -> Any:
@@ -52,7 +53,8 @@ def elasticity(quantity: Quantity, model: Any, wrt: Wrt = None, *, along: Any = 
     >>> round(sd.elasticity(sd.growth_rate, sd.example("recruitment"), "S_a"), 6)
     0.730967
     """
-    return answer(model, lambda view: derivative(quantity, view, wrt, along, proportional=True))
+    call = elasticity, quantity, wrt, along
+    return answer(model, lambda view: derivative(quantity, view, wrt, along, True), call)
 
 
 def second_derivatives(quantity: Quantity, model: Any, wrt: Wrt = None) -> Any:
@@ -73,7 +75,7 @@ def second_derivatives(quantity: Quantity, model: Any, wrt: Wrt = None) -> Any:
         )
         return _symmetric(table, math.prod(map(len, inner.axes)))
 
-    return answer(model, twice)
+    return answer(model, twice, (second_derivatives, quantity, wrt))
 
 
 def _symmetric(table: Array, count: int) -> Array:

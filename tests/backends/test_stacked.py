@@ -76,7 +76,7 @@ def test_a_long_program_is_unrolled_once_enough_draws_repay_it():
     fast = sd.compile(sd.stable_age, RECRUITMENT)
     few = fast(S_a=[0.8, 0.85]).value
     assert fast._batch.code is None
-    assert fast(S_a=np.resize([0.8, 0.85], 2000)).value[:2] == approx(few, rel=1e-11)
+    assert fast(S_a=np.resize([0.8, 0.85], 3000)).value[:2] == approx(few, rel=1e-11)
     assert fast._batch.code is not None
 
 

@@ -76,7 +76,7 @@ def test_the_commands(capsys, tmp_path):
     assert main(["report", str(path)]) == 0
     text = capsys.readouterr().out
     assert 'survival, "seed -> size": s_b*e*gamma(size_next, k, 3)' in text
-    assert "The mesh is too coarse" in text and "Not available" not in text.split("integrals")[0]
+    assert "The mesh is too coarse" in text and "Not available" not in text
 
 
 def test_a_model_shows_its_formulas():

@@ -45,11 +45,16 @@ class Arrays:
 
 def unrolled_size(program: Program) -> float:
     """About how many operations straight-line code would take, if most matrices are sparse."""
-    total = 0.0
+    total = arcs = 0.0
     for step in program.steps:
+        if step.op == "rates" or (step.op == "constant" and len(step.shape) == 2):
+            arcs += math.prod(step.shape) if step.op == "rates" else np.count_nonzero(step.attr)
         if step.op in ("add", "multiply", "divide", "power", "function", "solve", "matmul"):
             size = math.prod(step.shape)
             # A square matrix is as a rule the life cycle's own, with a few arcs for each stage.
             is_square = len(step.shape) == 2 and step.shape[0] == step.shape[1]
             total += min(size, 3 * step.shape[0]) if is_square else size
-    return total
+    # Elimination fills a matrix in, the more so the denser it is.
+    eliminated = [x.args[x.op == "solve"] for x in program.steps if x.op[:6] in ("solve", "perron")]
+    size = max((program.steps[k].shape[0] for k in eliminated), default=0)
+    return total + min(arcs, size**2) ** 2 / (3 * size or 1)

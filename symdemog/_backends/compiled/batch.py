@@ -59,13 +59,15 @@ _MOST_VARIANTS = 64
 # Looking for other pivots ends after this many draws for which the search brought nothing.
 _MOST_MISSES = 4
 # Of the draws that are alike and have as many results within rounding of 0, this many are redone.
-_SAMPLE = 4
+SAMPLE = 4
 # A decimal takes the room of this many floats.
 _FLOATS_IN_A_DECIMAL = 16
 # A program longer than this is unrolled only once there have been enough draws to repay it,
-_LONG, _DRAWS_TO_UNROLL = 3000, 2000
+_LONG, _DRAWS_TO_UNROLL = 3000, 3000
 # or when it has left this many draws of one stretch in doubt.
 _DOUBTS_TO_UNROLL = 20
+# A call on arrays costs as much as this many draws.
+_DRAWS_IN_A_CALL = 50
 
 
 @dataclass
@@ -106,7 +108,7 @@ class Batch:
         self.variants: dict[Any, Code | None] = {}
         self.native: Native | None = None
         self.schedule: Schedule | None = None
-        self.draws_seen = 0
+        self.draws_seen = self.calls = 0
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"variants": {}, "native": None, "schedule": None, "draws_seen": 0}
@@ -153,7 +155,8 @@ class Batch:
         outcome = Outcome(numbers, np.zeros(count, dtype=bool))
         status = outcome.ok.view(np.uint8)
         self.draws_seen += count
-        if max(self.draws_seen, expected) >= _DRAWS_TO_UNROLL:
+        self.calls += 1
+        if max(self.draws_seen + self.calls * _DRAWS_IN_A_CALL, expected) >= _DRAWS_TO_UNROLL:
             self._unroll()
         with np.errstate(all="ignore"):
             if (code := self.code) is not None and count:
@@ -274,7 +277,7 @@ class Batch:
                 CANCELLED,
             )
         groups = draws.alike(chosen[verdicts >= ZEROED], verdicts[verdicts >= ZEROED])
-        samples = [group[:: math.ceil(len(group) / _SAMPLE)] for group in groups]
+        samples = [group[:: math.ceil(len(group) / SAMPLE)] for group in groups]
         rough_results = [log.numbers[:, sample] for sample in samples]
         first = np.concatenate([chosen[verdicts == CANCELLED], *samples])
         left, refuted = self._precise(draws, plan, first, log), [first[:0]]

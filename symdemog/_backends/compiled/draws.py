@@ -63,6 +63,13 @@ class Draws:
         return {name: x if isinstance(x, Fraction) else exact(x) for name, x in numbers.items()}
 
 
+def marks_of(values: Iterable[float]) -> tuple[Any, ...]:
+    """For one draw, what ``Draws.alike`` goes by."""
+    return tuple(
+        x if x in (0, 1) else None if 1 / _EXTREME <= abs(x) <= _EXTREME else 2 for x in values
+    )
+
+
 def _is_extreme(x: np.ndarray) -> np.ndarray:
     modulus = np.abs(x)
     return (modulus > _EXTREME) | ((modulus < 1 / _EXTREME) & (modulus > 0))

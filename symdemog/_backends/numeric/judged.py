@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symdemog._algebra.primitives import flat_rule
 from symdemog._algebra.program import Program, Step
 from symdemog._backends.numeric.numbers import CONTEXT, Numbers
 from symdemog._backends.numeric.stacked import Stacked
@@ -73,11 +74,11 @@ class Judge:
         ]
 
     def affords(self, kind: Numbers) -> bool:
-        """Whether one draw takes no more than seconds. A primitive has floats alone."""
+        """Whether one draw takes no more than seconds. Primitives have floats alone."""
         work = 0
         for step in self.program.steps:
             size = math.prod(step.shape)
-            if step.op == "primitive":
+            if step.op == "primitive" and step.attr.rule is not flat_rule:
                 return False
             if step.op in ("solve", "matmul"):
                 size *= self.program.steps[step.args[1]].shape[0]
@@ -118,6 +119,8 @@ def _rounded(steps: list[Step]) -> Iterator[int]:
             )
         elif step.op == "function":
             whole.append(ELEMENTARY[step.attr[0]].is_step)
+        elif step.op == "primitive":
+            whole.append(step.attr.rule is flat_rule)
         else:
             whole.append(step.op in _KEEP_WHOLE and all(whole[k] for k in step.args))
         if (
@@ -158,6 +161,8 @@ class _Recorded(Stacked):
         for factors in shakes:
             shaken = _Shaken(self, factors)
             moved = dict(zip(program.outputs, shaken.run(program))) | shaken.decisive
+            for key, x in self.pieces.items():  # at the edge of a piece, floats may be wrong
+                self.note(np.where((x == shaken.pieces[key]).reshape(len(x), -1).all(1), 1, np.inf))
             for key, x in known.items():
                 move = np.where(np.isfinite(x) | np.isfinite(moved[key]), moved[key] - x, 0)
                 scale = excess.reshape(-1, *[1] * (x.ndim - 1)) if len(x) > 1 else excess.min()

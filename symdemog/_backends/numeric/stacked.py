@@ -6,18 +6,20 @@ Every result has the draws along a first axis, whose length is 1 if they all sha
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from symdemog._algebra.evaluator import Evaluator
+from symdemog._algebra.primitives import flat_rule
 from symdemog._algebra.program import Program, Step
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import group_inverse
 from symdemog._backends.numeric import stacks
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.numbers import Numbers
+from symdemog._errors import SymdemogError
 
 # Inverse iteration starts this share above the λ that floats found.
 _NUDGE = 1e-11
@@ -31,6 +33,17 @@ def obstacle(program: Program) -> str:
         if not hasattr(Stacked, step.op):
             return "it needs the lesser eigenvalues"
     return ""
+
+
+def draw_by_draw(value: Callable[..., Any], *args: np.ndarray) -> np.ndarray:
+    """With ``partial``, ``batched`` for a primitive that is quick beside the other steps."""
+    results: list[Any] = []
+    for each in zip(*args):
+        try:
+            results.append(value(Floats(), *each))
+        except SymdemogError:
+            results.append(math.nan)
+    return np.stack(np.broadcast_arrays(*results))
 
 
 class Stacked(Evaluator):
@@ -49,6 +62,7 @@ class Stacked(Evaluator):
         self.kind, self.columns, self.rough = kind, columns, rough
         self.invalid, self.magnification = np.zeros(count, dtype=bool), np.ones(count)
         self.eigens: dict[int, stacks.Eigen] = {}
+        self.pieces: dict[int, np.ndarray] = {}
         self.inverses: dict[Any, np.ndarray] = {}
 
     def note(self, magnification: Any) -> None:
@@ -124,12 +138,14 @@ class Stacked(Evaluator):
         return self.kind.function(step.attr[0], x, *step.attr[1:])
 
     def primitive(self, step: Step, *args: np.ndarray) -> np.ndarray:
-        if self.rough is not None:
-            return self.kind.zeros((1, *step.shape)) + self.kind.array(math.nan)
+        if self.rough is not None:  # it is constant in pieces, so that floats have it exactly
+            return self.kind.array(self.rough.pieces[id(step)])
         count = max(map(len, args))
         wide = (np.broadcast_to(x, (count, *x.shape[1:])) for x in args)
-        result = step.attr.batched(*wide)
+        result = np.broadcast_to(_lined(step, step.attr.batched(*wide)), (count, *step.shape))
         self.note(np.where(_all(np.isfinite(result)), 1, np.inf))
+        if step.attr.rule is flat_rule:
+            self.pieces[id(step)] = result
         return result
 
     def matmul(self, step: Step, a: np.ndarray, b: np.ndarray) -> np.ndarray:

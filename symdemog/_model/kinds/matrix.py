@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from operator import add
@@ -65,6 +66,7 @@ class Model(BaseModel):
 
     _kind = "a matrix model"
     _class_name = "Model"
+    _reuses = True
     _file_keys: ClassVar[tuple[str, ...]] = ("stages", *PARTS)
     _entries: Mapping[str, Entries]
 
@@ -247,7 +249,22 @@ class Model(BaseModel):
         values = [f"{name} = {float(self._parameters.numbers[name]):.6g}" for name in names]
         return f" at {listing(values)}" if values else ""
 
+    def _is_plainly_sound(self) -> bool:
+        """Whether floats show that there is nothing to refuse or to doubt. This is quick."""
+        known = self._parameters.floats.__getitem__
+        for part, entries in self._entries.items():
+            totals = list(entries.totals)
+            for (_, column), formula in entries.formulas.items():
+                if not 0 <= (x := formula.in_floats(known)) < math.inf:
+                    return False
+                totals[column] += x
+            if part == "survival" and not max(totals) <= 1 + ROUNDING:
+                return False
+        return "projection" not in self._entries or len(self._entries) < 3
+
     def _doubts(self) -> list[str]:
+        if self._has_computed_values and self._is_plainly_sound():
+            return []
         numbers = {part: self._numbers(part) for part in self._entries}
         doubts = []
         if "survival" in numbers:

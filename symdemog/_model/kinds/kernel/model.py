@@ -38,6 +38,7 @@ class KernelModel(ComputedModel):
     _kind = "a KernelModel"
     _file_marks = ("size", "mesh")
     _file_keys = (*_file_marks, "rule", "eviction", "discrete", *PARTS)
+    _reuses = True
     _kernel: Kernel
 
     def __init__(

@@ -99,17 +99,24 @@ class Kernel:
     def names_in(self, formula: Formula) -> set[str]:
         return reached(formula.names, self.local)
 
-    def value(self, block: Block, arithmetic: Arithmetic) -> Any:
-        """The block's entries, in a shape that broadcasts to its own."""
+    def value(self, block: Block, arithmetic: Arithmetic, formula: Formula | None = None) -> Any:
+        """The block's entries, or those of ``formula`` there, in a shape that broadcasts."""
         points, weights = self.mesh.points, self.mesh.weights
         corrected = {_CORRECTED + x: partial(self._corrected, arithmetic, x) for x in DENSITIES}
         arithmetic = arithmetic._replace(functions={**arithmetic.functions, **corrected})
         formulas, local = self._ready
         value = arithmetic.over(
-            formulas[block], local, {SIZE: points[None], SIZE_NEXT: points[:, None]}
+            self._prepared(formula) if formula else formulas[block],
+            local,
+            {SIZE: points[None], SIZE_NEXT: points[:, None]},
         )
         widths = weights[0] if (weights == weights[0]).all() else weights[:, None]
         return value * arithmetic.number(widths) if block.target == SIZE else value
+
+    @property
+    def corrected_densities(self) -> list[Formula]:
+        every = (*self.formulas.values(), *self.local.values()) if self.eviction else ()
+        return [node for formula in every for node in formula.walk() if _places_individuals(node)]
 
     @cached_property
     def _ready(self) -> list[dict[Any, Formula]]:

@@ -53,10 +53,14 @@ class KernelView(View):
             )
         return len(kernel.discrete) + int(kernel.mesh.edges[1:-1].searchsorted(size, "right"))
 
-    def _block(self, block: Block) -> Array:
+    def block_of(self, block: Block, formula: Formula | None = None) -> Array:
+        """The entries that a formula gives in a block; by default, the block's own."""
         kernel = self.model._kernel
-        value = _gathered(kernel.value(block, in_arrays(self.named, marked=False)))
-        value = broadcast(value, kernel.shape(block))
+        value = kernel.value(block, in_arrays(self.named, marked=False), formula)
+        return broadcast(_gathered(value), kernel.shape(block))
+
+    def _block(self, block: Block) -> Array:
+        kernel, value = self.model._kernel, self.block_of(block)
         return Array("rates", (value,), value.shape, kernel.places(block, self.parameters))
 
     def _assembled(self, part: str) -> Array:

@@ -13,7 +13,7 @@ from symdemog._backends.dynamics.search import MARGIN, Found
 from symdemog._demography.density import at_equilibrium
 from symdemog._errors import NoAnswerError, SymdemogError, held_warnings
 from symdemog._model.kinds.nonlinear.view import nonlinear
-from symdemog._model.protocol import Finding
+from symdemog._model.protocol import Finding, names_used
 from symdemog._model.view import view_of
 
 
@@ -48,7 +48,11 @@ class DensityExaminer(Examiner):
             life = self.linear(model)
             lives = [*chain(life.obstacles, life.sums(), life.lives())]
         self.used_numbers = life.used_numbers
+        counted = self.view.behind(names_used(self.model))
         for each in lives:
+            # Males may breed by no arc of their own, and only through their numbers.
+            if each.kind == "sterile" and any(f"n[{x}]" in counted for x in each.names):
+                continue
             is_of_values = each.kind in ("survival_above_one", "immortal", "nearly_immortal")
             where = "At equilibrium: " * (is_of_values and model is not self.model)
             yield each._replace(message=where + each.message)

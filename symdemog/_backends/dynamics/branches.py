@@ -17,7 +17,7 @@ from symdemog._algebra.graph import Graph
 from symdemog._backends.dynamics.cycles import fates, starts_around
 from symdemog._backends.dynamics.enclosure import REACH
 from symdemog._backends.dynamics.maps import Map
-from symdemog._backends.dynamics.newton import on_stack, system
+from symdemog._backends.dynamics.newton import solved_each, system
 from symdemog._backends.dynamics.search import bad_rate, fixed_points
 
 KINDS = ("transcritical", "fold", "flip", "Neimark-Sacker")
@@ -142,7 +142,7 @@ class _Curve:
             column = (misfit[present, 1] - misfit[present, 2]) / 2e-4
             matrix = np.vstack([np.c_[matrices[0][np.ix_(present, present)], column], heading])
             right = np.c_[np.r_[misfit[present, 0], 0], np.eye(len(y))[-1]]
-            step, tangent = on_stack(np.linalg.solve, matrix[None], right[None])[0].T
+            step, tangent = solved_each(matrix[None], right[:, :, None])[0][:, :, 0].T
             y, length = y + step, np.abs(step).max()
             if length < (1e-4 if np.abs(misfit[:, 0]).max() < 1e-15 else 1e-8):
                 break
@@ -171,6 +171,14 @@ class _Curve:
     def _is_admitted(self, y: np.ndarray) -> bool:
         return not bad_rate(self.rule, self._numbers(y), self.diagram.at(y[-1]))
 
+    def _is_smooth(self, place: Place) -> bool:
+        """False where rounding swamps a rate, as it may on the way to extinction."""
+        change = 1e-6 * np.cos(np.arange(self.rule.size))
+        x = place.x[:, None] * np.exp(np.outer(change, [0, -1, 1]))
+        misfit, matrices = system(self.rule, x, self.diagram.at(place.y[-1])[:, None])
+        errors = (misfit[:, 1] - misfit[:, 2]) / 2 - matrices[0] @ change
+        return bool((np.abs(errors[self.present]) < 1e-10).all())
+
     def walk(self, first: Place) -> Iterator[Place]:
         here, stride, gone = first, _STRIDE / 4, 0.0
         yield first
@@ -180,6 +188,9 @@ class _Curve:
             goal = here.y + stride * here.tangent
             there = self.place(goal, here.tangent)
             is_admitted = self._is_admitted(there.y if there else goal)
+            if there and not self._is_smooth(there):
+                self.diagram.losses += [here.value] * bool(abs(here.tangent[-1]) > 1e-2)
+                return
             if not (there and is_admitted and _is_close(here, there, stride)):
                 if (stride := stride / 2) > 1e-7:
                     continue

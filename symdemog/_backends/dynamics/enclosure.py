@@ -30,6 +30,8 @@ def _in_intervals(step: Step, *args: Interval) -> Interval:
     (a, b), (c, d) = args[0], args[-1]
     if step.op == "negate":
         return -b, -a
+    if step.op == "shortfall":
+        return -np.expm1(d), -np.expm1(c)
     if step.op == "add":
         low, high = a + c, b + d
     elif step.op == "function":
@@ -63,11 +65,17 @@ class Enclosure:
         self.inputs = [(x, x) for x in (*np.zeros(rule.size), *theta)]
         steps = list(enumerate(rule.rates.steps))
         numbers = [k for k, x in steps if x.op == "parameter" and x.attr < rule.size]
-        choices = filter(None, (self._densities(x, theta) for x in (rule.crowding, numbers)))
+        choice = self._densities(rule.crowding, theta)
+        if choice is None or len(choice[0]) > 1:
+            choices = filter(None, (choice, self._densities(numbers, theta)))
+            choice = min(choices, key=lambda each: len(each[0]))
         # Each density's weights, and each step that is a constant plus a multiple of a density.
-        self.weights, self.linear = min(choices, key=lambda choice: len(choice[0]))
+        self.weights, self.linear = choice
         self.whole = tuple(np.full((len(self.weights), 1), x) for x in (-REACH, REACH))
-        self.arcs = rule.matrices(self._rates(*self.whole)[1] > 0)[0] * present > 0
+        least, most = self._rates(*self.whole)
+        self.arcs = rule.matrices(most > 0)[0] * present > 0
+        # These arcs stay open when more stages are present.
+        self.onward = Graph(self.arcs | (rule.matrices((most > 0) & (least > -np.inf))[0] > 0))
         groups = [g for g in Graph(self.arcs).groups() if present[g[0]]]
         self.pivots = [g[0] for g in groups if not np.delete(self.arcs[g], g, axis=1).any()]
 

@@ -25,12 +25,15 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "divide": operator.truediv,
     "negate": operator.neg,
     "power": operator.pow,
+    "shortfall": lambda a, b, exponent: a + b,
 }
 
 
 def in_floats(step: Step, *args: Any) -> Any:
     if step.op == "function":
         return NUMPY_FUNCTIONS[step.attr[0]](*args)
+    if step.op == "shortfall":
+        return -np.expm1(args[2])
     return _OPERATORS[step.op](*args) if args else np.float64(step.attr or 0)
 
 
@@ -43,15 +46,37 @@ def in_field(field: Any) -> Arithmetic:
     def arithmetic(step: Step, *args: Any) -> Any:
         if step.op == "function":
             return field.function(step.attr[0], *args)
-        if step.op == "negate":
-            return -args[0]
+        if step.op in ("negate", "shortfall"):
+            return _OPERATORS[step.op](*args)
         return getattr(field, step.op)(*args) if args else field.number(step.attr or 0)
 
     return arithmetic
 
 
 def in_cells(evaluator: Any) -> Arithmetic:
-    return lambda step, *args: evaluator.finish(step, getattr(evaluator, step.op)(step, *args))
+    def arithmetic(step: Step, *args: Any) -> Any:
+        if step.op == "shortfall":
+            return _OPERATORS[step.op](*args)
+        return evaluator.finish(step, getattr(evaluator, step.op)(step, *args))
+
+    return arithmetic
+
+
+def _program(outputs: Sequence[Array]) -> Program:
+    """With ``1 - exp(x)`` as a "shortfall", which has x as a third argument.
+
+    That is the usual chance to find a host or a mate, and floats would lose it at low density.
+    """
+    steps, ends = schedule(outputs)
+    for index, step in enumerate(steps):
+        if step.op == "add" and steps[step.args[0]][::3] == ("number", 1):
+            term = steps[step.args[1]]
+            if term.op == "negate" and (inner := steps[term.args[0]])[::3] == (
+                "function",
+                ("exp",),
+            ):
+                steps[index] = step._replace(op="shortfall", args=step.args + inner.args)
+    return Program(steps, ends)
 
 
 def run(
@@ -95,9 +120,9 @@ class Map:
             image[i] = image[i] + rate * x[j]
         back = Pullback(image, probes)
         slopes = [slope for y in image for slope in back([(y, as_array(1))])]
-        self.rates, self.image = schedule(values), schedule(image)
+        self.rates, self.image = _program(values), _program(image)
         # The image, and then the Jacobian row by row.
-        self.tangent = schedule([*image, *slopes])
+        self.tangent = _program([*image, *slopes])
         self._repeated: dict[int, Map] = {1: self}
 
     def floats(self, program: Program, x: np.ndarray, theta: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ stays there. NaN marks a point at which the method failed.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,9 @@ MOST_MAGNIFICATION = 1e7
 # Along a branch, the first step is at most this long, and each is this share of the one before.
 _FIRST_STEP, _CONTRACTION = 0.5, 0.25
 _MOST_STRIDES = 600
-_BLOCK = 2**17
+_BLOCK = 2**16
+# For many small systems, NumPy's operations on whole rows beat a call of LAPACK for each.
+_MOST_BY_ROWS, _LEAST_BY_ROWS = 8, 500
 
 
 class Points(NamedTuple):
@@ -31,40 +32,56 @@ class Points(NamedTuple):
     side: np.ndarray
 
 
-def on_stack(function: Callable[..., Any], matrices: np.ndarray, *more: Any) -> np.ndarray:
-    """``solve`` or ``inv``, with NaN for a matrix that is singular."""
-    try:
-        return function(matrices, *more)
-    except np.linalg.LinAlgError:
-        is_regular = (np.abs(np.linalg.det(matrices)) > 0)[:, None, None]
-        usable = np.where(is_regular, matrices, np.eye(matrices.shape[-1]))
-        return np.where(is_regular, function(usable, *more), np.nan)
+def solved_each(matrices: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The solutions for a stack of systems, and the signs of their determinants.
+
+    ``right`` and the solutions have the systems along their last axis. One that is singular gets
+    numbers that are not finite.
+    """
+    count, size, _ = matrices.shape
+    if size > _MOST_BY_ROWS or count < _LEAST_BY_ROWS:
+        signs = np.linalg.slogdet(matrices)[0]
+        regular = np.where(signs[:, None, None], matrices, np.eye(size))
+        x = np.linalg.solve(regular, right.transpose(2, 0, 1)).transpose(1, 2, 0)
+        return np.where(signs, x, np.nan), signs
+    table, signs = np.empty((size, size + right.shape[1], count)), np.ones(count)
+    table[:, :size], table[:, size:] = matrices.transpose(1, 2, 0), right
+    for k in range(size):
+        for i in range(k + 1, size):
+            if (swap := np.flatnonzero(np.abs(table[i, k]) > 10 * np.abs(table[k, k]))).size:
+                table[k, :, swap], table[i, :, swap] = -table[i, :, swap], table[k, :, swap]
+        signs *= np.sign(table[k, k])
+        table[k, k + 1 :] /= table[k, k]
+        for i in (i for i in range(size) if i != k):
+            table[i, k + 1 :] -= table[i, k] * table[k, k + 1 :]
+    return table[:, size:], signs
 
 
 def system(rule: Map, x: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """``log(F(x)/x)``, and minus its derivative in ``log x``: at a fixed point, like ``I - J``."""
     image, slopes = rule.linearised(x, theta)
-    misfit, slopes = np.log(image / x), slopes * (x.T[:, None, :] / image.T[:, :, None])
+    misfit, slopes = np.log(image / x), slopes.transpose(1, 2, 0) * x / image[:, None]
     if (empty := x == 0).any():
         misfit[empty & (image == 0)] = 0
-        slopes[empty.T[:, :, None] | empty.T[:, None, :]] = 0
-    return misfit, np.eye(rule.size) - slopes
+        slopes[empty[:, None] | empty] = 0
+    return misfit, (np.eye(rule.size)[:, :, None] - slopes).transpose(2, 0, 1)
 
 
 def _step(misfit: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    return on_stack(np.linalg.solve, matrices, misfit.T[:, :, None])[:, :, 0].T
+    return solved_each(matrices, misfit[:, None])[0][:, 0]
 
 
 def _columns(theta: np.ndarray, which: Any) -> np.ndarray:
-    return theta if theta.shape[1] == 1 else theta[:, which]
+    return theta if theta.shape[1] == 1 else theta.take(which, 1)
 
 
 def measured(rule: Map, x: np.ndarray, theta: np.ndarray) -> Points:
     misfit, matrices = system(rule, x, theta)
-    norm = np.abs(on_stack(np.linalg.inv, matrices)).sum(2).T.max(0)
+    inverses, signs = solved_each(matrices, np.eye(rule.size)[:, :, None])
+    norm = np.abs(inverses).sum(1).max(0)
     # A misfit that remains is the rounding error of the rates.
     noise = np.maximum(1, np.abs(misfit).max(0) / 1e-15)
-    return Points(x, np.nan_to_num(norm * noise, nan=np.inf), np.sign(np.linalg.det(matrices)))
+    return Points(x, np.nan_to_num(norm * noise, nan=np.inf), signs)
 
 
 def from_afar(rule: Map, starts: np.ndarray, theta: np.ndarray, rounds: int = 70) -> np.ndarray:
@@ -97,7 +114,8 @@ def _from_nearby(rule: Map, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
         result[:, active[done]] = x[:, done]
         most = _CONTRACTION * length
         if not going.all():
-            x, theta, active, most = x[:, going], _columns(theta, going), active[going], most[going]
+            x, theta = x.compress(going, 1), _columns(theta, np.flatnonzero(going))
+            active, most = active[going], most[going]
     return result
 
 
@@ -127,9 +145,9 @@ def _followed(
     for _ in range(_MOST_STRIDES):
         if not active.size:
             break
-        ahead, goal = np.maximum(left[active] - stride[active], 0), theta[:, active]
+        ahead, goal = np.maximum(left[active] - stride[active], 0), theta.take(active, 1)
         values = goal + ahead * (start - goal)
-        found = measured(rule, _from_nearby(rule, x[:, active], values), values)
+        found = measured(rule, _from_nearby(rule, x.take(active, 1), values), values)
         good = (found.side == origin.side) & (found.magnification < MOST_MAGNIFICATION)
         moved = active[good]
         x[:, moved], left[moved] = found.x[:, good], ahead[good]

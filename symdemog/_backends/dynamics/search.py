@@ -9,7 +9,7 @@ import numpy as np
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.dynamics.enclosure import REACH, Enclosure
-from symdemog._backends.dynamics.maps import Map
+from symdemog._backends.dynamics.maps import Map, in_field, run
 from symdemog._backends.dynamics.newton import MOST_MAGNIFICATION, from_afar, measured, system
 
 _MOST_SUPPORTS, _MOST_BOXES, _MOST_ROUNDS, _MOST_STARTS = 64, 6000, 150, 120
@@ -71,7 +71,7 @@ def _supports(rule: Map, theta: np.ndarray) -> tuple[list[Enclosure], bool]:
         while True:
             if (key := present.tobytes()) not in known:
                 known[key] = Enclosure(rule, theta, present)
-            wider = Graph(known[key].arcs).descendants(np.flatnonzero(present))
+            wider = known[key].onward.descendants(np.flatnonzero(present))
             if len(wider) == present.sum():
                 return known[key]
             present = np.isin(np.arange(rule.size), wider)
@@ -81,8 +81,10 @@ def _supports(rule: Map, theta: np.ndarray) -> tuple[list[Enclosure], bool]:
     looped = [k for group in graph.groups() if graph.period(group) for k in group]
     bases = [np.zeros(rule.size, dtype=bool)]
     for base in bases:
+        onward = closed(base).onward
         for stage in (k for k in looped if not base[k]):
-            if (each := closed(base | (np.arange(rule.size) == stage))) not in found:
+            filled = np.isin(np.arange(rule.size), onward.descendants([stage]))
+            if (each := closed(base | filled)) not in found:
                 found.append(each)
                 bases.append(each.present)
             if len(found) > _MOST_SUPPORTS:
@@ -118,7 +120,7 @@ class _Search:
             near = 1e-4 if is_singular else 1e-13 * max(magnification, 1e4)
             if any(np.allclose(point, other.x, near, 0) for other in self.points):
                 continue
-            if is_singular and self._is_limit(point):
+            if (is_singular and self._is_limit(point)) or not self._is_true(point):
                 continue
             if problem := bad_rate(rule, point, self.theta):
                 self.obstacle = problem
@@ -126,6 +128,14 @@ class _Search:
                 radius = radii(rule.linearised(point[:, None], theta)[1])[0]
                 self.points.append(FixedPoint(point, float(radius), is_singular))
                 self.reaches.append(near if is_singular else min(1e-4, 1e-2 / magnification))
+
+    def _is_true(self, x: np.ndarray) -> bool:
+        """Where a rate is a small difference, rounding makes fixed points of its own."""
+        from symdemog._backends.numeric.digits import Digits
+
+        field = Digits(80)
+        image = run(self.rule.image, field.array(np.r_[x, self.theta]), in_field(field))
+        return np.allclose(np.array(image, dtype=float), x, 1e-7, 0)
 
     def _is_limit(self, x: np.ndarray) -> bool:
         """Towards 0 and infinity the rates level out, and rounding may make a misfit vanish."""

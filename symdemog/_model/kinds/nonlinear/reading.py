@@ -92,5 +92,6 @@ class WithNumbers(Parameters):
             return super().missing(name)
         return MissingValueError(
             f"{self.place(self.places.get(name, ''))}: this changes with {name}, so it has no one "
-            "value. For an elasticity to such a rate, multiply it by a parameter that is 1."
+            "value. Ask at_equilibrium(model); or for an elasticity to such a rate, multiply it "
+            "by a parameter that is 1."
         )

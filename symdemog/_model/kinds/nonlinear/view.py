@@ -17,7 +17,7 @@ from symdemog._backends.dynamics.cycles import fates, starts_around
 from symdemog._backends.dynamics.fixed_point import Branch, entries, fixed_point
 from symdemog._backends.dynamics.maps import Map, in_arrays, run
 from symdemog._backends.dynamics.search import MARGIN, Found, fixed_points
-from symdemog._errors import MissingValueError, TooLargeError, warn
+from symdemog._errors import InputError, MissingValueError, TooLargeError, listing, warn
 from symdemog._formula.tree import Formula, reached
 from symdemog._model.entries import Cell
 from symdemog._model.kinds.matrix import MatrixView
@@ -115,19 +115,25 @@ class NonlinearView(MatrixView):
     @property
     def is_by_proportions(self) -> bool:
         """Whether no rate changes when all numbers are multiplied alike, whatever the values."""
+        return self._is_free_of_scale(())
+
+    def _is_free_of_scale(self, moved: tuple[str, ...]) -> bool:
+        """The same, while something is added to the ``moved`` definitions."""
 
         @np.errstate(all="ignore")
         def test() -> bool:
             rule, random = self.rule, np.random.default_rng(0)
             x, theta = (random.uniform(0.1, 1, (k, 60)) for k in (rule.size, rule.count))
             theta[:, 20:] **= random.normal(0, 2, (rule.count, 40))
+            fixed = set(self.parameters.definitions).difference(moved)
+            theta[[k for k, name in enumerate(self.inputs) if name in fixed]] = 0
             first, *rest = (rule.floats(rule.rates, x * k, theta) for k in (1, 1e-6, 1e6))
             known: Any = np.isfinite([first, *rest]).all(0)
             return known.any(1).all() and all(
                 np.allclose(y[known], first[known], 1e-7) for y in rest
             )
 
-        return self._kept(test, "proportions")
+        return self._kept(test, "proportions", moved)
 
     @property
     def balance(self) -> Map:
@@ -145,6 +151,12 @@ class NonlinearView(MatrixView):
     def steady_state(self, near: np.ndarray | None = None, *, quietly: bool = False) -> Array:
         """The equilibrium; or for proportions, the stable mix times the growth rate."""
         kind = "mix" if self.is_by_proportions else "equilibrium"
+        moved = tuple(name for name, _ in self.probes if name in self.parameters.definitions)
+        if kind == "mix" and not self._is_free_of_scale(moved):
+            raise InputError(
+                f"A number of individuals among {listing(moved)} grows with the population, so "
+                "adding to it has no lasting effect. Multiply it by a parameter instead."
+            )
         try:
             found = self.found(near)
         except MissingValueError:

@@ -38,7 +38,7 @@ class Equilibria:
         return self.table[key]
 
     @property
-    def _verdict(self) -> str:
+    def verdict(self) -> str:
         if self.is_complete:
             return "The list is complete."
         return "The list may be incomplete: other equilibria could not be ruled out."
@@ -47,10 +47,10 @@ class Equilibria:
         return {"equilibria": self.table.to_dict("records"), "is_complete": self.is_complete}
 
     def __repr__(self) -> str:
-        return f"{self.table.to_string()}\n{self._verdict}"
+        return f"{self.table.to_string()}\n{self.verdict}"
 
     def _repr_html_(self) -> str:
-        return f"{self.table.to_html()}<p>{escape(self._verdict)}</p>"
+        return f"{self.table.to_html()}<p>{escape(self.verdict)}</p>"
 
 
 def equilibria(model: Any) -> Equilibria:

@@ -278,6 +278,8 @@ class Case(ClosedEvaluator):
         kind, name, parts = derivation.products.factors[number][:3]
         if kind == "symbol":
             return field.atom(name)
+        if kind == "root" and derivation.roots[number].rank:  # known only to be positive
+            return field.atom(name, positive=True)
         if kind == "root":
             terms = derivation.calculus.coefficients(derivation.roots[number].polynomial, number)
             return field.largest_root(list(map(self.exact, terms)), self.in_radicals)

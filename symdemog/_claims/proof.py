@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.primitives import Unrolled
 from symdemog._algebra.program import Program, Step, schedule
 from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.field import NoRoomError
@@ -116,7 +117,21 @@ class _Attempt(Case):
     by_eigenvalues = False
 
     def primitive(self, step: Step, *args: Any) -> Any:
+        if isinstance(step.attr, Unrolled):
+            return self._unrolled(step, *args)
         return special.in_closed_form(self, step, args, self.by_eigenvalues)
+
+    def _unrolled(self, step: Step, *args: Any) -> Any:
+        """The proof then holds where the formula does, as where an equilibrium exists."""
+        cells, bounds = step.attr.closed(self, step, *args), self.derivation.bounds
+        before = set(bounds)
+        self.derivation.value(next((x for x in cells if x != 0), 0))
+        for ((low,),), high in [x for x in bounds if x not in before and len(x.matrix) == 1]:
+            gap = self.derivation.tidy(self.products.subtract(high, low))
+            if self.field.sign(self.exact(gap)) is None:
+                self.narrowed.append(gap)
+                self.require_positive(gap, strictly=True)
+        return cells
 
     def failure(self, equations: Sequence[Equation]) -> str | None:
         """The relation of the first claim that could not be shown."""

@@ -76,6 +76,7 @@ class Region:
 
         scene = self.scene
         plain = {node.attr for node in in_order(rates, outside_links) if node.op == "parameter"}
+        plain.update(*(view.root.rate_names() for view in scene.views()))
         ranges: dict[str, tuple] = {}
         for name in self.names:
             declared = [parameters_of(m).bounds(name) for m in scene.models.values()]

@@ -161,7 +161,7 @@ class Scene(Scope):
             values |= dict.fromkeys((*self.free, *self.tied))
             values |= {name: number(x) for name, x in self.completed(point).items()}
         view = view_of(with_parameters(self._main, replace(self.parameters, values=values)))
-        self._labels[id(view.model)] = self.claim.model
+        self._labels[id(view.model)], view.home = self.claim.model, self.parameters
         fixed: dict[str, Any] = dict(self.fixed)
         if not folded:
             fixed = {k: Array("add", (view.formula(x), zeros(())), ()) for k, x in fixed.items()}

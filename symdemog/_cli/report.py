@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 from symdemog._analyses.diagnose import Diagnosis
+from symdemog._analyses.equilibria import Equilibria
 from symdemog._cli.shared import add_model, model_of, print_json
 from symdemog._errors import SymdemogError
 from symdemog._forms.form import Form
@@ -44,7 +45,7 @@ def _data(result: Any) -> Any:
         return {"passed": result.passed, "routes": result.table}
     if isinstance(result, Form):
         return _written_out(result) | {"printed": str(result)}
-    return result._as_data() if isinstance(result, Diagnosis) else result
+    return result._as_data() if isinstance(result, Diagnosis | Equilibria) else result
 
 
 def _written_out(form: Form) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from symdemog._algebra.primitives import (
 from symdemog._algebra.words import no_closed_form
 from symdemog._backends.dynamics.fixed_point import jacobian_at
 from symdemog._demography.projection import numbers_by_stage
-from symdemog._errors import InputError, MissingValueError, TooLargeError, located, unknown
+from symdemog._errors import InputError, TooLargeError, located, unknown
 from symdemog._formula.values import check_name
 from symdemog._model.changes import read_change
 from symdemog._model.kinds.derived import Matrices, transformation
@@ -200,7 +200,11 @@ def at_equilibrium(model: View, *, near: Any = None) -> Matrices:
     (1.0, 0.0)
     """
     view = nonlinear(model)
-    return _held(view, lambda: view.steady_state(_hint(view, near)))
+    held = _held(view, lambda: view.steady_state(_hint(view, near)))
+    # The growth rate is 1, unless the equilibrium lacks some stages that could invade it.
+    graph = Graph(view.rule.matrices(np.ones((len(view.rule.cells), 1)))[0])
+    is_filled = near is None and len(graph.descendants(graph.groups()[0])) == view.size
+    return held._replace(is_chain=is_filled and not view.is_by_proportions)
 
 
 @transformation
@@ -216,11 +220,9 @@ def at_low_density(model: View) -> Matrices:
 def _invasion(resident: NonlinearView, mutant: Any, names: Any, near: Any, on: str) -> Array:
     if on not in ("cycle", "equilibrium"):
         raise unknown("choice of on", on, ("cycle", "equilibrium"))
-    try:
-        table = resident.phases(_hint(resident, near, 0)) if on == "cycle" else None
-    except MissingValueError:
-        table = None
-    if table is None:
+    if on == "cycle":
+        table = resident.settled(_hint(resident, near, 0))
+    else:
         table = equilibrium(resident, near=near).reshape(1, resident.size)
     steps = [mutant.at_numbers(table[k]).projection for k in range(table.shape[0])]
     # Other species in the same model, and stages past breeding, are no part of the rare type.

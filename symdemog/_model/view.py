@@ -36,6 +36,8 @@ class View:
     parts: tuple[str, ...] = PARTS
     # The methods of the model that give another model, and that a user's quantity may call.
     methods: tuple[str, ...] = ()
+    # The values at which one of several answers is chosen, if they are not the model's.
+    home: Any = None
 
     def __init__(self, model: BaseModel) -> None:
         self.model = model
@@ -156,6 +158,10 @@ class View:
     def growth(self) -> Root:
         """How to speak of the dominant eigenvalue of the projection matrix."""
         return Root(self.stages)
+
+    def rate_names(self) -> set[str]:
+        """The parameters that are rates, though ``entry_rates`` does not show it."""
+        return set()
 
     def long_run(self) -> tuple[Array, Array]:
         """The growth rate and the stable stages."""

@@ -8,6 +8,7 @@ from typing import Any
 from symdemog._errors import InputError
 from symdemog._files.text import PathLike, write_text
 from symdemog._report import changing as changing  # registers its plans and their sections
+from symdemog._report import density as density  # registers its plans and their sections
 from symdemog._report import kernels as kernels  # registers its plan and its sections
 from symdemog._report.analyses import plan_for
 from symdemog._report.outline import outline

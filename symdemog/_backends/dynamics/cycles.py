@@ -46,11 +46,13 @@ def monodromy(rule: Map, phases: np.ndarray, theta: np.ndarray) -> np.ndarray:
 def fates(rule: Map, theta: np.ndarray, x: np.ndarray, most_steps: int = MOST_STEPS) -> Fates:
     cycles: list[np.ndarray] = []
     obstacle, done, steps = "", 0, 200
+    # A stage that starts occupied must not be lost to underflow in a crash.
+    floor = 1e-300 * (x > 0).all()
     while x.shape[1] and done < most_steps:
         recent: deque[np.ndarray] = deque(maxlen=2 * MOST_PERIOD)
         for _ in range(steps):
             recent.append(x)
-            x = rule.floats(rule.image, x, theta[:, None])
+            x = np.maximum(rule.floats(rule.image, x, theta[:, None]), floor)
             if not (
                 valid := (rule.floats(rule.rates, recent[-1], theta) >= -ROUNDING).all(0)
             ).all():

@@ -6,7 +6,7 @@ At ``x = F(x, θ)``, the implicit function theorem gives ``dx = (I - J)^-1 ∂F/
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from symdemog._algebra.derivatives import Pullback, probe, shifted
 from symdemog._algebra.primitives import Unrolled, identity
 from symdemog._algebra.program import Step
 from symdemog._backends.dynamics.choice import equilibrium_among, mix_among
-from symdemog._backends.dynamics.maps import Map, in_arrays, in_cells, in_field, run
+from symdemog._backends.dynamics.maps import Map, in_arrays, in_cells, in_field, linear_system, run
 from symdemog._backends.dynamics.newton import follow, measured
 from symdemog._backends.dynamics.search import MARGIN, fixed_points, radii
 from symdemog._backends.dynamics.signed import (
@@ -71,14 +71,17 @@ class Branch:
             x[:, ~(radii(self.rule.linearised(x, theta)[1]) <= 1 + MARGIN)] = np.nan
         return x, magnification
 
-    def _chosen(self, theta: np.ndarray) -> np.ndarray:
+    def chosen(self, theta: np.ndarray) -> np.ndarray:
         found = fixed_points(self.rule, theta)
-        return (mix_among(found) if self.kind == "mix" else equilibrium_among(found, None)).x
+        point = mix_among(found) if self.kind == "mix" else equilibrium_among(found, None)
+        if self.kind == "cycle" and not point.radius < 1:
+            raise NoAnswerError("The equilibrium is unstable. Give the model values with a cycle.")
+        return point.x
 
     def _only(self, theta: np.ndarray) -> np.ndarray:
         try:
             with held_warnings() as doubts:
-                x = self._chosen(theta)
+                x = self.chosen(theta)
         except SymdemogError:
             doubts = ["none"]
         return np.full(self.rule.size, np.nan) if doubts else x
@@ -87,8 +90,7 @@ class Branch:
         """Found in floats, and finished in more digits, so that no rounding of the rates stays."""
         from symdemog._backends.numeric.digits import Digits
 
-        rough = theta.astype(float)
-        x = self.search(rough[:, None])[0][:, 0] if self.x else self._chosen(rough)
+        x = _in_floats(self, tuple(theta.astype(float)))
         if np.isnan(x).any():
             raise NoAnswerError(
                 f"On the way to these values, {self.failure}. Give the model these values, with "
@@ -99,10 +101,15 @@ class Branch:
         wide = Digits(32)
         return self._polished(wide, wide.array(x), wide.array(theta), 1e-10).astype(float)
 
+    def in_balls(self, theta: np.ndarray) -> np.ndarray:
+        from symdemog._backends.dynamics.verified import fixed_point_in_balls
+
+        return fixed_point_in_balls(self, theta)
+
     def _polished(self, field: Any, x: Any, theta: Any, enough: Any = 0) -> np.ndarray:
         present = np.flatnonzero(x != 0)
         for _ in range(20):
-            matrix, misfit = _linear_system(self.rule, x, theta, in_field(field))
+            matrix, misfit = linear_system(self.rule, x, theta, in_field(field))
             step = solved(field, matrix[np.ix_(present, present)], misfit[present])
             x[present] += step
             # The error that is left is about the square of the step.
@@ -111,11 +118,10 @@ class Branch:
         raise NoAnswerError(f"The search for the {self.kind} does not converge at these values.")
 
 
-def _linear_system(rule: Map, x: Any, theta: Any, arithmetic: Any) -> tuple[Any, Any]:
-    """``I - J`` and ``F(x) - x``."""
-    both = np.fromiter(run(rule.tangent, [*x, *theta], arithmetic), dtype=object)
-    slopes = both[rule.size :].reshape(rule.size, rule.size)
-    return np.eye(rule.size, dtype=object) - slopes, both[: rule.size] - x
+@lru_cache(maxsize=4)  # each rise in precision asks again
+def _in_floats(branch: Branch, theta: tuple[float, ...]) -> np.ndarray:
+    values = np.array(theta)
+    return branch.search(values[:, None])[0][:, 0] if branch.x else branch.chosen(values)
 
 
 def fixed_point(branch: Branch, theta: Array) -> Array:
@@ -148,7 +154,7 @@ def _compiled(lowering: Any, step: Step, theta: np.ndarray) -> np.ndarray:
     """What the search found in floats. Each of Newton's steps doubles its digits."""
     x, branch = lowering.found(step), step.attr.value
     for _ in range(3 * lowering.precise):
-        system = _linear_system(branch.rule, x, theta, in_cells(lowering))
+        system = linear_system(branch.rule, x, theta, in_cells(lowering))
         change = eliminated(*system, branch.pivots, partial(lowering.divide, step, 1))
         x = x + change * (np.array(branch.x or 1) != 0).astype(int).astype(object)
         lowering.terms.vouch(x)

@@ -174,3 +174,10 @@ class Map:
             degrees.append(degree)
             found.update(step.args if degree == 2 else ())
         return sorted(k for k in {*found, *self.rates.outputs} if degrees[k] == 1)
+
+
+def linear_system(rule: Map, x: Any, theta: Any, arithmetic: Arithmetic) -> tuple[Any, Any]:
+    """``I - J`` and ``F(x) - x``."""
+    both = np.fromiter(run(rule.tangent, [*x, *theta], arithmetic), dtype=object)
+    slopes = both[rule.size :].reshape(rule.size, rule.size)
+    return np.eye(rule.size, dtype=object) - slopes, both[: rule.size] - x

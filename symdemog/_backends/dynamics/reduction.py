@@ -63,7 +63,11 @@ class Equations:
         self.unknown = self._fresh()
         # The model's values tell the right solution from the others.
         known, symbols = evaluator.parameters.numbers, self.derivation.symbols
-        self.values = {symbols[name]: np.float64(known[name]) for name in symbols if name in known}
+        self.values: dict[Any, Any] = {
+            symbols[name]: np.float64(known[name]) for name in symbols if name in known
+        }
+        given = zip(map(self.derivation.value, theta), branch.theta)
+        self.values |= {y.lone: at for y, at in given if y.lone in symbols.values()}
         self.values |= {number_of(self.x[k]): branch.x[k] for k in self.present if branch.x}
 
     def _fresh(self) -> Product:

@@ -18,6 +18,7 @@ from symdemog._backends.dynamics.fixed_point import Branch, entries, fixed_point
 from symdemog._backends.dynamics.maps import Map, in_arrays, run
 from symdemog._backends.dynamics.search import MARGIN, Found, fixed_points
 from symdemog._errors import InputError, MissingValueError, TooLargeError, listing, warn
+from symdemog._formula.functions import POSITIVE
 from symdemog._formula.tree import Formula, reached
 from symdemog._model.entries import Cell
 from symdemog._model.kinds.matrix import MatrixView
@@ -56,6 +57,20 @@ class NonlinearView(MatrixView):
         steady = [x for x in self.terms if not any(map(is_number, self.behind(x[2].names)))]
         places = [self.model._place(part, cell) for part, cell, _ in steady]
         return [rates(stack([self.formula(x) for *_, x in steady]), places)] if steady else []
+
+    def rate_names(self) -> set[str]:
+        """Those outside of ``exp`` and ``logistic``, and those that scale a number anywhere."""
+
+        def visit(node: Formula, counts: bool) -> set[str]:
+            if node.kind == "name":
+                inner = self.parameters.definitions.get(node.value)
+                return visit(inner, counts) if inner else {node.value} if counts else set()
+            if node.kind == "multiply":
+                counts |= any(map(is_number, self.behind(node.names)))
+            parts = node.parts[:1] if node.kind == "power" else node.parts
+            return set().union(*(visit(x, counts and node.kind not in POSITIVE) for x in parts))
+
+        return set().union(*(visit(formula, True) for *_, formula in self.terms))
 
     def behind(self, names: Any) -> set[str]:
         return reached(names, self.parameters.definitions)
@@ -148,9 +163,17 @@ class NonlinearView(MatrixView):
             return found
         return self._kept(partial(search, near), "found", theta.tobytes(), near.tobytes())
 
+    def _at_home(self) -> Self:
+        """The same graphs, with the values at which a choice is made."""
+        if self.home is None:
+            return self
+        return self._changed(model=self.model._with(self.home), home=None)
+
     def steady_state(self, near: np.ndarray | None = None, *, quietly: bool = False) -> Array:
         """The equilibrium; or for proportions, the stable mix times the growth rate."""
         kind = "mix" if self.is_by_proportions else "equilibrium"
+        if near is not None and self.home is not None:
+            return self._at_home().steady_state(near, quietly=quietly)
         moved = tuple(name for name, _ in self.probes if name in self.parameters.definitions)
         if kind == "mix" and not self._is_free_of_scale(moved):
             raise InputError(
@@ -173,6 +196,8 @@ class NonlinearView(MatrixView):
 
     def phases(self, start: np.ndarray | None = None) -> Array:
         """The stable cycle, with a row for each phase."""
+        if self.home is not None:
+            return self._at_home().phases(start)
         theta = peek(self, self.theta)
 
         def search() -> Any:
@@ -182,6 +207,15 @@ class NonlinearView(MatrixView):
         key = None if start is None else start.tobytes()
         x = cycle_among(self._kept(search, "fates", theta.tobytes(), key))
         return self._follow(self.rule.repeated(len(x)), "cycle", x.ravel()).reshape(*x.shape)
+
+    def settled(self, start: np.ndarray | None = None) -> Array:
+        """As ``phases``; but without values, the equilibrium, for as long as that is stable."""
+        try:
+            return self.phases(start)
+        except MissingValueError:
+            if start is not None:
+                raise
+            return self._follow(self.rule, "cycle", None).reshape(1, self.size)
 
     def _follow(self, rule: Map, kind: str, x: np.ndarray | None) -> Array:
         anchor = ((), ()) if x is None else (tuple(x), tuple(peek(self, self.theta)))

@@ -23,7 +23,7 @@ from symdemog._algebra.graph import Graph
 from symdemog._algebra.program import Program, Step
 from symdemog._backends.arrays import each, group_inverse, sparse_matmul
 from symdemog._backends.numeric.digits import FLINT, Digits
-from symdemog._backends.numeric.dominant import Dominant
+from symdemog._backends.numeric.dominant import Dominant, all_eigenvalues
 from symdemog._errors import NoAnswerError
 from symdemog._formula.functions import ELEMENTARY, FUNCTIONS, Library
 from symdemog._formula.parameters import Parameters
@@ -342,9 +342,10 @@ class Balls(Evaluator):
 
     def spectrum(self, step: Step, matrix: np.ndarray) -> np.ndarray:
         """In the order of the precise back end."""
-        analysis, roots = self._dominant(step, matrix), eigenvalues(matrix)
-        field = analysis.field
-        order = Dominant(field, analysis.rough).eigenvalues(field)
+        if not all(map(is_known, matrix.flat)):
+            raise NoAnswerError("An entry of a matrix may be undefined.")
+        field, roots = Digits(flint.ctx.dps), eigenvalues(matrix)
+        order = all_eigenvalues(field, each(lambda x: middle(x, field.ctx) or 0, matrix))
         nearest = (min(roots, key=lambda x: abs(middle(x, field.ctx) - z)) for z in order)
         real = (x.real if isinstance(x, acb) and x.imag == 0 else x for x in nearest)
         return np.fromiter(real, dtype=object)

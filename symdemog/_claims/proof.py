@@ -15,13 +15,13 @@ import numpy as np
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.primitives import Unrolled
-from symdemog._algebra.program import Program, Step, schedule
+from symdemog._algebra.program import Program, Step, in_order, schedule
 from symdemog._backends.closed.derivation import NotFiniteError
 from symdemog._backends.closed.field import NoRoomError
 from symdemog._backends.closed.order import ABOVE, AT_LEAST, NIL
 from symdemog._claims import special
 from symdemog._claims.case import Case, ImpossibleError
-from symdemog._claims.equilibria import without_pivots
+from symdemog._claims.equilibria import branch_of, without_pivots
 from symdemog._claims.region import inequalities, joined
 from symdemog._claims.scene import Equation, Point
 from symdemog._errors import NoAnswerError
@@ -65,11 +65,15 @@ def prove(
     equations, assumed = list(map(special.as_stability, equations)), list(plain)
     known = [[*map(special.stable_if, assumed)], given.not_negative, given.zero]
     sides = [side for equation in equations for side in equation[:2]]
-    outputs = special.prepared([region, *(joined(list(x)) for x in known), *sides])
-    program = schedule(outputs, readable=True)
+    outputs = [region, *(joined(list(x)) for x in known), *sides]
+    program = schedule(special.prepared(outputs), readable=True)
     proof = _by_cases(program, equations, inside, given, by_eigenvalues=False)
     if not proof.holds and any(map(special.is_of_matrix, program.steps)):
         return _by_cases(program, equations, inside, given, by_eigenvalues=True)
+    if not proof.holds and any(map(branch_of, in_order(sides, lambda node: node.args))):
+        program = schedule(special.prepared(outputs, solved=True), readable=True)
+        solved = _by_cases(program, equations, inside, given, by_eigenvalues=False)
+        return solved if solved.holds else proof
     return proof
 
 

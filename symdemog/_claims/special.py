@@ -43,8 +43,11 @@ _FIXED_POINT = Primitive("equilibrium", print, values_only)
 _FEW_STAGES, _FOR_DETERMINANT, _MOST_SHIFT = 6, 3, 50
 
 
-def prepared(outputs: Sequence[Array]) -> list[Array]:
-    """Each root becomes an unknown. Derivatives go by the rules: an unknown has none of its own."""
+def prepared(outputs: Sequence[Array], solved: bool = False) -> list[Array]:
+    """Each root becomes an unknown. Derivatives go by the rules: an unknown has none of its own.
+
+    If ``solved``, an equilibrium is left to its closed form, which tells it from the others.
+    """
     if not any(node.op == "primitive" for node in in_order(outputs, lambda node: node.args)):
         return list(outputs)
     roots: list[Array] = []
@@ -52,7 +55,7 @@ def prepared(outputs: Sequence[Array]) -> list[Array]:
     def change(node: Array, args: tuple[Array, ...]) -> Array | None:
         if node.op == "either" and node.args[1].op == "differentiate":
             return args[0]
-        branch = branch_of(node)
+        branch = None if solved else branch_of(node)
         if not branch and (node.op != "primitive" or not isinstance(node.attr.value, Zero)):
             return None
         roots.append(node)

@@ -13,10 +13,10 @@ class _Layout(Layout, BreakableMathML):
     pass
 
 
-def as_html(sheet: Sheet, head: Callable[[MathML, str], str]) -> str:
+def as_html(sheet: Sheet, head: Callable[[MathML, str], str], relation: str = "=") -> str:
     """A line for each entry, whose left side ``head`` makes from the entry's label."""
     show = _Layout(sheet)
-    heads = [head(show, label) + show.infix("=") for label in show.labels()]
+    heads = [head(show, label) + show.infix(relation) for label in show.labels()]
     parts = [show.block(line.head + line.text) for line in show.entries(heads)]
     for heading, lines in show.remarks().items():
         parts.append(f'<p style="break-after: avoid">{heading}</p>')

@@ -146,7 +146,7 @@ def _regions(rule: Map, table: np.ndarray) -> np.ndarray:
         is_near = np.abs(cells.T - seed).max(1) <= step + 2
         for point in (x for x in fixed_points(rule, start).points if not x.is_singular):
             some = np.flatnonzero(is_near & (regions < 3))
-            x = follow(rule, point.x, start, theta[:, some], least_stride=1e-3).x
+            x = follow(rule, point.x, start, theta[:, some], least_stride=1e-2).x
             radius = radii(rule.linearised(x, theta[:, some])[1])
             found = np.where(_is_admitted(rule, x, theta[:, some]), 2 + (radius < 1), 0)
             regions[some] = np.maximum(regions[some], found * np.isfinite(radius))

@@ -55,6 +55,7 @@ class Arcs:
 class Equations:
     """``left`` is "P(λ)", "1", "R0", "log λs", or "dλ" for a derivative in each label.
 
+    For a nonlinear model it may be "λ", "n" for each stage's number, or "0 <".
     ``signs`` has the words of ``Form.sign`` for the labels that have one.
     """
 

@@ -74,7 +74,7 @@ class DensityPlan(MixPlan):
     words = "the total at equilibrium"
 
     @cached_property
-    def near(self) -> Any:  # type: ignore[override]
+    def near(self) -> Any:
         """Among several equilibria, the report is of the one that is stable, if just one is."""
         found = attempt(partial(equilibria, self.model))
         if isinstance(found, SymdemogError) or len(found) < 3:
@@ -119,7 +119,10 @@ def _(plan: MixPlan, results: outline.Results) -> outline.Parts:
     else:
         yield "Growth", outline.values({"growth rate λ": results["growth_rate"]} | radius)
         yield "Stable population", outline._columns({"stable stage": results["stable_stage"]})
-        yield "Growth rate, as a closed form", [results["growth_rate_form"]]
+        yield (
+            "Growth rate, as a closed form",
+            [outline._equations(results["growth_rate_form"], "λ")],
+        )
     if model.parameters:
         draw = partial(_quietly, plot_sensitivity, model, plan.followed, proportional=True)
         bars = Plot(draw, "The elasticity to each parameter", len(model.parameters))
@@ -147,5 +150,5 @@ def _at_equilibrium(plan: DensityPlan, results: outline.Results, radius: Any) ->
     cycle = results["cycle"]
     if not (isinstance(cycle, pd.DataFrame) and len(cycle) == 1):
         yield "Stable cycle", [cycle]
-    yield "Equilibrium, as a closed form", [results["equilibrium_form"]]
-    yield "Conditions for stability", [results["stability_conditions"]]
+    yield "Equilibrium, as a closed form", [outline._equations(results["equilibrium_form"], "n")]
+    yield "Conditions for stability", [outline._equations(results["stability_conditions"], "0 <")]

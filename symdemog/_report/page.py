@@ -87,6 +87,8 @@ def _html(model: Any, block: Any) -> str:
             return rates_html(rated, part, definitions=True)
         case Arcs(rated, formulas):
             return _arcs(rated, formulas)
+        case Equations(form, "0 <"):
+            return as_html(form._printed, lambda show, x: show.words(f"{x}: 0"), "<")
         case Equations(form, left, signs):
             return as_html(form._printed, partial(_left_side, left, signs))
     return f'<div class="wide">{block._repr_html_()}</div>'
@@ -130,6 +132,8 @@ def _left_side(left: str, signs: dict[str, str], show: MathML, label: str) -> st
         return sign + show.fraction([show.words("∂") + rate], [show.words("∂") + show.name(label)])
     if left == "log λs":
         return show.words("log ") + show.subscript(rate, "<mi>s</mi>")
+    if left in ("λ", "n"):
+        return rate if left == "λ" else show.words(f"n[{label}]")
     if left == "R0":
         return show.subscript("<mi>R</mi>", "<mn>0</mn>")
     return show.number(1) if left == "1" else "<mi>P</mi>" + show.group(rate)

@@ -55,6 +55,12 @@ def _text(block: Any) -> str:
         case Equations(form, "dλ", signs):
             heads = [f"dλ/d{name} = " for name in form.labels[0]]
             return as_text(form._printed, heads, list(map(signs.get, form.labels[0])), _WIDTH)
+        case Equations(form, "n"):
+            return as_text(form._printed, [f"n[{x}] = " for x in form.labels[0]], columns=_WIDTH)
+        case Equations(form, "0 <"):
+            return as_text(
+                form._printed, ["0 < "] * len(kinds := list(form.labels[0])), kinds, columns=_WIDTH
+            )
         case Equations(form, left):
             return as_text(form._printed, [f"{left} = "], columns=_WIDTH)
         case Diagnosis():

@@ -133,3 +133,21 @@ def test_the_plots(ax):
     b, s = np.meshgrid(*((np.arange(160) + 0.5) / 160 * top for top in (20, 1)))
     right = 1 + (b > 1 - s) * (1 + ((1 - s) * np.log(b / (1 - s)) < 2))
     assert (ax.collections[0].get_array() != right).mean() < 0.001
+
+
+@pytest.mark.parametrize("escape", ["exp(-a*n[P])", "e"])
+def test_rounding_in_a_small_chance_makes_no_equilibria_or_bifurcations(escape):
+    # The parasitoid can invade once a K > 1.
+    model = sd.NonlinearModel(
+        {"H -> H": f"exp(1 - n[H]/K)*{escape}", "H -> P": f"1 - {escape}"},
+        parameters={"K": 9, "a": 0.1},
+        definitions={"e": "exp(-a*n[P])"},
+    )
+    assert sd.equilibria(model)["P"].tolist() == [0, 0]
+    assert sd.bifurcations(model, "K", (5, 20)).to_numpy().tolist() == [[10, "transcritical"]]
+
+
+def test_a_model_without_values_is_invaded_only_at_a_stable_equilibrium():
+    fast = sd.compile(lambda m: sd.invasion_exponent(m, {"r": "2*r"}), LOGISTIC.at(r=None), [])
+    with pytest.warns(sd.SymdemogWarning, match="1 of 2 draws failed"):
+        assert fast(r=[2, 3.2]).value == approx([math.log(2), math.nan], nan_ok=True)

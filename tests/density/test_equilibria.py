@@ -10,6 +10,9 @@ import pytest
 from pytest import approx
 
 import symdemog as sd
+from benchmarks.equilibria import by_fsolve
+from benchmarks.models import draws
+from benchmarks.timing import first
 from tests.density.crowded import (
     ALLEE,
     BEETLE,
@@ -183,13 +186,13 @@ def test_jury_margins_are_all_positive_just_where_the_equilibrium_is_stable(size
         definitions={"E": f"exp(-n[{last}] - w*n[0])"},
     )
     random = np.random.default_rng(size)
-    draws = {
+    values = {
         "b": np.exp(random.uniform(3 * (size > 1) + 0.1, 7, 300)),
         "s": random.uniform(0, 1, 300),
     }
-    draws |= {"w": np.exp(random.uniform(-5, 1, 300)), "f": np.exp(random.uniform(-4, 4, 300))}
+    values |= {"w": np.exp(random.uniform(-5, 1, 300)), "f": np.exp(random.uniform(-4, 4, 300))}
     margins, matrices = (
-        sd.compile(x, model, [])(draws).value for x in (sd.stability_margins, sd.jacobian)
+        sd.compile(x, model, [])(values).value for x in (sd.stability_margins, sd.jacobian)
     )
     is_stable = np.abs(np.linalg.eigvals(matrices)).max(1) < 1
     assert 10 < is_stable.sum() < 290 and ((margins > 0).all(1) == is_stable).all()
@@ -310,3 +313,27 @@ def test_proportions_that_do_not_settle_on_one_mix_are_refused():
 def test_what_does_not_apply_names_the_remedy(question, model, remedy):
     with pytest.raises(sd.InputError, match=remedy):
         question(model)
+
+
+def test_proportions_may_be_written_with_definitions():
+    model = sd.NonlinearModel(
+        {f"{x} -> {x}": f"2 - n[{x}]/M" for x in "ab"}, definitions={"M": "sum(n)"}
+    )
+    assert sd.growth_rate(model) == approx(1.5)
+    with pytest.raises(sd.InputError, match="grows with the population"):
+        sd.sensitivity(sd.growth_rate, model, "M")
+
+
+def test_a_long_life_cycle():
+    # R0 = 8 (1/2)^2 exp(-N), whatever the delay.
+    rates = {f"{k} -> {k + 1}": 0.5 if k < 3 else 1 for k in range(1, 40)}
+    model = sd.NonlinearModel(rates | {"40 -> 1": "8*exp(-sum(n))"})
+    assert sd.equilibrium(model).sum() == approx(math.log(2), rel=1e-13)
+
+
+def test_the_benchmark_and_its_baseline_agree():
+    columns, start = draws(BEETLE, 600), sd.equilibrium(BEETLE).to_numpy()
+    values, slopes = by_fsolve(first(columns, 5), start)
+    result = sd.compile(sd.equilibrium, BEETLE)(columns)
+    assert result.value[:5] == approx(values, rel=1e-7)
+    assert np.array([result.sensitivity[x][:5] for x in columns]) == approx(slopes, rel=1e-4)

@@ -89,3 +89,29 @@ def test_the_commands(tmp_path, capsys):
     (value,) = printed("eval", path, 'sensitivity(equilibrium(near=[2, 2])["A"], b)').values()
     assert value == approx(4 / 3)
     assert main(["eval", path, "equilibrium"]) == 2 and "near=" in capsys.readouterr().err
+
+
+def test_the_report(tmp_path, capsys):
+    sd.save(ALLEE, path := str(tmp_path / "allee.toml"))
+    assert main(["report", path, "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["total_at_equilibrium"] == 4 and found["sensitivity"]["b"] == approx(8 / 3)
+    assert found["validation"]["passed"] and found["equilibria"]["is_complete"]
+    rates = {f"{x} -> {x}": f"2 - n[{x}]/sum(n)" for x in "ab"}
+    assert "growth rate λ = 1.5" in str(sd.report(sd.NonlinearModel(rates)))
+    assert "only equilibrium is extinction" in str(sd.report(RICKER.at(b=0.5)))
+    stages = {"<b> -> <b>": "b/(1 + sum(n))"}
+    page = sd.report(sd.NonlinearModel(stages, parameters={"b": 3}))._repr_html_()
+    assert "Conditions for stability" in page and "n[&lt;b&gt;]" in page and "n[<b>]" not in page
+
+
+def test_a_claim_keeps_to_the_equilibrium_that_was_chosen():
+    # At b = 100 the lower one is the nearer to 2.
+    values = {"b": {"value": 2.5, "bounds": [2.01, 100]}}
+    model = sd.NonlinearModel([["b*sum(n)/(1 + sum(n)^2)"]], parameters=values)
+    claims = [
+        {"quantity": "equilibrium(near=[2])[1]", "formula": f"(b {sign} sqrt(b^2 - 4))/2"}
+        for sign in "+-"
+    ]
+    found = sd.check({"models": {"allee": model}, "claim": claims})
+    assert [x.verdict for x in found] == ["proved", "refuted"]

@@ -101,11 +101,6 @@ class Branch:
         wide = Digits(32)
         return self._polished(wide, wide.array(x), wide.array(theta), 1e-10).astype(float)
 
-    def in_balls(self, theta: np.ndarray) -> np.ndarray:
-        from symdemog._backends.dynamics.verified import fixed_point_in_balls
-
-        return fixed_point_in_balls(self, theta)
-
     def _polished(self, field: Any, x: Any, theta: Any, enough: Any = 0) -> np.ndarray:
         present = np.flatnonzero(x != 0)
         for _ in range(20):

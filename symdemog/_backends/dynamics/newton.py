@@ -120,7 +120,7 @@ def _from_nearby(rule: Map, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
 
 
 def follow(
-    rule: Map, x: np.ndarray, start: np.ndarray, theta: np.ndarray, least_stride: float = 1e-13
+    rule: Map, x: np.ndarray, start: np.ndarray, theta: np.ndarray, least_stride: float = 1e-5
 ) -> Points:
     """The fixed point ``x`` of the parameters ``start``, as they move straight to each ``theta``.
 
@@ -152,7 +152,9 @@ def _followed(
         moved = active[good]
         x[:, moved], left[moved] = found.x[:, good], ahead[good]
         magnification[moved] = found.magnification[good]
-        stride[active] = np.minimum(stride[active] * np.where(good, 1.5, 0.4), left[active])
-        active = active[stride[active] > least * left[active]]
+        stride[active] = np.minimum(stride[active] * np.where(good, 1.5, 0.25), left[active])
+        # Strides may be short at either end, where the point may be next to a fold.
+        ends = np.minimum(left[active], np.maximum(1 - left[active], 1e-9))
+        active = active[stride[active] > least * ends]
     x[:, left > 0] = np.nan
     return Points(x, magnification, np.repeat(origin.side, count))

@@ -134,7 +134,7 @@ class _Search:
         from symdemog._backends.numeric.digits import Digits
 
         field = Digits(80)
-        image = run(self.rule.image, field.array(np.r_[x, self.theta]), in_field(field))
+        image = run(self.rule.image, [*field.array(np.r_[x, self.theta])], in_field(field))
         return np.allclose(np.array(image, dtype=float), x, 1e-7, 0)
 
     def _is_limit(self, x: np.ndarray) -> bool:

@@ -75,11 +75,6 @@ class _Solve:
     def __call__(self, field: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
         return solved(field, matrix, b)
 
-    def in_balls(self, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
-        from symdemog._backends.dynamics.verified import solve_in_balls
-
-        return solve_in_balls(matrix, b)
-
 
 def transposed(pivots: Pivots) -> Pivots:
     return tuple((column, row) for row, column in pivots)

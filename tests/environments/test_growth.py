@@ -160,6 +160,16 @@ def test_errors_cover_the_spread_among_seeds_where_rare_runs_matter():
         assert 0 < abs(a.value - b.value) < 3 * np.hypot(a.error, b.error) < 1e-7
 
 
+def test_elasticities_sum_to_one_where_the_fit_is_ill_conditioned():
+    model = years(
+        "0 0 2.061; 0 .444 0; 0 .2 0",
+        "0 1.185 .507; 0 6.386 .312; .325 .073 0",
+        weights=[0.98771148, 0.01228852],
+    )
+    found = sd.stochastic_accuracy(model, partial(sd.stochastic_elasticity, effort=0.1))
+    assert found.value.to_numpy().sum() == approx(1, abs=1e-12)
+
+
 def test_a_run_of_years_that_leaves_no_one():
     model = years("0 3; .9 0.5", "0 0; .9 0")
     assert sd.stochastic_growth_rate(model) == 0 and log_rate(model) == -np.inf

@@ -188,4 +188,6 @@ class Fit:
     def corrections(self, points: Points, weights: np.ndarray) -> np.ndarray:
         """Weights for the fit's own points, that take the noise out of any sum by ``weights``."""
         errors = self.at(points)[1] @ weights
-        return -(self.table.T @ self._solve(errors)) * self.root[:, None]
+        found = -(self.table.T @ self._solve(errors)) * self.root[:, None]
+        # They sum to 0 but for rounding, which the solve magnifies.
+        return found - np.outer(self.root**2, found.sum(0))

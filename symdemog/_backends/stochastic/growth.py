@@ -79,7 +79,7 @@ def log_growth(process: Process, seed: int, effort: float) -> Sampled:
         rates = process.matrices[process.which, stage[process.target], stage[process.source]]
         return Sampled.exact(process.flux @ np.log(rates))
     random, states = np.random.default_rng(seed), len(process.shares)
-    walk = Walk(process, random)
+    walk = Walk(process, random, effort)
     future = Walk(process.reversed(), random, forgotten=1e-2).take(32 * states)
     most = _MOST_UNKNOWNS // states
     while (

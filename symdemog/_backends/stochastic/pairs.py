@@ -96,14 +96,16 @@ def over_pairs(
 ) -> Sampled:
     """``measure``, refined until its errors times ``sizes`` meet the ``GOAL``, if they will."""
     random, states = np.random.default_rng(seed), len(process.shares)
-    walks = [Walk(process, random), Walk(process.reversed(), random)]
+    walks = [Walk(each, random, effort) for each in (process, process.reversed())]
     if max(walk.memory for walk in walks) > _MOST_MEMORY:
         raise NoAnswerError(
-            "The stage mix does not forget its start in these environments, so log λs has no "
-            "sensitivities or variance that could be trusted. See diagnose."
+            f"The stage mix still remembers its start after {max(x.span for x in walks):,} steps, "
+            "so log λs has no sensitivities or variance that could be trusted. If it is only "
+            "slow, as with very many stages, a greater effort waits longer."
         )
     allowed = [x for x in (*_SIZES, *_FEWER) if x * states <= _MOST_UNKNOWNS]
-    allowed = [x for x in allowed if _work(process, x) <= _MOST_FOR_A_FIT] or [0]
+    most = max(_MOST_FOR_A_FIT, 2.5 * _work(process, 0))
+    allowed = [x for x in allowed if _work(process, x) <= most]
     points = [walk.take(max(points_for(states * allowed[0]), 32 * states)) for walk in walks]
     charts = [
         charts_for(walk.process, own, other, evenness=0.3)

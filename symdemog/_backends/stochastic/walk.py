@@ -14,7 +14,7 @@ CHAINS = 256
 # Two populations in the same environments have forgotten their starts when they are this close.
 _FORGOTTEN = 1e-10
 _TWINS = 64
-_LONGEST_WAIT, _MOST_WAITING_WORK = 4000, 4e9
+_LONGEST_WAIT, _MOST_WAITING_WORK = 4000, 2e10
 # Points are taken this many times in the span that it takes to forget.
 _POINTS_IN_A_SPAN = 16
 # Up to this many matrices, applying them all is quicker than gathering each chain's own.
@@ -76,7 +76,11 @@ class Walk:
     state: np.ndarray
 
     def __init__(
-        self, process: Process, random: np.random.Generator, forgotten: float = _FORGOTTEN
+        self,
+        process: Process,
+        random: np.random.Generator,
+        effort: float = 1,
+        forgotten: float = _FORGOTTEN,
     ) -> None:
         self.process, self.random = process, random
         self.matrices = np.ascontiguousarray(process.matrices)
@@ -88,7 +92,7 @@ class Walk:
         self.has_rare = rarest < 0.01 and rarest * len(process.flux) < 0.25
         self.step_work = CHAINS * self.ones.size**2 * min(len(self.matrices), _FEW) + 200_000
         self._start(CHAINS + _TWINS)
-        self.span, self.memory = self._forget(forgotten)
+        self.span, self.memory = self._forget(forgotten, effort)
         self.x, self.state = self.x[:CHAINS], self.state[:CHAINS]
         self.gap = self.span if self.has_rare else -(-self.span // _POINTS_IN_A_SPAN)
 
@@ -108,10 +112,10 @@ class Walk:
             x *= self.process.present[self.state]
         self.x = x / (x @ self.ones)[:, None]
 
-    def _forget(self, forgotten: float) -> tuple[int, float]:
+    def _forget(self, forgotten: float, effort: float) -> tuple[int, float]:
         """The last few chains are twins of the first: they meet the same environments."""
         most = max(200, min(_LONGEST_WAIT, int(_MOST_WAITING_WORK / self.step_work)))
-        for steps in range(4, most + 4, 4):
+        for steps in range(4, int(most * max(1, effort) ** 0.5) + 4, 4):
             for uniform in self.random.random((4, CHAINS + _TWINS)):
                 uniform[CHAINS:] = uniform[:_TWINS]
                 self._step(self.edges(self.state, uniform))

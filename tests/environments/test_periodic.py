@@ -196,3 +196,13 @@ def test_files_and_commands(year, tmp_path, capsys):
     assert main(["eval", str(path), "by_season(stable_stage)"]) == 0
     assert year.seasons[1] in capsys.readouterr().out
     assert year.seasons[1] in year._repr_html_()
+
+
+def test_a_season_keeps_the_joint_errors_of_its_census():
+    fates = {"stage": ["a"] * 4 + ["b"] * 2, "fate": ["a", "b", "b", "dead", "a", "dead"]}
+    summer = sd.CensusModel(fates | {"a": [0, 0, 0, 0, 1, 3]}, stages=["a", "b"])
+    year = sd.PeriodicModel([summer, np.eye(2) / 2])
+    whole, half = (sd.delta_method(sd.growth_rate, x).se for x in (summer, year))
+    assert half == approx(whole / 2)
+    whole, half = (sd.monte_carlo(sd.growth_rate, x, size=9, wrt=[]).draws for x in (summer, year))
+    assert half.equals(whole)

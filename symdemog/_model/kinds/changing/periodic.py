@@ -80,7 +80,7 @@ class PeriodicModel(Several):
             definitions,
             [],
             _origin,
-            'Give each season its own, as in model.at(s="s_winter", s_winter=0.5).',
+            'Give each season its own, as in model.at({0}="{0}_winter", {0}_winter=0.5).',
         )
         if any({"fertility", "clonal"} & set(x._written) for x in models):
             models = list(map(_with_births, models))

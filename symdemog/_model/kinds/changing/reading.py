@@ -210,7 +210,7 @@ def pooled(
             if name not in said and x and earlier and _meaning(x) != _meaning(earlier):
                 raise InputError(
                     f"{told.place(name)} is {earlier} in {owners[name]} and {x} in {place}, but "
-                    f"parameters of the same name are the same parameter. {remedy}"
+                    f"parameters of the same name are the same parameter. {remedy.format(name)}"
                 )
             if x is not None or earlier is None:
                 (defined if name in own.definitions else values)[name], owners[name] = x, place

@@ -27,6 +27,8 @@ from symdemog._model.protocol import (
     Rate,
     file_fields,
     findings_of,
+    joint_covariance,
+    joint_draws,
     names_used,
     rates_of,
     refuse_kind,
@@ -269,3 +271,26 @@ def _(model: Several) -> Iterator[Finding]:
     for label, member in members_of(model).items():
         for found in findings_of(member):
             yield found._replace(message=f"In {label}: {found.message}")
+
+
+def _with_joint_errors(model: Several) -> list[tuple[Any, list[str]]]:
+    """The members whose parameters have joint errors, each with those that no earlier one has."""
+    found, left = [], set(model.parameters)
+    for member in model._members.values():
+        if names := [name for name in joint_covariance(member.model) if name in left]:
+            found.append((member.model, names))
+            left.difference_update(names)
+    return found
+
+
+@joint_covariance.register
+def _(model: Several) -> pd.DataFrame:
+    blocks = [joint_covariance(x).loc[names, names] for x, names in _with_joint_errors(model)]
+    return pd.concat(blocks).fillna(0) if blocks else pd.DataFrame()
+
+
+@joint_draws.register
+def _(model: Several, size: int, seed: int) -> pd.DataFrame:
+    members = enumerate(_with_joint_errors(model))
+    tables = [joint_draws(x, size, seed + k)[names] for k, (x, names) in members]
+    return pd.concat(tables, axis=1) if tables else pd.DataFrame()

@@ -41,7 +41,10 @@ from symdemog._model.view import View, view_of
 _MOMENTS = ("variances", "covariances", "autocorrelation")
 _BY_MEANS = "Ask it of mean_model(model), or use stochastic_growth_rate or stochastic_projection."
 _UNFIT = "Every environment must have the same stages."
-_DIFFERING = "For a rate that varies, give one model and its values: environments={'s': [...]}."
+_DIFFERING = (
+    "If it varies, give one model and its values, as in environments={{{0!r}: [...]}}, or make it "
+    "a constant in each, with model.fix."
+)
 
 
 class StochasticModel(Several):

@@ -12,7 +12,7 @@ import numpy as np
 from symdemog._algebra.array import Array, ones, stack
 from symdemog._algebra.derivatives import Pullback
 from symdemog._algebra.primitives import Estimator, exp, labelled, log, require, values_only
-from symdemog._algebra.program import in_order
+from symdemog._algebra.program import in_order, schedule
 from symdemog._arguments import whole_number
 from symdemog._backends.stochastic import growth, long_run, pairs, plain
 from symdemog._backends.stochastic import paths as by_paths
@@ -21,6 +21,7 @@ from symdemog._demography.projection import numbers_by_stage
 from symdemog._errors import InputError, located, unknown
 from symdemog._formula.values import check_name
 from symdemog._model.base import PARTS
+from symdemog._model.builders.leslie import is_list
 from symdemog._model.changes import read_amount
 from symdemog._model.kinds.changing.stochastic import StochasticView, mean_matrices, stochastic
 from symdemog._model.kinds.derived import Matrices, transformation
@@ -149,23 +150,14 @@ def stochastic_elasticity(
 def _parameters(years: StochasticView, wrt: Any) -> list[str]:
     known = [*years.parameters.values, *years.parameters.definitions]
     with located("wrt"):
-        names = list(
-            map(check_name, [wrt] if isinstance(wrt, str) or not np.iterable(wrt) else wrt)
-        )
+        names = [check_name(x) for x in (wrt if is_list(wrt) else [wrt])]
         for name in set(names).difference(known):
             raise unknown("parameter", name, [*known, *PARTS])
         if not names or len(set(names)) < len(names):
             raise InputError("list at least one parameter, and each only once.")
-        of_chances = {
-            x.attr for x in in_order([years.chain], lambda x: x.args) if x.op == "parameter"
-        }
+        of_chances = set(schedule([years.chain]).parameters)
         for name in names:
-            own = {
-                x.attr
-                for x in in_order([years.named(name)], lambda x: x.args)
-                if x.op == "parameter"
-            }
-            if own & of_chances:
+            if of_chances.intersection(schedule([years.named(name)]).parameters):
                 raise InputError(f"{name} sets the chances, and has no spread. Use elasticity.")
     return names
 

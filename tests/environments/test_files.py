@@ -27,7 +27,10 @@ TEXTS = {
         "[[2]]\n     [,1] [,2]\n[1,] 0 0.5\n[2,] 0.3 0.6\n",
         "1 2",
     ),
-    "stacked.csv": ("year,stage,y,a\n1,y,0,2\n1,a,0.3,0.8\n2,y,0,0.5\n2,a,0.3,0.6\n", "1 2"),
+    "stacked.csv": (
+        "Birds\nyear,stage,y,a\n1,y,0,2\n1,a,0.3,0.8\n\n2,y,0,0.5\n2,a,0.3,0.6\n",
+        "1 2",
+    ),
     "arcs.csv": (
         "from,to,season,rate\ny,a,wet,0.3\na,a,wet,0.8\na,y,wet,2\n"
         "a,y,dry,0.5\ny,a,dry,0.3\na,a,dry,0.6\n",

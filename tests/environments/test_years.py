@@ -22,9 +22,11 @@ BIRD = sd.Model(
 )
 TABLE = pd.DataFrame({"s": [0.8, 0.6], "f": [2, 0.5]}, ["good", "bad"])
 YEARS = sd.StochasticModel(BIRD, environments=TABLE, weights=["1 - p", "p"], parameters={"p": 0.25})
-# log λs = (1 - p) log g + p log(g/8)
-SCALAR = sd.StochasticModel(
-    {"good": [["g"]], "bad": [["g/8"]]}, weights=["1 - p", "p"], parameters={"g": 2, "p": 0.25}
+# Both stages are alike, so log λs = (1 - p) log g + p log(g/8)
+MIXED = sd.StochasticModel(
+    {"good": [["g/2"] * 2] * 2, "bad": [["g/16"] * 2] * 2},
+    weights=["1 - p", "p"],
+    parameters={"g": 2, "p": 0.25},
 )
 CHAIN = sd.StochasticModel([[[2]], [[0.5]]], transitions=[[0.9, 0.4], [0.1, 0.6]])
 MOMENTS = sd.StochasticModel(
@@ -81,16 +83,16 @@ def test_seasons_within_random_years():
 
 
 def test_the_verbs_apply():
-    assert dict(sd.sensitivity(log_rate, SCALAR)) == approx({"g": 0.5, "p": -np.log(8)})
-    assert sd.target(rate, SCALAR, "p", 1) == approx(1 / 3, abs=1e-12)
-    assert sd.delta_method(log_rate, SCALAR, se={"p": 0.1}).se == approx(0.1 * np.log(8))
-    shares = sd.ltre(log_rate, SCALAR, {"g": 3, "p": 0.5}).integrated
+    assert dict(sd.sensitivity(log_rate, MIXED)) == approx({"g": 0.5, "p": -np.log(8)})
+    assert sd.target(rate, MIXED, "p", 1) == approx(1 / 3, abs=1e-12)
+    assert sd.delta_method(log_rate, MIXED, se={"p": 0.1}).se == approx(0.1 * np.log(8))
+    shares = sd.ltre(log_rate, MIXED, {"g": 3, "p": 0.5}).integrated
     assert dict(shares) == approx({"g": np.log(1.5), "p": -np.log(8) / 4})
-    assert sd.grid(rate, SCALAR, p=[0, 1]).tolist() == approx([2, 0.25])
-    fast = pickle.loads(pickle.dumps(sd.compile(rate, SCALAR)))
+    assert sd.grid(rate, MIXED, p=[0, 1]).tolist() == approx([2, 0.25])
+    fast = pickle.loads(pickle.dumps(sd.compile(rate, MIXED)))
     with pytest.warns(sd.SymdemogWarning, match="1 of 2 draws failed"):
         assert fast(p=[1 / 3, 1.1]).value == approx([1, np.nan], nan_ok=True)
-    assert sd.sensitivity(log_rate, SCALAR, "weights").tolist() == approx(
+    assert sd.sensitivity(log_rate, MIXED, "weights").tolist() == approx(
         np.log(8) * np.r_[1, -3] / 4
     )
 
@@ -257,7 +259,7 @@ def test_plots(ax):
     assert ax.get_legend().get_texts()[-1].get_text() == "90% of populations"
 
 
-@pytest.mark.parametrize("model", [HEATHER, YEARS, SCALAR, CHAIN, MOMENTS])
+@pytest.mark.parametrize("model", [HEATHER, YEARS, MIXED, CHAIN, MOMENTS])
 def test_files_keep_the_model(model, tmp_path):
     sd.save(model, path := tmp_path / "years.toml")
     again = sd.load(path)
@@ -287,7 +289,7 @@ def test_the_report_on_seasons():
 
 def test_diagnosis():
     assert sd.diagnose(HEATHER).kinds == sd.diagnose(MOMENTS).kinds == []
-    assert sd.diagnose(SCALAR.at(p=0)).kinds == ["unused_environment"]
-    assert sd.diagnose(SCALAR.at(g=None)).kinds == ["missing_value", "not_examined"]
+    assert sd.diagnose(MIXED.at(p=0)).kinds == ["unused_environment"]
+    assert sd.diagnose(MIXED.at(g=None)).kinds == ["missing_value", "not_examined"]
     with pytest.warns(sd.SymdemogWarning, match="In environment 'good': Survival sums to more"):
         assert sd.diagnose(YEARS.at(s=0.99)).kinds == ["survival_above_one"]

@@ -12,7 +12,7 @@ from symdemog._files.headings import key
 from symdemog._files.matrices.assembly import is_table
 from symdemog._files.matrices.blocks import PART_OF, Block, part_named
 from symdemog._files.matrices.printed import text_blocks
-from symdemog._files.rows import Row, width
+from symdemog._files.rows import HEAD, Row, width
 from symdemog._model.base import PARTS
 
 _COLUMNS = ("year", "environment", "season")
@@ -31,6 +31,9 @@ def series_in_text(text: str, origin: str) -> list[Block]:
     """Matrices that each follow their name on a line of its own, or that blank lines part."""
     lines = text.split("\n")
     filled = [k for k, line in enumerate(lines) if line.strip(' ,;\t"') and line[0] != "#"]
+    for k in filled[:HEAD]:
+        if len(cells := re.findall(r"[^,;\t]+", lines[k])) > 2 and {*map(key, cells)} & {*_COLUMNS}:
+            return text_blocks("\n" * k + "\n".join(lines[k:]), origin)
     found = {k: _HEADING.fullmatch(lines[k]) for k in filled}
     names = {k + 1: x[1].strip() for k, x in found.items() if x}
     names = {k: x for k, x in names.items() if len(x) == 1 or not part_named(x)}

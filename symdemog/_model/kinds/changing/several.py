@@ -160,10 +160,8 @@ class SeveralView(View):
         self.members = dict(model._members)
         self.owners = {name: (name, "projection") for name in self.members}
         for name, x in self.members.items():
-            split = SPLIT if x.model._written != ("projection",) else ()
-            self.owners = (
-                self.owners | {f"{name} {part}": (name, part) for part in split} | self.owners
-            )
+            for part in SPLIT if x.model._written != ("projection",) else ():
+                self.owners.setdefault(f"{name} {part}", (name, part))
         self.parts = (*PARTS, *self.owners)
         self._views: dict[str, View] = {}
 

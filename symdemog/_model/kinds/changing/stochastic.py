@@ -40,7 +40,7 @@ from symdemog._model.view import View, view_of
 
 _MOMENTS = ("variances", "covariances", "autocorrelation")
 _BY_MEANS = "Ask it of mean_model(model), or use stochastic_growth_rate or stochastic_projection."
-_UNFIT = "Every environment must have the same stages."
+_UNFIT = "Every environment must have the same stages. If some have no arcs, list them all."
 _DIFFERING = (
     "If it varies, give one model and its values, as in environments={{{0!r}: [...]}}, or make it "
     "a constant in each, with model.fix."

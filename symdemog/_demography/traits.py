@@ -19,8 +19,16 @@ from symdemog._algebra.primitives import (
     nonzero,
     require,
     solve,
+    undefined,
 )
-from symdemog._algebra.words import OTHER_STRUCTURE, is_positive, jumps_at_zero, snapped, where
+from symdemog._algebra.words import (
+    OTHER_STRUCTURE,
+    is_finite,
+    is_positive,
+    jumps_at_zero,
+    snapped,
+    where,
+)
 from symdemog._arguments import whole_number
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.stacked import draw_by_draw
@@ -95,7 +103,7 @@ def ageing_shape(
     else:
         last = longevity(model, start) - 1
         rows = _ages_for(model, last)
-        last = require(last, rows + 1 - last, OTHER_STRUCTURE)
+        last = require(last, rows + 1 - where(is_finite(last), last, 0), OTHER_STRUCTURE)
     cohort, ages = Cohort(model, start, rows - 1, 0), np.arange(rows)
     ages = ages if start is not None else ages[:, None]
     inside, first = is_positive(last - ages), as_array(0)
@@ -110,14 +118,13 @@ def ageing_shape(
     rate = where(inside, rate, 0)
     total, span = rate.sum(0), last - first
     shape = (((ages + 0.5) * rate).sum(0) / total - first) / where(is_positive(span - 1), span, 0)
-    shape = shape - 0.5 if of == "survival" else 0.5 - shape
-    if start is None:
-        return model.by_stage(shape)
+    shape = (shape - 0.5 if of == "survival" else 0.5 - shape) + undefined(last)
     message = (
         "A shape needs a rate that is not 0, and at least three ages up to max_age, which is by "
         "default the last age that more than 1% reach. Start from a later stage, or give max_age."
     )
-    return require(shape, is_positive(span - 1) * nonzero(total), message)
+    shape = require(shape, (is_positive(span - 1) * nonzero(total)).sum(), message)
+    return model.by_stage(shape) if start is None else shape
 
 
 @quantity
@@ -211,12 +218,12 @@ def _ages_for(model: View, last: Array) -> int:
     if longest := longest_life(model.survival, np.ones(model.size, dtype=bool)):
         return longest
     try:
-        age = peek(model, last).max()
+        ages = peek(model, last)
     except MissingValueError as error:
         raise MissingValueError(f"{error} A shape needs values, or else max_age.") from None
-    if age == math.inf:
+    if np.isinf(ages).all():
         raise NoAnswerError("The cohort never dies out, so its ages have no end. Give max_age.")
-    return min(4 * int(age) + 50, MOST_ROWS)
+    return min(3 * int(ages[np.isfinite(ages)].max()) + 50, MOST_ROWS)
 
 
 def _first_times(x: np.ndarray, step: Callable[..., Any], is_there: Callable[..., Any]) -> Any:

@@ -1,6 +1,7 @@
 """The indices of the standardised projection."""
 
 import pickle
+from fractions import Fraction
 from functools import partial
 
 import mpmath
@@ -108,6 +109,16 @@ def test_a_limit_that_is_never_reached():
     assert sd.sensitivity(peak, CREEPING).tolist() == approx([6, 2, -6])  # of b/(c - a)
 
 
+def test_an_overshoot_that_floats_cannot_hold():
+    """A slow mode of tiny weight carries the total past its limit of 3, by 1e-40."""
+    model = sd.Model([[0.5, 0, 0], [1.5, 1, 0], [1e-11, 0, 0.6]])
+    found = sd.evaluate(partial(sd.maximum_amplification, start="1"), model, digits=60)
+    half, slow = Fraction(1, 2), Fraction(6, 10)
+    gap = max(-2 * half**t + (slow**t - half**t) / (slow - half) / 10**11 for t in range(400))
+    with mpmath.workdps(80):
+        assert float(mpmath.mpf(found) - 3) == approx(float(gap), rel=1e-9, abs=0)
+
+
 def test_each_draw_has_its_own_time():
     fast = sd.compile(partial(sd.maximum_amplification, start="1"), CREEPING)
     result = pickle.loads(pickle.dumps(fast))(b=[0.1, 1.5])
@@ -140,6 +151,8 @@ def test_tied_groups():
 def test_no_derivative_where_a_tie_would_part():
     with pytest.raises(sd.NoAnswerError, match="several times"):
         sd.sensitivity(partial(sd.maximum_amplification, start=[16, 4, 1]), PAIR, "projection")
+    with pytest.raises(sd.NoAnswerError, match="several times"):  # stable after one step
+        sd.sensitivity(sd.maximum_amplification, sd.Model([[1, 2], [0.25, 0.5]]), "projection")
     model = sd.Model([["a", "c"], ["c", "b"]], parameters={"a": 1, "b": 1, "c": 2})
     slopes = sd.sensitivity(partial(sd.reactivity, bound="upper"), model)
     assert slopes.isna().to_dict() == {"a": True, "b": True, "c": False}

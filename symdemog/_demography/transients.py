@@ -15,6 +15,7 @@ from symdemog._algebra.primitives import (
     Primitive,
     Root,
     deflate,
+    either,
     identity,
     nonzero,
     perron_gradient,
@@ -198,7 +199,7 @@ def _extreme(x: Array, sign: int) -> Array:
     y = where(is_finite(x), x, 2 * where(is_finite(x), x, 0).sum() + 1)
     column = y.reshape(x.size, 1)
     leads = snapped(sign * (column - y) / where(column + y, column + y, 1))
-    best = 1 - nonzero(is_positive(leads).sum(0))
+    best = 1 - nonzero(is_positive(either(leads, sign * (column - y))).sum(0))
     ties = best.reshape(x.size, 1) * best * (1 - identity(x.size))
     return (best @ x) / best.sum() + jumps_at_zero(where(ties, leads, 1)).sum()
 

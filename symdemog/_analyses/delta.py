@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._analyses.shared import Cells, Result, one_number, tail_of
+from symdemog._analyses.shared import Cells, Result, one_number, require_real, tail_of
 from symdemog._backends.closed.products import Product
 from symdemog._errors import InputError, NoAnswerError, located, warns_once
 from symdemog._forms.form import Form
@@ -99,7 +99,8 @@ def variance_terms(quantity: Quantity, view: View, covariance: pd.DataFrame) -> 
     varies = np.diag(matrix) > 0
     slopes = np.zeros((trace(quantity, view).size, len(names)))
     if used := [name for name, kept in zip(names, varies) if kept]:
-        slopes[:, varies] = peek(view, derivative(quantity, view, used)).reshape(-1, len(used))
+        found = require_real(peek(view, derivative(quantity, view, used)))
+        slopes[:, varies] = found.reshape(-1, len(used))
     finite = np.isfinite(slopes).all(axis=1)
     if not finite.any():
         raise NoAnswerError(

@@ -16,7 +16,7 @@ import pandas as pd
 from symdemog._algebra.program import Program, schedule
 from symdemog._analyses.delta import variance_and_shares, variance_terms
 from symdemog._analyses.interactions import interaction_terms
-from symdemog._analyses.shared import Cells, Result
+from symdemog._analyses.shared import Cells, Result, require_real
 from symdemog._analyses.treatments import as_model, common_life_cycle, differing
 from symdemog._analyses.trials import Trials, counts_text
 from symdemog._backends.numeric.engine import estimates
@@ -103,7 +103,7 @@ def ltre(
     view, names = view_of(model), differing(sets)
     array, path = trace(quantity, view), _Path(quantity, view, names, *sets)
     before, after = (end.checked()[0].reshape(-1) for end in path.ends)
-    defined = np.isfinite(before) & np.isfinite(after)
+    defined = np.isfinite(require_real(before)) & np.isfinite(after)
     if not defined.any():
         raise NoAnswerError("The quantity is infinite in one of the two, so it has no difference.")
     difference = np.where(defined, after, np.nan) - before

@@ -28,7 +28,7 @@ def one_number(value: Any) -> float:
     return float(x)
 
 
-def require_real(values: np.ndarray) -> np.ndarray:
+def require_real(values: Any) -> Any:
     if np.iscomplexobj(values):
         raise InputError("The quantity is complex. Ask for its modulus, real or imaginary part.")
     return values

@@ -81,7 +81,9 @@ class Varied(NamedTuple):
         return float(view_of(self.model).parameters.number(self.name))
 
     def table(self, quantity: Quantity, changes: Any) -> Any:
-        changes = real_numbers("changes", changes)
+        changes = np.atleast_1d(real_numbers("changes", changes))
+        if changes.ndim > 1 or not changes.size or not np.isfinite(changes).all():
+            raise InputError("changes: expected finite numbers, such as np.linspace(0, 1, 51).")
         # A sum that should be at a bound must not pass it by rounding.
         values = np.vectorize(_tidy, [float])(self.value + changes)
         table = grid(quantity, self.model, {self.name: values})

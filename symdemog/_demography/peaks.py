@@ -61,7 +61,7 @@ class _Course:
         lasting = np.isin(kept, whole.graph.ancestors(k for group in leading for k in group))
         starts, one = starts[kept], matrix[np.ix_(kept, kept)] / whole.value
         self.period = math.lcm(*map(whole.graph.period, leading))
-        self.lasts = starts[lasting].any(0)
+        self.lasts = starts[lasting].sum(0) > 0
         # A second, uneven weighting of the stages shows how large a gap rounding alone can make.
         table = np.array([[np.ones(len(kept)), np.random.default_rng(0).uniform(size=len(kept))]])
         for _ in range(max(self.period, len(kept))):

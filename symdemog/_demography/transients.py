@@ -212,7 +212,7 @@ def _extreme_in_time(
     starts = (
         identity(model.size) if start is None else start_mix(model, start).reshape(model.size, 1)
     )
-    result = peak(standardised(model), starts, _SIGNS[side], bound is not None)[locate]
+    result = peak(standardised(model), starts, _SIGNS[side], bound is not None)[int(locate)]
     return model.by_stage(result) if start is None and bound is None else result[0]
 
 

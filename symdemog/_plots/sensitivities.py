@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from symdemog._algebra.pattern import pattern_of
+from symdemog._analyses.shared import require_real
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import InputError
 from symdemog._model.kinds.kernel.model import KernelModel
@@ -147,6 +148,6 @@ def _derivatives(model: Any, quantity: Quantity, wrt: Any, proportional: bool) -
             f"{name_of(quantity)} gives several numbers, and the plot shows one. Pick it, as in "
             "lambda m: sd.life_expectancy(m, start='adult')."
         )
-    values = (elasticity if proportional else sensitivity)(quantity, model, wrt)
+    values = require_real((elasticity if proportional else sensitivity)(quantity, model, wrt))
     word = "Elasticity" if proportional else "Sensitivity"
     return values, f"{word} of {in_words(name_of(quantity))}"

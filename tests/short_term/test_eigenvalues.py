@@ -1,5 +1,7 @@
 """Derivatives of the subdominant eigenvalues."""
 
+import pickle
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -102,9 +104,24 @@ def test_eigenvalues_move_as_the_trace_does():
     assert total == approx(np.eye(5).ravel(), abs=1e-12)
 
 
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda q: sd.delta_method(q, NAMED, se={"a": 1}),
+        lambda q: sd.ltre(q, NAMED, {"a": 5}),
+        lambda q: sd.plot_sensitivity(q, NAMED),
+        lambda q: sd.plot_sensitivity_matrix(q, NAMED),
+    ],
+)
+def test_no_imaginary_part_is_dropped(analyse):
+    with pytest.raises(sd.InputError, match="is complex"):
+        analyse(lambda m: sd.eigenvalues(m)[2])
+
+
 def test_a_batch_gives_the_sensitivities_that_are_listed():
     assert not sd.compile(sd.damping_ratio, NAMED)(a=[4, 5]).sensitivity
-    found = sd.compile(sd.damping_ratio, NAMED, "a")(t=[0]).sensitivity["a"]
+    fast = pickle.loads(pickle.dumps(sd.compile(sd.damping_ratio, NAMED, "a")))
+    found = fast(t=[0]).sensitivity["a"]
     assert found == approx([3 * 2**0.5 / 40])
     found = sd.compile(sd.eigenvalues, NAMED, "b")(t=[0]).sensitivity["b"]
     assert found[0] == approx(1 / (12 * np.array([2, -1 + 1j, -1 - 1j]) ** 2 - 8))

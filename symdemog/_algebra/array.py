@@ -154,6 +154,8 @@ def as_array(value: Any) -> Array:
     """A number, an array of numbers or of scalars in progress, as an ``Array``."""
     if isinstance(value, Array):
         return value
+    if type(value) is int and 0 < value < 2**53:
+        return Array("number", (), (), Fraction(value))
     if isinstance(inner := getattr(value, "_array", None), Array):
         return inner
     if hasattr(value, "_mpf_"):
@@ -230,4 +232,6 @@ def stack(rows: Sequence[Any]) -> Array:
 
 
 def _common(a: Array, b: Array) -> Shape:
-    return a.shape if a.shape == b.shape else np.broadcast_shapes(a.shape, b.shape)
+    if a.shape == b.shape or not (a.shape and b.shape):
+        return a.shape or b.shape
+    return np.broadcast_shapes(a.shape, b.shape)

@@ -20,10 +20,7 @@ def pattern_of(array: Array, *, readable: bool = False, probed: bool = False) ->
     pattern to choose what to report, and leave terms out of a sum only by a ``probed`` one, which
     allows for the derivatives being taken. ``readable`` takes the second argument of ``either``.
     """
-    program = schedule([array], readable=readable, probed=probed)
-    if program.has_kernel:  # it is dense, whatever its formula
-        steps = [Step("dense", (), x.shape, None) if x.is_kernel else x for x in program.steps]
-        program = program._replace(steps=steps).upto(*program.outputs)
+    program = schedule([array], readable=readable, probed=probed, cells=False)
     return _Patterns().run(program)[0].astype(bool)
 
 
@@ -54,7 +51,11 @@ class _Patterns(Evaluator):
     def divide(self, step: Step, a: Any, *rest: Any) -> Any:
         return a
 
-    rates = require = divide
+    require = divide
+
+    def rates(self, step: Step, x: Any = 1) -> Any:
+        """A kernel comes without its formula, and is dense."""
+        return x
 
     def function(self, step: Step, x: Any) -> Any:
         return x if ELEMENTARY[step.attr[0]].exact.get(0) == 0 else 1

@@ -68,15 +68,20 @@ def in_order(outputs: Iterable[Any], below: Callable[[Any], Iterable[Any]]) -> l
     return order[:-1]
 
 
-def schedule(outputs: Sequence[Array], *, readable: bool = False, probed: bool = False) -> Program:
+def schedule(
+    outputs: Sequence[Array], *, readable: bool = False, probed: bool = False, cells: bool = True
+) -> Program:
     """The program for ``outputs``. ``readable`` takes the branch of ``either`` for closed forms.
 
-    ``probed`` keeps each "shift", which changes no value, as a step.
+    ``probed`` keeps each "shift", which changes no value, as a step. Without ``cells``, a kernel
+    is a step that has no arguments.
     """
 
     def below(node: Array) -> tuple[Array, ...]:
         if node.op == "either":
             return (node.args[readable],)
+        if node.op == "rates" and node.ndim == 2 and not cells:
+            return ()
         if node.op == "shift":
             return () if probed else node.args[:1]
         return node.args

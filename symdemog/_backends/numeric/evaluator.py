@@ -91,6 +91,8 @@ class NumberEvaluator(Evaluator):
             if step.is_kernel:  # no decimal was typed into it
                 return result
             # Counts and indicators are exact, and must stay so. A large float is whole by rounding.
+            if isinstance(result, float) and not result.is_integer():
+                return self.jitter(result)
             is_count, shaken = result == np.rint(result), self.jitter(result)
             if is_count.any():
                 shaken = np.where(is_count & (np.abs(result) < _MOST_COUNT), result, shaken)

@@ -60,10 +60,13 @@ class Floats:
     def multiply(self, a: Any, b: Any) -> Any:
         """Elementwise, with zero times anything zero."""
         product = a * b
-        return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product
+        squares = np.vdot(product, product)  # the quickest way to find NaN
+        return product if squares == squares else np.where((a == 0) | (b == 0), 0.0, product)
 
     def divide(self, a: Any, b: Any) -> Any:
-        return a / b if np.all(b) else np.where(b == 0, np.nan, a / b)
+        return (
+            a / b if (b if isinstance(b, float) else np.all(b)) else np.where(b == 0, np.nan, a / b)
+        )
 
     def power(self, a: Any, b: Any) -> Any:
         return np.power(a + 0.0, b)  # adding 0.0 turns -0.0 into 0.0

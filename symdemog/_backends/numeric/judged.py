@@ -67,7 +67,7 @@ class Judge:
         """For each disturbed run, factors for the result of a step, by its ``id``."""
         steps = self.program.steps
         noise = np.random.default_rng(0).uniform(-1, 1, (_TRIES, self.largest + 7 * len(steps)))
-        rounded = [(7 * k, steps[k]) for k in _rounded(steps)]
+        rounded = [(7 * k, steps[k]) for k in _rounded(self.program)]
         return [
             {id(x): factors[at : at + math.prod(x.shape)].reshape(x.shape) for at, x in rounded}
             for factors in 1 + _JITTER * noise
@@ -109,10 +109,13 @@ class Judge:
         return Verdicts(results, rough.invalid, doubtful, final.cancelled, final.zeroed)
 
 
-def _rounded(steps: list[Step]) -> Iterator[int]:
+def _rounded(program: Program) -> Iterator[int]:
     """The steps that can have a rounding error of their own. Counts and indicators have none."""
     whole: list[bool] = []
-    for index, step in enumerate(steps):
+    # Relative errors pass through products, so one disturbance at the end of a chain will do.
+    ends = {k for step in program.steps if step.op != "multiply" for k in step.args}
+    ends.update(program.outputs)
+    for index, step in enumerate(program.steps):
         if step.op in ("number", "constant"):
             whole.append(
                 bool(np.all((np.rint(x := np.float64(step.attr)) == x) & (abs(x) < 2**30)))
@@ -123,11 +126,8 @@ def _rounded(steps: list[Step]) -> Iterator[int]:
             whole.append(step.attr.rule is flat_rule)
         else:
             whole.append(step.op in _KEEP_WHOLE and all(whole[k] for k in step.args))
-        if (
-            step.op in _ROUNDED
-            and not whole[-1]
-            and (step.op != "function" or "abs" not in step.attr)
-        ):
+        is_exact = whole[-1] or (step.op == "function" and step.attr[0] == "abs")
+        if step.op in _ROUNDED and not is_exact and (step.op != "multiply" or index in ends):
             yield index
 
 
@@ -194,6 +194,9 @@ class _Shaken(_Recorded):
     def __init__(self, first: _Recorded, shakes: Mapping[int, np.ndarray]) -> None:
         super().__init__(first.kind, first.columns, len(first.invalid))
         self.first, self.unsnapped, self.shakes = first, first.unsnapped, shakes
+
+    def is_spoiled(self, step: Step, product: np.ndarray) -> bool:
+        return id(step) in self.first.spoiled
 
     def eigen(self, step: Step, matrix: np.ndarray) -> Eigen:
         """One step from the undisturbed vectors shows the errors of the entries."""

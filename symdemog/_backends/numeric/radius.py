@@ -45,11 +45,11 @@ def _irreducible(field: Floats, block: np.ndarray) -> tuple[Any, int]:
     x, factors = field.array(np.ones(size)), None
     if size > 64 and block.dtype == float:
         # Products cost far less than a factorisation, and a dense matrix often needs no more.
-        for _ in range(size // 4 + 25):
-            y = block @ x
-            if not (y.min() > 1e-290 and y.max() < field.infinity):
+        for _ in range(size // 16 + 6):
+            y = block @ (earlier := block @ (block @ (block @ x)))
+            if not (min(y.min(), earlier.min()) > 1e-290 and y.max() < field.infinity):
                 break
-            ratios, x = y / x, y / y.max()
+            ratios, x = y / earlier, y / y.max()
             # The sums are rounded, so the bracket is widened by more than that.
             low, high = max(low, ratios.min() * (1 - 1e-12)), min(high, ratios.max() * (1 + 1e-12))
             if high < low * (1 + 1e-6):

@@ -62,6 +62,7 @@ class Stacked(Evaluator):
         self.kind, self.columns, self.rough = kind, columns, rough
         self.invalid, self.magnification = np.zeros(count, dtype=bool), np.ones(count)
         self.eigens: dict[int, stacks.Eigen] = {}
+        self.spoiled: set[int] = set()
         self.pieces: dict[int, np.ndarray] = {}
         self.inverses: dict[Any, np.ndarray] = {}
 
@@ -120,9 +121,15 @@ class Stacked(Evaluator):
     def multiply(self, step: Step, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         a, b = _lined(step, a), _lined(step, b)
         product = a * b
-        if not (step.shape or step.attr) or not self.kind.has_nan(product):
+        if not (step.shape or step.attr) or not self.is_spoiled(step, product):
             return product
         return np.where((a == 0) | (b == 0), self.kind.array(0.0), product)
+
+    def is_spoiled(self, step: Step, product: np.ndarray) -> bool:
+        """Whether a product has NaN, which may stand for zero times infinity."""
+        if self.kind.has_nan(product):
+            self.spoiled.add(id(step))
+        return id(step) in self.spoiled
 
     def divide(self, step: Step, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         a, b = _lined(step, a), _lined(step, b)

@@ -35,12 +35,18 @@ def _compiled(backend, longest=batch._LONG):
     return route
 
 
+def _single(function, model):
+    result = sd.compile(function, model)(x=model.parameters["x"])
+    return result.value, np.stack([result.sensitivity[name] for name in "xy"], axis=-1)
+
+
 ROUTES = {
     "floats": _floats,
     "digits": _digits,
     "closed": _closed,
     "numpy": _compiled("numpy"),
     "numba": _compiled("numba"),
+    "single": _single,
     "arrays": _compiled("numpy", longest=-1),
 }
 

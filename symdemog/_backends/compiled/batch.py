@@ -103,7 +103,9 @@ class Batch:
         self.judge = None if obstacle(program) else Judge(program, outputs)
         self.code: Code | None = None
         self.may_unroll = not program.has_kernel
-        if self.judge is None or backend == "numba" or unrolled_size(program) <= _LONG:
+        # On arrays each parameter takes some calls of its own, so many of them favour unrolling.
+        is_short = unrolled_size(program) <= _LONG * (1 + len(program.parameters) / 300)
+        if self.judge is None or backend == "numba" or is_short:
             self._unroll()
         self.variants: dict[Any, Code | None] = {}
         self.native: Native | None = None

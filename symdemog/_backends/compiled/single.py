@@ -10,6 +10,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.compiled.code import (
     LEAST_SHARE,
@@ -20,7 +22,7 @@ from symdemog._backends.compiled.code import (
     Search,
 )
 from symdemog._backends.compiled.roots import LAST_MISFIT, MOST_ROUNDS
-from symdemog._formula.functions import MATH_FUNCTIONS, NUMPY_FUNCTIONS
+from symdemog._formula.functions import NUMPY_FUNCTIONS
 
 # Longer code is quicker in waves, and slow to compile.
 _MOST_LENGTH = 20_000
@@ -36,11 +38,18 @@ _FORMS = {
     "minimum": "{0} if {0} < {1} or {0} != {0} else {1}",
     "maximum": "{0} if {0} > {1} or {0} != {0} else {1}",
 }
+
+
+@np.errstate(all="ignore")
+def _other(name: str, *args: Any) -> float:
+    return float(NUMPY_FUNCTIONS[name](np.float64(args[0]), *args[1:]))
+
+
 _NAMES: dict[str, Any] = {
     **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "pow", "inf", "nan")},
     "logistic": lambda x: float(NUMPY_FUNCTIONS["logistic"](x)),
     "abs": abs,
-    "others": MATH_FUNCTIONS,
+    "other": _other,
 }
 
 # From the inputs to the outputs, and the places where a result within rounding of 0 was set to 0.
@@ -96,7 +105,7 @@ def _lines(instructions: list[Instruction]) -> Iterator[str]:
             yield f"else: {out} = 0.0; zeroed += ({place},)"
         elif op == "function":
             name, *fixed = attr
-            function = name if name in _NAMES else f"others[{name!r}]"
-            yield f"{out} = {function}({', '.join([args[0], *map(repr, fixed)])})"
+            call = f"{name}(" if name in _NAMES else f"other({name!r}, "
+            yield f"{out} = {call}{', '.join([args[0], *map(repr, fixed)])})"
         else:
             yield f"{out} = {_FORMS[op].format(*args)}"

@@ -20,6 +20,7 @@ from symdemog._plots.sensitivities import plot_sensitivity
 from symdemog._report import outline
 from symdemog._report.analyses import LIVES, Jobs, Plan, _printable, attempt, plan_for
 from symdemog._report.blocks import Graph, Plot
+from symdemog._report.outline import _columns, _rates
 from symdemog._verbs.derive import derive
 from symdemog._verbs.validate import validate
 
@@ -118,7 +119,7 @@ def _(plan: MixPlan, results: outline.Results) -> outline.Parts:
         yield from _at_equilibrium(plan, results, radius)
     else:
         yield "Growth", outline.values({"growth rate λ": results["growth_rate"]} | radius)
-        yield "Stable population", outline._columns({"stable stage": results["stable_stage"]})
+        yield "Stable population", _columns({"stable stage": results["stable_stage"]})
         yield (
             "Growth rate, as a closed form",
             [outline._equations(results["growth_rate_form"], "λ")],
@@ -130,11 +131,11 @@ def _(plan: MixPlan, results: outline.Results) -> outline.Parts:
         yield from outline.by_parameter(plan, results, [bars] * is_known)
     yield "Life cycle", [Graph(model)]
     where = "At equilibrium:" if isinstance(plan, DensityPlan) else "At the stable proportions:"
-    rates = [outline._rates(model, "projection")] * (len(model.stages) <= _MOST_FOR_FORMS)
+    rates = [_rates(model, "projection")] * (len(model.stages) <= _MOST_FOR_FORMS)
     yield "Projection matrix (columns: from, rows: to)", [*rates, where, results["projection"]]
     yield (
         "Life history, from each stage",
-        [where, *outline._columns(outline._named(LIVES, results))],
+        [where, *_columns(outline._named(LIVES, results))],
     )
 
 

@@ -20,6 +20,14 @@ PLANT = sd.Model(
     clonal={"3 -> 1": 1},
     parameters={"s": 0.8},
 )
+TABLE = pd.DataFrame({"stage": "a", "fate": ["a", "dead", "a"], "a": [1, 2, 1]})
+OTHERS = {
+    **{"table": TABLE, "sort": ["a"], "census": sd.CensusModel(TABLE), "xmax": 2},
+    **{"d": [1, 0, 0], "e": [0, 1, 1], "prange": [0, 1], "models": [PLANT, PLANT.at(s=0.7)]},
+    **{"years": sd.StochasticModel([[[0.5]], [[2]]]), "n0": [9], "Nx": 5, "tmax": 3},
+}
+# These need a life with no last age.
+ENDLESS = sd.Model(survival=[[0, 0], [0.5, 0.5]])
 
 
 def run(recipe):
@@ -27,6 +35,9 @@ def run(recipe):
     names |= {"m": PLANT, "ref": PLANT, "trt": PLANT.at(s=0.7), "quantity": sd.growth_rate}
     names |= {"A": PLANT.projection, "U": PLANT.survival, "n": [1, 1, 1], "start": "1", "np": np}
     names |= {"lx": sd.survivorship(PLANT, "1"), "draws": pd.DataFrame({"s": [0.7, 0.8, 0.9]})}
+    names |= OTHERS | (
+        {"m": ENDLESS} if recipe.startswith(("hazard", "convergence_time(m, s")) else {}
+    )
     return eval(recipe, names)  # noqa: S307
 
 

@@ -32,6 +32,8 @@ FALSE = [
     (None, "(a + b)/2 > sqrt(a*b)", ()),
     (None, "(x - y)^2 > 0", ()),
     (None, "abs(x - y) > 0", ()),
+    (None, "abs(a - b)^n > 0", ()),
+    (None, "(x - y)^(2*n) > 0", ()),
     (None, "sign(x - y)^2 = 1", ()),
     (None, "sqrt(a)*sqrt(b) > sqrt(a*b)", ()),
     (None, "p^n < p", ()),

@@ -57,7 +57,8 @@ class Field:
         self.truths: list[tuple[Any, bool]] = []
         # How to compute an atom in floats: a function, and the polynomials that it takes.
         self.recipes: dict[int, tuple[Any, ...]] = {}
-        self.exponential_slots: set[int] = set()
+        # For each exponential, the bases of which it is a power. It is 0 where one of them is.
+        self.bases: dict[int, list[Any]] = {}
         self._atoms: dict[Hashable, Ratio] = {}
         self._logarithms: dict[str, Callable[[], Ratio]] = {}
         self._exponentials: dict[str, Any] = {}
@@ -315,12 +316,16 @@ class Field:
                     is_new = (key := ("exp", str(term))) not in self._atoms
                     base = self.atom(key, positive=True)
                     if is_new:
-                        self.truths.append((base.above, True))
-                        self.exponential_slots.add(self.free_slots)
+                        self.truths.append((base.above, False))
+                        self.bases[self.free_slots] = self._bases_in(term)
                         self.recipes[self.free_slots] = (lambda a, b: np.exp(a / b), *term)
                     self._logarithms[str(base.above)] = lambda term=term: term  # type: ignore[misc]
                 result = self.multiply(result, self.power(base, rational(c)))
         return result
+
+    def _bases_in(self, term: Ratio) -> list[Any]:
+        atoms = (str(self.ctx.gen(slot)) for part in term for slot in slots_of(part))
+        return [self._exponentials[atom] for atom in atoms if atom in self._exponentials]
 
     def raised(self, base: Ratio, exponent: Ratio) -> Ratio:
         if exponent.above.is_constant() and exponent.below.is_one():

@@ -52,6 +52,7 @@ class Order:
         self._tried: dict[tuple[str, bool], tuple[int, ...]] = {}
         self._orthants: dict[bool, tuple[tuple[int, ...], Orthant]] = {}
         self._open: list[str] = []
+        self._exponentials: dict[int, Any] = {}
         self._hard, self._searches = True, 0
         self._witnesses: tuple[Any, Witnesses] | None = None
 
@@ -119,7 +120,17 @@ class Order:
                 polynomial %= zero
         return bool(self.field.whole(polynomial).above.is_zero())
 
+    def _note_exponentials(self) -> None:
+        """Each is positive once its bases are known not to be 0."""
+        for slot, bases in list(self.field.bases.items()):
+            if self._exponentials.get(slot) not in (True, state := self._state):
+                self._exponentials[slot] = state
+                if all(0 not in self._quickly(self._of, base) for base in bases):
+                    self._exponentials[slot] = True
+                    self.facts.append(Fact(self.field.ctx.gen(slot), True))
+
     def sign(self, x: Ratio) -> Possible:
+        self._note_exponentials()
         below = self._of(x.below)
         if below == NIL:
             raise ZeroDivisionError
@@ -251,7 +262,7 @@ class Order:
     def _of_power(self, polynomial: Any) -> Ratio | None:
         """The difference of two positive terms has the sign of that of their logarithms."""
         field = self.field
-        for slot in field.exponential_slots.intersection(slots_of(polynomial)):
+        for slot in filter(field.bases.__contains__, slots_of(polynomial)):
             low, *middle, _ = coefficients(polynomial, slot)
             if low.is_zero() or not all(c.is_zero() for c in middle):
                 continue

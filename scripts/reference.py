@@ -51,6 +51,7 @@ TOPICS = [
         "_demography.transients _analyses.transfer",
     ),
     Topic("Lifetime reproduction", "lifetime-reproduction", "_demography.luck"),
+    Topic("Any number of ages", "families", "_model.kinds.family"),
     Topic(
         "Life tables",
         "life-tables",

@@ -182,6 +182,7 @@ from ._model.kinds.age_stage.model import AgeStageModel as AgeStageModel
 from ._model.kinds.census import CensusModel as CensusModel
 from ._model.kinds.changing.periodic import PeriodicModel as PeriodicModel
 from ._model.kinds.changing.stochastic import StochasticModel as StochasticModel
+from ._model.kinds.family.model import ModelFamily as ModelFamily
 from ._model.kinds.kernel.model import KernelModel as KernelModel
 from ._model.kinds.life_table import LifeTable as LifeTable
 from ._model.kinds.matrix import Model as Model

@@ -21,6 +21,7 @@ from scripts import ROOT, reference
 from symdemog._cli.main import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DERIVED = [x for x in sorted(ROOT.glob("derivations/*/README.md")) if b"```pycon" in x.read_bytes()]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 BLOCK = re.compile(r"(?:^<!-- ([^\n]*?) -->\n+)?^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -41,7 +42,7 @@ def run_commands(block, capsys):
 
 
 @pytest.mark.filterwarnings("always::symdemog.SymdemogWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + DERIVED, ids=lambda page: page.name)
 def test_examples_in_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -6,6 +6,7 @@ import argparse
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
@@ -50,13 +51,17 @@ def model_of(arguments: argparse.Namespace, expected: str = "") -> Any:
     return model.at(assignments(arguments.set, "--set")) if arguments.set else model
 
 
-def assignments(texts: list[str], flag: str) -> dict[str, str]:
-    pairs = {}
+def assignments(texts: list[str], flag: str) -> dict[str, Any]:
+    """A value in square brackets is a list, as a family's vector takes."""
+    pairs: dict[str, Any] = {}
     for text in texts:
         name, sign, value = text.partition("=")
         if not (sign and name.strip() and value.strip()):
             raise InputError(f"{flag} {text}: expected NAME=VALUE, as in {flag} a_2=0.9.")
-        pairs[name.strip().strip("`")] = value
+        is_list = value.strip().startswith("[") and value.strip().endswith("]")
+        pairs[name.strip().strip("`")] = (
+            re.findall("[^,]+", value.strip()[1:-1]) if is_list else value
+        )
     return pairs
 
 

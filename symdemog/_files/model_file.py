@@ -41,7 +41,8 @@ def model_from_table(table: Mapping[str, Any], origin: str) -> BaseModel:
 
 def save(model: Any, path: PathLike) -> None:
     """Write a ``.toml`` file that ``load`` reads back. A failure leaves an existing file whole."""
-    view_of(model)  # refuses what is not a model
+    if not isinstance(model, BaseModel):
+        view_of(model)  # refuses it
     text = model_text(model)
     if not str(path).lower().endswith(".toml"):
         raise InputError(f"{path}: a model is written as .toml. End the name so.")
@@ -51,7 +52,8 @@ def save(model: Any, path: PathLike) -> None:
 def model_text(model: BaseModel) -> str:
     """The file for a model, with its matrices as arcs."""
     texts = {word: text for word in _TEXTS if (text := getattr(model, word))}
-    fields, named = file_fields(model), parameters_of(model)
+    fields = file_fields(model)
+    named = fields.pop("parameters", None) or parameters_of(model)
     if definitions := {**named.definitions, **fields.pop("definitions", {})}:
         fields = fields | {"definitions": definitions}
     lines = [_pair(k, _stored(_entry(x, named.estimates.get(k)))) for k, x in named.values.items()]

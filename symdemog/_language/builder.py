@@ -34,6 +34,7 @@ from symdemog._language.matrices import MATRIX_FUNCTIONS, matrix_function
 from symdemog._language.scope import Scope
 from symdemog._language.special import NUMBER_FUNCTIONS, number_function
 from symdemog._language.whole import OutOfRangeError, UnclosedError, fixed, linear
+from symdemog._model.general import GeneralView
 from symdemog._model.quantity import Quantity, quantity
 from symdemog._model.view import View
 
@@ -323,6 +324,8 @@ class Builder:
         if word in _BY_STAGE and is_quantity:
             return self.array(node)
         if word == "wrt" and node.kind == "index" and node.parts[0].kind == "name":
+            if isinstance(self.view, GeneralView) and len(node.parts) == 2:
+                return f"{node.parts[0].value}[{node.parts[1]}]"
             return self.entry_name(*node.parts)
         return literal(node, self.counters)
 

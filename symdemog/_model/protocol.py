@@ -158,6 +158,12 @@ def miniature_of(model: BaseModel) -> tuple[BaseModel, str]:
 
 
 @singledispatch
+def ordinary(model: BaseModel) -> Any:
+    """The model with one list of stages that this stands for, if it stands for many."""
+    return model
+
+
+@singledispatch
 def origin_of(model: BaseModel) -> str | None:
     """The name of the transformation that made the model, if one did."""
     return None
@@ -165,7 +171,10 @@ def origin_of(model: BaseModel) -> str | None:
 
 @singledispatch
 def file_fields(model: BaseModel) -> dict[str, Any]:
-    """What a model file holds besides the texts and parameters: plain data and formulas."""
+    """What a model file holds besides the texts and parameters: plain data and formulas.
+
+    It may also give other ``Parameters`` to be written, as "parameters".
+    """
     refuse_kind(model, "a model written with rates", "Save the original instead.")
 
 

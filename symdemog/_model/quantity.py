@@ -53,7 +53,8 @@ def quantity(formula: Callable[Concatenate[Any, P], Array]) -> Formulated[P]:
     @functools.wraps(formula)
     def function(model: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
         _check_arguments(formula.__name__, signature, (model, *args), kwargs)
-        return answer(model, lambda view: formula(view, *args, **kwargs), (function, args, kwargs))
+        call = function, args, kwargs
+        return answer(model, lambda view: view.quantity(formula, *args, **kwargs), call)
 
     function.__dict__["formula"] = formula
     show_signature(function, signature, "float | pd.Series | pd.DataFrame")

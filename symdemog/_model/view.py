@@ -56,6 +56,10 @@ class View:
         """How to work out each matrix that the model has of its own."""
         raise NotImplementedError
 
+    def quantity(self, formula: Callable[..., Array], /, *args: Any, **kwargs: Any) -> Array:
+        """A kind may have another way to some quantities than through its matrices."""
+        return formula(self, *args, **kwargs)
+
     def given(self, part: str) -> Array:
         """The matrix ``part`` before any probe is added."""
         parts = self.sources()

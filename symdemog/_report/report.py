@@ -7,6 +7,7 @@ from typing import Any
 
 from symdemog._errors import InputError
 from symdemog._files.text import PathLike, write_text
+from symdemog._model.protocol import ordinary
 from symdemog._report import changing as changing  # registers its plans and their sections
 from symdemog._report import density as density  # registers its plans and their sections
 from symdemog._report import kernels as kernels  # registers its plan and its sections
@@ -20,6 +21,7 @@ class Report:
     """What ``report`` returns. It prints, shows in Jupyter, and saves as one HTML file."""
 
     def __init__(self, model: Any) -> None:
+        model = ordinary(model)
         plan = plan_for(model)
         self._model, self._results = model, plan.results()
         self._sections = outline(plan, self._results)

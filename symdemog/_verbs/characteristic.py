@@ -21,6 +21,7 @@ from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.tree import GROWTH_RATE
 from symdemog._model.view import View, view_of
+from symdemog._verbs.general import general_equation
 from symdemog._verbs.shortest import shortest
 from symdemog._verbs.workings import MOST_SIZE, Workings, within_limits
 
@@ -102,6 +103,8 @@ def euler_lotka(model: Any, stage: str | None = None) -> Form:
     >>> sd.euler_lotka(model)
     f_1/λ + f_2*s_1/(λ*(λ - s_2))
     """
+    if stage is None and (general := general_equation(model)) is not None:
+        return general
     view = view_of(model)
     with within_limits():
         newborn, births = _births(view, stage)

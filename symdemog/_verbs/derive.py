@@ -24,8 +24,12 @@ from symdemog._forms.form import Form, Lazy
 from symdemog._forms.sheet import Sheet
 from symdemog._forms.steps import Steps
 from symdemog._formula.values import check_name
+from symdemog._model.general import FreeIndexError
+from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import View, view_of
+from symdemog._verbs.general import general_form, title_of
+from symdemog._verbs.general_by_age import form_by_age
 from symdemog._verbs.sensitivity import Wrt, derivative
 from symdemog._verbs.shortest import shortest
 from symdemog._verbs.steps import Subject, steps
@@ -43,7 +47,8 @@ def derive(
 
     Every parameter stays a symbol; ``model.fix`` makes constants of some. The model's values
     serve only to tell which group of stages grows fastest. Raises ``TooLargeError`` within
-    seconds if the form would be of no use.
+    seconds if the form would be of no use. An index may stay free: ``wrt="P[k]"`` in a
+    ``ModelFamily``, and ``"p(a,j)"`` or ``"q(a,i,j)"`` in an ``AgeStageModel``.
 
     >>> model = sd.Model([[0, "f"], ["s_0", "s"]])
     >>> sd.derive(sd.growth_rate, model, wrt="f")
@@ -57,12 +62,22 @@ def derive(
         return integral
     if style not in get_args(Style):
         raise unknown("style", style, get_args(Style))
+    if (general := general_form(model, quantity, wrt, along)) is not None:
+        return general
+    try:
+        return _form(quantity, model, wrt, along, style)
+    except FreeIndexError:
+        if not isinstance(model, AgeStageModel):
+            raise
+    return form_by_age(model, quantity, wrt, along)
+
+
+def _form(quantity: Quantity, model: Any, wrt: Wrt, along: Any, style: Style) -> Form:
     view = view_of(model)
-    name = title = name_of(quantity)
+    name, title = name_of(quantity), title_of(quantity, wrt, along)
     array = value = trace(quantity, view)
     if is_derivative := wrt is not None or along is not None:
         array = derivative(quantity, view, wrt, along)
-        title = f"d_{title}" + (f"_d_{wrt}" if isinstance(wrt, str) else "")
     view = view.owner_of_growth
     sheets = (
         (_explicit(array, view, title),) * 2 if style == "explicit" else _both(array, view, title)

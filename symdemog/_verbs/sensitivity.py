@@ -18,6 +18,7 @@ from symdemog._algebra.words import is_defined, where
 from symdemog._errors import InputError, located, unknown
 from symdemog._formula.values import check_name
 from symdemog._model.changes import read_change, read_matrix
+from symdemog._model.general import GeneralView, refuse_free_indices
 from symdemog._model.quantity import Quantity, answer, trace
 from symdemog._model.view import View
 
@@ -91,6 +92,8 @@ def derivative(
     quantity: Quantity, view: View, wrt: Wrt, along: Any = None, proportional: bool = False
 ) -> Array:
     """The graph of ``sensitivity`` or ``elasticity``."""
+    if isinstance(view, GeneralView):
+        return view.slope(trace(quantity, view), wrt, along, proportional)
     if along is not None and wrt is None:
         if not hasattr(along, "items") or isinstance(along, pd.DataFrame):
             raise InputError("along: give parameters with their changes, or a matrix and wrt.")
@@ -127,6 +130,7 @@ class _Inputs(NamedTuple):
         with located("wrt"):
             names = [check_name(name) for name in given]
             for name in set(names).difference(known):
+                refuse_free_indices(view.model, name)
                 raise unknown("parameter", name, [*known, *view.parts] if single else known)
             if not names or len(set(names)) < len(names):
                 raise InputError("list at least one parameter, and each only once.")

@@ -26,6 +26,7 @@ from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._errors import InputError, NoAnswerError, SymdemogError, TooLargeError, listing
 from symdemog._formula import tree
 from symdemog._formula.tree import exact
+from symdemog._model.kinds.family.model import ModelFamily
 from symdemog._model.protocol import (
     miniature_of,
     parameters_of,
@@ -38,6 +39,7 @@ from symdemog._verbs import validation_budget as budget
 from symdemog._verbs.derive import short_form
 from symdemog._verbs.differences import differences
 from symdemog._verbs.sensitivity import derivative
+from symdemog._verbs.validation_families import FamilyCheck
 from symdemog._verbs.validation_forms import Formulas
 from symdemog._verbs.validation_sampled import SIGMAS, sampled_table
 
@@ -112,6 +114,10 @@ def validate(
     if not (isinstance(tolerance, float) and 0 < tolerance < 1):
         raise InputError(f"tolerance must be between 0 and 1, not {tolerance!r}.")
     random = np.random.default_rng(seed)
+    family = (
+        FamilyCheck(quantity, model, points, random) if isinstance(model, ModelFamily) else None
+    )
+    model = family.model if family else model
     model, how = miniature_of(model)
     heading = f"Validation of {name_of(quantity)}{how}"
     model = _with_parameters(model, random)
@@ -132,6 +138,8 @@ def validate(
         reference = check.reference(point, rows["finite differences"])
         for route, run in routes.items():
             rows[route].compare(run, point, reference, route.endswith("form"))
+    for route, (errors, count, notes) in family.rows().items() if family else ():
+        rows[route] = _Row(errors, count, notes=notes)
     table = pd.DataFrame(
         [row.summary(tolerance) for row in rows.values()], pd.Index(list(rows), name="route")
     )

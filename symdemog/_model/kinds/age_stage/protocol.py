@@ -12,6 +12,7 @@ from symdemog._errors import InputError
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, number
 from symdemog._model.entries import Entries, cell_name
+from symdemog._model.general import index_remedy
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.age_stage.rates import FINAL, WEIGHTS
 from symdemog._model.kinds.age_stage.tables import Layer
@@ -130,3 +131,9 @@ def _(model: AgeStageModel) -> dict[str, Any]:
         layers = [written(word, layer) for layer in given.layers]
         fields[word] = layers if given.by_age else layers[0]
     return fields | {"definitions": rates.local}
+
+
+@index_remedy.register
+def _(model: AgeStageModel, name: str) -> str | None:
+    remedy = "For numbers, ask for wrt='survival' or wrt='switching'."
+    return remedy if name.startswith(("p(", "q(")) else None

@@ -1,0 +1,279 @@
+"""The structure of a family: its tracks in order, and what its sizes must be."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
+from graphlib import CycleError, TopologicalSorter
+from itertools import combinations
+from operator import mul
+from typing import NamedTuple, NoReturn
+
+import sympy
+from sympy import Dummy, S
+
+from symdemog._backends.tracks.facts import Expr, Facts
+from symdemog._backends.tracks.nodes import When
+from symdemog._backends.tracks.outline import Arc, End, Outline
+from symdemog._errors import InputError, NoAnswerError, listing
+from symdemog._formula.indexed import linear
+from symdemog._formula.tree import Formula
+
+# The index of an arc.
+LETTER = Dummy("index")
+Definitions = tuple[tuple[str, Formula], ...]
+
+
+class UncoveredError(NoAnswerError):
+    """There is no formula for all sizes, though there may be one for each."""
+
+
+def uncovered(reason: str) -> NoReturn:
+    raise UncoveredError(
+        f"There is no formula for all sizes here: {reason}. Fix the sizes, as with "
+        "family.fix(n=5) or --fix n=5, and ask again."
+    )
+
+
+@dataclass(eq=False)
+class Track:
+    """A range of stages. A single stage is a track from 0 to 0.
+
+    Individuals ``stay`` or ``move`` on. The ``last`` stage may have a rate of staying of its own.
+    """
+
+    name: str
+    low: Expr
+    high: Expr
+    is_single: bool
+    stay: Link | None = None
+    move: Link | None = None
+    last: Link | None = None
+    sources: list[Link] = field(default_factory=list)
+
+    @property
+    def span(self) -> tuple[Expr, Expr] | None:
+        return None if self.is_single else (self.low, self.high)
+
+    def label(self, index: object) -> str:
+        return self.name if self.is_single else f"{self.name}[{index}]"
+
+
+class Point(NamedTuple):
+    track: Track
+    at: Expr
+
+    @property
+    def conditions(self) -> tuple[Expr, Expr]:
+        """For it to exist."""
+        return self.at - self.track.low, self.track.high - self.at
+
+    def __str__(self) -> str:
+        return self.track.label(self.at)
+
+
+@dataclass(eq=False)
+class Link:
+    """An arc, whose ends may hold ``LETTER``. It gives way to other arcs at its ``gaps``."""
+
+    arc: Arc
+    source: Point
+    target: Point
+    gaps: list[Expr] = field(default_factory=list)
+
+    @property
+    def conditions(self) -> list[Expr]:
+        """On ``LETTER``, for both ends to exist."""
+        return [x for end in (self.source, self.target) for x in end.conditions if x.has(LETTER)]
+
+    @property
+    def exists(self) -> Expr:
+        others = (When(LETTER - gap - 1) + When(gap - LETTER - 1) for gap in self.gaps)
+        return reduce(mul, [*map(When, self.conditions), *others], S.One)
+
+    def reaches_the_end(self, facts: Facts) -> bool:
+        """Whether it leads out of the last stage of its track."""
+        last = self.limits(facts)[1] if self.arc.letter else [LETTER]
+        return [self.source.at.xreplace({LETTER: x}) for x in last] == [self.source.track.high]
+
+    def limits(self, facts: Facts) -> tuple[list[Expr], list[Expr]]:
+        """What may be the first, and the last, value of ``LETTER``."""
+        lows = [LETTER - x for x in self.conditions if x.coeff(LETTER) > 0]
+        highs = [LETTER + x for x in self.conditions if x.coeff(LETTER) < 0]
+        return facts.greatest(lows), facts.greatest(highs, -1)
+
+
+class Cycle:
+    """``needs`` are the conditions for single arcs to exist, and ``facts`` all that is assumed.
+
+    ``refusal`` says why the recurrences cannot be solved, if they cannot.
+    """
+
+    def __init__(self, outline: Outline, definitions: Mapping[str, Formula]) -> None:
+        self.outline, self.definitions = outline, definitions
+        self.tracks = {}
+        for name, ends, _ in outline.ranges:
+            low, high = map(self.index, ends) if ends else (S.Zero, S.Zero)
+            self.tracks[name] = Track(name, low, high, not ends)
+        self.links = [
+            Link(x, self._point(x, x.source), self._point(x, x.target)) for x in outline.arcs
+        ]
+        self.lengths = [x.high - x.low + 1 for x in self.tracks.values()]
+        self.facts, self.needs = Facts(self.lengths), list[Expr]()
+        for link in self.links:
+            fixed = (end for end in (link.source, link.target) if not end.at.has(LETTER))
+            self._need([x for end in fixed for x in end.conditions], link)
+        for link in () if definitions else self.links:
+            if not self.facts.given(*link.conditions).is_possible:
+                self._need([S.NegativeOne], link)
+        self.births = [link for link in self.links if link.arc.table != "survival"]
+        self.refusal = ""
+        try:
+            self._classify()
+        except UncoveredError as error:
+            self.refusal = str(error)
+
+    def index(self, formula: Formula, letters: Mapping[str | None, Expr] | None = None) -> Expr:
+        def value(name: str | None) -> Expr:
+            if name is None or name in (letters or {}):
+                return S.One if name is None or letters is None else letters[name]
+            is_defined = name in self.definitions
+            return self.index(self.definitions[name]) if is_defined else sympy.Symbol(name)
+
+        return sympy.Add(*(times * value(name) for name, times in linear(formula).items()))
+
+    def _point(self, arc: Arc, end: End) -> Point:
+        index = S.Zero if end.at is None else self.index(end.at, {arc.letter: LETTER})
+        return Point(self.tracks[end.stage], index)
+
+    def _need(self, conditions: list[Expr], link: Link) -> None:
+        self.needs += conditions
+        self.facts = self.facts.given(*conditions)
+        if not self.facts.is_possible:
+            ranges = listing(x.text for x in self.outline.ranges)
+            raise InputError(
+                f"{link.arc.place}: at no size do both ends of this arc exist. "
+                f"The stages are {ranges}."
+            )
+
+    def _classify(self) -> None:
+        for link in self.births:
+            if link.target.at.has(LETTER):
+                uncovered(f"{link.arc.place} gives birth into a whole range of stages")
+        for link in (x for x in self.links if x not in self.births):
+            track, step = link.target.track, link.target.at - link.source.at
+            if link.source.track is not track:
+                track.sources.append(link)
+            elif link.arc.letter and step in (0, 1):
+                setattr(track, "move" if step else "stay", link)
+            elif step == 0 and link.source.at == track.high:
+                track.last = link
+            elif not link.arc.letter and step in (0, 1):
+                uncovered(f"{link.arc.place} is an exception within a range. Split the range there")
+            else:
+                uncovered(f"{link.arc.place} neither stays nor moves on by one stage")
+        for first, second in combinations(self.links, 2):
+            if first.arc.table == second.arc.table:
+                self._separate(*sorted((first, second), key=lambda link: not link.arc.letter))
+        earlier = {x.name: [y.source.track.name for y in x.sources] for x in self.tracks.values()}
+        try:
+            self.order = [self.tracks[name] for name in TopologicalSorter(earlier).static_order()]
+        except CycleError as error:
+            uncovered(f"survivors can go round, {' -> '.join(error.args[1])}")
+
+    def _separate(self, first: Link, second: Link) -> None:
+        """Where two arcs join the same stages, one with an index gives way to one without."""
+        pairs = (first.source, second.source), (first.target, second.target)
+        if any(a.track is not b.track for a, b in pairs):
+            return
+        other = {LETTER: Dummy()}
+        gaps = [a.at - b.at.xreplace(other) for a, b in pairs]
+        inside = [*first.conditions, *(x.xreplace(other) for x in second.conditions)]
+        if not self.facts.given(*inside, *gaps, *(-x for x in gaps)).is_possible:
+            return
+        for gap in (sign * x for x in gaps for sign in (1, -1) if x != 0):
+            if not first.arc.letter and self.facts.entails(gap):
+                return self._need([gap - 1], second)
+        places = {LETTER - x for x in gaps if x != 0}
+        if first.arc.letter and not second.arc.letter and len(places) == 1:
+            return first.gaps.append(places.pop())
+        uncovered(f"{first.arc.place} and {second.arc.place} can join the same two stages")
+
+    def onward(
+        self, starts: list[Track], ends: Callable[[Link], tuple[Point, Point]]
+    ) -> list[Track]:
+        """The tracks that survivors reach from ``starts``, taking each arc by its ``ends``."""
+        found = list(starts)
+        for track in found:
+            pairs = (ends(link) for other in self.tracks.values() for link in other.sources)
+            found += dict.fromkeys(
+                b.track for a, b in pairs if a.track is track and b.track not in found
+            )
+        return found
+
+    def uses(self, name: str) -> Iterator[tuple[Expr, list[Expr]]]:
+        """Each index at which a vector or a definition is used, with the conditions on it."""
+        local = {x.name: x for x in self.outline.local}
+
+        def visit(
+            node: Formula, letters: dict[str | None, Expr], inside: list[Expr]
+        ) -> Iterator[tuple[Expr, list[Expr]]]:
+            if node.kind in ("sum", "product"):
+                low, high = (self.index(x, letters) for x in node.parts[1:])
+                bound = Dummy()
+                yield from visit(
+                    node.parts[0],
+                    letters | {node.value: bound},
+                    [*inside, bound - low, high - bound],
+                )
+            elif node.kind in ("element", "name"):
+                index = self.index(node.parts[0], letters) if node.parts else None
+                if node.value == name and node.parts:
+                    yield index, inside
+                elif node.value in local and node.value not in letters:
+                    yield from visit(
+                        local[node.value].formula, {local[node.value].letter: index}, inside
+                    )
+                elif node.value in self.definitions and node.value not in letters:
+                    yield from visit(self.definitions[node.value], {}, inside)
+            else:
+                for part in node.parts:
+                    yield from visit(part, letters, inside)
+
+        for link in self.links:
+            inside = link.conditions + [
+                sign * (LETTER - gap) - 1
+                for gap in link.gaps
+                for sign in (1, -1)
+                if self.facts.given(*link.conditions).entails(sign * (LETTER - gap))
+            ]
+            yield from visit(link.arc.rate, {link.arc.letter: LETTER}, inside)
+
+    def extent(self, name: str) -> tuple[Expr, Expr]:
+        """The lowest and the highest index at which a vector or a definition is used."""
+        ends = []
+        for sign in (-1, 1):
+            found = [self._furthest(index, inside, sign) for index, inside in self.uses(name)]
+            if len(best := self.facts.greatest(found, sign)) != 1:
+                # Ranges that may be empty are taken not to be.
+                best = self.facts.given(*(x - 1 for x in self.lengths)).greatest(best, sign)
+            if len(best) != 1:
+                uncovered(f"the range of {name}'s index could end at any of {listing(best)}")
+            ends += best
+        return ends[0], ends[1]
+
+    def _furthest(self, index: Expr, inside: list[Expr], sign: int) -> Expr:
+        while bound := index.atoms(Dummy):
+            letter = max(bound, key=lambda x: x.dummy_index)  # the innermost
+            way = 1 if sign * index.coeff(letter) > 0 else -1
+            own = [x for x in inside if x.coeff(letter) == -way]
+            own = [x for x in own if max(x.atoms(Dummy), key=lambda y: y.dummy_index) == letter]
+            limit = self.facts.greatest([letter + way * x for x in own], -way)[0]
+            index = index.xreplace({letter: limit})
+        return index
+
+
+@lru_cache(32)
+def cycle_of(outline: Outline, definitions: Definitions) -> Cycle:
+    return Cycle(outline, dict(definitions))

@@ -1,0 +1,270 @@
+"""The quantities that have a formula for all sizes. Each takes the arguments of its namesake."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, partial
+from typing import Any
+
+import sympy
+from sympy import Dummy, S
+
+from symdemog._arguments import whole_number
+from symdemog._backends.tracks.cycle import Cycle, Point, Track, uncovered
+from symdemog._backends.tracks.facts import Expr
+from symdemog._backends.tracks.nodes import Element, Total, When
+from symdemog._backends.tracks.paths import Label, Paths, never
+from symdemog._backends.tracks.renewal import Renewal, one
+from symdemog._backends.tracks.tables import Axis, Derivation, Table
+from symdemog._backends.tracks.workbook import Free, Name, Variable
+from symdemog._errors import InputError, NoAnswerError, located, unknown
+from symdemog._formula.indexed import free_names, indexed_formula
+from symdemog._formula.tree import Formula
+
+_QUANTITIES = """growth_rate net_reproductive_rate generation_time_parents generation_time_cohort
+generation_time_growth stable_stage reproductive_value life_expectancy lifetime_offspring
+survivorship age_at_maturity maturity_probability"""
+
+
+class FamilyDerivation(Derivation):
+    """``taken`` are all the names of the family. ``parameters`` are the default for ``wrt``."""
+
+    book: Paths
+    quantities = tuple(_QUANTITIES.split())
+
+    def __init__(
+        self,
+        cycle: Cycle,
+        taken: set[str],
+        parameters: list[str],
+        definitions: Mapping[str, Formula],
+        stable: bool = False,
+    ) -> None:
+        outline = cycle.outline
+        super().__init__(Paths(cycle, definitions, stable), taken)
+        self.cycle, self.parameters = cycle, parameters
+        self.sizes = (
+            *outline.sizes,
+            *(x for each in cycle.definitions.values() for x in each.names),
+        )
+        self._free, self._times = cache(Dummy), cache(self._time_spent)
+
+    @cached_property
+    def renewal(self) -> Renewal:
+        return Renewal(self.book)
+
+    def named(self, name: str) -> Expr:
+        return self.book.named(name)
+
+    def variables(self) -> list[str]:
+        return [
+            *self.parameters,
+            *(f"{x}[{self.letter('kjm')}]" for x in self.cycle.outline.vectors),
+        ]
+
+    def variable(self, text: str) -> tuple[Variable, Axis]:
+        book, outline, letter = self.book, self.cycle.outline, self.letter("kjm")
+        indexed = [*outline.vectors, *(x.name for x in outline.local if x.letter)]
+        if text in indexed:
+            raise InputError(f"{text} has an index. Write {text}[{letter}].")
+        if text in self.taken:
+            if not (node := book.named(text)).is_Symbol:
+                raise InputError(f"{text} is fixed, or follows from other sizes.")
+            return Variable(node), Axis(text)
+        formula = indexed_formula(text)
+        if formula.kind != "element" or formula.value not in indexed:
+            raise unknown("parameter", text, self.variables())
+        low, high = self.cycle.extent(formula.value)
+        letters = [name for name in free_names(formula) if name not in self.taken]
+        if letters and formula.parts[0].kind == "name":
+            free = Free(self._free(letters[0]), low, high)
+            axis = Axis(f"{formula.value}[{letters[0]}]", (free,), (f"{formula.value}_", ""))
+            return Variable(
+                Element(book.named(formula.value).args[0], free.symbol), free.conditions
+            ), axis
+        index = self._fixed_index(formula, low, high)
+        return Variable(Element(book.named(formula.value).args[0], index)), Axis(text)
+
+    def _fixed_index(self, element: Formula, low: Expr, high: Expr) -> Expr:
+        if not set(free_names(element)) <= set(self.cycle.outline.sizes):
+            raise InputError(
+                "an index here is a letter that is not a parameter, or is made of sizes."
+            )
+        index = self.cycle.index(element.parts[0])
+        self.book.assume(index - low, high - index)
+        if not self.book.base.is_possible:
+            raise InputError(f"there is no {element}: its index runs from {low} to {high}.")
+        return index
+
+    def _stage(self, text: Any) -> Point:
+        if not isinstance(text, str):
+            uncovered("start is not one stage")
+        with located("start"):
+            if (track := self.cycle.tracks.get(text.strip())) and track.is_single:
+                return Point(track, S.Zero)
+            name, bracket, rest = text.partition("[")
+            if not (
+                bracket and (track := self.cycle.tracks.get(name.strip())) and not track.is_single
+            ):
+                raise unknown("stage", text, (x.label(x.low) for x in self.cycle.tracks.values()))
+            element = indexed_formula(f"`{track.name}`[{rest}")
+            return Point(track, self._fixed_index(element, track.low, track.high))
+
+    def _by_stage(self, formula: Callable[[Point], Expr], start: Any = None) -> Table:
+        """For each track, or for ``start``."""
+        if start is not None:
+            return Table.of(formula(self._stage(start)))
+        rows: dict[tuple[Axis, ...], Expr] = {}
+        for track in self.cycle.tracks.values():
+            free = Free(self._free(letter := self.letter("ijm")), track.low, track.high)
+            axis = Axis(track.label(letter), (free,), (f"{track.name}[", "]"))
+            axis = Axis(track.name) if track.is_single else axis
+            with self.book.given(*axis.conditions):
+                rows[axis,] = formula(Point(track, S.Zero if track.is_single else free.symbol))
+        return Table(rows)
+
+    def growth_rate(self) -> Table:
+        return Table.of(self.renewal.growth_rate)
+
+    def euler_lotka(self) -> Table:
+        return Table.of(self.renewal.equation)
+
+    def net_reproductive_rate(self) -> Table:
+        return Table.of(self.renewal.net_reproductive_rate)
+
+    def generation_time_parents(self, population: Any = None, *, weighted: bool = True) -> Table:
+        self._refuse_options(
+            population is not None or not (weighted or len(self.renewal.types) == 1)
+        )
+        return Table.of(self.renewal.generation_time)
+
+    def generation_time_growth(self) -> Table:
+        return Table.of(sympy.log(self._r0) / sympy.log(self.renewal.growth_rate))
+
+    @cached_property
+    def _r0(self) -> Expr:
+        x = self.renewal.net_reproductive_rate
+        return (
+            self.book.define(Name("R_0", "net reproductive rate", x))
+            if x.has(Total) or x.is_Add
+            else x
+        )
+
+    def generation_time_cohort(self, *, weighted: bool = True) -> Table:
+        book, renewal, z = self.book, self.renewal, Dummy("root")
+        is_one = len(renewal.types) == 1
+        if not is_one:
+            renewal.growth_rate  # noqa: B018  (the mix of newborns depends on it)
+        births = renewal.births(renewal.worth if weighted else dict.fromkeys(renewal.types, S.One))
+        whole = self._r0 if is_one else book.inner(births, renewal.cohort(S.One))
+        ahead = book.backward(births, S.One, Label("Q", "lifetime offspring from {}"))
+        total = book.inner(births, renewal.cohort(z))
+        by_stage = partial(book.inner, ahead, renewal.cohort(S.One))
+        return Table.of(renewal.mean_steps(total, z, S.One, whole, by_stage))
+
+    def stable_stage(self) -> Table:
+        z = self.renewal.growth_rate
+        w = self.renewal.cohort(z)
+        total = self.book.settled(z * self.book.inner(w, one))
+        total = self.book.define(
+            Name("W", "the sum of the stable numbers, for each newborn", total)
+        )
+        return self._by_stage(lambda point: z * w(*point) / total)
+
+    def reproductive_value(self) -> Table:
+        v, types = self.renewal.values, self.renewal.types
+        for track in self.cycle.tracks.values():
+            if (first := self.book.settled(v(track, track.low))) != 0:
+                break
+        self.book.assume(track.high - track.low)
+        if Point(track, track.low) == types[0]:
+            first = S.One
+        return self._by_stage(lambda point: (S.One if point == types[0] else v(*point)) / first)
+
+    def life_expectancy(self, start: Any = None, *, age: Any = 0) -> Table:
+        self._refuse_options(not isinstance(age, int))
+        return self._collected(one, Label("e", "life expectancy in {}"), start)
+
+    def lifetime_offspring(self, start: Any = None) -> Table:
+        births = self.renewal.births(dict.fromkeys(self.renewal.types, S.One))
+        return self._collected(births, Label("Q", "lifetime offspring from {}"), start)
+
+    def _collected(self, reward: Any, label: Label, start: Any) -> Table:
+        """From one stage, with a term for each stage that is reached."""
+        book = self.book
+        if start is None:
+            ahead = book.backward(reward, S.One, label)
+            return self._by_stage(lambda point: ahead(*point))
+        return self._by_stage(lambda point: book.inner(reward, self._times(point, S.One)), start)
+
+    def _time_spent(self, start: Point, z: Expr, ended: Any = never) -> Any:
+        meaning = (
+            f"time spent in {{}}{' before maturity' * (ended is not never)}, starting in {start}"
+        )
+        times = self.book.forward(
+            {start: S.One}, z, Label("N", meaning, scope=start.conditions), ended
+        )
+        return partial(times, plain=True)
+
+    def survivorship(
+        self, start: Any = None, *, max_age: int | None = None, first_age: int = 0
+    ) -> Table:
+        first = S(whole_number(first_age, "first_age"))
+        last = None if max_age is None else S(whole_number(max_age, "max_age", first_age))
+        age = Free(self._free(letter := self.letter("xat")), first, last)
+        axis = Axis(letter, (age,), ("", ""), is_axis=False)
+        with self.book.given(*age.conditions):
+            table = self._by_stage(lambda point: self.book.alive(point, age.symbol - first), start)
+        return Table({(axis, *axes): x for axes, x in table.rows.items()})
+
+    def _mature(self, track: Track, index: Expr) -> Expr:
+        """1 in a stage that has offspring."""
+        links = [link for link in self.cycle.births if link.source.track is track]
+        if any(link.arc.letter for link in links) or (links and track.is_single):
+            return S.One
+        if any(link.source.at != track.high for link in links):
+            uncovered(f"a stage in the middle of {track.name} is mature, and the rest are not")
+        return When(index - track.high) if links else S.Zero
+
+    def maturity_probability(self, start: Any = None) -> Table:
+        return self._by_stage(partial(self._maturing, S.One), start)
+
+    def _maturing(self, z: Expr, start: Point) -> Expr:
+        return z * self.book.inner(self._mature, self._times(start, z, self._mature))
+
+    def age_at_maturity(self, start: Any = None, *, first_age: int = 0) -> Table:
+        book, z, first = self.book, Dummy("root"), whole_number(first_age, "first_age")
+        label = Label("M", "the chance of maturing from {}")
+        ahead = book.backward(self._mature, S.One, label, self._mature)
+
+        def age(point: Point) -> Expr:
+            if (chance := book.settled(self._maturing(S.One, point))) == 0:
+                if start is not None:
+                    raise NoAnswerError(f"Those who start in {point} never mature.")
+                return S.NaN
+
+            def by_stage() -> Expr:
+                return book.inner(ahead, self._times(point, S.One, self._mature)) - chance
+
+            total = self._maturing(z, point)
+            return first + self.renewal.mean_steps(total, z, S.One, chance, by_stage)
+
+        return self._by_stage(age, start)
+
+    def _refuse_options(self, are_given: bool) -> None:
+        if are_given:
+            uncovered("these options are not covered")
+
+    def vectors(self) -> dict[str, tuple[Expr, Expr] | None]:
+        found: dict[str, tuple[Expr, Expr] | None] = dict.fromkeys(self.cycle.outline.vectors)
+        for name in found:
+            try:
+                found[name] = self.cycle.extent(name)
+            except NoAnswerError:
+                continue
+        return found
+
+    def assumptions(self) -> tuple[list[Expr], list[Expr]]:
+        return self.cycle.lengths, [
+            x for x in self.book.base if x not in self.cycle.lengths or x in self.cycle.needs
+        ]

@@ -1,0 +1,1 @@
+"""Closed forms with free indices: printed, evaluated and exported from a booklet."""

@@ -1,0 +1,209 @@
+"""A family as formulas see it, and its answers to the protocol."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
+from operator import add, mul
+from typing import Any
+
+from symdemog._algebra.array import Array, as_array, stack
+from symdemog._algebra.primitives import either, nonzero, rates, require
+from symdemog._algebra.words import jumps_at_zero, no_closed_form
+from symdemog._errors import SymdemogError
+from symdemog._formula.indexed import free_names
+from symdemog._formula.parameters import Parameters
+from symdemog._formula.tree import Formula, reached
+from symdemog._formula.values import to_formula
+from symdemog._model.general import StagelessView, index_remedy, is_built_in
+from symdemog._model.kinds.family.model import ModelFamily, _is_list
+from symdemog._model.kinds.family.writing import element_name
+from symdemog._model.kinds.matrix import MatrixView, Model
+from symdemog._model.protocol import Key, file_fields, names_used, ordinary, with_rates
+from symdemog._model.quantity import peek
+from symdemog._model.view import View, view_of
+
+_CONTINUED = """growth_rate net_reproductive_rate generation_time_parents generation_time_cohort
+generation_time_growth life_expectancy lifetime_offspring age_at_maturity maturity_probability"""
+_WHOLE = (
+    "This quantity needs the list of stages, so it has no derivative in a size, and is given only "
+    "at the family's own sizes. Use family.at(...) for other whole sizes."
+)
+
+
+class ClosingView(StagelessView, MatrixView):
+    """For a family whose sums close: some quantities follow the sizes, as their formulas do."""
+
+    model: ModelFamily
+
+    def __init__(self, model: ModelFamily) -> None:
+        (MatrixView if model._at_sizes else StagelessView).__init__(self, model)
+
+    def position(self, stage: Any) -> int:
+        self.model.stages  # noqa: B018  (refused if there are none)
+        return super().position(stage)
+
+    def entry_rates(self) -> list[Array]:
+        arcs = self.model._shape.arcs
+        places = [self.parameters.place(arc.place) for arc in arcs]
+        return [rates(stack([self.formula(arc.rate) for arc in arcs]), places)]
+
+    def survivors(self) -> Array:
+        """With no list of stages, only each arc can be held to 1."""
+        if self.model._at_sizes:
+            return super().given("survival").sum(0)
+        return stack(
+            [self.formula(x.rate) for x in self.model._shape.arcs if x.table == "survival"]
+        )
+
+    def given(self, part: str) -> Array:
+        """It holds at the model's own sizes alone, and a closed form says so."""
+        matrix, sizes, own = super().given(part), self.model._shape.sizes, self.model._own.numbers
+        gaps = [self.named(size) - as_array(own[size]) for size in sizes]
+        is_own = reduce(mul, (1 - nonzero(gap) for gap in gaps), as_array(1))
+        matrix = either(require(matrix, is_own, _WHOLE), matrix * is_own)
+        probed, counts = (
+            {name for name, _ in self.probes},
+            reached(sizes, self.parameters.definitions),
+        )
+        if probed.isdisjoint(counts):
+            return matrix
+        if probed <= counts:
+            matrix = require(matrix, as_array(0), _WHOLE)
+        return no_closed_form(matrix * (1 + reduce(add, map(jumps_at_zero, gaps))), _WHOLE)
+
+    def quantity(self, formula: Callable[..., Array], /, *args: Any, **kwargs: Any) -> Array:
+        options = (*args, *kwargs.values())
+        is_plain = all(isinstance(x, str | int | None) for x in options) and not self.part_probes
+        if not (is_plain and is_built_in(formula, _CONTINUED.split())):
+            return formula(self, *args, **kwargs)
+        call = formula.__name__, args, tuple(kwargs.items())
+        if self.model._at_sizes is None:
+            continued = self._continued(call)
+            return formula(self, *args, **kwargs) if continued is None else continued
+        by_matrix = formula(self, *args, **kwargs)
+        if call not in (agrees := self.model._cache):
+            agrees[call], own = False, ClosingView(self.model)
+            # A rate of 0 can cut the life cycle apart, and then only the matrices are right.
+            with suppress(SymdemogError):
+                if (x := own._continued(call)) is not None:
+                    is_valued = own.parameters.numbers.keys() >= own.parameters.values.keys()
+                    right = formula(MatrixView(self.model), *args, **kwargs)
+                    agrees[call] = not is_valued or math.isclose(peek(own, x), peek(own, right))
+        continued = self._continued(call) if agrees[call] else None
+        return by_matrix if continued is None else either(continued, by_matrix)
+
+    def _continued(self, call: tuple[Any, ...]) -> Array | None:
+        from symdemog._backends.tracks.continuation import continued
+
+        # Sizes that follow from others are left to the graph, as all definitions are.
+        x = continued(self.model._cycle(Parameters({}, {}, {})), call, self.named)
+        return x if x is None else require(x, self.entry_rates()[0] + 1, "")
+
+
+@view_of.register
+def _(model: ModelFamily) -> View:
+    return ClosingView(model) if model._closes else MatrixView(model)
+
+
+@ordinary.register
+def _(model: ModelFamily) -> Model:
+    return model._fixed()
+
+
+@names_used.register
+def _(model: ModelFamily) -> set[str]:
+    return {*names_used(model._ordinary), *model._shape.sizes}
+
+
+@with_rates.register
+def _(model: ModelFamily, changes: Mapping[Key, Formula], parameters: Parameters) -> Model:
+    return with_rates(model._ordinary, changes, parameters)
+
+
+@index_remedy.register
+def _(model: ModelFamily, name: str) -> str | None:
+    vector = name.partition("[")[0]
+    return f"For a number, name one element, as {vector}_1." if "[" in name else None
+
+
+@file_fields.register
+def _(model: ModelFamily) -> dict[str, Any]:
+    shape, own = model._shape, model._own
+    tables = {
+        x: {arc.text: arc.rate for arc in shape.arcs if arc.table == x} for x in model._written
+    }
+    lists: dict[str, Any] = {
+        k: list(map(_stored, x)) if _is_list(x) else _stored(x) for k, x in model._lists.items()
+    }
+    return {
+        "stages": [x.text for x in shape.ranges],
+        **tables,
+        "definitions": {x.key: x.formula for x in shape.local},
+        "parameters": replace(own, values={**own.values, **lists}),
+    }
+
+
+def _stored(value: Any) -> Any:
+    return value if isinstance(value, Mapping) else to_formula(value)
+
+
+class General:
+    """What a formula for all sizes needs of a family."""
+
+    def __init__(self, model: ModelFamily) -> None:
+        self.model, self.own, self.shape = model, model._own, model._shape
+        self.closes, self.is_sized = model._closes, model._at_sizes is not None
+
+    def derivation(self, stable: bool = False) -> Any:
+        from symdemog._backends.tracks.cycle import UncoveredError, uncovered
+        from symdemog._backends.tracks.quantities import FamilyDerivation
+
+        own, cycle = self.own, self.model._cycle(self.own)
+        if cycle.refusal:
+            raise UncoveredError(cycle.refusal)
+        for size in own.definitions.keys() & self.shape.sizes - cycle.definitions.keys():
+            uncovered(f"{size} is defined by more than adding and subtracting")
+        rates = [x for x in own.values if x in self.names and (self.closes or x not in self.sizes)]
+        derivation = FamilyDerivation(cycle, self.names, rates, own.definitions, stable)
+        for size in self.free_sizes:
+            for sign, end in zip((1, -1), own.bounds(size)):
+                if math.isfinite(end) and end % 1 == 0:
+                    derivation.book.assume(sign * (derivation.named(size) - int(end)))
+        return derivation
+
+    @property
+    def names(self) -> set[str]:
+        """All that the family has before it is written out."""
+        own, shape = self.own, self.shape
+        given = (x for x in own.values if not self.model._is_element(x, own))
+        return {*given, *own.definitions, *shape.vectors, *(x.name for x in shape.local)}
+
+    @property
+    def free_sizes(self) -> list[str]:
+        return [x for x in self.own.values if x in self.sizes]
+
+    @property
+    def sizes(self) -> set[str]:
+        """With the names by which sizes are defined."""
+        defined = self.own.definitions
+        return {
+            *self.shape.sizes,
+            *(x for k in self.shape.sizes if k in defined for x in free_names(defined[k])),
+        }
+
+    def at(self, values: Mapping[str, Any]) -> General:
+        return General(self.model._valued(values)) if values else self
+
+    def value(self, name: str, indices: tuple[int, ...], digits: int) -> Formula:
+        key = element_name(name, *indices) if indices else name
+        if (formula := self.own.values.get(key)) is None:
+            raise self.own.missing(key if key in self.own.values else name)
+        return formula
+
+    def size_values(self) -> dict[str, Any]:
+        known = self.own.numbers
+        return {x: known[x] if known[x] % 1 else int(known[x]) for x in self.sizes if x in known}

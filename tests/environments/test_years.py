@@ -244,6 +244,9 @@ def test_projection_has_an_exact_mean_and_simulated_quantiles():
     # Of 61, 10.0% have at most 25 heads, and half at most 30.
     assert table.loc[61, "mean"] == approx(1.25**61)
     assert np.log2(table.loc[61].iloc[1:]).tolist() == approx([-10, 0], abs=1.01)
+    assert (
+        projection(sd.StochasticModel([np.eye(2) * 1e90]), population=[1, 1]).loc[4] == np.inf
+    ).all()
     mean = sd.stochastic_accuracy(CHAIN, projection).value["mean"][2]
     assert mean == approx(0.8 * 2 * (0.9 * 2 + 0.1 * 0.5) + 0.2 * 0.5 * (0.4 * 2 + 0.6 * 0.5))
     assert sd.validate(partial(projection, steps=16), CHAIN).passed

@@ -44,7 +44,9 @@ class Estimates(NamedTuple):
         """Whether an error is beyond what results are taken to have unless they say so."""
         goal = max((x.goal for x in self.estimators), default=0)
         goal /= _MARGIN if self.method == "simulation" else 1
-        return any((e > goal * np.fmax(1, abs(x))).any() for x, e in zip(self.values, self.errors))
+        return any(
+            (e > goal * np.clip(abs(x), 1, 1e300)).any() for x, e in zip(self.values, self.errors)
+        )
 
     def text(self) -> str:
         """A single number and its error, with no more digits than that leaves it."""

@@ -117,7 +117,7 @@ def projection(
     # Each row is kept near 1, since one path may overflow while the quantiles do not.
     some, logs = _Paths(np.tile(start, (len(states), 1)), states), np.zeros(len(states))
     chance, is_exact = process.shares[states], True
-    mean, levels = np.outer(process.shares, start), np.array(quantiles)
+    mean, doublings, levels = np.outer(process.shares, start), 0, np.array(quantiles)
     # The levels three standard errors to either side show the error of a quantile.
     margins = np.outer([0, -3, 3], np.sqrt(levels * (1 - levels) / paths))
     table, errors = np.zeros((2, steps + 1, 1 + len(levels)))
@@ -128,13 +128,15 @@ def projection(
             ends = np.cumsum(chance[order])[:-1]
             ranks = ends.searchsorted((levels + margins * (not is_exact)) * _SHORT)
             middle, low, high = np.exp(totals[order[ranks]])
-            table[time] = mean.sum(0) @ counted, *middle
+            table[time] = np.ldexp(mean.sum(0) @ counted, doublings), *middle
             errors[time, 1:] = np.where(high > low, np.fmax(high - middle, middle - low), 0) / 3
             if time == steps:
                 break
             moved = applied(matrices, process.which, mean[process.source]) * process.chance[:, None]
             mean = np.zeros(mean.shape)
-            np.add.at(mean, process.target, moved)
+            more = int(np.frexp(moved.sum())[1])
+            np.add.at(mean, process.target, np.ldexp(moved, -more))
+            doublings += more
             if is_exact and np.bincount(process.source)[some.state].sum() <= paths:
                 parent, edge = np.nonzero(some.state[:, None] == process.source)
                 x = applied(matrices, process.which[edge], some.x[parent])

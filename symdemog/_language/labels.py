@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container
+from numbers import Rational
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,8 @@ def selected(x: Array, keys: list[Any]) -> Array:
     positions = np.arange(x.size).reshape(x.shape)
     for key, axis in zip(reversed(keys), reversed(shown_axes(x))):
         labels = list(map(spelled, axis))
+        if isinstance(key, Rational) and any(isinstance(label, float) for label in axis):
+            key = float(key)  # a size, and never a position
         if type(key) is int and 0 < key <= len(labels) and not any(map(str.isdecimal, labels)):
             key = labels[key - 1]
         if spelled(key) not in labels:

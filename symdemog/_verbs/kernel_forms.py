@@ -22,7 +22,7 @@ from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.kinds.kernel.rates import SIZE, SIZE_NEXT, Block
 from symdemog._model.kinds.kernel.view import KernelView, kernel_of
 from symdemog._model.protocol import parameters_of
-from symdemog._model.quantity import Quantity, quantity
+from symdemog._model.quantity import Quantity, quantity, trace
 from symdemog._model.view import view_of
 from symdemog._verbs.compile import compile
 from symdemog._verbs.evaluate import evaluate
@@ -39,7 +39,10 @@ def integral_form(model: Any, quantity: Quantity, wrt: Wrt, along: Any) -> Form 
     if not isinstance(model, KernelModel):
         return None
     view = view_of(model)
-    if quantity is not growth_rate or wrt is None or along is not None or str(wrt) in view.parts:
+    if wrt is None or along is not None or str(wrt) in view.parts:
+        return None
+    # The quantity may come wrapped, as it does from the command line.
+    if (value := trace(quantity, view)).op != "perron_root" or value.args[0] is not view.projection:
         return None
     table = derivative(quantity, view, wrt)  # refuses what is no parameter
     return IntegralForm(model, list(table.attr[0]) if table.shape else str(wrt))

@@ -72,6 +72,10 @@ def test_the_surfaces_are_densities():
 def test_the_commands(capsys, tmp_path):
     assert main(["eval", "soay-sheep", "growth_rate", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == approx({"growth_rate": SHEEP_RATE})
+    assert main(["derive", "soay-sheep", "growth_rate", "--wrt", "r_0"]) == 0
+    assert capsys.readouterr().out.startswith("∫∫ v(z′)*w(z)*s*b*r*(1 - r)")
+    assert main(["eval", "soay-sheep", "stable_stage[1.6105]", "--json"]) == 0
+    assert [*json.loads(capsys.readouterr().out).values()] == [sd.stable_stage(SHEEP).iloc[0]]
     sd.save(seed_bank(12), path := tmp_path / "plant.toml")
     assert main(["report", str(path)]) == 0
     text = capsys.readouterr().out

@@ -56,10 +56,6 @@ def derive(
     where
       λ is the largest real root of λ*(λ - s) - f*s_0
     """
-    from symdemog._verbs.kernel_forms import integral_form
-
-    if (integral := integral_form(model, quantity, wrt, along)) is not None:
-        return integral
     if style not in get_args(Style):
         raise unknown("style", style, get_args(Style))
     if (general := general_form(model, quantity, wrt, along)) is not None:

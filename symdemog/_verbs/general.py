@@ -11,7 +11,9 @@ from symdemog._model.base import PARTS
 from symdemog._model.general import GeneralView
 from symdemog._model.kinds.family.model import ModelFamily
 from symdemog._model.kinds.family.view import General
+from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.quantity import Quantity, name_of, quantity, trace
+from symdemog._verbs.kernel_forms import integral_form
 from symdemog._verbs.sensitivity import Wrt, derivative
 
 if TYPE_CHECKING:
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
 def general_form(model: Any, quantity: Quantity, wrt: Wrt, along: Any) -> Form | None:
     """A kind's own way to a closed form. None leaves it to the model's matrices."""
     return None
+
+
+general_form.register(KernelModel, integral_form)
 
 
 def title_of(quantity: Quantity, wrt: Wrt, along: Any) -> str:

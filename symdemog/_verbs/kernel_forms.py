@@ -35,9 +35,7 @@ _MEANINGS = {
 }
 
 
-def integral_form(model: Any, quantity: Quantity, wrt: Wrt, along: Any) -> Form | None:
-    if not isinstance(model, KernelModel):
-        return None
+def integral_form(model: KernelModel, quantity: Quantity, wrt: Wrt, along: Any) -> Form | None:
     view = view_of(model)
     if wrt is None or along is not None or str(wrt) in view.parts:
         return None

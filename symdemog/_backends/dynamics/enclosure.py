@@ -74,6 +74,7 @@ class Enclosure:
         self.whole = tuple(np.full((len(self.weights), 1), x) for x in (-REACH, REACH))
         least, most = self._rates(*self.whole)
         self.arcs = rule.matrices(most > 0)[0] * present > 0
+        self.has_negative_rates = (least < 0).any()
         # These arcs stay open when more stages are present.
         self.onward = Graph(self.arcs | (rule.matrices((most > 0) & (least > -np.inf))[0] > 0))
         groups = [g for g in Graph(self.arcs).groups() if present[g[0]]]

@@ -84,7 +84,7 @@ def measured(rule: Map, x: np.ndarray, theta: np.ndarray) -> Points:
     return Points(x, np.nan_to_num(norm * noise, nan=np.inf), signs)
 
 
-def from_afar(rule: Map, starts: np.ndarray, theta: np.ndarray, rounds: int = 70) -> np.ndarray:
+def from_afar(rule: Map, starts: np.ndarray, theta: np.ndarray, rounds: int) -> np.ndarray:
     """Whichever fixed point each start leads to, in steps of limited length."""
     x, result, active = starts, np.full(starts.shape, np.nan), np.arange(starts.shape[1])
     for _ in range(rounds):

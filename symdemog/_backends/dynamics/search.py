@@ -56,7 +56,9 @@ def fixed_points(rule: Map, theta: np.ndarray, start: np.ndarray | None = None) 
     if start is not None:
         search.try_from(np.nan_to_num(start, nan=np.nanmax(start))[:, None])
     for enclosure in supports:
-        if not (is_cleared := search.clears(enclosure)) or not search.points:
+        is_cleared = search.clears(enclosure)
+        # Boxes in which a rate is negative are ruled out, but a point there explains a refusal.
+        if not is_cleared or (enclosure.has_negative_rates and not search.points):
             search.try_from(scattered(rule, theta, enclosure.present))
         is_complete &= is_cleared
     points = sorted(search.points, key=lambda point: point.x.sum())
@@ -110,9 +112,9 @@ class _Search:
         # Within this of each point, on the scale of logarithms, no other is looked for.
         self.reaches: list[float] = []
 
-    def try_from(self, starts: np.ndarray) -> None:
+    def try_from(self, starts: np.ndarray, rounds: int = 70) -> None:
         rule, theta = self.rule, self.theta[:, None]
-        x = from_afar(rule, starts, theta)
+        x = from_afar(rule, starts, theta, rounds)
         x = x[:, np.isfinite(x).all(0)]
         magnifications = measured(rule, x, theta).magnification
         for point, magnification in zip(x.T, magnifications):
@@ -160,7 +162,7 @@ class _Search:
             is_last = count > _MOST_BOXES or widths.max(initial=0) < 1e-12
             if is_last or widths.max() < tried_at:
                 some = np.unique(np.linspace(0, count - 1, _MOST_STARTS).astype(int))
-                self.try_from(enclosure.numbers((low + high)[:, some] / 2))
+                self.try_from(enclosure.numbers((low + high)[:, some] / 2), 15)
                 tried_at /= 100
             if is_last:
                 break

@@ -239,7 +239,7 @@ class Layout(Breakable, Printer):
                 lines.append(Line(head, self.body(number), note, depth=bool(shared)))
         for number, (polynomial, _, level) in sheet.roots.items():
             equation = self(polynomial) + (self.infix("=") + self.number(level)) * level
-            phrase = self.prose(f" is the {which_root(sheet.roots[number].rank)} of ")
+            phrase = self.prose(f" is {which_root(sheet.roots[number].rank)} of ")
             lines.append(Line("", self.body(number) + phrase + WORD + equation))
         return lines
 

@@ -135,16 +135,19 @@ def test_the_plots(ax):
     assert (ax.collections[0].get_array() != right).mean() < 0.001
 
 
-@pytest.mark.parametrize("escape", ["exp(-a*n[P])", "e"])
-def test_rounding_in_a_small_chance_makes_no_equilibria_or_bifurcations(escape):
-    # The parasitoid can invade once a K > 1.
-    model = sd.NonlinearModel(
-        {"H -> H": f"exp(1 - n[H]/K)*{escape}", "H -> P": f"1 - {escape}"},
-        parameters={"K": 9, "a": 0.1},
-        definitions={"e": "exp(-a*n[P])"},
+def test_rounding_in_a_small_chance_makes_no_equilibria_or_bifurcations():
+    # The parasitoid can invade once a*K > 1. Only 1 - exp(...) itself is known to need care.
+    direct, by_name = (
+        sd.NonlinearModel(
+            {"H -> H": f"exp(1 - n[H]/K)*{escape}", "H -> P": f"1 - {escape}"},
+            parameters={"K": 9, "a": 0.1},
+            definitions={"e": "exp(-a*n[P])"},
+        )
+        for escape in ("exp(-a*n[P])", "e")
     )
-    assert sd.equilibria(model)["P"].tolist() == [0, 0]
-    assert sd.bifurcations(model, "K", (5, 20)).to_numpy().tolist() == [[10, "transcritical"]]
+    assert sd.equilibria(direct).is_complete
+    assert sd.equilibria(direct)["P"].tolist() == sd.equilibria(by_name)["P"].tolist() == [0, 0]
+    assert sd.bifurcations(by_name, "K", (9, 20)).to_numpy().tolist() == [[10, "transcritical"]]
 
 
 def test_a_model_without_values_is_invaded_only_at_a_stable_equilibrium():

@@ -213,6 +213,9 @@ def test_a_batch_keeps_to_its_branch():
         result = sd.compile(sd.equilibrium, SWITCH)(b=[4, 12.5, 12.6, 20])
     assert result.ok.tolist() == [True, True, False, False] and result.value[1, 0] < 0.05
     assert sd.equilibrium(SWITCH.at(b=20)).item() > 19
+    # Here the two folds are 0.6% apart.
+    with pytest.warns(sd.SymdemogWarning, match="3 of 4 draws failed"):
+        assert sd.compile(sd.equilibrium, SWITCH.at(a=0.185), [])(b=[1.5, 1.6, 2, 10]).ok[0]
 
 
 def test_a_batch_marks_extinction_and_negative_rates():

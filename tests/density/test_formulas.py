@@ -88,6 +88,10 @@ def test_the_form_is_that_of_the_chosen_equilibrium():
     assert form.evaluate(b=5).item() == approx(sorted(np.roots([1, -5.02, 1, -0.02]))[1])
     with pytest.raises(sd.NoAnswerError, match="does not hold"):
         form.evaluate(b=20)
+    blank = sd.derive(sd.equilibrium, ALLEE.at(b=None))
+    assert "is a positive root of" in str(blank)
+    with pytest.raises(sd.NoAnswerError, match="more or fewer positive roots"):
+        blank.evaluate(b=3)
     assert sd.derive(near(0.6, 0.8), RIVALS).evaluate(a=0.2)["x"] == approx(0.8 / 0.95)
 
 

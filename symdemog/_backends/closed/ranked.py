@@ -18,16 +18,14 @@ _GRID = np.geomspace(1e-30, 1e30, 14_000)
 
 
 def which_root(rank: tuple[int, int] | None) -> str:
-    """In words."""
+    """In words. A count of 0 says that the roots were not counted: only a lone one has a value."""
     if rank is None:
-        return "largest real root"
+        return "the largest real root"
     position, count = rank
+    if count < 2:
+        return "the positive root" if count else "a positive root"
     ordinal = {0: "smallest", 1: "2nd", 2: "3rd", count - 1: "largest"}.get(position)
-    return (
-        f"{ordinal or f'{position + 1}th'} of the {count} positive roots"
-        if count > 1
-        else "positive root"
-    )
+    return f"the {ordinal or f'{position + 1}th'} of the {count} positive roots"
 
 
 def in_floats(products: Products, x: Product, values: Mapping[int, Any]) -> Any:
@@ -71,7 +69,7 @@ def ranked_root(products: Products, number: int, root: ImplicitRoot, *values: An
     def one(*point: float) -> float:
         known: dict[Any, Any] = dict(zip(symbols, map(np.float64, point)))
         found = positive_roots(lambda z: in_floats(products, root.polynomial, known | {number: z}))
-        return found[position] if len(found) == count else np.nan
+        return found[position] if len(found) == (count or 1) else np.nan
 
     return np.vectorize(one, otypes=[float])(*values) if values else np.asarray(one())
 
@@ -80,8 +78,8 @@ def ranked_root_in_digits(valuation: Valuation, number: int, root: ImplicitRoot)
     ctx, values = valuation.ctx, (float(valuation(x)) for x in root.matrix[0][2:])
     if np.isnan(start := float(ranked_root(valuation.products, number, root, *values))):
         raise NoAnswerError(
-            f"The closed form does not hold at these values: its equation has no "
-            f"{which_root(root.rank)}, or has more. Derive it again from model.at(...)."
+            "The closed form does not hold at these values: its equation has more or fewer "
+            "positive roots. Derive it again from model.at(...) with these values."
         )
 
     def gap(z: Any) -> Any:

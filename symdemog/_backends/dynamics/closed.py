@@ -104,7 +104,7 @@ class _Solution(Equations):
         return total
 
     def _named_root(self, reduction: Reduction, wanted: float) -> Product:
-        p, total, rank, roots = self.p, reduction.total, 0, [wanted]
+        p, total, rank, roots = self.p, reduction.total, 0, list[float]()
         if self.branch.x and not self.branch.is_implicit:
             roots = list(positive_roots(lambda z: self.at_values(total, z) + 0 * z))
             rank = next((k for k, y in enumerate(roots) if abs(y / wanted - 1) < 1e-7), -1)

@@ -51,34 +51,43 @@ def _least_root(law: str, field: Floats, u: np.ndarray, offspring: np.ndarray, d
     For the rest, Newton's steps rise to it from below (Etessami and Yannakakis 2009).
     """
     size, one = len(u), field.array(np.ones(1))[0]
-    step, q = partial(_step, field, law, u, offspring, dying), field.zeros(size)
-    for _ in range(size + 1):
-        before, q = np.count_nonzero(q), field.multiply(*step(q)[:2])
-        if np.count_nonzero(q) == before:
-            break
-    whole = Dominant(field, u + offspring)
+    mortal, whole = _can_die_out(law, u, offspring, dying), Dominant(field, u + offspring)
     most = one + min(ROUNDING, 2**20 * field.epsilon)
     growing = [k for group, x in zip(whole.groups, whole.radii) if x.value > most for k in group]
-    hopeful = whole.graph.ancestors([*growing, *np.flatnonzero(q == 0)])
-    q[np.isin(range(size), hopeful, invert=True)] = one
-    free, last = [k for k in hopeful if q[k] != 0], np.inf
-    if not free:
+    hopeful = np.isin(range(size), whole.graph.ancestors([*growing, *np.flatnonzero(~mortal)]))
+    q, free, last = field.array(1.0 - hopeful), np.flatnonzero(hopeful & mortal), np.inf
+    if not len(free):
         return q
     for _ in range(10 * size + 8 * int(-field.function("log", field.epsilon))):
-        b, own, jacobian = step(q)
+        above = np.where(mortal & (q == 0), one * 1e-300, q)  # a slope at 0 would be 0/0
+        b, own, jacobian = _step(field, law, u, offspring, dying, above)
         if (factors := field.factor(one, jacobian[np.ix_(free, free)])) is None:
             break
         change = factors.solve((b * own - q)[free], transposed=True)
         q[free] = np.minimum(q[free] + change, one)
         # Until rounding takes over, every change is positive.
-        moved = (abs(change) / q[free]).max()
-        if moved <= field.epsilon or (moved >= last and (change <= 0).any()):
-            spread = factors.solve(q[free], transposed=True) / q[free]
+        moved = (abs(change) / above[free]).max()
+        if moved <= field.epsilon or (last <= moved < 1e-3 and (change <= 0).any()):
+            spread = factors.solve(q[free], transposed=True) / above[free]
             field.note(spread.max() * max(1, offspring.sum(0).max()))
             return q
         last = moved
     field.note(field.infinity)
     return q
+
+
+def _can_die_out(law: str, u: np.ndarray, offspring: np.ndarray, dying: Any) -> np.ndarray:
+    """By the arcs alone, since a chance such as exp(-1000) is 0 in floats."""
+    moves, births, can = u != 0, offspring != 0, np.zeros(len(u), dtype=bool)
+    while True:
+        ends = (dying != 0) | (can @ moves)
+        if law == "bernoulli":
+            ends &= (1 - offspring.sum(0) > ROUNDING) | (can @ births)
+        elif law == "fixed":
+            ends &= ~(~can @ births)
+        if (ends == can).all():
+            return can
+        can = ends
 
 
 def _rule(law: str, node: Array, g: Array, index: int) -> Array:

@@ -41,9 +41,9 @@ def test_the_rates_and_their_covariance():
 
 def test_other_layouts_give_the_same_model():
     renamed = TABLE.set_axis(["now", "then", "calves"], axis=1).replace("dead", "Gone")
-    ordered = TABLE.astype({"stage": pd.CategoricalDtype([*STAGES, "dead"])})
+    ordered = TABLE.astype({"stage": pd.CategoricalDtype([*STAGES, "dead"], ordered=True)})
     for other in (
-        sd.CensusModel(COUNTS, stages=STAGES, count="count"),
+        sd.CensusModel(COUNTS.rename(columns={"young": "Young"}), stages=STAGES, count="count"),
         sd.CensusModel(ordered.rename(columns={"young": "offspring"})),
         sd.CensusModel(
             renamed, stages=STAGES, stage="now", fate="then", offspring="calves", dead="gone"
@@ -129,6 +129,8 @@ def test_bad_cells(cell, value, message):
 
 def test_nothing_is_guessed():
     with pytest.raises(sd.InputError, match="in their order"):
-        sd.CensusModel(TABLE)
+        sd.CensusModel(TABLE.astype({"stage": "category"}))
+    with pytest.raises(sd.InputError, match="several columns"):
+        sd.CensusModel(TABLE.assign(offspring=1), stages=STAGES)
     with pytest.warns(sd.SymdemogWarning, match="count='count'"):
         sd.CensusModel(COUNTS, stages=STAGES)

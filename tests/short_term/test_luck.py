@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import symdemog as sd
 from symdemog._vocabulary import parse_quantity
@@ -114,6 +114,22 @@ def test_a_tiny_chance_and_a_huge_litter():
     assert found == approx(np.exp(-300), rel=1e-11, abs=0)
     table = sd.lifetime_offspring_distribution(model.at(f=800), "1", births="poisson")
     assert table[700:].tolist() == approx(stats.poisson.pmf(table.index[700:], 800), rel=1e-9)
+
+
+@pytest.mark.parametrize("births", ["poisson", "fixed"])
+def test_thousands_of_seeds_that_die_late(births):
+    """The chance that none of them is born underflows, but the line is far from safe."""
+    u, f = np.diag([0.9, 0.9, 1e-4], -1), np.zeros((4, 4))
+    f[0, 3] = 20_000
+    lasting = 20_000 * 0.81e-4
+
+    def gap(q):
+        poisson = births == "poisson"
+        return (np.exp(lasting * (q - 1)) if poisson else (1 - 0.81e-4 * (1 - q)) ** 20_000) - q
+
+    found = sd.extinction_probability(sd.Model(survival=u, fertility=f), "4", births=births)
+    assert found == approx(optimize.brentq(gap, 0, 0.9), rel=1e-10)
+    assert sd.extinction_probability(sd.Model(survival=u, fertility=f / 2), "4", births=births) == 1
 
 
 def test_stages_where_no_one_dies():

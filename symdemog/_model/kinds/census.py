@@ -189,8 +189,8 @@ class _Reader:
             raise InputError("expected a row for each individual, and each column only once.")
         self.ends = {_label(x).casefold() for x in (dead if is_list(dead) else [dead])}
         self.now, self.then = (self.column(word).map(_label) for word in (stage, fate))
-        if stages is None:
-            stages = getattr(table[_label(stage)].dtype, "categories", None)
+        if stages is None and getattr(kind := table[_label(stage)].dtype, "ordered", False):
+            stages = kind.categories
         if stages is None:
             stages = dict.fromkeys([*self.now, *self.then])
             stages = [x for x in stages if x.casefold() not in self.ends]
@@ -236,8 +236,13 @@ class _Reader:
         """Those that are alike as one, with their count."""
         others = self.table.columns.difference([self.now.name, self.then.name, count or ""])
         if offspring is None:
-            offspring = {stage: stage for stage in self.stages if stage in others}
-            offspring = offspring or ("offspring" if "offspring" in others else {})
+            named = {x.casefold(): x for x in self.stages} | {x: x for x in self.stages}
+            offspring = {x: k for x in others if (k := named.get(x, named.get(x.casefold())))}
+            plain = [x for x in others if x.casefold() == "offspring" and x not in offspring]
+            if plain and (offspring or plain[1:]):
+                found = listing([*offspring, *plain])
+                raise InputError(f"several columns could hold births ({found}). Give offspring.")
+            offspring = plain[0] if plain else offspring
         if not isinstance(offspring, Mapping):
             offspring = {offspring: self.stages[0]}
         self.has_no_births = not offspring

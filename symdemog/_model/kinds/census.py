@@ -237,7 +237,7 @@ class _Reader:
         others = self.table.columns.difference([self.now.name, self.then.name, count or ""])
         if offspring is None:
             named = {x.casefold(): x for x in self.stages} | {x: x for x in self.stages}
-            offspring = {x: k for x in others if (k := named.get(x, named.get(x.casefold())))}
+            offspring = {x: to for x in others if (to := named.get(x, named.get(x.casefold())))}
             plain = [x for x in others if x.casefold() == "offspring" and x not in offspring]
             if plain and (offspring or plain[1:]):
                 found = listing([*offspring, *plain])

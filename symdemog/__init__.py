@@ -17,6 +17,7 @@ Survival and reproduction         life_expectancy, survivorship, age_at_maturity
 Generations and ages              generation_time_cohort, stable_age, mean_age_in_stage
 The short term                    inertia, maximum_amplification, momentum, transfer_function
 Lifetime reproduction             lifetime_offspring_variance, extinction_probability
+Any number of ages                ModelFamily
 Life tables                       LifeTable, life_table, leslie, lefkovitch
 Age and stage                     AgeStageModel, survival_elasticity, projection_model
 Integral projection               KernelModel, kernel_accuracy, plot_kernel

@@ -40,7 +40,7 @@ from symdemog._demography.growth import stable_stage
 from symdemog._demography.newborns import fecundity
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, located, unknown
 from symdemog._model.changes import read_number
-from symdemog._model.lifting import lift, lifted, pooled
+from symdemog._model.lifting import lift, lifted, pooled, pooling
 from symdemog._model.quantity import peek, quantity
 from symdemog._model.start import Start, start_mix
 from symdemog._model.view import View
@@ -185,7 +185,8 @@ def convergence_time(
         each: list[Any] = [starts[:, k] for k in range(starts.shape[1])]
         goals = stack([quasi_stationary_distribution(model, mix) for mix in each]).T
     level = _share(model, within, "within")
-    times = _CONVERGENCE(model.matrix(matrix), starts, goals, level, shape=starts.shape[1:])
+    sums = 1 if (pool := pooling(model)) is None else pool
+    times = _CONVERGENCE(model.matrix(matrix), starts, goals, sums, level, shape=starts.shape[1:])
     return _for_each(model, times, start)
 
 
@@ -243,12 +244,14 @@ def _longevity(field: Floats, u: np.ndarray, starts: np.ndarray, level: Any) -> 
     return field.array(_first_times(starts.astype(float), u.__matmul__, lambda x: x.sum(0) <= most))
 
 
-def _convergence(field: Floats, matrix: Any, starts: Any, goals: Any, level: Any) -> np.ndarray:
+def _convergence(
+    field: Floats, matrix: Any, starts: Any, goals: Any, sums: Any, level: Any
+) -> np.ndarray:
     matrix, goals, most = matrix.astype(float), goals.astype(float), float(level) * (1 + 1e-12)
     times = _first_times(
         starts.astype(float),
         lambda x: (later := matrix @ x) / later.sum(0),
-        lambda x: abs(x - goals).sum(0) / 2 <= most,
+        lambda x: abs(np.dot(np.asarray(sums, float), x - goals)).sum(0) / 2 <= most,
     )
     if np.isinf(times).all():
         raise NoAnswerError(

@@ -33,7 +33,7 @@ from symdemog._demography.peaks import peak
 from symdemog._demography.projection import numbers_by_stage
 from symdemog._demography.structure import at_values, stable_vector
 from symdemog._errors import InputError, unknown
-from symdemog._model.lifting import lifted
+from symdemog._model.lifting import lifted, pooled
 from symdemog._model.quantity import quantity
 from symdemog._model.start import Start, for_start, start_mix
 from symdemog._model.view import View
@@ -169,7 +169,7 @@ def cohen_distance(model: View, start: Start | None = None) -> Array:
     rate = positive_growth_rate(model)
 
     def distance(n: Array) -> Array:
-        return rate * abs(deflate(model.projection, n, model.growth)).sum()
+        return rate * abs(pooled(model, deflate(model.projection, n, model.growth))).sum()
 
     if start is None:
         return model.by_stage(stack([distance(unit(model.size, k)) for k in range(model.size)]))

@@ -20,6 +20,9 @@ F[1, 0, 2] = 0.5
 MIX = {"a": 3, "c": 1}
 
 EVERY = {name for name in sd.__all__ if hasattr(getattr(sd, name), "formula")}
+# These are for other kinds of model, and refuse an ordinary one too.
+_OTHERS = ("density", "random_years", "small_noise")
+EVERY -= {name for name in EVERY if getattr(sd, name).__module__.endswith(_OTHERS)}
 REFUSED = """
     chain_fundamental_matrix eigenvalue_response eigenvector_response entropy_and_growth
     entropy_growth_correlation entropy_response loop_elasticities loops population_entropy
@@ -28,6 +31,7 @@ REFUSED = """
 ARGUMENTS = {
     **{"to": "c", "reaching": "b", "stage": "b", "breeders": "c", "max_age": 6, "age": 2},
     **{"change": {"a -> b": 0.1}, "direction": {"a": 1, "b": -1}, "classes": 3, "steps": 2},
+    "births": "poisson",
 }
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 from symdemog._claims import typeset
 from symdemog._claims.proof import Proof
@@ -15,12 +16,13 @@ from symdemog._claims.symbols import KINDS
 from symdemog._claims.trial import DIGITS, Trial
 from symdemog._claims.verdict import Verdict
 from symdemog._formula.names import quoted
-from symdemog._language.whole import OutOfRangeError
+from symdemog._language.whole import DISPUTED, OutOfRangeError
 
 _FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}
 _AT_EACH_SIZE = {"small": 1, "general": 1, "extreme": 1}
 _HARD_LOOK = {"small": 10, "general": 15, "extreme": 40, "remote": 8}
 _FOR_DOMAIN = {"extreme": 10, "remote": 10}
+_FOR_SYMPY = {"general": 4}
 _FOR_TIES = {"even": 20}
 _MANY_DIGITS = 400
 
@@ -31,7 +33,7 @@ def judge_formula(
     """Each verdict supersedes the last, so that the best stands if the time runs out."""
     sized = has_size(claim)
     judge = partial(judge_formula, models=models, blank=blank, slips=False) if slips else None
-    trials: dict[int, Trial] = {}
+    trials: dict[int, list[Trial]] = {}
     for size, trial in _trials(claim, models):
         found = trial.search(_AT_EACH_SIZE if sized else _FIRST_LOOK)
         blank = replace(blank, conditions=_conditions(trial), **typeset.statement(trial.scene))
@@ -42,20 +44,23 @@ def judge_formula(
             at = f" at size {size}" * sized
             yield replace(blank, reason=f"The sides could not be compared{at}: {trial.obstacle}.")
             return
-        trials[size] = trial
+        trials.setdefault(size, []).append(trial)
         blank = replace(blank, tested_sizes=tuple(trials) if sized else ())
         yield replace(blank, reason=_tested(claim, trials, blank))
-    trial = trials[max(trials)]
+    last = trial = max(trials[max(trials)], key=lambda each: len(each.region.constraints))
+    blank = replace(blank, conditions=_conditions(trial))
     general = _in_general(trial) if sized or trial.equations is None else None
     is_general, proofs = bool(general and general.holds), list[Proof]()
-    for size in [max(trials)] if is_general else [x for x in claim.sizes if x in trials]:
-        trial = trials[size]
+    each = [(size, trial) for size in claim.sizes for trial in trials.get(size, ())]
+    for size, trial in [(max(trials), last)] if is_general else each:
         proofs.append(proof := general if general and is_general else _proof(trial))
         reason = None if proof.holds else proof.reason
         if reason is None and not trial.remainder_is_small():
             reason = "a small finite step does not bear the expansion out"
         doubtful = proof.restricted or reason or trial.scene.limits.whole
         found = trial.search(_HARD_LOOK if reason else _FOR_DOMAIN) if doubtful else None
+        if not found and any("SymPy" in note for note in trial.scene.limits.notes):
+            found = trial.search(_FOR_SYMPY)
         if reason and not found and (claim.kind == "inequality" or "sign" in claim.used):
             found = trial.search(_FOR_TIES)
         if reason and not found:
@@ -63,11 +68,13 @@ def judge_formula(
         if found:
             yield from refuted(blank, trial, found, judge)
             return
+        if any(x.is_disputed for some in trials.values() for x in some):
+            reason = reason or DISPUTED
         if reason:
             failed = f" No proof was found{f' at size {size}' * sized}: {reason.rstrip('.')}."
             yield replace(blank, reason=_tested(claim, trials, blank) + failed)
             return
-        if sized and not is_general:
+        if sized and not is_general and trial is trials[size][-1]:
             tested = tuple(other for other in blank.tested_sizes if other != size)
             blank = replace(blank, proved_sizes=(*blank.proved_sizes, size), tested_sizes=tested)
             yield replace(blank, reason=_tested(claim, trials, blank))
@@ -87,16 +94,20 @@ def judge_formula(
 def _trials(claim: Claim, models: Models) -> Iterator[tuple[int, Trial]]:
     """A size at which the claim has no meaning is left out, as 1 is for ``A[1, 2]``."""
     sizes = sorted((*claim.sizes, *claim.tested_sizes)) if has_size(claim) else claim.sizes[:1]
-    left_out = []
+    error, is_met = None, False
     for size in sizes:
-        try:
-            trial = Trial(Scene(claim, models, size))
-        except OutOfRangeError:
-            left_out.append(size)
-            if set(claim.sizes).intersection(sizes) <= set(left_out):
-                raise
-            continue
-        yield size, trial
+        # With several sizes, the largest of them is the one that counts.
+        every = product(range(1, size + 1), repeat=len(claim.free_sizes))
+        for values in (x for x in every if max(x, default=size) == size):
+            try:
+                trial = Trial(Scene(claim, models, size, dict(zip(claim.free_sizes, values))))
+            except OutOfRangeError as caught:
+                error = caught
+                continue
+            is_met |= size in claim.sizes
+            yield size, trial
+    if error and not is_met:
+        raise error
 
 
 def _in_general(trial: Trial) -> Proof | None:
@@ -105,7 +116,13 @@ def _in_general(trial: Trial) -> Proof | None:
         return None
     from symdemog._claims.general import General, in_general  # it loads SymPy
 
-    return in_general(trial, General(scene))
+    if not scene.sizes:
+        return in_general(trial, General)
+    from symdemog._claims.general_family import OfFamily
+
+    lows = [(name.rpartition("_")[0], low) for name, (low, _) in trial.region.ranges.items()]
+    positive = set(scene.sequences) - {name for name, low in lows if low is None or low < 0}
+    return in_general(trial, partial(OfFamily, positive=positive))
 
 
 def _proof(trial: Trial) -> Proof:
@@ -119,8 +136,8 @@ def _sizes(sizes: tuple[int, ...]) -> str:
     return f"sizes {', '.join(map(str, first))} and {last}" if first else f"size {last}"
 
 
-def _tested(claim: Claim, trials: dict[int, Trial], verdict: Verdict) -> str:
-    count = sum(len(trial.agreed) for trial in trials.values())
+def _tested(claim: Claim, trials: dict[int, list[Trial]], verdict: Verdict) -> str:
+    count = sum(len(trial.agreed) for each in trials.values() for trial in each)
     proved = f"Proved for {_sizes(verdict.proved_sizes)}. " if verdict.proved_sizes else ""
     at = f" of {_sizes(tuple(trials))}" if verdict.tested_sizes else ""
     points = f"{count} points" if count > 1 else "1 point"
@@ -145,11 +162,13 @@ def _conditions(trial: Trial) -> tuple[str, ...]:
     scene = trial.scene
     order = scene.claim.order[0] if scene.claim.order else None
     plain = ("size", "identity", "ones")
-    kinds = [f"{k} is {KINDS[x]}" for k, x in scene.kinds.items() if k != order and x not in plain]
+    words = KINDS | ({"index": "any index at which the entries exist"} if scene.family else {})
+    kinds = [f"{k} is {words[x]}" for k, x in scene.kinds.items() if k != order and x not in plain]
     ties = [f"{quoted(name)} = {formula}" for name, formula in scene.tied.items()]
     ties += [f"{quoted(name)} = {typeset.text(x)}" for name, x in scene.claim.implicit.items()]
     assumed = [
         f"{typeset.text(a)} {'<' if strict else '≤'} {typeset.text(b)}"
         for a, b, strict in scene.claim.assume
     ]
+    kinds += [f"{name} is a whole number from 1 up" for name in scene.sizes]
     return (*trial.region.conditions(), *ties, *kinds, *assumed, *scene.limits.conditions())

@@ -27,7 +27,8 @@ from symdemog._language.special import NUMBER_FUNCTIONS
 from symdemog._language.symbolic import Bridge
 from symdemog._language.whole import Limits, Linear, UnclosedError, as_graph, combined, linear
 
-_ROW, _SIZE = "row#", "size#"
+# The last ends the name of a parameter that stands for a positive root.
+ROW, _SIZE, ROOT = "row#", "size#", "#root"
 _MOST_CASES = 64
 
 
@@ -48,9 +49,9 @@ class General(Builder):
     def __init__(self, scene: Scene) -> None:
         scene = copy.copy(scene)
         sizes = [name for name, kind in scene.kinds.items() if kind == "size"]
-        self.size_name = (*sizes, _SIZE)[0]
-        self.size = parameter(self.size_name)
-        scene.limits = Limits([*scene.limits.counted, *scene.indices, self.size_name, _ROW])
+        self.size = parameter(size := (*sizes, _SIZE)[0])
+        scene.limits = Limits([*scene.limits.counted, *self.counted(scene), size, ROW])
+        scene.limits.whole |= dict.fromkeys(scene.indices)
         scene.dimensions = {}
         super().__init__(scene, scene.view({}), {})
         self.zeros: list[Array] = []
@@ -58,14 +59,22 @@ class General(Builder):
             if kind in ("stochastic vector", "zero-sum vector") and not scene.has_model:
                 self.zeros.append(self.total(self.named(name)) - int(kind[0] == "s"))
 
+    def counted(self, scene: Scene) -> list[str]:
+        """The further names that run from 1."""
+        return scene.indices
+
+    def of_indices(self) -> list[Array]:
+        """What is not negative, by the range of an index."""
+        return [self.size - parameter(k) for k in self.scope.indices]
+
     def sequence(self, name: str) -> Any:
         is_positive = self.scope.kinds[name].split()[0] in ("positive", "stochastic")
         return sympy.Function(name, **{"positive" if is_positive else "real": True})
 
-    def require_row(self, row: Array) -> None:
-        if not set(linear(row) or ()) & set(self.scope.limits.ranges):
-            self.scope.limits.require_count(row - 1)
-            self.scope.limits.require_count(self.size - row)
+    def require(self, gap: Array) -> None:
+        """An entry exists only where ``gap`` is not negative. A sum says so of its own counter."""
+        if not {ROW, *self.scope.limits.ranges}.intersection(linear(gap) or ()):
+            self.scope.limits.require_count(gap)
 
     def named(self, name: str) -> Array:
         kind = self.scope.kinds.get(name, "")
@@ -75,7 +84,7 @@ class General(Builder):
             return self.size if kind == "size" else parameter(name)
         if kind == "ones" or kind.endswith("vector"):
             entry = self.sequence(name) if kind != "ones" else lambda row: sympy.S.One
-            return symbolic(entry, parameter(_ROW))
+            return symbolic(entry, parameter(ROW))
         raise UnclosedError("a matrix of any size has no general form here")
 
     def in_row(self, vector: Array, row: Array) -> Array:
@@ -93,7 +102,8 @@ class General(Builder):
     def entry(self, base: Formula, *keys: Formula) -> Array:
         if len(keys) != 1 or not self.is_vector(vector := self.array(base)):
             return super().entry(base, *keys)
-        self.require_row(row := self.array(keys[0]))
+        self.require((row := self.array(keys[0])) - 1)
+        self.require(self.size - row)
         return self.in_row(vector, row)
 
     def built(self, node: Formula) -> Array:
@@ -132,14 +142,17 @@ class General(Builder):
         """A derivative is SymPy's, since the rules know nothing of sums up to a symbol."""
         if name not in ("sensitivity", "elasticity") or len(parts) != 2:
             return super().of_model(name, parts)
-        y, x = (
-            self.array(parts[0]),
-            self.array(parts[1].parts[0] if parts[1].kind == "keyword" else parts[1]),
-        )
-        if y.shape or x.shape or self.is_vector(x):
-            raise UnclosedError("a derivative of any size has no general form here")
+        if not depending([self.array(parts[0])], lambda node: node.op == "symbolic"):
+            return super().of_model(name, parts)
+        y, x = self.operands(parts)
         slope = symbolic(self.derivative, y, x)
         return slope * x / y if name == "elasticity" else slope
+
+    def operands(self, parts: tuple[Formula, ...]) -> tuple[Array, Array]:
+        y, x = (self.array(p.parts[0] if p.kind == "keyword" else p) for p in parts)
+        if y.shape or x.shape or self.is_vector(x):
+            raise UnclosedError("a derivative of any size has no general form here")
+        return y, x
 
     def derivative(self, y: Any, x: Any) -> Any:
         if any(s.name.startswith("#") for s in y.free_symbols) or x.is_integer:
@@ -150,7 +163,7 @@ class General(Builder):
 
 
 def _is_row(node: Array) -> bool:
-    return node.op == "parameter" and node.attr == _ROW
+    return node.op == "parameter" and node.attr == ROW
 
 
 def _over(kind: Any, term: Any, *limits: Any) -> Any:
@@ -180,85 +193,73 @@ def derivative(y: Any, x: Any) -> Any:
     )
 
 
-def in_general(trial: Trial, builder: General) -> Proof:
+def in_general(trial: Trial, new_builder: Callable[[Scene], General]) -> Proof:
     try:
-        return _proof(trial, builder)
+        return _Problem(new_builder(trial.scene)).proof(trial)
     except InputError as error:
         return Proof(False, reason=str(error))
 
 
-def _proof(trial: Trial, builder: General) -> Proof:
-    scene, limits = builder.scope, builder.scope.limits
-    equations = [scene.equation(builder.array, k) for k in range(len(scene.claim.signs))]
-    assumed = [builder.array(gap) for of_indices in (True, False) for gap in scene.gaps(of_indices)]
-    if any(x.shape or builder.is_vector(x) for x in assumed):
-        raise UnclosedError("an assumption is about a whole vector")
-    plain = [{name: Fraction(1), "": Fraction(-1)} for name in sorted(limits.counted)]
-    plain += [{builder.size_name: Fraction(1), k: Fraction(-1)} for k in scene.indices]
-    known = [*limits.gaps, *plain]
-    known += [
-        combined((1, form), (-1, {"": Fraction(1)})) for x in assumed if (form := _whole(x, limits))
-    ]
-    if any(map(builder.is_vector, (side for x in equations for side in x[:2]))):
-        known.append({builder.size_name: Fraction(1), _ROW: Fraction(-1)})
-    cells = [(x[:2], k) for x in equations for k in range(x.left.size)]
-    sides = [
-        side.reshape(side.size)[k] if side.shape else side for pair, k in cells for side in pair
-    ]
-    relations = [x.relation for x in equations for _ in range(x.left.size)]
-    bridge, closer = Bridge(scene), Closer()
-    groups = [sides, assumed, builder.zeros, list(map(as_graph, known))]
-    flat = iter(
-        bridge.expressions(
-            [x for group in groups for x in group],
-            lambda x: x.op == "symbolic" or (x.op == "parameter" and x.attr in limits.ranges),
+class _Problem:
+    """``stated`` holds the sides, what is positive and what is 0. ``facts`` are not negative."""
+
+    def __init__(self, builder: General) -> None:
+        scene = builder.scope
+        self.limits = limits = scene.limits
+        equations = [scene.equation(builder.array, k) for k in range(len(scene.claim.signs))]
+        assumed = [builder.array(gap) for kind in (True, False) for gap in scene.gaps(kind)]
+        if any(x.shape or builder.is_vector(x) for x in assumed):
+            raise UnclosedError("an assumption is about a whole vector")
+        plain = [*(parameter(name) - 1 for name in sorted(limits.counted)), *builder.of_indices()]
+        self.plain = [form for x in plain if (form := linear(x))]
+        facts = [
+            *map(as_graph, limits.gaps),
+            *plain,
+            *(x - 1 for x in assumed if _whole(x, limits)),
+        ]
+        cells = [(x, k) for x in equations for k in range(x.left.size)]
+        sides = [y.reshape(y.size)[k] if y.shape else y for x, k in cells for y in x[:2]]
+        facts += [builder.size - parameter(ROW)] * any(map(builder.is_vector, sides))
+        self.relations, self.bridge, self.closer = (
+            [x.relation for x, _ in cells],
+            Bridge(scene),
+            Closer(),
         )
-    )
-    *stated, facts = ([closer(next(flat)) for _ in group] for group in groups)
-    proofs = []
-    for count, (case, facts_now) in enumerate(
-        _cases(sympy.Tuple(*(sympy.Tuple(*x) for x in stated)), facts)
-    ):
-        if count == _MOST_CASES:
-            raise UnclosedError("there are too many cases")
-        ends, positive, zero = ([closer.normal(x) for x in group] for group in case)
-        not_below = _of_sums(closer, sympy.Tuple(*ends, *positive, *zero), facts_now)
-        atoms = sorted(
-            sympy.Tuple(*ends, *positive, *zero, *not_below).atoms(AppliedUndef), key=str
-        )
+
+        def is_moving(node: Array) -> bool:
+            return node.op == "symbolic" or (node.op == "parameter" and node.attr in limits.ranges)
+
+        groups = [sides, assumed, builder.zeros, facts]
+        flat = iter(self.bridge.expressions([x for group in groups for x in group], is_moving))
+        *stated, self.facts = ([self.closer(next(flat)) for _ in group] for group in groups)
+        self.stated = sympy.Tuple(*(sympy.Tuple(*group) for group in stated))
+
+    def proof(self, trial: Trial) -> Proof:
+        proofs, limits = [], self.limits
+        for case, facts in _cases(self.stated, self.facts):
+            proofs.append(self._of_case(trial, self.closer.normal(case), facts))
+            if not proofs[-1].holds or len(proofs) > _MOST_CASES:
+                return Proof(False, reason=proofs[-1].reason)
+        limits.gaps = [x for x in limits.gaps if _is_feasible_form([*self.plain, _negated(x)])]
+        limits.counted |= set(trial.scene.indices)
+        conditions = [x.replace(f"`{_SIZE}`", "the size") for x in limits.conditions()]
+        conditions += [x for proof in proofs for x in proof.conditions]
+        flags = any(x.restricted for x in proofs), any(x.series for x in proofs)
+        return Proof(bool(proofs), *flags, "no case is admissible", tuple(conditions))
+
+    def _of_case(self, trial: Trial, case: Any, facts: list[Any]) -> Proof:
+        """Each unknown function at each argument is a parameter."""
+        bridge, (above, not_below) = self.bridge, _of_sums(self.closer, case, facts)
+        case = sympy.Tuple(case[0], (*case[1], *above), case[2], (*facts, *not_below))
+        atoms = sorted(case.atoms(AppliedUndef), key=str)
         bridge.arrays |= {atom: parameter(f"{atom}#") for atom in atoms}
-        signed = [x for x in (*atoms, *bridge.arrays) if x.is_positive]
-        region = joined([trial.region.positive, *map(bridge.array, signed)])
-        pairs = zip(map(bridge.array, ends[::2]), map(bridge.array, ends[1::2]), relations)
-        given = Given(
-            list(limits.whole),
-            [bridge.array(x) for x in (*facts_now, *not_below)],
-            list(map(bridge.array, zero)),
-        )
-        positive = list(map(bridge.array, positive))
-        proofs.append(
-            prove(
-                [Equation(a, b, (), None, sign) for a, b, sign in pairs],
-                region,
-                positive,
-                trial.agreed[0],
-                given,
-            )
-        )
-        if not proofs[-1].holds:
-            return proofs[-1]
-    if not proofs:
-        return Proof(False, reason="no case is admissible")
-    limits.gaps = [gap for gap in limits.gaps if _is_feasible_form([*plain, _negated(gap)])]
-    conditions = [x.replace(f"`{_SIZE}`", "the size") for x in limits.conditions()]
-    conditions += [x for proof in proofs for x in proof.conditions]
-    return Proof(
-        True,
-        any(x.restricted for x in proofs),
-        any(x.series for x in proofs),
-        "",
-        tuple(conditions),
-    )
+        signed = [array for x, array in bridge.arrays.items() if x.is_positive]
+        sides, positive, zero, weak = ([*map(bridge.array, x)] for x in case)
+        pairs = zip(sides[::2], sides[1::2], self.relations)
+        equations = [Equation(a, b, (), None, relation) for a, b, relation in pairs]
+        own = trial.region.limits if trial.scene.is_by_index else trial.region.positive
+        region, given = joined([own, *signed]), Given([*self.limits.whole], weak, zero)
+        return prove(equations, region, positive, trial.agreed[0], given)
 
 
 def _whole(x: Array, limits: Limits) -> Linear | None:
@@ -319,17 +320,17 @@ def _is_feasible_form(forms: list[Linear]) -> bool:
     return all(form.get("", 0) >= 0 for form in forms)
 
 
-def _of_sums(closer: Closer, x: Any, facts: list[Any]) -> list[Any]:
-    """What is not below 0 because a sum of positive terms only grows."""
-    not_below = []
+def _of_sums(closer: Closer, x: Any, facts: list[Any]) -> tuple[list[Any], list[Any]]:
+    """What is above 0, and what is not below it, because a sum of positive terms only grows."""
+    above, not_below = list[Any](), list[Any]()
     i = sympy.Dummy(integer=True, positive=True)
     for late, early in permutations(sorted(x.atoms(AppliedUndef), key=str), 2):
         step, is_sum = closer.steps.get(late.func, (None, False))
         if not is_sum or (late.func, late.args[1:]) != (early.func, early.args[1:]):
             continue
         (end, *others), start = late.args, early.args[0]
-        shift = next((k for k in range(3, -3, -1) if _follows(end - start - k, facts)), None)
-        if shift is None or not step(i, *others).is_positive or not _follows(start + shift, facts):
-            continue
-        not_below.append(late - closer.normal(late.func(start + shift, *others)))
-    return not_below
+        for shift in (0, 1, 2, -1) if step(i, *others).is_positive else ():
+            if _follows(end - start - shift, facts) and _follows(start + shift, facts):
+                total = late - closer.normal(late.func(start + shift, *others))
+                (above if _follows(end - start - shift - 1, facts) else not_below).append(total)
+    return above, not_below

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from symdemog._arguments import whole_number, with_known_keys
+from symdemog._claims.families import Family, family_of
 from symdemog._claims.symbols import read_kind
 from symdemog._errors import (
     InputError,
@@ -83,6 +84,8 @@ class Claim:
     signs: tuple[str, ...] = ("=",)
     implicit: Mapping[str, Formula] = field(default_factory=dict)
     is_one_text: bool = False
+    # Those of a family that ``at`` does not fix.
+    free_sizes: tuple[str, ...] = ()
     printed: Any = None
     rounded_inputs: bool | tuple[str, ...] = False
     assume: tuple[Inequality, ...] = ()
@@ -202,7 +205,11 @@ def _fill(claim: Claim, entry: Any, shared: Mapping[str, Any], paper: Paper) -> 
             raise InputError("rounded_inputs is true, false, or a list of parameters and matrices.")
         claim.rounded_inputs = rounded if isinstance(rounded, bool) else tuple(map(str, rounded))
     else:
+        family = family_of(claim, paper.models)
+        claim.free_sizes = tuple(family.free if family else ())
         _fill_range(claim, fields, known)
+        if family:
+            claim.symbols = dict.fromkeys(_letters(claim, family), "index") | dict(claim.symbols)
 
 
 def _kind(fields: Mapping[str, Any], own: Mapping[str, Any]) -> str:
@@ -234,6 +241,9 @@ def _fill_names(claim: Claim, fields: Mapping[str, Any], paper: Paper) -> Known:
     if claim.model is not None:
         words = (*PARTS, *vocabulary()) if "$" in str(fields) else ()
         known |= dict.fromkeys(words, "any") | _names_in(paper.models[claim.model])
+    if family := family_of(claim, paper.models):
+        known |= dict.fromkeys(family.names, "number") | dict.fromkeys(family.free, "whole")
+        known |= dict.fromkeys(family.sequences, "vector")
     known |= {name: _SHAPES.get(kind.split()[-1], "number") for name, kind in symbols.items()}
     known |= {name: "function" if arguments else "any" for name, arguments in heads.values()}
     claim.symbols, claim.definitions = symbols, (definitions := {})
@@ -242,6 +252,19 @@ def _fill_names(claim: Claim, fields: Mapping[str, Any], paper: Paper) -> Known:
             inner = {**known, **dict.fromkeys(arguments, "any")}
             definitions[name] = Definition(arguments, expression(fields["definitions"][key], inner))
     return known
+
+
+def _letters(claim: Claim, family: Family) -> list[str]:
+    """The single letters in brackets that stand for nothing else. They are indices."""
+    used, found = claim.used, []
+    bodies = [x for name, x in claim.definitions.items() if name in used]
+    for arguments, tree in [*(((), tree) for tree in claim.trees), *bodies]:
+        nodes = list(tree.walk())
+        bound = {*arguments, *(x.value for x in nodes if x.kind == "keyword")}
+        keys = (key for x in nodes if x.kind == "index" for key in x.parts[1:])
+        found += [name for key in keys for name in key.names if name not in bound]
+    taken = (*family.names, *claim.definitions, *(x.name for x in family.shape.ranges))
+    return [name for name in found if len(name) == 1 and name not in taken]
 
 
 def _names_in(model: Any) -> dict[str, str]:
@@ -284,7 +307,7 @@ def _fill_range(claim: Claim, fields: Mapping[str, Any], known: Known) -> None:
         claim.order = check_name(order[0][0]), whole_number(order[0][1], "order", 0, _MOST_ORDER)
     for key in {"sizes", "tested_sizes"} & set(fields):
         sizes = {whole_number(x, f"each of {key}", 1, _MOST_SIZE) for x in _list(fields, key)}
-        if claim.model is not None:
+        if claim.model is not None and not claim.free_sizes:
             raise InputError(f"{key}: with a model, the size is its number of stages.")
         setattr(claim, key, tuple(sorted(sizes)))
     if not claim.sizes:

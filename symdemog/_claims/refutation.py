@@ -76,7 +76,8 @@ def refuted(
         equation = scene.equations(view, found.point)[found.equation]
     where = np.unravel_index(found.position, equation.left.shape)
     label = ", ".join(spelled(axis[k]) for axis, k in zip(equation.axes, where))
-    places = [f"at size {size}"] if size else []
+    sizes = ", ".join(f"{name} = {value}" for name, value in scene.sizes.items())
+    places = [f"at {sizes or f'size {size}'}"] if size else []
     indices = ", ".join(f"{name} = {value}" for name, value in equation.indices)
     places += [f"for {indices}"] * bool(indices)
     if scene.claim.order:
@@ -99,7 +100,7 @@ def refuted(
         value=float((found.left, found.right)[way < 0].real),
         proved_sizes=(),
         tested_sizes=(),
-        counterexample=point | dict(equation.indices),
+        counterexample=point | {k: scene.counters[k] for k in scene.sizes} | dict(equation.indices),
         _details=tuple(_counterexample(scene, point)),
     )
     yield verdict

@@ -53,9 +53,12 @@ class Region:
     def __init__(self, scene: Scene) -> None:
         self.scene, self.names = scene, scene.free
         view, views = scene.view({}), scene.views()
-        self.ranges = self._ranges([x for each in views for x in rates_at(each, 1)[1]])
+        known = [*view.parameters.values, *view.parameters.definitions]
+        steady = list(map(view.formula, scene.family.steady_rates(known) if scene.family else ()))
+        self.ranges = self._ranges([*steady, *(x for each in views for x in rates_at(each, 1)[1])])
         pairs = [rates_at(each, 0) for each in views]
         views, rates = [each for each, _ in pairs], [x for _, own in pairs for x in own]
+        rates += steady
         limits = []
         for name, (lower, upper) in self.ranges.items():
             x = view.named(name)
@@ -65,6 +68,7 @@ class Region:
             x, ends = scene.other_view(label, view).named(name), zip((1, -1), bounds)
             rates += [sign * (x - Fraction(end)) for sign, end in ends if abs(end) != np.inf]
         limits += [view.formula(x) for symbol in scene.symbols.values() for x in symbol.positive]
+        self.limits = joined(limits)
         self.positive = joined([*limits, *rates, *(x for v in views for x in self._deaths(v))])
         self._simplify(len(limits), view)
 
@@ -134,12 +138,12 @@ class Region:
         }
 
     def conditions(self) -> list[str]:
-        """What the models admit, as inequalities."""
-        products = self.products
+        """What the models admit, as inequalities. Those that change with a size are left out."""
+        products, hidden = self.products, self.scene.entries
         show = Printer(Sheet(products, (), (), "", self.scene.parameters))
         groups: dict[tuple, list[str]] = {}
         for name in self.names:
-            if name not in self.scene.free_symbols:
+            if name not in (*self.scene.free_symbols, *hidden):
                 groups.setdefault(self.ranges[name], []).append(quoted(name))
         texts = []
         for (lower, upper), names in groups.items():
@@ -150,6 +154,8 @@ class Region:
                 texts.append(f"{listed} > {show.number(lower)}")
             else:
                 texts.append(f"{show.number(lower)} < {listed} < {show.number(upper)}")
+        if self.scene.is_by_index:
+            return [*texts, "every rate is positive, and survival is below 1"]
         own = [x for x, of_model in self.constraints.items() if of_model]
         return texts + inequalities(products, own, self.scene.parameters)
 

@@ -6,11 +6,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from importlib import import_module
 from itertools import product
 from typing import Any, NamedTuple
 
 from symdemog._algebra.array import Array, as_array, broadcast, zeros
 from symdemog._algebra.derivatives import pushforward
+from symdemog._claims.families import family_of, written_out
 from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
 from symdemog._errors import InputError, located, unknown
@@ -52,8 +54,10 @@ class Equation(NamedTuple):
 
 
 def has_size(claim: Claim) -> bool:
-    """Whether the claim speaks of matrices of any size."""
-    return claim.model is None and any(claim.symbols.get(name) in SIZED for name in claim.used)
+    """Whether the claim speaks of matrices, or of a family, of any size."""
+    if claim.model is not None:
+        return bool(claim.free_sizes)
+    return any(claim.symbols.get(name) in SIZED for name in claim.used)
 
 
 def models_of(claim: Claim, models: Models) -> list[str]:
@@ -61,7 +65,8 @@ def models_of(claim: Claim, models: Models) -> list[str]:
     own = [] if claim.model is None else [claim.model]
     taken = {*claim.symbols, *claim.definitions}
     if own and isinstance(main := models[own[0]], BaseModel):
-        taken |= {*main.stages, *_names(main)}
+        family = family_of(claim, models)
+        taken |= {*(family.names if family else main.stages), *_names(main)}
     used = [name for name in claim.used if name not in taken]
     names = list(dict.fromkeys([*own, *(name for name in used if name in models)]))
     for name in names:
@@ -73,8 +78,19 @@ def models_of(claim: Claim, models: Models) -> list[str]:
 class Scene(Scope):
     """Models share the parameters that have the same name."""
 
-    def __init__(self, claim: Claim, models: Models, size: int = 1) -> None:
+    def __init__(
+        self, claim: Claim, models: Models, size: int = 1, sizes: Mapping[str, int] | None = None
+    ) -> None:
+        """``size`` is that of general matrices, and ``sizes`` are those of a family."""
         super().__init__(vocabulary(), caret="matrix_power")
+        self.family, self.sizes, self.whole_claim = family_of(claim, models), sizes or {}, claim
+        known: dict[str, Fraction] = {}
+        if self.family:
+            claim, models, known = written_out(self.family, claim, models, self.sizes)
+            self.sequences, self.ranges = (
+                self.family.sequences,
+                [x.name for x in self.family.ranges],
+            )
         self.claim, self.definitions = claim, claim.definitions
         self.new_builder: Callable[..., Builder] = Builder
         self.has_model = claim.model is not None
@@ -99,6 +115,10 @@ class Scene(Scope):
                 raise InputError(f"order: {small!r} is not a number in this claim.")
         self.symbols = {name: general(name, kind, size) for name, kind in self.kinds.items()}
         self.counters = {k: Fraction(size) for k, kind in self.kinds.items() if kind == "size"}
+        self.counters |= known
+        self.positions = (
+            self.family.positions(known) if self.family and known else range(1, size + 1)
+        )
         self.size, self.indices = size, [k for k, kind in self.kinds.items() if kind == "index"]
         self.limits = Limits([name for name, kind in self.kinds.items() if kind == "integer"])
         free = [name for symbol in self.symbols.values() for name in symbol.free]
@@ -196,11 +216,35 @@ class Scene(Scope):
         return [name for name in names if not name.startswith(LIFTED)]
 
     def above(self, name: str) -> Fraction | None:
-        lows = [Fraction(0)] if self.kinds.get(name) in ("positive", "probability") else []
+        is_root = name.endswith("#root")
+        lows = (
+            [Fraction(0)] if is_root or self.kinds.get(name) in ("positive", "probability") else []
+        )
         bounds = (parameters_of(model).bounds(name)[0] for model in self.models.values())
         lows += [Fraction(low) for low in bounds if math.isfinite(low)]
         assumed = (constant(x.smaller, {}) for x in self.claim.assume if x.larger == named(name))
         return max([*lows, *(low for low in assumed if low is not None)], default=None)
+
+    def in_a_size(self, builder: Builder, name: str, parts: tuple[Formula, ...]) -> Array | None:
+        last = parts[-1].parts[0] if parts[-1].kind == "keyword" else parts[-1]
+        if not self.family or last.kind != "name" or last.value not in self.sizes:
+            return None
+        if name not in ("sensitivity", "elasticity") or len(parts) != 2 or not self.family.closes:
+            raise InputError(f"this has no derivative in the size {last.value}.")
+        return import_module("symdemog._claims.general_family").in_a_size(
+            builder, self, name, parts
+        )
+
+    @property
+    def is_by_index(self) -> bool:
+        """Whether the model is a family that has other rates at other sizes."""
+        return bool(self.family and self.sizes and not self.family.closes)
+
+    @property
+    def entries(self) -> set[str]:
+        """The parameters of that family that belong to a vector."""
+        names = self.parameters.values if self.is_by_index else ()
+        return {x for x in names if x.rpartition("_")[0] in self.sequences}
 
     def is_sized(self, name: str) -> bool:
         """Whether it is a symbol that would be another at another size."""
@@ -213,6 +257,9 @@ class Scene(Scope):
 
     def is_probability(self, name: str) -> bool:
         bounds = [parameters_of(model).bounds(name) for model in self.models.values()]
+        highs = (constant(x.larger, {}) for x in self.claim.assume if x.smaller == named(name))
+        if self.is_positive(name) and any(high is not None and high <= 1 for high in highs):
+            return True
         return self.kinds.get(name) == "probability" or (0, 1) in map(tuple, bounds)
 
     def builder(self, view: View, point: Point | None = None) -> Builder:
@@ -285,10 +332,10 @@ class Scene(Scope):
         """One for each sign of the claim, at each choice of indices at which it has a meaning."""
         found: list[Equation] = []
         error = InputError("assume: no size that is tried meets it. Give sizes.")
-        if self.size ** len(self.indices) > _MOST_CHOICES:
+        if len(self.positions) ** len(self.indices) > _MOST_CHOICES:
             raise InputError(f"the indices have more than {_MOST_CHOICES:,} combinations.")
         gaps = self.gaps(of_indices=True)
-        for values in product(map(Fraction, range(1, self.size + 1)), repeat=len(self.indices)):
+        for values in product(map(Fraction, self.positions), repeat=len(self.indices)):
             chosen = dict(zip(self.indices, values))
             if not all((constant(gap, self.counters | chosen) or 0) > 0 for gap in gaps):
                 continue

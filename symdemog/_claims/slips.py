@@ -104,7 +104,7 @@ def _leads(scene: Scene, found: Counterexample) -> Iterator[tuple[Claim, str]]:
             work += len(in_order(equation[:2], lambda node: node.args))
             right = _in_floats(scene, found.point, equation.right).flat[found.position]
             if abs(right - complex(found.left)) <= 1e-7 * (abs(right) + 1e-6):
-                yield claim, words
+                yield replace(claim, at=scene.whole_claim.at), words
         if work > _MOST_WORK:
             return
 
@@ -117,6 +117,7 @@ def _candidates(scene: Scene) -> Iterator[tuple[Claim, str, str]]:
     trees = {"": right} | {k: x.body for k, x in definitions.items() if k in own}
     names = [*scene.symbols, *(k for k in scene.parameters.values if k not in scene.free_symbols)]
     names += [k for k, x in definitions.items() if k in claim.used and not x.arguments]
+    names = [x for x in names if x not in scene.entries] + [*scene.sizes]
     names += [GROWTH_RATE] * scene.has_model
     changes, seen = [], set()
     for key, typed in trees.items():

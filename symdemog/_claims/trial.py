@@ -24,7 +24,7 @@ from symdemog._claims.region import Region, joined
 from symdemog._claims.scene import Equation, Point, Scene
 from symdemog._errors import MissingValueError, NoAnswerError, SymdemogError
 from symdemog._language.special import SIGN
-from symdemog._language.whole import UnclosedError, as_graph
+from symdemog._language.whole import DISPUTED, UnclosedError, as_graph
 
 DIGITS = 40
 _STYLES = ("small", "near", "general", "extreme", "remote", "even")
@@ -61,6 +61,7 @@ class Trial:
         self._walks = {style: self.region.points(style) for style in _STYLES}
         self.equations: list[Equation] | None = None
         self._asked: set[tuple[int, int]] = set()
+        self.is_disputed = False
         self._graphs: dict[Any, _Graph] = {}
         try:
             view = scene.view({})
@@ -190,6 +191,7 @@ class Trial:
             raise
         except SymdemogError as error:
             self.obstacle = str(error).rstrip(".")
+            self.is_disputed |= str(error) == DISPUTED
             return None
         return graph, list(zip(sides[::2], sides[1::2]))
 

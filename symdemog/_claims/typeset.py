@@ -30,7 +30,7 @@ _BIG = {"sum": r"\sum", "product": r"\prod", "integral": r"\int", "limit": r"\li
 
 def statement(scene: Scene) -> dict[str, Any]:
     """A verdict's fields for the claim itself, and for the definitions that it uses."""
-    claim, show = scene.claim, _Latex(scene)
+    claim, show = scene.whole_claim, _Latex(scene)
     first, *rest = map(show.side, claim.sides)
     line = first + "".join(f" {_SIGNS.get(sign, sign)} {x}" for sign, x in zip(claim.signs, rest))
     if claim.order:
@@ -148,7 +148,8 @@ class _Latex(Walker):
                 return self.matmul(*parts)
             case "index":
                 base = self(parts[0])
-                base = base if re.fullmatch(r"\\?[A-Za-z]+", base) else rf"\left[{base}\right]"
+                is_name = re.fullmatch(r"\\?[A-Za-z]+|\\mathrm\{\w+\}", base)
+                base = base if is_name else rf"\left[{base}\right]"
                 return self.show.subscript(base, ",".join(map(self, parts[1:]))), ATOM
             case "list":
                 rows = [list(map(self, x.parts)) if x.kind == "list" else [self(x)] for x in parts]

@@ -133,6 +133,8 @@ class Builder:
         return selected(self.array(base), [self.key(key) for key in keys])
 
     def key(self, node: Formula) -> Any:
+        if node.kind == "index" and node.parts[0].value in self.scope.ranges:
+            return f"{node.parts[0].value}[{self.key(node.parts[1])}]"
         if set(node.names) & {*self.local, *self.scope.limits.whole} - set(self.counters):
             raise UnclosedError(
                 'an entry cannot be chosen by a symbol. For each row in turn, make it an "index".'
@@ -219,7 +221,7 @@ class Builder:
             raise InputError(f"unknown name {name!r}. Name the model, or list it under symbols.")
         if scope.has_model:
             raise _unknown("name", name, [*known, *self.view.parts, POLYNOMIAL, *scope.vocabulary])
-        raise unknown("name", name, known)
+        raise unknown("name", name, dict.fromkeys(known))
 
     def defined(self, name: str, parts: tuple[Formula, ...]) -> Array:
         arguments, body = self.scope.definitions[name]
@@ -294,6 +296,8 @@ class Builder:
         is_verb = next(iter(signature.parameters)) == "quantity"
         if is_verb and not positional:
             raise InputError(f"{name} takes a quantity first, as in {name}(growth_rate).")
+        if is_verb and (slope := self.scope.in_a_size(self, name, parts)) is not None:
+            return slope
         view, rest = self.subject(positional[is_verb:])
         if not is_verb:
             self.require_model(view, name)
@@ -323,6 +327,12 @@ class Builder:
         )
         if word in _BY_STAGE and is_quantity:
             return self.array(node)
+        if node.kind == "index" and node.parts[0].value in self.scope.ranges:
+            if (stage := self.key(node)) not in self.view.stages:
+                raise OutOfRangeError(f"there is no stage {stage} at this size.")
+            return stage
+        if word == "wrt" and node.kind == "name" and node.value in self.counters:
+            raise InputError(f"{node.value} is a whole number, so there is no derivative in it.")
         if word == "wrt" and node.kind == "index" and node.parts[0].kind == "name":
             if isinstance(self.view, GeneralView) and len(node.parts) == 2:
                 return f"{node.parts[0].value}[{node.parts[1]}]"

@@ -125,6 +125,13 @@ class Closer:
             outer = sympy.Lambda(_I, _geometric(weight, growth, ratio))
             inner = self._antidifference(outer(_I - 1) * step(*rest.args), _I, endless=False)
             return lambda x: outer(x) * rest.subs(_I, x) - inner(x)
+        products = [x for x in _factors(rest) if x.as_base_exp()[0].func in self.steps]
+        if products and not weight.has(_I):  # a term may be the step of the products in it
+            whole = sympy.Lambda(_I, growth * sympy.Mul(*products))
+            before = self.normal(sympy.Mul(*products).subs(_I, _I - 1)) / ratio
+            scale = sympy.cancel(rest / (sympy.Mul(*products) - before))
+            if not scale.has(_I) and scale.is_finite is not False:
+                return lambda x: weight * scale * whole(x)
         core, shift, scale = self._matched(growth * rest, is_sum=True)
         powers = sympy.Poly(weight.subs(_I, _I + shift), _I).terms()
         parts = [(c * scale, self._unknown(_I**k * core, True)) for (k,), c in powers]
@@ -259,12 +266,14 @@ def _split(x: Any) -> Term:
         if not factor.has(_I) or factor.is_polynomial(_I):
             weight *= factor
             continue
-        start, moving = sympy.expand(exponent).as_independent(_I, as_Add=True)
         splits = not base.has(_I) and (base.is_positive or exponent.is_integer)
-        if splits and not (slope := sympy.expand(moving / _I)).has(_I):
-            weight, ratio = weight * base**start, ratio * base**slope
-        else:
-            rest *= factor
+        for part in sympy.Add.make_args(sympy.expand(exponent)) if splits else [exponent]:
+            if splits and not part.has(_I):
+                weight *= base**part
+            elif splits and not (part / _I).has(_I):
+                ratio *= base ** (part / _I)
+            else:
+                rest *= base**part
     return Term(weight, ratio**_I, ratio, rest)
 
 

@@ -61,7 +61,7 @@ def selected(x: Array, keys: list[Any]) -> Array:
             key = labels[key - 1]
         if spelled(key) not in labels:
             error = unknown("label", spelled(key), labels)
-            raise OutOfRangeError(str(error)) if type(key) is int else error
+            raise OutOfRangeError(str(error)) if type(key) is int or "[" in spelled(key) else error
         positions = positions[..., labels.index(spelled(key))]
     return with_axes(take(x, positions), given_axes(x)[: positions.ndim])
 

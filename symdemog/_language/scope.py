@@ -26,6 +26,8 @@ class Scope:
     others: Mapping[str, Any] = MappingProxyType({})
     # The names whose entries are parameters, as P[2] is P_2.
     sequences: Collection[str] = ()
+    # And those whose entries are stages, as age[2] is.
+    ranges: Collection[str] = ()
 
     def __init__(self, vocabulary: Mapping[str, Any], caret: str) -> None:
         self.vocabulary, self.caret = vocabulary, caret
@@ -42,6 +44,10 @@ class Scope:
 
     def is_positive(self, name: str) -> bool:
         return (low := self.above(name)) is not None and low >= 0
+
+    def in_a_size(self, builder: Any, name: str, parts: tuple[Formula, ...]) -> Any:
+        """A verb's result, if it is a derivative in the size of a family."""
+        return None
 
     def is_probability(self, name: str) -> bool:
         return False

@@ -25,7 +25,7 @@ from symdemog._language.closing import Closer
 from symdemog._language.roots import depending, same_parameter
 from symdemog._language.scope import Scope
 from symdemog._language.special import RECIPROCAL_GAMMA, reciprocal_gamma
-from symdemog._language.whole import UnclosedError
+from symdemog._language.whole import DISPUTED, UnclosedError
 
 _ARITHMETIC = ("number", "zeros", "add", "negate", "multiply", "divide", "power")
 _FUNCTIONS = ("exp", "log", "sqrt", "logistic", "abs")
@@ -245,13 +245,20 @@ def _by_sympy(bridge: Bridge, compute: Callable[..., Any], *args: Any) -> Any:
     for forward, backward in [({}, {}), (there, back)][: 1 + bool(there)]:
         try:
             found = compute(*(x.subs(forward) for x in args))
-            # The first case is the one in which it converges, which is checked at each point.
-            found = found.replace(sympy.Piecewise, lambda first, *rest: first[0]).subs(backward)
+            found = found.replace(sympy.Piecewise, _where_it_exists).subs(backward)
             bridge.array(found)
             return found
         except (UnclosedError, NotImplementedError, TypeError, sympy.PoleError):
             continue
     raise UnclosedError("no finite formula for it was found.")
+
+
+def _where_it_exists(first: Any, *rest: Any) -> Any:
+    """The first case, if the others are left unevaluated or are single points."""
+    is_general = first[1].atoms(sympy.Ne) and not first[1].atoms(sympy.Lt, sympy.Le, sympy.Eq)
+    if not is_general and not all(x.has(sympy.Sum, sympy.Integral) for x, _ in rest):
+        raise UnclosedError("it has several cases.")
+    return first[0]
 
 
 def _confirmed(bridge: Bridge, word: str, found: Any, method: Any, *problem: Any) -> Array:
@@ -260,7 +267,7 @@ def _confirmed(bridge: Bridge, word: str, found: Any, method: Any, *problem: Any
     result = bridge.array(found)
     estimate = _numerically(bridge, word, method, *problem, digits=18)
     slack = _TOLERANCE**2 * result**2 + 1e-30 - (estimate - result) ** 2
-    return _guarded(result, slack, f"The {word} does not exist, or could not be confirmed.")
+    return _guarded(result, slack, DISPUTED)
 
 
 def _numerically(
@@ -299,13 +306,18 @@ def _numerically(
 
 def _area(ctx: Any, f: Callable[[Any], Any], low: Any, high: Any) -> Any:
     area, error = ctx.quad(f, [low, high], error=True)
-    return area if error <= 10 ** (-ctx.dps // 2) * (abs(area) + 1e-6) else ctx.nan
+    # The estimate of the error stops at 1, however large the area.
+    return area if error <= min(10 ** (-ctx.dps // 2) * (abs(area) + 1e-6), 1e-3) else ctx.nan
 
 
 def _added_up(ctx: Any, f: Callable[[Any], Any], first: Any) -> Any:
     """Extrapolation gives a value to a divergent series too, so its terms must be seen to fall."""
     early, late = (abs(f(first + k)) * k ** (2 / 3) for k in (10**4, 10**8))
-    return ctx.nsum(f, [first, ctx.inf]) if late <= early / 10 else ctx.nan
+    if not late <= early / 10:
+        return ctx.nan
+    total, rest = (ctx.nsum(f, [first + k, ctx.inf]) for k in (0, 40))
+    gap = total - rest - ctx.fsum(f(first + k) for k in range(40))
+    return total if abs(gap) <= 1e-11 * abs(total) else ctx.nan
 
 
 def _approached(ctx: Any, f: Callable[[Any], Any], end: Any) -> Any:

@@ -12,6 +12,8 @@ from symdemog._formula.names import quoted
 
 # The coefficient of each parameter, and under "" the constant. None of them is 0.
 Linear = dict[str, Fraction]
+# How a point is refused at which a numerical method has a value, and it is not SymPy's.
+DISPUTED = "SymPy's formula for an integral, a limit or a series is not borne out by the numbers."
 
 
 class UnclosedError(InputError):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 from scipy import linalg, optimize
 
 import symdemog as sd
@@ -100,3 +101,13 @@ def test_new_function_takes_no_name_away(judged):
     assert judged(model, holds="lambda = abs(abs)*sign + root").verdict == "proved"
     own = {"definitions": {"max(x)": "2*x"}, "holds": "max(f) = 2*f"}
     assert judged(BIRD, **own).verdict == "proved"
+
+
+def test_numbers_overrule_sympy(judged, monkeypatch):
+    """This integral is a - 1/2 only where a is above 1."""
+    monkeypatch.setattr(
+        sympy, "integrate", lambda term, *_, **__: max(term.free_symbols, key=str) - sympy.S.Half
+    )
+    text = "integral((a - t)*(1 + 1/(1 + exp(200*(a - 1)))), t=[0, 1]) = a - 1/2"
+    found = judged(holds=text, **SMALL)
+    assert (found.verdict, "not borne out" in found.reason) == ("undecided", True)

@@ -24,7 +24,7 @@ from symdemog._verbs.draws import parameter_names
 
 # A value within this part of the goal has reached it.
 _REACHED = 4e-15
-_MOST_TURNS = 20
+_MOST_TURNS, _MOST_EDGES, _HALVINGS = 20, 4, 20
 
 
 def target(
@@ -56,6 +56,9 @@ def target(
     ]
     asked = f"{name_of(quantity)} = {goal:.10g}"
     found = sorted({root for x, y in samples for root in curve.roots(x, y)})
+    if not (found or curve.is_sampled):
+        samples = [curve.with_edges(x, y) for x, y in samples]
+        found = sorted({root for x, y in samples for root in curve.roots(x, y)})
     if len(found) == 1:
         curve.warn_if_rough(found[0], *map(np.concatenate, zip(*samples)))
         return found[0]
@@ -157,6 +160,19 @@ class _Curve:
                     options={"xatol": 1e-3 if self.is_sampled else 1e-12},
                 )
                 points[float(left + best.x * width)] = sign * best.fun
+        x, y = np.array(sorted(points.items())).T
+        return x, y
+
+    def with_edges(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With points nearer to where the quantity ends, as an equilibrium does at extinction."""
+        points = dict(zip(x.tolist(), y.tolist()))
+        for k in np.flatnonzero(np.diff(np.isnan(y)))[:_MOST_EDGES]:
+            inside, outside = (x[k + 1], x[k]) if np.isnan(y[k]) else (x[k], x[k + 1])
+            for _ in range(_HALVINGS):
+                if math.isnan(value := self(middle := float(inside + outside) / 2)):
+                    outside = middle
+                else:
+                    inside, points[middle] = middle, value
         x, y = np.array(sorted(points.items())).T
         return x, y
 

@@ -317,6 +317,6 @@ def _as_table(models: Any) -> tuple[Any, pd.DataFrame]:
     if not hasattr(models, "__len__") or isinstance(models, str) or len(models) < 2:
         raise InputError("Give a model and a table of sets, or a list of at least 2 models.")
     labelled = models if isinstance(models, Mapping) else dict(enumerate(models))
-    model, sets = common_life_cycle([view_of(each).model for each in labelled.values()])
+    model, sets = common_life_cycle(list(labelled.values()))
     columns = {name: [float(each.number(name)) for each in sets] for name in differing(sets)}
     return _unbounded(model, list(columns)), pd.DataFrame(columns, list(labelled))

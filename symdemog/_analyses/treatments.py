@@ -18,6 +18,7 @@ from symdemog._formula.tree import Formula, name, number
 from symdemog._model.base import PARTS, BaseModel
 from symdemog._model.entries import arc
 from symdemog._model.kinds.changing.several import Several, members_of
+from symdemog._model.kinds.derived import transformed_alike
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import (
     Key,
@@ -51,8 +52,13 @@ def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters
     An entry that is a different plain number in different models becomes a parameter, so
     matrices without any can be compared too.
     """
-    first = view_of(models[0]).model
+    if alike := transformed_alike(models):
+        originals, transform = alike
+        common, sets = common_life_cycle(originals)
+        return transform(common), sets
+    first = models[0]
     for other in models:
+        view_of(other)  # refuses what is not a model
         if other.stages != first.stages:
             raise InputError(f"The models have different stages, or another order. {_REMEDY}")
         if parameters_of(other).definitions != parameters_of(first).definitions:

@@ -28,7 +28,7 @@ def projection_model(model: View) -> Matrices:
     [1.0, 3.0]
     """
     if not isinstance(model, Layered | PeriodicView):
-        refuse_kind(model.model, "an AgeStageModel or a PeriodicModel", "Use it as it is.")
+        refuse_kind(model, "an AgeStageModel or a PeriodicModel", "Use it as it is.")
     try:
         return model.equivalent()
     except KindError as error:

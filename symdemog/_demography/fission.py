@@ -6,6 +6,7 @@ from functools import singledispatch
 
 from symdemog._algebra.array import Array, zeros
 from symdemog._algebra.primitives import nonzero, require
+from symdemog._model.kinds.changing.several import SeveralView
 from symdemog._model.kinds.derived import DerivedView, Matrices, transformation
 from symdemog._model.view import View
 
@@ -46,6 +47,11 @@ def _(model: DerivedView) -> Array:
         return zeros((model.size,)) + fission(model.base).sum()
     is_genet = getattr(model.recipe, "function", None) is genet_view
     return fission(model.base) + (model.base.clonal.sum(0) if is_genet else 0)
+
+
+@fission.register
+def _(model: SeveralView) -> Array:
+    return sum((fission(model.view(name)).sum() for name in model.members), zeros((model.size,)))
 
 
 def without_fission(

@@ -33,7 +33,7 @@ def by_season(quantity: Quantity, model: Any) -> Any:
 
 def _by_season(quantity: Quantity, model: View) -> Array:
     if not isinstance(model, PeriodicView):
-        refuse_kind(model.model, "a PeriodicModel", "Ask for the quantity itself.")
+        refuse_kind(model, "a PeriodicModel", "Ask for the quantity itself.")
     results = [trace(quantity, model.starting(season)) for season in model.members]
     seasons = pd.Index(list(model.members))
     if not results[0].shape:

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.primitives import labelled
-from symdemog._errors import InputError
+from symdemog._errors import InputError, MissingValueError
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula
-from symdemog._model.base import BaseModel
+from symdemog._model.base import PARTS, BaseModel
 from symdemog._model.quantity import answer, peek
-from symdemog._model.view import view_of
+from symdemog._model.view import View, view_of
 
 M = TypeVar("M", bound=BaseModel)
 # The table that holds a rate, such as "survival", and the rate's position in it.
@@ -50,9 +50,22 @@ class KindError(InputError):
     """The question does not apply to this kind of model."""
 
 
-def refuse_kind(model: BaseModel, needs: str, remedy: str) -> NoReturn:
+def refuse_kind(model: BaseModel | View, needs: str, remedy: str) -> NoReturn:
     """The one way to say that a question does not apply to a kind of model."""
-    raise KindError(f"This needs {needs}, and the model is {model._kind}. {remedy}")
+    kind = (model.model if isinstance(model, View) else model)._kind
+    if isinstance(model, View) and model.root is not model:
+        kind = f"a single matrix, computed from an original that is {kind}"
+    raise KindError(f"This needs {needs}, and the model is {kind}. {remedy}")
+
+
+def require_one_matrix(model: BaseModel) -> None:
+    """Refuse a kind without one. A missing rate is refused only by what needs that matrix."""
+    try:
+        view_of(model).projection  # noqa: B018
+    except KindError:
+        raise
+    except InputError:
+        return
 
 
 def parameters_of(model: BaseModel) -> Parameters:
@@ -123,13 +136,15 @@ def drawn_matrices(model: BaseModel, age: int | None) -> dict[str, np.ndarray]:
     if age is not None:
         raise InputError("age: this model's rates do not depend on age. Leave it out.")
     matrices, reasons = {}, []
-    for part in [x for x in view.written if x in view.parts] or view.parts:
+    for part in [x for x in view.written if x in view.parts] or PARTS:
         try:
             matrices[part] = numbers_of(model, part)
         except InputError as error:
             reasons.append(error)
-    if not matrices:
-        raise reasons[-1]
+    # Without the whole, a part that lacks values would pass for one that has no arcs.
+    lacking = [x for x in reasons if isinstance(x, MissingValueError)]
+    if not matrices or (lacking and "projection" not in matrices):
+        raise (lacking or reasons)[-1]
     return matrices
 
 

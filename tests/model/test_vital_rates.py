@@ -98,7 +98,11 @@ def test_a_transformed_model():
         ([[0, 3], [0.2, 0]], {"reproduction": 1}, "first row"),
         ([[0, 3], [0.2, 0]], {"survive_to_breed": True}, "needs a survival matrix"),
         (sd.Model(survival=U, fertility=F), {"reproduction": "first row"}, "already split"),
-        (sd.AgeStageModel(transitions=[[[0.5]]], last_age="repeat"), {}, "no single matrix"),
+        (
+            sd.AgeStageModel(transitions=[[[0.5]]], last_age="repeat"),
+            {},
+            "Ask it of projection_model",
+        ),
     ],
 )
 def test_refusals(model, options, message):

@@ -11,7 +11,7 @@ from symdemog._errors import InputError, MissingValueError, SymdemogError, locat
 from symdemog._model.base import PARTS, SPLIT, BaseModel
 from symdemog._model.entries import Cell, arc, read_entries
 from symdemog._model.kinds.matrix import Model
-from symdemog._model.protocol import with_reading
+from symdemog._model.protocol import refuse_kind, require_one_matrix, with_reading
 
 # A matrix without its zeros. None is a missing rate.
 Rates = dict[Cell, Fraction | None]
@@ -84,6 +84,7 @@ def parameterise(
 def _as_model(given: Any) -> Model:
     if not isinstance(given, BaseModel):
         return Model(given)
+    require_one_matrix(given)
     if isinstance(given, Model):
         return given
     matrices = {}
@@ -95,7 +96,8 @@ def _as_model(given: Any) -> Model:
         except (InputError, AttributeError):
             continue
     if not matrices or any(tuple(x.index) != given.stages for x in matrices.values()):
-        raise InputError("this kind of model has no single matrix to write in vital rates.")
+        remedy = "Give its matrices to sd.Model as numbers, and parameterise that."
+        refuse_kind(given, "a model with named stages", remedy)
     return Model(**matrices, name=given.name, source=given.source, description=given.description)
 
 

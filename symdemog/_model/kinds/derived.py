@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -23,6 +23,7 @@ from symdemog._model.protocol import (
     names_used,
     origin_of,
     rates_of,
+    require_one_matrix,
     with_rates,
 )
 from symdemog._model.quantity import show_signature
@@ -159,6 +160,18 @@ class _Call:
         return self.function.transformation(view, *self.args, **self.kwargs)
 
 
+def transformed_alike(models: Sequence[Any]) -> tuple[list[Any], Callable[[Any], Any]] | None:
+    """If one call made each of ``models``: their originals, and that call."""
+    if not all(isinstance(x, DerivedModel) for x in models):
+        return None
+    try:
+        if any(x._recipe != models[0]._recipe for x in models):
+            return None
+    except ValueError:  # arguments that are different arrays
+        return None
+    return [x._base for x in models], lambda base: DerivedModel(base, models[0]._recipe)
+
+
 def transformation(recipe: Callable[..., Matrices]) -> Callable[..., Any]:
     """Make a function from a ``View`` to ``Matrices`` into one from a model to a model."""
 
@@ -170,7 +183,8 @@ def transformation(recipe: Callable[..., Matrices]) -> Callable[..., Any]:
         if isinstance(model, TracedModel):
             return TracedModel(DerivedView(model._view, call))
         view_of(model)  # refuses what is not a model
-        return DerivedModel(model, call)
+        require_one_matrix(made := DerivedModel(model, call))
+        return made
 
     function.__dict__["transformation"] = recipe
     show_signature(function, inspect.signature(recipe), "BaseModel")

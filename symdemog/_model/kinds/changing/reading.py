@@ -17,8 +17,7 @@ from symdemog._formula.tree import Formula, reached
 from symdemog._model.base import PARTS, BaseModel
 from symdemog._model.entries import arc_ends, read_stages, rows_of, table_labels
 from symdemog._model.kinds.matrix import Model
-from symdemog._model.protocol import KindError, rates_of, with_rates
-from symdemog._model.view import view_of
+from symdemog._model.protocol import rates_of, require_one_matrix, with_rates
 
 Stages = tuple[str, ...]
 
@@ -68,7 +67,7 @@ class Given:
         self._words = f"{label} starts from", f"{label} leads to"
         if isinstance(given, BaseModel):
             with located(self.place):
-                _require_one_matrix(given)
+                require_one_matrix(given)
             self._note(given.stages, given.stages)
             return
         has_parts = isinstance(given, Mapping) and any(
@@ -120,17 +119,6 @@ class Given:
         parts = {part: _placed(x, starts, ends) for part, x in self.matrices.items()}
         with held_warnings():
             return Model(**parts, stages=stages, _origin=self.place)
-
-
-def _require_one_matrix(model: BaseModel) -> None:
-    """Other faults, such as a missing rate, are refused only by what needs that matrix."""
-    try:
-        if not isinstance(model, Model):
-            view_of(model).projection  # noqa: B018
-    except KindError:
-        raise
-    except InputError:
-        return
 
 
 def _rows(matrix: Any) -> Any:
@@ -214,7 +202,8 @@ def pooled(
                 )
             if x is not None or earlier is None:
                 (defined if name in own.definitions else values)[name], owners[name] = x, place
-        places = {name: f"{place}, {where}" for name, where in own.places.items()} | places
+        used = own.places.keys() - _inner_names(own)
+        places = {k: f"{place}, {x}" for k, x in own.places.items() if k in used} | places
         estimates, symbols = {**own.estimates, **estimates}, {**own.symbols, **symbols}
     places = {name: where for where, x in formulas for name in x.names} | places
     defined = {k: x for k, x in defined.items() if k not in said} | dict(told.definitions)
@@ -226,6 +215,12 @@ def pooled(
     symbols = {**result.symbols, **symbols, **told.symbols}
     result = replace(result, estimates=estimates, symbols=symbols)
     return list(models.values()), result.within_bounds()
+
+
+def _inner_names(table: Parameters) -> set[str]:
+    """Names that are no parameters, as ``sum(n)`` is none in a model at its equilibrium."""
+    used = {*table.places, *(name for x in table.definitions.values() for name in x.names)}
+    return used.difference(table.values, table.definitions)
 
 
 def _meaning(formula: Formula) -> Any:
@@ -243,11 +238,8 @@ def _with_own_definitions_written_out(models: Mapping[str, Any]) -> dict[str, An
     differing = {name for name, found in meanings.items() if len(found) > 1}
     result = {}
     for (place, model), table in zip(models.items(), tables):
-        own = {
-            k: x
-            for k, x in table.definitions.items()
-            if differing & reached([k], table.definitions)
-        }
+        apart, defined = differing | _inner_names(table), table.definitions
+        own = {k: x for k, x in defined.items() if apart & reached([k], defined)}
         if own:
             kept = {k: x for k, x in table.definitions.items() if k not in own}
             places = {k: x for k, x in table.places.items() if k not in own}

@@ -80,6 +80,11 @@ class Several(ComputedModel):
             own = replace(named, origin=named.place(f"{self._word} {name!r}"))
             with held_warnings():
                 model = member.model._with(_offset(own, member.offsets).within_bounds())
+            if model.stages != member.model.stages:
+                raise InputError(
+                    f"{own.origin}: these values would change its stages. Give the family its "
+                    f"sizes before it becomes a {self._word}."
+                )
             members[name] = member._replace(model=model)
         super()._settle(**fields | {"_members": members})
 
@@ -172,7 +177,14 @@ class SeveralView(View):
             offsets = {
                 k: self.offsets.get(k, 0) + x.offsets.get(k, 0) for k in {*self.offsets, *x.offsets}
             }
-            view = view_of(x.model).sharing(self, offsets)
+            model = x.model
+            if x.offsets and not isinstance(model, Model):
+                # The view adds the offsets, so the values that it peeks at must not have them yet.
+                if "unmoved" not in (cache := self.model._cache):
+                    with held_warnings():
+                        cache["unmoved"] = model._with(self.model._parameters)
+                model = cache["unmoved"]
+            view = view_of(model).sharing(self, offsets)
             for probed, change in self.part_probes:
                 owner, part = self.owner(probed)
                 if owner in (name, None) and part:

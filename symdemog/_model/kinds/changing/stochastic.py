@@ -293,7 +293,7 @@ view_of.register(StochasticModel, StochasticView)
 
 def stochastic(model: View, remedy: str = "Use growth_rate.") -> StochasticView:
     if not isinstance(model, StochasticView):
-        refuse_kind(model.model, "a StochasticModel", remedy)
+        refuse_kind(model, "a StochasticModel", remedy)
     return model
 
 

@@ -99,7 +99,7 @@ def kernel_of(model: Any) -> Kernel:
     """For what only a kernel has."""
     if not isinstance(model, KernelModel):
         remedy = "Write its rates as formulas in size and size_next, with sd.KernelModel."
-        protocol.refuse_kind(view_of(model).model, "a kernel", remedy)
+        protocol.refuse_kind(view_of(model), "a kernel", remedy)
     return model._kernel
 
 

@@ -254,5 +254,5 @@ view_of.register(NonlinearModel, NonlinearView)
 def nonlinear(model: View) -> NonlinearView:
     if not isinstance(model, NonlinearView):
         remedy = "Write a NonlinearModel, whose rates use n[stage] or sum(n)."
-        refuse_kind(model.model, "rates that depend on the numbers", remedy)
+        refuse_kind(model, "rates that depend on the numbers", remedy)
     return model

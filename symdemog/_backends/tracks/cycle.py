@@ -107,11 +107,14 @@ class Link:
 class Cycle:
     """``needs`` are the conditions for single arcs to exist, and ``facts`` all that is assumed.
 
-    ``refusal`` says why the recurrences cannot be solved, if they cannot.
+    ``refusal`` says why the recurrences cannot be solved, if they cannot. ``sizes`` include the
+    names by which ``definitions`` give other sizes.
     """
 
     def __init__(self, outline: Outline, definitions: Mapping[str, Formula]) -> None:
         self.outline, self.definitions = outline, definitions
+        behind = (name for formula in definitions.values() for name in formula.names)
+        self.sizes = tuple(dict.fromkeys((*outline.sizes, *behind)))
         self.tracks = {}
         for name, ends, _ in outline.ranges:
             low, high = map(self.index, ends) if ends else (S.Zero, S.Zero)

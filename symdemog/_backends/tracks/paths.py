@@ -88,7 +88,7 @@ class Paths(Workbook):
             x = self.formula(
                 *((own.formula, {own.letter: INDEX}) if own else (self.definitions[name], {}))
             )
-        if x.is_Number or name in self.cycle.outline.sizes:
+        if x.is_Number or name in self.cycle.sizes:
             return x
         return self.define(Name(name, "a definition of the model", x, span=span, is_given=True))
 

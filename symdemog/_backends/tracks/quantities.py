@@ -12,11 +12,11 @@ from sympy import Dummy, S
 from symdemog._arguments import whole_number
 from symdemog._backends.tracks.cycle import Cycle, Point, Track, uncovered
 from symdemog._backends.tracks.facts import Expr
-from symdemog._backends.tracks.nodes import Element, Total, When
+from symdemog._backends.tracks.nodes import Element, Total, When, neat
 from symdemog._backends.tracks.paths import Label, Paths, never
 from symdemog._backends.tracks.renewal import Renewal, one
 from symdemog._backends.tracks.tables import Axis, Derivation, Table
-from symdemog._backends.tracks.workbook import Free, Name, Variable
+from symdemog._backends.tracks.workbook import INDEX, Bound, Free, Name, Variable
 from symdemog._errors import InputError, NoAnswerError, located, unknown
 from symdemog._formula.indexed import free_names, indexed_formula
 from symdemog._formula.tree import Formula
@@ -40,14 +40,10 @@ class FamilyDerivation(Derivation):
         definitions: Mapping[str, Formula],
         stable: bool = False,
     ) -> None:
-        outline = cycle.outline
         super().__init__(Paths(cycle, definitions, stable), taken)
-        self.cycle, self.parameters = cycle, parameters
-        self.sizes = (
-            *outline.sizes,
-            *(x for each in cycle.definitions.values() for x in each.names),
-        )
+        self.cycle, self.parameters, self.sizes = cycle, parameters, cycle.sizes
         self._free, self._times = cache(Dummy), cache(self._time_spent)
+        self._first_mature = cache(self._start_of_maturity)
 
     @cached_property
     def renewal(self) -> Renewal:
@@ -86,7 +82,7 @@ class FamilyDerivation(Derivation):
         return Variable(Element(book.named(formula.value).args[0], index)), Axis(text)
 
     def _fixed_index(self, element: Formula, low: Expr, high: Expr) -> Expr:
-        if not set(free_names(element)) <= set(self.cycle.outline.sizes):
+        if not set(free_names(element)) <= set(self.sizes):
             raise InputError(
                 "an index here is a letter that is not a parameter, or is made of sizes."
             )
@@ -219,12 +215,37 @@ class FamilyDerivation(Derivation):
 
     def _mature(self, track: Track, index: Expr) -> Expr:
         """1 in a stage that has offspring."""
-        links = [link for link in self.cycle.births if link.source.track is track]
-        if any(link.arc.letter for link in links) or (links and track.is_single):
-            return S.One
-        if any(link.source.at != track.high for link in links):
-            uncovered(f"a stage in the middle of {track.name} is mature, and the rest are not")
-        return When(index - track.high) if links else S.Zero
+        first = self._first_mature(track)
+        return S.Zero if first is None else S.One if first == track.low else When(index - first)
+
+    def _start_of_maturity(self, track: Track) -> Expr | None:
+        """That the stages from there on have offspring becomes a condition on their rates."""
+        book, links = self.book, [x for x in self.cycle.births if x.source.track is track]
+        if not (links := [x for x in links if book.rate(x, INDEX) != 0]):
+            return None
+        first = track.low if any(link.arc.letter for link in links) else track.high
+        span = None if first == track.high else (first, track.high)
+        mixed = f"only some stages of {track.name} have offspring, so split that range"
+        if not span and any(link.source.at != first for link in links):
+            uncovered(mixed)
+        with book.within(span):
+            births = book.outflow(links, one, Point(track, INDEX if span else first))
+            for x, conditions in book.cells(births, neat):
+                ends = self._ends(span, conditions) if span and x.has(INDEX) else None
+                if 0 in (x, *(x.xreplace({INDEX: end}) for end in ends or ())):
+                    uncovered(mixed)
+                if not x.is_Number:
+                    book.bounds[Bound(S.Zero, x, ends)] = None
+        return first
+
+    def _ends(self, span: tuple[Expr, Expr], conditions: tuple[Expr, ...]) -> tuple[Expr, Expr]:
+        """The first and the last ``INDEX`` of one case."""
+        inside = [*Free(INDEX, *span).conditions, *conditions]
+        lows = self.book.base.greatest([INDEX - x for x in inside if x.coeff(INDEX) > 0])
+        highs = self.book.base.greatest([INDEX + x for x in inside if x.coeff(INDEX) < 0], -1)
+        if lows[1:] or highs[1:] or not all(x.has(INDEX) for x in conditions):
+            uncovered("which rates make a stage mature depends on the sizes")
+        return lows[0], highs[0]
 
     def maturity_probability(self, start: Any = None) -> Table:
         return self._by_stage(partial(self._maturing, S.One), start)

@@ -12,7 +12,7 @@ from symdemog._backends.tracks.cycle import Link, Point, Track, uncovered
 from symdemog._backends.tracks.facts import Expr
 from symdemog._backends.tracks.nodes import Total, When, length, neat
 from symdemog._backends.tracks.paths import Label, Paths, Solution, Vector
-from symdemog._backends.tracks.workbook import Bound, Name, Variable
+from symdemog._backends.tracks.workbook import Bound, Name, Variable, whole_size
 from symdemog._errors import NoAnswerError
 from symdemog._formula.tree import GROWTH_RATE
 
@@ -190,10 +190,12 @@ class Renewal:
     def _slopes(self, wrt: Variable) -> Iterator[Expr]:
         """Equal formulas for the derivative of λ, which is ``λ/T`` times that of the equation."""
         paths, z, time = self.paths, self.rate, self.generation_time
-        if len(self.types) == 1:
-            for each in (0, 1):
-                if (degree := self._degree(wrt, each)) is not None:
-                    yield z * (each * time + degree) / (wrt.node * time)
+        if wrt.node.is_Symbol and wrt.node.name in self.cycle.sizes:
+            yield from self._slopes_in_a_size(wrt)
+            return
+        for each in (0, 1) if len(self.types) == 1 and wrt.node.is_Atom else ():
+            if (degree := self._degree(wrt, each)) is not None:
+                yield z * (each * time + degree) / (wrt.node * time)
         if paths.is_open(self.equation):
             slope = paths.settled(paths.slope(self.equation, wrt, z))
             yield z * slope / time
@@ -201,18 +203,27 @@ class Renewal:
                 yield z * paths.log_slope(self.equation, wrt, z) / time
             if not slope.has(Total) and (wrt.node.is_Symbol or length(slope) < 12):
                 return
-        if wrt.node.is_Symbol and wrt.node.name in self.cycle.outline.sizes:
-            return
         w, survival = self.cohort(z), [x for x in self.cycle.links if x not in self.cycle.births]
         moved = paths.flow(survival, lambda a, b: w(*a) * self.values(*b), wrt)
         born = paths.flow(self.cycle.births, lambda a, b: w(*a) * self.worth[b], wrt)
         yield z * (moved + born) / (time * self._births_in_value)
 
+    def _slopes_in_a_size(self, wrt: Variable) -> Iterator[Expr]:
+        """A size changes the stages themselves, so the vectors are of no use."""
+        paths, z, x = self.paths, self.rate, self.equation
+        if len(self.types) > 1:
+            entries = {y for row in self.offspring(z) for y in row if y in paths.names}
+            x = x.xreplace({y: paths.names[y].definition for y in entries})
+        if not paths.is_open(x):
+            raise whole_size(wrt)
+        scale = z / (self.generation_time * self._births_in_value)
+        yield scale * paths.settled(paths.slope(x, wrt, z))
+        if not x.has(When):
+            yield scale * paths.log_slope(x, wrt, z)
+
     def _degree(self, wrt: Variable, each: int) -> Expr:
         """The power of ``wrt`` in a life of ``t`` steps, less ``each * t``, if that is constant."""
         paths = self.paths
-        if not wrt.node.is_Atom or str(wrt.node) in self.cycle.outline.sizes:
-            return None
 
         def own(link: Link) -> Expr:
             rate = paths.rate(link, link.source.at)

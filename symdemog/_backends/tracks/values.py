@@ -58,6 +58,7 @@ class Calculator:
     ) -> list[Any]:
         """Of some entries, each at its free indices, as mpmath numbers. NaN where one has none."""
         ctx, found, before = context(digits + 5), dict[int, Any](), dict[int, Any]()
+        roots = dict[str, Any]()
         with FLINT:
             for attempt in range(_ROUNDS + 1):
                 # The first attempt is at the values themselves.
@@ -70,6 +71,9 @@ class Calculator:
                         if attempt:
                             raise
                         continue
+                    # A root that shrinks with the move is 0, and then no generation is complete.
+                    for name in (x for x in roots if run.roots.get(x, roots[x]) < roots[x] * 0.999):
+                        raise FailedError(self.booklet.definitions[name])
                     for k, ball in balls.items():
                         if (x := _settled(ball, before.get(k), digits, closeness)) is not None:
                             found[k] = (
@@ -77,7 +81,7 @@ class Calculator:
                                 if x.is_finite()
                                 else ctx.nan
                             )
-                before = balls if attempt else {}
+                before, roots = (balls, run.roots) if attempt else ({}, {})
                 if len(found) == len(wanted):
                     break
         return [found.get(k, ctx.nan) for k in range(len(wanted))]
@@ -97,7 +101,7 @@ class Calculator:
                 arb(letters[name]) if name in letters else run.value(name, (), letters)
             )
         if kind == "element":
-            indices = [_index(part) for part in node.parts]
+            indices = [_whole(part) for part in node.parts]
             return lambda run, letters: run.value(
                 name, tuple(x(run, letters) for x in indices), letters
             )
@@ -111,7 +115,7 @@ class Calculator:
 
     def _series(self, node: Formula) -> Step:
         """Partial results are kept, so that a series within another costs one term each time."""
-        term, (low, high) = self.step(node.parts[0]), map(_index, node.parts[1:])
+        term, (low, high) = self.step(node.parts[0]), map(_whole, node.parts[1:])
         reached = self.booklet.reached(node.parts[:1]) - {node.value}
         combine, is_moving = _OPERATIONS[node.kind], self.moves(reached)
 
@@ -153,6 +157,17 @@ def _index(node: Formula) -> Step:
     )
 
 
+def _whole(node: Formula) -> Step:
+    index = _index(node)
+
+    def step(run: Run, letters: Letters) -> int:
+        if (x := index(run, letters)) % 1:
+            raise NoAnswerError(f"This formula counts stages, so {node} must be whole.")
+        return int(x)
+
+    return step
+
+
 class Run:
     """At one precision, with each parameter moved by about ``10^-closeness`` of itself."""
 
@@ -160,7 +175,8 @@ class Run:
         self, calculator: Calculator, lookup: Lookup, sizes: Mapping[str, Any], closeness: int
     ) -> None:
         self.calculator, self.booklet, self.lookup = calculator, calculator.booklet, lookup
-        self.sizes, self.move = sizes, arb(10) ** -closeness if closeness else arb(0)
+        self.sizes, self.closeness = sizes, closeness
+        self.move = arb(10) ** -closeness if closeness else arb(0)
         # What is known, and what is known only for the present values of the roots.
         self.memory: tuple[dict[Any, Any], dict[Any, Any]] = {}, {}
         self.roots: dict[str, Any] = {}
@@ -189,7 +205,7 @@ class Run:
         ):
             values = [_index(x)(self, letters) for x in terms]
             return all(map(_SIGNS[sign], values, values[1:]))
-        span = [_index(x)(self, letters) for x in over[1:] if x] if over else [0, 0]
+        span = [_whole(x)(self, letters) for x in over[1:] if x] if over else [0, 0]
         each = (
             {**letters, over.letter: k} if over else letters for k in range(span[0], span[1] + 1)
         )
@@ -203,7 +219,8 @@ class Run:
         if definition is None or not definition.cases:
             if (name, indices) not in self.memory[0]:
                 x = self(self.lookup(name, indices), {})
-                move = self.move * (name not in self.sizes) * _direction(name, indices)
+                way = _direction(name, indices, self.closeness)
+                move = self.move * (name not in self.sizes) * way
                 self.memory[0][name, indices] = move if x.is_zero() else x - x * move
             return self.memory[0][name, indices]
         if definition.bounds is not None:
@@ -273,6 +290,8 @@ def _is_index(terms: Sequence[Formula]) -> bool:
 
 
 @cache
-def _direction(name: str, indices: tuple[int, ...]) -> float:
-    """Each parameter moves by another amount, so that equal ones part."""
-    return 1 + random.Random(repr((name, indices))).random()
+def _direction(name: str, indices: tuple[int, ...], closeness: int) -> float:
+    """Another for each parameter, so that equal ones part; and for each run, so that a limit
+    which depends on the way there never settles.
+    """
+    return 1 + random.Random(repr((name, indices, closeness))).random()

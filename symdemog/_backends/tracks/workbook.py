@@ -48,6 +48,13 @@ class Variable(NamedTuple):
     scope: tuple[Expr, ...] = ()
 
 
+def whole_size(wrt: Variable) -> NoAnswerError:
+    return NoAnswerError(
+        f"The sums do not close, so {wrt.node} is a whole number, and there is no derivative in "
+        "it. Compare the results at two sizes."
+    )
+
+
 class Bound(NamedTuple):
     """``small < large``, for each ``INDEX`` within ``span``."""
 
@@ -149,10 +156,7 @@ class Workbook(Sums):
             if not isinstance(y, Element | Series):
                 return y.fdiff() * inner if (inner := slope(y.args[0])) != 0 else S.Zero
             if any(part.has(wrt.node) for part in y.args[1:]):
-                raise NoAnswerError(
-                    f"The rates depend on the index, so {wrt.node} is a whole number, and there "
-                    "is no derivative in it. Compare the results at two sizes."
-                )
+                raise whole_size(wrt)
             return self.element_slope(y, wrt) if isinstance(y, Element) else series(y)
 
         def power(base: Expr, exponent: Expr) -> Expr:

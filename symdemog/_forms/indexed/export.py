@@ -69,6 +69,7 @@ class _Writer(Walker):
         self.definitions = [x for x in booklet.definitions.values() if x.name in self.used]
         lines = [*(x.cases for x in booklet.entries), *(x.cases for x in self.definitions)]
         formulas = [x for line in lines for x in formulas_of(line)]
+        formulas += formulas_of((), booklet.guards)
         self.nodes = [node for x in formulas for node in x.walk()]
         given = self.used - booklet.definitions.keys() - set(booklet.letters)
         sizes = [x for x in booklet.sizes if x in given]

@@ -22,6 +22,12 @@ _WAYS = {
 Letters = Mapping[str, Any]
 
 
+class Inner(sympy.UnevaluatedExpr):
+    """A series right within another. SymPy would join them into one that ``doit`` cannot open."""
+
+    is_commutative = True
+
+
 class Converter:
     """With ``opened``, all names but the roots are written out."""
 
@@ -54,7 +60,8 @@ class Converter:
             index = sympy.Symbol(next(x for x in wishes if x not in taken))
             limits = (index, *(self(x, letters) for x in node.parts[1:]))
             term = self(node.parts[0], {**letters, name: index})
-            return (sympy.Sum if kind == "sum" else sympy.Product)(term, limits)
+            series = sympy.Sum if kind == "sum" else sympy.Product
+            return series(Inner(term) if isinstance(term, series) else term, limits)
         parts = [self(part, letters) for part in node.parts]
         if kind not in ("name", "element"):
             return (_WAYS.get(kind) or SYMPY_FUNCTIONS[kind])(*parts)

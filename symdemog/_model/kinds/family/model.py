@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -11,26 +12,25 @@ from html import escape
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-
 from symdemog._backends.tracks.outline import Outline
 from symdemog._errors import InputError, MissingValueError, held_warnings, listing, located, unknown
 from symdemog._formula.indexed import free_names, is_indexed, linear
 from symdemog._formula.parameters import Parameters
-from symdemog._formula.tree import Formula
+from symdemog._formula.tree import reached
 from symdemog._formula.values import check_name, to_formula
 from symdemog._model.base import SPLIT, check_texts, merged
 from symdemog._model.entries import MOST_STAGES, Entries
+from symdemog._model.kinds.family.lists import Lists, is_list, read_list, spread
 from symdemog._model.kinds.family.reading import RANGE, read_outline
-from symdemog._model.kinds.family.writing import Writing, element_name
+from symdemog._model.kinds.family.writing import Writing
 from symdemog._model.kinds.matrix import Model
 
 if TYPE_CHECKING:
     from symdemog._backends.tracks.cycle import Cycle
 
 _TEXTS = ("name", "source", "description")
-# The values of a vector, or one for all its elements, until the sizes say which those are.
-Lists = Mapping[str, Any]
+# Beyond this size, a family whose sums close is not written out.
+_MOST_SIZE = MOST_STAGES // 2
 
 
 class ModelFamily(Model):
@@ -93,7 +93,7 @@ class ModelFamily(Model):
             # A parameter that is given a formula is a definition, as in any model.
             defined |= {key: given.pop(key) for key in [x for x in given if "[" in x]}
             shape, plain = read_outline(stages, tables, defined, set(given))
-            lists = {key: given.pop(key) for key in shape.vectors if key in given}
+            lists = {key: read_list(key, given.pop(key)) for key in shape.vectors if key in given}
         places = dict.fromkeys(shape.sizes, "stages")
         for place, letter, formula in [
             *((x.place, x.letter, x.rate) for x in shape.arcs),
@@ -116,31 +116,20 @@ class ModelFamily(Model):
                 'whole vector, as in definitions={"P[i]": ...}, or fix the sizes first.'
             )
         with located(own.origin):
-            cycle = self._cycle(own)
+            cycle, model = self._cycle(own), None
             by_index = any(is_indexed(x.rate) or x.letter in x.rate.names for x in shape.arcs)
             closes = not (by_index or shape.local or cycle.refusal)
             sizes = {x: own.numbers[x] for x in shape.sizes if x in own.numbers}
-            whole = {k: int(x) for k, x in sizes.items() if x % 1 == 0}
-            for key in sizes.keys() - whole.keys() if not closes else ():
-                why = (
-                    "the rates depend on the index"
-                    if not cycle.refusal
-                    else "this life cycle has no formula"
-                )
-                raise InputError(
-                    f"{key} must be a whole number, not {float(sizes[key]):g}, since {why}."
-                )
-            is_written = len(whole) == len(shape.sizes)
-            if closes and not (
-                is_written and max(map(abs, whole.values()), default=0) <= MOST_STAGES // 2
-            ):
-                is_written = False
-                _check_sizes(cycle, sizes)
-            model = None
-            if is_written:
+            if not closes:
+                _require_whole(sizes, cycle)
+            most = _MOST_SIZE if closes else math.inf
+            whole = {k: int(x) for k, x in sizes.items() if x % 1 == 0 and -most <= x <= most}
+            if len(whole) == len(shape.sizes):
                 own, model = self._written_out(own, lists, whole, closes)
+                lists = {k: x for k, x in lists.items() if not isinstance(x, list)}
+            elif closes:
+                _check_sizes(cycle, sizes)
         parameters = own if model is None or closes else model._parameters
-        lists = {k: x for k, x in lists.items() if model is None or not _is_list(x)}
         return {
             "_own": own,
             "_lists": lists,
@@ -157,10 +146,10 @@ class ModelFamily(Model):
         """A size that is fixed, or defined by other sizes, is written out in the ranges."""
         from symdemog._backends.tracks.cycle import cycle_of
 
-        known = []
+        known, sizes = [], reached(self._shape.sizes, own.definitions)
         for key, formula in own.definitions.items():
             with suppress(InputError):
-                if key in self._shape.sizes and linear(formula):
+                if key in sizes and linear(formula):
                     known.append((key, formula))
         return cycle_of(self._shape, tuple(known))
 
@@ -169,34 +158,7 @@ class ModelFamily(Model):
     ) -> tuple[Parameters, Model]:
         """The parameters with the lists spread over their elements, and the ordinary model."""
         writing = Writing(self._shape, sizes, {} if keeps_sizes else sizes)
-        elements: dict[str, Any] = {}
-        for vector, indices in writing.indices.items():
-            span = range(min(indices), max(indices) + 1)
-            for clash in (x for k in span if (x := element_name(vector, k)) in own.places):
-                raise InputError(
-                    f"{clash} is both an element of {vector} and a name of its own. Rename one."
-                )
-            elements |= {
-                element_name(vector, k): None for k in span if vector in self._shape.vectors
-            }
-        changes: dict[str, Any] = {}
-        for vector, values in lists.items():
-            names = [x for x in elements if x.rpartition("_")[0] == vector]
-            if not _is_list(values):
-                changes |= {x: values for x in names if own.values.get(x) is None}
-            elif len(values) != len(names):
-                span_text = f", {names[0]} to {names[-1]}" if names else ""
-                raise InputError(
-                    f"{vector} needs {len(names)} values{writing.at}{span_text}, not {len(values)}."
-                )
-            else:
-                changes |= dict(zip(names, values))
-        own = replace(own, values={**own.values, **{x: own.values.get(x) for x in elements}})
-        own = replace(replace(own, origin="").at(changes).within_bounds(), origin=own.origin)
-        for key in changes.keys() & own.definitions.keys():
-            raise InputError(
-                f'{key}: a list holds numbers. For a formula, use definitions, as "P[i]".'
-            )
+        own, elements = spread(own, lists, writing, self._shape.vectors)
         dropped = {x for x in own.values if x not in elements and self._is_element(x, own)}
         dropped |= set() if keeps_sizes else set(sizes)
         definitions = {
@@ -229,7 +191,7 @@ class ModelFamily(Model):
             )
         raise InputError(
             f"This needs a list of stages, so {listing(self._shape.sizes)} must be whole and at "
-            f"most {MOST_STAGES // 2:,}. λ, R0, the generation times, and the life expectancy and "
+            f"most {_MOST_SIZE:,}. λ, R0, the generation times, and the life expectancy and "
             "age at maturity from one start need none."
         )
 
@@ -265,43 +227,40 @@ class ModelFamily(Model):
 
     def _given(self, changes: Mapping[Any, Any], fix: bool) -> Model:
         changes, shape = _by_name(changes, "values"), self._shape
+        if fix and not changes.keys().isdisjoint(shape.vectors):
+            return self._with_vectors_fixed(changes)
         # What only the ordinary model can take: an element that is fixed, or given a formula.
         later = {
             k: x
             for k, x in changes.items()
-            if self._is_element(k, self._own) and (fix or _has_names(x))
+            if self._is_element(k, self._own) and (fix or _names_in(x))
         }
-        if fix and any(key in shape.vectors for key in changes):
-            family = self._valued(
-                {k: x for k, x in changes.items() if k in (*shape.vectors, *shape.sizes)}
-            )
-            model, named = family._fixed(), family._own
-            spread = {
-                k: x
-                for k, x in named.values.items()
-                if k.rpartition("_")[0] in changes and k in model.parameters
-            }
-            return model.fix(
-                spread
-                | {k: x for k, x in changes.items() if k not in (*shape.vectors, *shape.sizes)}
-            )
         family = self._valued({k: x for k, x in changes.items() if k not in later}, fix)
         if later:
-            return (family._fixed().fix if fix else family._fixed().at)(later)
-        free = [
-            x for x in shape.sizes if x in family._own.values or family._own.definitions[x].names
-        ]
-        is_sized = (
-            not family._closes and family._at_sizes is not None and changes.keys() & shape.sizes
-        )
-        return family._fixed() if is_sized or not free else family
+            return family._fixed().fix(later) if fix else family._fixed().at(later)
+        own = family._own
+        are_constant = not any(x in own.values or own.definitions[x].names for x in shape.sizes)
+        are_given = family._at_sizes is not None and not changes.keys().isdisjoint(shape.sizes)
+        return family._fixed() if are_constant or (are_given and not family._closes) else family
+
+    def _with_vectors_fixed(self, changes: Mapping[str, Any]) -> Model:
+        """It is their elements that are fixed, so the family is written out first."""
+        first = {k: x for k, x in changes.items() if k in self._shape.vectors + self._shape.sizes}
+        family = self._valued(first)
+        model = family._fixed()
+        elements = {
+            k: family._own.values[k]
+            for k in model.parameters
+            if k.rpartition("_")[0] in first and self._is_element(k, family._own)
+        }
+        return model.fix(elements | {k: x for k, x in changes.items() if k not in first})
 
     def _valued(self, changes: Mapping[str, Any], fix: bool = False) -> Self:
         """As ``at``, but always a family."""
         own, lists = self._own, dict(self._lists)
         changes = dict(changes)
         for vector in changes.keys() & self._shape.vectors:
-            lists[vector] = changes.pop(vector)
+            lists[vector] = read_list(vector, changes.pop(vector))
             stale = [
                 x for x in own.values if x.rpartition("_")[0] == vector and self._is_element(x, own)
             ]
@@ -309,7 +268,7 @@ class ModelFamily(Model):
         known = [*own.values, *own.definitions]
         fresh = [x for x in changes if x not in known and self._is_element(x, own)]
         own = replace(own, values={**own.values, **dict.fromkeys(fresh)})
-        used = {name for x in changes.values() if _has_names(x) for name in to_formula(x).names}  # type: ignore[union-attr]
+        used = {name for x in changes.values() for name in _names_in(x)}
         for key in (x for x in changes if x not in (*known, *fresh, *used)):
             raise unknown("parameter", key, [*known, *self._shape.vectors])
         if fix and own.estimates:
@@ -319,12 +278,16 @@ class ModelFamily(Model):
             raise unknown("parameter", key, family.parameters)
         return family
 
+    @property
+    def _whole_sizes(self) -> dict[str, int]:
+        """Of a family that is written out."""
+        return {x: int(self._own.numbers[x]) for x in self._shape.sizes}
+
     def _fixed(self) -> Model:
         """The ordinary model, in which the sizes are plain numbers."""
         model = self._ordinary
         if self._closes:
-            sizes = {x: int(self._own.numbers[x]) for x in self._shape.sizes}
-            model = self._written_out(self._own, {}, sizes, keeps_sizes=False)[1]
+            model = self._written_out(self._own, {}, self._whole_sizes, keeps_sizes=False)[1]
         return model._changed(_reading=self._reading)
 
     def _with(self, parameters: Parameters) -> Any:
@@ -357,8 +320,7 @@ class ModelFamily(Model):
     def _contents(self) -> tuple[Any, ...]:
         own = self._own
         tables = own.values, own.definitions, own.estimates
-        lists = {k: np.ravel(np.asarray(x, dtype=object)).tolist() for k, x in self._lists.items()}
-        return self._shape, [dict(table) for table in tables], lists
+        return self._shape, [dict(table) for table in (*tables, self._lists)]
 
     def __hash__(self) -> int:
         return hash(self._shape)
@@ -391,15 +353,16 @@ def _by_name(given: Any, section: str) -> dict[str, Any]:
         return {check_name(key): x for key, x in ({} if given is None else given).items()}
 
 
-def _is_list(value: Any) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | Mapping)
+def _names_in(value: Any) -> tuple[str, ...]:
+    formula = None if is_list(value) or isinstance(value, Mapping) else to_formula(value)
+    return tuple(formula.names) if formula else ()
 
 
-def _has_names(value: Any) -> bool:
-    formula: Formula | None = (
-        None if _is_list(value) or isinstance(value, Mapping) else to_formula(value)
-    )
-    return bool(formula and formula.names)
+def _require_whole(sizes: Mapping[str, Fraction | float], cycle: Cycle) -> None:
+    why = "this life cycle has no formula" if cycle.refusal else "the rates depend on the index"
+    for key, size in sizes.items():
+        if size % 1:
+            raise InputError(f"{key} must be a whole number, not {float(size):g}, since {why}.")
 
 
 def _check_sizes(cycle: Cycle, sizes: Mapping[str, Fraction | float]) -> None:

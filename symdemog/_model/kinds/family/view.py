@@ -14,13 +14,11 @@ from symdemog._algebra.array import Array, as_array, stack
 from symdemog._algebra.primitives import either, nonzero, rates, require
 from symdemog._algebra.words import jumps_at_zero, no_closed_form
 from symdemog._errors import SymdemogError
-from symdemog._formula.indexed import free_names
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, reached
-from symdemog._formula.values import to_formula
 from symdemog._model.general import StagelessView, index_remedy, is_built_in
-from symdemog._model.kinds.family.model import ModelFamily, _is_list
-from symdemog._model.kinds.family.writing import element_name
+from symdemog._model.kinds.family.model import ModelFamily
+from symdemog._model.kinds.family.writing import element_name, stage_at
 from symdemog._model.kinds.matrix import MatrixView, Model
 from symdemog._model.protocol import Key, file_fields, names_used, ordinary, with_rates
 from symdemog._model.quantity import peek
@@ -34,17 +32,23 @@ _WHOLE = (
 )
 
 
-class ClosingView(StagelessView, MatrixView):
+class FamilyView(MatrixView):
+    model: ModelFamily
+
+    def position(self, stage: Any) -> int:
+        """A stage may be named by the sizes, as ``adult[alpha]``."""
+        if stage not in self.model.stages and isinstance(stage, str):
+            stage = stage_at(stage, self.model._whole_sizes)
+        return super().position(stage)
+
+
+class ClosingView(StagelessView, FamilyView):
     """For a family whose sums close: some quantities follow the sizes, as their formulas do."""
 
     model: ModelFamily
 
     def __init__(self, model: ModelFamily) -> None:
         (MatrixView if model._at_sizes else StagelessView).__init__(self, model)
-
-    def position(self, stage: Any) -> int:
-        self.model.stages  # noqa: B018  (refused if there are none)
-        return super().position(stage)
 
     def entry_rates(self) -> list[Array]:
         arcs = self.model._shape.arcs
@@ -91,7 +95,7 @@ class ClosingView(StagelessView, MatrixView):
             with suppress(SymdemogError):
                 if (x := own._continued(call)) is not None:
                     is_valued = own.parameters.numbers.keys() >= own.parameters.values.keys()
-                    right = formula(MatrixView(self.model), *args, **kwargs)
+                    right = formula(FamilyView(self.model), *args, **kwargs)
                     agrees[call] = not is_valued or math.isclose(peek(own, x), peek(own, right))
         continued = self._continued(call) if agrees[call] else None
         return by_matrix if continued is None else either(continued, by_matrix)
@@ -106,7 +110,7 @@ class ClosingView(StagelessView, MatrixView):
 
 @view_of.register
 def _(model: ModelFamily) -> View:
-    return ClosingView(model) if model._closes else MatrixView(model)
+    return ClosingView(model) if model._closes else FamilyView(model)
 
 
 @ordinary.register
@@ -136,19 +140,13 @@ def _(model: ModelFamily) -> dict[str, Any]:
     tables = {
         x: {arc.text: arc.rate for arc in shape.arcs if arc.table == x} for x in model._written
     }
-    lists: dict[str, Any] = {
-        k: list(map(_stored, x)) if _is_list(x) else _stored(x) for k, x in model._lists.items()
-    }
+    lists: dict[str, Any] = dict(model._lists)
     return {
         "stages": [x.text for x in shape.ranges],
         **tables,
         "definitions": {x.key: x.formula for x in shape.local},
         "parameters": replace(own, values={**own.values, **lists}),
     }
-
-
-def _stored(value: Any) -> Any:
-    return value if isinstance(value, Mapping) else to_formula(value)
 
 
 class General:
@@ -165,7 +163,7 @@ class General:
         own, cycle = self.own, self.model._cycle(self.own)
         if cycle.refusal:
             raise UncoveredError(cycle.refusal)
-        for size in own.definitions.keys() & self.shape.sizes - cycle.definitions.keys():
+        for size in sorted(own.definitions.keys() & self.sizes - cycle.definitions.keys()):
             uncovered(f"{size} is defined by more than adding and subtracting")
         rates = [x for x in own.values if x in self.names and (self.closes or x not in self.sizes)]
         derivation = FamilyDerivation(cycle, self.names, rates, own.definitions, stable)
@@ -189,11 +187,7 @@ class General:
     @property
     def sizes(self) -> set[str]:
         """With the names by which sizes are defined."""
-        defined = self.own.definitions
-        return {
-            *self.shape.sizes,
-            *(x for k in self.shape.sizes if k in defined for x in free_names(defined[k])),
-        }
+        return set(reached(self.shape.sizes, self.own.definitions))
 
     def at(self, values: Mapping[str, Any]) -> General:
         return General(self.model._valued(values)) if values else self

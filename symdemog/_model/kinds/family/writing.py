@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from symdemog._backends.tracks.outline import Arc, End, Outline
 from symdemog._errors import InputError
 from symdemog._formula.indexed import SERIES, linear
+from symdemog._formula.parser import parse
 from symdemog._formula.tree import Formula, name, number
 from symdemog._model.entries import MOST_STAGES
 
@@ -18,6 +21,18 @@ Letters = Mapping[Any, int]
 
 def element_name(vector: str, index: int) -> str:
     return f"{vector}_{index}"
+
+
+def stage_at(text: str, sizes: Mapping[str, int]) -> str:
+    """With its index worked out, if that is made of sizes."""
+    if match := re.fullmatch(r"(.+)\[(.+)\]", text):
+        with suppress(InputError, KeyError):
+            return f"{match[1]}[{_value(parse(match[2]), sizes)}]"
+    return text
+
+
+def _value(index: Formula, known: Letters) -> int:
+    return sum(times * (known[each] if each else 1) for each, times in linear(index).items())
 
 
 class Writing:
@@ -70,8 +85,7 @@ class Writing:
         return " at " * bool(self.sizes) + ", ".join(f"{k} = {x}" for k, x in self.sizes.items())
 
     def _index(self, formula: Formula, letters: Letters | None = None) -> int:
-        known: dict[Any, int] = {None: 1} | dict(self.sizes) | dict(letters or {})
-        return sum(times * known[each] for each, times in linear(formula).items())
+        return _value(formula, {**self.sizes, **(letters or {})})
 
     def _range(self, ends: tuple[Formula, ...], letters: Letters | None = None) -> range:
         return range(self._index(ends[0], letters), self._index(ends[1], letters) + 1)

@@ -1,0 +1,101 @@
+"""Where a formula could be silently wrong: rates of 0, and sizes that follow from other names."""
+
+from functools import partial
+
+import pandas as pd
+import pytest
+import sympy
+from pytest import approx
+
+import symdemog as sd
+from tests.families.cases import LESLIE, OWL, PARTIAL
+
+RATE, R0 = sd.growth_rate, sd.net_reproductive_rate
+
+
+def by_age(fertility):
+    return sd.ModelFamily(
+        stages=["age[1..n]"], survival={"age[i] -> age[i+1]": "s"}, fertility=fertility
+    )
+
+
+def test_a_stage_is_mature_only_while_it_has_offspring():
+    form = sd.derive(partial(sd.age_at_maturity, start="age[1]"), LESLIE)
+    assert "0 < F[i] for 1 ≤ i ≤ n" in form.conditions
+    assert form.evaluate(n=3, P=0.5, F=[1, 2, 3]) == 0
+    with pytest.raises(sd.NoAnswerError, match="only while 0 < F"):
+        form.evaluate(n=3, P=0.5, F=[0, 2, 3])
+    last = by_age({"age[n] -> age[1]": "f", "age[1] -> age[n]": 0})
+    assert sd.derive(sd.age_at_maturity, last)["age[i]"].evaluate(n=4, i=1, s=0.5, f=2) == 3
+
+
+@pytest.mark.parametrize(
+    "fertility",
+    [{"age[i] -> age[1]": "f*(i - 1)"}, {"age[i] -> age[1]": "f", "age[1] -> age[1]": 0}],
+)
+def test_a_range_that_is_partly_mature_is_refused(fertility):
+    with pytest.raises(sd.NoAnswerError, match="split that range"):
+        sd.derive(sd.maturity_probability, by_age(fertility))
+
+
+@pytest.mark.parametrize(
+    ("quantity", "values"),
+    [
+        (sd.generation_time_cohort, {"P": 0.5, "F": 0}),
+        (sd.generation_time_parents, {"P": [0, 0.5], "F": [0, 1, 1]}),
+    ],
+)
+def test_with_no_births_there_is_no_generation_time(quantity, values):
+    with pytest.raises(sd.NoAnswerError):
+        sd.derive(quantity, LESLIE).evaluate(n=3, **values)
+
+
+def test_a_name_that_defines_a_size_is_a_size():
+    slope = sd.derive(RATE, OWL, "alpha").evaluate()
+    assert sd.derive(RATE, OWL.at(alpha="2*c", c=1.5), "c").evaluate() == approx(2 * slope)
+    # R0 is f s_j^2 (1 - s^(2 e + 1))/(1 - s).
+    form = sd.derive(R0, PARTIAL.at(omega="alpha + d", d="2*e", e=2), "e")
+    assert form.evaluate() == approx(-2 * 1.1 * 0.36 * 0.8**5 * float(sympy.log(0.8)) / 0.2)
+    assert sd.derive(R0, LESLIE.at(n="2*c")).evaluate(c=1.5, P=0.5, F=1) == 1.75
+    space = {}
+    exec(sd.derive(R0, PARTIAL.at(omega="alpha + d")).code("python"), space)  # noqa: S102
+    assert space["net_reproductive_rate"](alpha=2, d=1, f=2, s=0.5, s_j=0.5) == approx(1.5)
+
+
+def test_the_slope_in_a_size_with_two_types_of_newborn():
+    family = sd.ModelFamily(
+        stages=["seed", "plant[1..n]"],
+        survival={"seed -> plant[1]": "g", "plant[i] -> plant[i+1]": "s"},
+        fertility={"plant[n] -> seed": "f", "plant[n] -> plant[1]": "c"},
+        parameters={"n": 3, "g": 0.5, "s": 0.5, "f": 4, "c": 2},
+    )
+    # s^(n - 1) (c + f g/λ) = λ^n has the root 1, and a generation takes n + 1/2 steps.
+    assert sd.sensitivity(RATE, family, "n") == approx(float(sympy.log(0.5)) / 3.5)
+
+
+def test_a_start_may_be_named_by_a_size():
+    assert sd.life_expectancy(PARTIAL, start="adult[omega - 1]") == approx(1.8)
+
+
+def test_seasons_and_environments_keep_their_stages():
+    with pytest.raises(sd.InputError, match="change its stages"):
+        sd.PeriodicModel([OWL, OWL]).at(alpha=4)
+    with pytest.raises(sd.InputError, match="change its stages"):
+        sd.StochasticModel(OWL, environments=pd.DataFrame({"alpha": [3, 4]}))
+
+
+def test_a_sum_of_sums_can_be_written_out():
+    family = sd.ModelFamily(
+        stages=["x[1..n]", "y[1..n]"],
+        survival={"x[i] -> x[i+1]": "s", "x[i] -> y[i]": "a[i]", "y[i] -> y[i+1]": "r"},
+        fertility={"y[i] -> x[1]": "f"},
+    )
+    a, (f, r, s) = sympy.IndexedBase("a"), sympy.symbols("f r s")
+    found = sd.derive(R0, family).expr.subs("n", 2).doit()
+    assert sympy.expand(found - f * (a[1] * (1 + r) + s * a[2])) == 0
+
+
+def test_lists_without_sizes_are_saved(tmp_path):
+    family = LESLIE.at(P=[0.5, 0.4])
+    sd.save(family, tmp_path / "family.toml")
+    assert sd.load(tmp_path / "family.toml") == family

@@ -46,17 +46,17 @@ class _Change(NamedTuple):
     new: Formula
     words: str = ""
 
-    @property
-    def order(self) -> tuple[int, bool]:
-        return self.rank, self.new.value == "transpose" and bool(self.old.parts)
-
 
 def slip(scene: Scene, found: Counterexample, judge: Judge) -> str | None:
     """The likeliest change with which the claim is proved, in words."""
-    for claim, words in islice(_leads(scene, found), _MOST_JUDGED):
-        last = next((x for x in judge(claim) if x.verdict != "undecided"), None)
-        if last is not None and last.verdict == "proved":
-            return f"True {words}."
+    turned = copy.copy(scene)
+    turned.claim = replace(scene.claim, sides=scene.claim.sides[::-1])
+    searches = [(scene, found, ""), (turned, found._replace(left=found.right), ", on the left")]
+    for each, point, side in searches[: 1 + (scene.claim.kind == "identity")]:
+        for claim, words in islice(_leads(each, point), _MOST_JUDGED):
+            last = next((x for x in judge(claim) if x.verdict != "undecided"), None)
+            if last is not None and last.verdict == "proved":
+                return f"True {words}{side}."
     return None
 
 
@@ -124,7 +124,7 @@ def _candidates(scene: Scene) -> Iterator[tuple[Claim, str, str]]:
         if sum(1 for _ in typed.walk()) <= _MOST_NODES:
             tree = typeset.resolved(scene, typed)
             changes += [(key, change) for change in _Changes(scene, tree, names).all()]
-    for key, (_, tree, old, new, words) in sorted(changes, key=lambda pair: pair[1].order):
+    for key, (_, tree, old, new, words) in sorted(changes, key=lambda pair: pair[1].rank):
         if (key, tree) in seen:
             continue
         seen.add((key, tree))
@@ -206,7 +206,7 @@ class _Changes:
         if node.kind == "call" and node.value == "transpose":
             yield _INDEX, parts[0]
         elif node.kind in ("name", "call") and self.scene.dimensions.get(node) == 2:
-            yield _INDEX, Formula("call", (node,), "transpose")
+            yield _FACTOR if parts else _EXPONENT, Formula("call", (node,), "transpose")
         if node.kind == "power":
             yield _EXPONENT, parts[0]
             yield _EXPONENT, Formula("power", (parts[0], _negated(parts[1])))

@@ -31,6 +31,7 @@ from symdemog._language.labels import (
     with_axes,
 )
 from symdemog._language.matrices import MATRIX_FUNCTIONS, matrix_function
+from symdemog._language.rows import beside, is_row
 from symdemog._language.scope import Scope
 from symdemog._language.special import NUMBER_FUNCTIONS, number_function
 from symdemog._language.whole import OutOfRangeError, UnclosedError, fixed, linear
@@ -108,7 +109,7 @@ class Builder:
             case "index":
                 return self.entry(*node.parts)
             case "beside":
-                return self.beside(node)
+                return beside(self, node)
             case "matmul":
                 return matmul(*map(self.array, node.parts))
             case "power":
@@ -371,37 +372,6 @@ class Builder:
             return self.of_model(name, parts[0].parts), parts[1:]
         return self.view, parts
 
-    def is_row(self, node: Formula) -> bool:
-        """Whether a vector was written as a row: transposed, or to the left of a matrix."""
-        node = self.scope.products.get(node, node)
-        if node.kind in ("name", "call") and node.value in self.scope.definitions:
-            return node.value not in self.local and self.is_row(
-                self.scope.definitions[node.value][1]
-            )
-        if node.kind == "matmul":
-            return self.scope.dimensions.get(node.parts[0]) == 1
-        if node.kind == "call" and node.value in ("transpose", "kron"):
-            return self.is_row(node.parts[0]) == (node.value == "kron")
-        vectors = (x for x in node.parts if self.scope.dimensions.get(x) == 1)
-        return node.kind not in ("call", "index") and any(map(self.is_row, vectors))
-
-    def beside(self, node: Formula) -> Array:
-        """Two factors side by side, as in print."""
-        (first, second), (a, b) = node.parts, map(self.array, node.parts)
-        if not (a.shape and b.shape):
-            self.scope.products[node] = Formula("multiply", node.parts)
-            return elementwise(mul, a, b)
-        if a.ndim == b.ndim == 1 and not self.is_row(first):
-            if not self.is_row(second):
-                raise InputError(
-                    "two vectors side by side may be their inner product, or their product entry "
-                    r"by entry. Write v^\top w or v \circ w."
-                )
-            self.scope.products[node] = Formula("call", node.parts, "outer")
-            return matrix_function("outer", [a, b])
-        self.scope.products[node] = Formula("matmul", node.parts)
-        return matmul(a, b)
-
     def of_matrices(self, name: str, parts: tuple[Formula, ...]) -> Array:
         if name == "blocks":
             rows = parts[0].parts if len(parts) == 1 and parts[0].kind == "list" else ()
@@ -417,7 +387,7 @@ class Builder:
             if len(parts) != 2:
                 raise InputError("expected two arguments.")
             return matrices.kron(
-                operands[0], operands[1], (self.is_row(parts[0]), self.is_row(parts[1]))
+                operands[0], operands[1], (is_row(self, parts[0]), is_row(self, parts[1]))
             )
 
     def over_range(self, name: str, term: Formula, counter: str, limits: Formula) -> Array:
@@ -428,7 +398,9 @@ class Builder:
         if name not in self.view.parameters.values:
             return self.scoped({name: value})
         inner = self.scoped({})
-        inner.view, inner.known = self.view.at({name: value}), {}
+        # A view checks its definitions at some value, and 0 would often not do.
+        valued = self.view.at({name: self.view.parameters.numbers.get(name, Fraction(617, 997))})
+        inner.view, inner.known = valued.at({name: value}), {}
         inner.main = inner.view if self.view is self.main else self.main
         inner.implicit = {k: x for k, x in self.implicit.items() if k != name}
         inner.local.pop(name, None)

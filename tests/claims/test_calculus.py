@@ -74,6 +74,7 @@ def test_rates_that_depend_on_the_growth_rate(judged):
     slope = 0.7**3 / (4 * rate**3 - 2.7 * rate**2)
     numbers = {"quantity": ["lambda", "sensitivity(lambda, f)"], "at": at}
     assert judged(model, **numbers, printed=[f"{rate:.9f}", f"{slope:.9f}"]).verdict == "agrees"
+    at |= {"s": 0.7, "a": 0.9}
     assert judged(model, holds="lambda^3*(lambda - a) = f*s^3", at=at).verdict == "proved"
 
 

@@ -122,6 +122,7 @@ def test_slip_in_a_formula(judged, formula, slip):
     [
         ("sensitivity(dominant_eigenvalue(K), K[j, k]) = S[k, j]", "S[j, k] in place of S[k, j]"),
         ("(1 - p^n)/(1 - p) = sum(p^i, i=[0, n])", "n - 1 in place of n"),
+        ("sum(A*B)*sum(A*transpose(B)) = sum(A*B)^2", "B in place of transpose(B), on the left"),
         ("vec(A @ B) = kron(B, I) @ vec(A)", "transpose(B) in place of B"),
     ],
 )

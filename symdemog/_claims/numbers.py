@@ -78,6 +78,8 @@ class Numbers:
         self.view, self.probes = scene.view().probing([each.name for each in self.rounded])
         with located("quantity"):
             self.array = scene.builder(self.view).array(claim.sides[0])
+        for name in (x for x in scene.limits.whole if scene.parameters.numbers.get(x, 0) % 1):
+            raise InputError(f"{name} counts terms or factors here, so it must be a whole number.")
         with located("printed"):
             self.cells = printed_cells(claim.printed, shown_axes(self.array))
         self.program = schedule([self.array])

@@ -83,3 +83,11 @@ def test_sum_over_the_ages_of_a_model(judged):
 def test_product_of_matrices_is_refused(judged):
     with pytest.raises(sd.InputError, match="order of a product"):
         judged(holds="product(A, i=[1, 2]) = A^2", **SMALL)
+
+
+def test_number_of_terms_may_be_a_parameter_if_it_is_whole(judged):
+    model = sd.Model([["d"]], parameters={"d": 3})
+    claim = {"quantity": "sum(2^i, i=[1, d])", "printed": "14"}
+    assert judged(model, **claim).verdict == "agrees"
+    with pytest.raises(sd.InputError, match="must be a whole number"):
+        judged(model.at(d=2.5), **claim)

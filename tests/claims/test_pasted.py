@@ -3,6 +3,7 @@
 import pytest
 
 import symdemog as sd
+from symdemog._cli.main import main
 from tests.claims.table import BIRD, SMALL
 
 READINGS = [
@@ -129,3 +130,10 @@ def test_slip_in_a_formula(judged, formula, slip):
 def test_slip_in_an_identity(judged, text, slip):
     names = {"v": "left_eigenvector(K)", "r": "right_eigenvector(K)", "S": "outer(v, r)/(v @ r)"}
     assert judged(holds=text, definitions=names, whole=True, **SMALL).slip == f"True with {slip}."
+
+
+def test_command_says_how_a_model_file_was_read(tmp_path, capsys):
+    (tmp_path / "m.csv").write_text("0,2\n0.5,0\n")
+    (tmp_path / "c.toml").write_text('[models]\nm = "m.csv"\n[[claim]]\nholds = "1 <"\n')
+    assert main(["check", str(tmp_path / "c.toml")]) == 2
+    assert capsys.readouterr().err.strip() == sd.load(tmp_path / "m.csv").reading != ""

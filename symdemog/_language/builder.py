@@ -370,6 +370,9 @@ class Builder:
             return self.scope.other_view(name, self.main), parts[1:]
         if is_transformed:
             return self.of_model(name, parts[0].parts), parts[1:]
+        # As in Python, and in the remedies that errors give: mean_model(model).
+        if name == "model" and name not in (*_parameters(self.view), *self.view.stages):
+            return self.view, parts[1:]
         return self.view, parts
 
     def of_matrices(self, name: str, parts: tuple[Formula, ...]) -> Array:

@@ -31,6 +31,11 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 
+_NUMBERS = re.compile(r"\bsum\(n\)|\bn\[")
+_OF_NUMBERS = (
+    " Only a NonlinearModel has n[stage] and sum(n), and it has no seasons, environments or kernel."
+)
+
 # Twins that look alike, and that Python itself merges in the names of keywords.
 _LETTERS = str.maketrans("µϕϵϑ", "μφεθ")
 
@@ -126,6 +131,8 @@ class Parser:
         token = token or self.next
         shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
         where = "the end" if token.kind == "end" else f"character {token.position + 1}"
+        if _NUMBERS.match(self.text, max(token.position - (token.text == "["), 0)):
+            remedy = _OF_NUMBERS
         raise InputError(f"{problem} at {where} of {shown!r}.{remedy}")
 
     @contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import singledispatch
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from symdemog._model.base import PARTS
 from symdemog._model.entries import arc, quoted_arcs
 from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.kinds.changing.periodic import PeriodicModel
+from symdemog._model.kinds.changing.several import Several, members_of
 from symdemog._model.kinds.changing.stochastic import StochasticModel
 from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.kinds.kernel.view import kernel_of
@@ -43,6 +44,8 @@ from symdemog._model.protocol import (
 )
 from symdemog._model.quantity import peek
 from symdemog._model.view import view_of
+
+_MOST_WITHIN = 4
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,6 +94,7 @@ def diagnose(model: Any) -> Diagnosis:
     examiner = examiner_of(model)
     with np.errstate(all="ignore"):
         findings = (*findings_of(model), *_blank(model), *_unused(model), *examiner.findings())
+        findings += tuple(islice(_of_kernels_within(model), _MOST_WITHIN))
     if not findings:
         return Diagnosis(
             f"{examiner.size}; nothing unusual.{examiner.usual}{examiner.measured}", ()
@@ -117,6 +121,19 @@ def _(model: PeriodicModel) -> Examiner:
 @examiner_of.register
 def _(model: StochasticModel) -> Examiner:
     return YearsExaminer(model) if model.environments else _LifeCycle(mean_model(model))
+
+
+def _of_kernels_within(model: Any, where: str = "") -> Iterator[Finding]:
+    """Eviction and a coarse mesh carry over to whatever is made of a kernel."""
+    if (original := view_of(model).model) is not model:
+        yield from _of_kernels_within(original, where or "In the original: ")
+    elif isinstance(model, Several):
+        for label, member in members_of(model).items():
+            yield from _of_kernels_within(member, f"{where}In {label}: ")
+    elif where and isinstance(model, KernelModel):
+        with suppress(MissingValueError):
+            for found in accuracy_findings(model, kernel_accuracy(model)):
+                yield found._replace(message=where + found.message)
 
 
 def _blank(model: Any) -> Iterator[Finding]:

@@ -16,6 +16,7 @@ from symdemog._demography.life_course import Ages, is_one_age, read_span
 from symdemog._demography.recruitment import truncated_by_age
 from symdemog._errors import InputError, NoAnswerError
 from symdemog._formula.tree import GROWTH_RATE
+from symdemog._model.protocol import ordinary
 from symdemog._model.quantity import quantity
 from symdemog._model.view import View
 from symdemog._verbs.sensitivity import Wrt, derivative
@@ -68,7 +69,7 @@ def classes_needed(model: Any, tolerance: float, wrt: Wrt = None) -> int:
     """
     if not isinstance(tolerance, numbers.Real) or not 1e-12 <= tolerance < np.inf:
         raise InputError(f"tolerance must be a number, and at least 1e-12, not {tolerance!r}.")
-    model, enough = one_matrix(model), 2
+    model, enough = one_matrix(ordinary(model)), 2
     for count in range(2, _MOST_CLASSES + 1):
         worst = truncation_bias(model, count, wrt).abs().max(skipna=False)
         if not worst <= tolerance:

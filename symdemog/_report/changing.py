@@ -56,7 +56,10 @@ def _(model: PeriodicModel) -> Plan:
 def _(plan: SeasonsPlan, results: outline.Results) -> outline.Parts:
     growth, *rest = outline._sections.dispatch(object)(plan, results)
     first = plan.model.seasons[0]
-    yield growth[0], [*growth[1], f"A time step is a whole cycle, from just before {first}."]
+    yield (
+        growth[0],
+        [*growth[1], f"A time step is a whole cycle, from just before season {first!r}."],
+    )
     yield "Stable stages just before each season", [results["stable_stage_by_season"]]
     yield "Reproductive values just before each season", [results["reproductive_value_by_season"]]
     yield "Each season's matrix (columns: from, rows: to)", _each(results["seasons"])

@@ -64,7 +64,8 @@ def _text(block: Any) -> str:
         case Equations(form, left):
             return as_text(form._printed, [f"{left} = "], columns=_WIDTH)
         case Diagnosis():
-            return "\n".join(map(_wrapped, str(block).splitlines()))
+            items = (_wrapped(f"- {x.message}") for x in block.findings)
+            return "\n".join([textwrap.fill(block.summary, _WIDTH), *items])
     return str(block)
 
 

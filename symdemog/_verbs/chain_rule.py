@@ -158,5 +158,5 @@ def _refuse_direct_use(quantity: Quantity, view: View, wrt: str) -> None:
     if change in set(nodes):
         raise InputError(
             f"This quantity uses {wrt!r} other than through the model's matrices, so its "
-            "sensitivity is not a sum over their entries. Use derive."
+            "sensitivity is not a sum over their entries. Use sensitivity, or derive."
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import symdemog as sd
+from symdemog._cli.main import main
 
 STAGES, VALUES = ["J", "A"], {"s": 0.7, "f": 1.5}
 
@@ -196,3 +197,26 @@ def test_a_graph_never_drops_the_arcs_that_lack_values():
 def test_a_target_is_found_close_to_extinction():
     found = sd.target(lambda m: sd.equilibrium(m).sum(), crowded(), "f", 1, bounds=(0, 2))
     assert found == pytest.approx(0.675 * 1.01)
+
+
+def test_a_coarse_kernel_is_found_within_other_models():
+    kernel = model_of("kernel")
+    years = sd.StochasticModel(sd.PeriodicModel([kernel]), environments={"f": [1, 2]})
+    for model in (years, sd.genet_view(kernel)):
+        assert {"eviction", "coarse_mesh"} <= {*sd.diagnose(model).kinds}
+
+
+def test_the_size_of_a_family_is_no_rate_for_the_classes_needed():
+    assert sd.classes_needed(family(), 0.01) == sd.classes_needed(family().fix(n=2), 0.01)
+
+
+@pytest.mark.parametrize("rate", ["f/(1 + n[1])", "f/(1 + sum(n))"])
+def test_density_within_a_season_is_refused_for_what_it_is(rate):
+    with pytest.raises(sd.InputError, match="Only a NonlinearModel"):
+        sd.PeriodicModel([[[rate]]])
+
+
+def test_a_remedy_works_on_the_command_line_as_it_is_written(tmp_path, capsys):
+    sd.save(model_of("stochastic"), path := str(tmp_path / "years.toml"))
+    assert main(["eval", path, "growth_rate(mean_model(model))"]) == 0
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(radius(by_hand(1.125)))

@@ -67,6 +67,9 @@ def test_the_manual_lists_every_kind():
     kinds = {kind for _, expected in CASES for kind in expected}
     kinds |= {"damaged", "not_examined", "fission"}
     kinds |= {"dies_out", "slow_mixing", "unused_environment"}  # in tests/environments
+    kinds |= {"eviction"}  # in tests/kernels; and those of nonlinear models:
+    kinds |= {"allee_effect", "incomplete_search", "no_equilibrium", "several_equilibria"}
+    kinds |= {"unstable_equilibrium"}
     assert set(re.findall(r"^\| `(\w+)`", page, re.MULTILINE)) == kinds
 
 

@@ -78,7 +78,8 @@ def events_of(diagram: Diagram) -> list[Event]:
     for new in sorted(diagram.events, key=lambda x: x.value):
         alike = (old.value for old in found if old.kind == new.kind)
         if not any(math.isclose(x, new.value, rel_tol=1e-8, abs_tol=slack) for x in alike):
-            found.append(new)
+            is_zero = diagram.bounds[0] < 0 < diagram.bounds[1] and abs(new.value) < slack
+            found.append(new._replace(value=0.0) if is_zero else new)
     return found
 
 

@@ -20,14 +20,15 @@ class Solver(Peeler):
         A root of the characteristic polynomial is the dominant one only if it is above the
         dominant eigenvalue of what is left of the matrix without one stage.
         """
-        derivation, (formula, roots) = self.derivation, solution
+        derivation, (formula, taken) = self.derivation, solution
+        roots = {number: x for number, x in taken.items() if number in derivation.roots}
 
         def solved(x: Product) -> Product:
             for variable, value in (*roots.items(), (self.unknown, formula)):
                 x = derivation.calculus.substitute(x, variable, value)
             return derivation.tidy(x)
 
-        bounds = list(sheet.bounds)
+        bounds = [*sheet.bounds, *(Bound(NOTHING, x) for x in self.positives(taken))]
         for number, value in roots.items():
             root = derivation.roots[number]
             bounds += [

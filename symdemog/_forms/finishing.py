@@ -101,18 +101,28 @@ class _Turner(Rewriter):
     def __init__(self, sheet: Sheet) -> None:
         super().__init__(sheet.products.copy())
         self.given = sheet.parameters.definitions
+        # The terms of each difference that the conditions say is positive.
+        pairs = [(matrix[0][0], limit) for matrix, limit in sheet.bounds if len(matrix) == 1]
+        terms = self.products.terms
+        self.positive = [{*terms(high), *map(negative, terms(low))} for low, high in pairs]
 
     def __call__(self, x: Product) -> Product:
-        p, x = self.products, super().__call__(x)
+        return self._turned(super().__call__(x), is_positive=False)
+
+    def _turned(self, x: Product, is_positive: bool) -> Product:
+        p, choices = self.products, []
         for number, exponent in x.powers if x.coefficient < 0 else ():
             first, *rest = terms = p.terms(negative(single(number)))
             # 1 - s and λ - s are positive as a rule, so a minus before them says something.
             is_gap = all(p.factors[n].kind == "root" for n, _ in first.powers) and len(rest) == 1
             is_gap = is_gap and self._is_rate(rest[0])
             is_mixed = len({term.coefficient > 0 for term in terms}) == 2
-            if exponent == 1 and is_mixed and not (is_gap and len(x.powers) > 1):
-                return p.multiply(p.divide(x, negative(single(number))), self._sum(terms))
-        return x
+            is_usual = exponent == 1 and not (is_gap and len(x.powers) > 1)
+            is_known = {*terms} in self.positive
+            if is_mixed and exponent % 2 and (is_usual or is_known or is_positive):
+                turn = p.power(p.divide(self._sum(terms), negative(single(number))), exponent)
+                choices.append(((not is_usual, not is_known, is_gap and not is_usual), turn))
+        return p.multiply(x, min(choices, key=lambda each: each[0])[1]) if choices else x
 
     def _is_rate(self, x: Product) -> bool:
         """Whether it is in the model's own names, unlike a reproductive value or ``f/(λ - s)``."""
@@ -130,6 +140,8 @@ class _Turner(Rewriter):
             terms = [p.rebuilt(term, self.factor) for term in factor.args]
             return self._sum(terms) if terms[0].coefficient < 0 else p.like(number, terms)
         args = [*map(self, factor.args)]
+        if factor.kind == "function" and factor.name in ("sqrt", "log", "power"):
+            args[0] = self._turned(args[0], is_positive=True)
         if factor.kind == "function" and args[-1].coefficient == -1:
             args[-1] = self._sum(p.terms(args[-1]))
         return p.like(number, args)

@@ -9,6 +9,10 @@ from pytest import approx
 import symdemog as sd
 from tests.density.crowded import ALLEE, BEETLE, CYCLING, LOGISTIC, RICKER, RIVALS, two_stages
 
+# The sexes are equally common, so they persist if 0.6 + k/2 > 1. At n = 0 the births are 0/0.
+BIRTHS = "k*n[m]/sum(n)/(1 + sum(n))"
+CROWDED_SEXES = sd.NonlinearModel({"f -> f": f"0.6 + {BIRTHS}", "f -> m": BIRTHS, "m -> m": 0.6})
+
 
 def test_the_cycle_of_tribolium():
     phases = [[325.298804, 8.886943, 118.462238], [18.244597, 158.453048, 106.415536]]
@@ -66,6 +70,8 @@ def test_a_cycle_in_which_one_cohort_excludes_the_other():
         (RICKER, "b", (0, 1e6), 1, {1: "transcritical", math.e**3: "Neimark-Sacker"}),
         (LOGISTIC, "r", (2, 3.5), 2, {3: "flip", 1 + math.sqrt(6): "flip"}),
         (RIVALS, "a", (0.1, 2), 1, {1: "transcritical"}),
+        (sd.NonlinearModel([["exp(r*(1 - sum(n)))"]]), "r", (-1, 1.5), 1, {0: "transcritical"}),
+        (CROWDED_SEXES, "k", (0, 5), 1, {0.8: "transcritical"}),
     ],
 )
 def test_bifurcations(model, name, bounds, period, events):

@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 import symdemog as sd
 from benchmarks.equilibria import by_fsolve
@@ -287,6 +288,14 @@ def test_two_sexes():
     # With too few births, the old females outlast all others.
     with pytest.warns(sd.SymdemogWarning, match="could not be ruled out"):
         assert sd.growth_rate(SEXES.at(k=0.5)) == approx(0.8)
+
+
+def test_males_alone_are_no_stable_mix_where_a_slope_is_undefined():
+    births = "1 - exp(-n[m]/n[f])"
+    model = sd.NonlinearModel({"f -> f": f"0.6 + {births}", "f -> m": 0.2, "m -> m": 0.4})
+    # With r males for each female, λ = 0.4 + 0.2/r = 1.6 - exp(-r).
+    r = brentq(lambda r: 0.2 / r + np.exp(-r) - 1.2, 0.1, 9)
+    assert sd.growth_rate(model) == approx(0.4 + 0.2 / r)
 
 
 def test_proportions_that_do_not_settle_on_one_mix_are_refused():

@@ -67,6 +67,47 @@ def test_a_form_is_short_and_refuses_values_at_which_there_is_no_equilibrium():
     assert "0 <" in sd.stability_conditions(LOGISTIC).code("latex")
 
 
+@pytest.mark.parametrize(
+    ("rate", "wrong"),
+    [
+        ("b/(1 + sum(n)^d)", {"b": 0.5, "d": 0.5}),
+        ("b/(1 + sum(n)^d)", {"b": 0.5, "d": 1}),
+        ("b*exp(-sqrt(d*sum(n)))", {"b": 0.5}),
+        ("b/(1 + d*sum(n)^2)", {"b": 0.5}),
+    ],
+)
+def test_a_power_in_a_form_makes_no_equilibrium_where_there_is_none(rate, wrong):
+    form = sd.derive(sd.equilibrium, sd.NonlinearModel([[rate]], parameters={"b": 3, "d": 2}))
+    assert "-(" not in str(form)
+    with pytest.raises(sd.NoAnswerError, match="needs 1 < b"):
+        form.evaluate(wrong)
+
+
+def test_a_root_in_a_target_is_not_taken_to_be_negative():
+    model = sd.Model([["s + sqrt(x)"]], parameters={"s": 0.5, "x": 1})
+    form = sd.derive_target(sd.growth_rate, model, "x", 1)
+    assert form.evaluate(s=0.8) == approx(0.04)
+    with pytest.raises(sd.NoAnswerError, match="needs s < 1"):
+        form.evaluate(s=2)
+
+
+def test_a_form_refuses_values_at_which_a_rate_would_be_negative():
+    # In balance, the survival is 1 - b.
+    model = sd.NonlinearModel(
+        survival=[["0.8*(1 - sum(n))"]], fertility=[["b"]], parameters={"b": 0.5}
+    )
+    form = sd.derive(sd.equilibrium, model)
+    assert form.evaluate(b=0.6).item() == approx(0.5)
+    with pytest.raises(sd.NoAnswerError, match="needs b < 1"):
+        form.evaluate(b=1.5)
+
+
+def test_the_flip_of_maynard_smith_and_slatkin():
+    model = sd.NonlinearModel([["b/(1 + (c*sum(n))^d)"]], parameters={"b": 3, "c": 0.1, "d": 2})
+    assert same(sd.derive_bifurcation(model, "d", "flip", (1, 9)).expr, 2 * b / (b - 1))
+    assert str(sd.derive(sd.equilibrium, LOGISTIC)).startswith("1: (r - 1)/r")
+
+
 def test_a_root_is_named_with_its_equation():
     form = sd.derive(sd.equilibrium, BEETLE)
     ((root, equation),) = form.roots.items()

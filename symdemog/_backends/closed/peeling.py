@@ -9,7 +9,7 @@ from fractions import Fraction
 from symdemog._backends.closed.derivation import Derivation, NotFiniteError
 from symdemog._backends.closed.products import ONE, Product, negative, single
 
-# A formula for the unknown, and the values that it takes some implicit roots to have.
+# A formula for the unknown, and the values that it takes implicit roots and functions to have.
 Solution = tuple[Product, dict[int, Product]]
 
 
@@ -33,7 +33,7 @@ class Peeler:
         for factor in self._factors(equation, self.moving):
             atoms = self._atoms(factor, self.moving)
             if atoms == {self.unknown}:
-                yield from ((x, {}) for x in self._isolated(factor, self.unknown))
+                yield from self._isolated(factor, self.unknown)
             elif len(atoms) == 1:
                 (atom,) = atoms
                 for value in self._polynomial_roots(factor, atom):
@@ -43,14 +43,26 @@ class Peeler:
             else:
                 self.unsolved = factor
 
+    def positives(self, taken: dict[int, Product]) -> list[Product]:
+        """What a solution needs to be above 0, since it took that to be a root or a power."""
+        factors = self.products.factors
+        return [
+            value
+            for atom, value in taken.items()
+            if factors[atom].args and factors[atom].name in ("sqrt", "power")
+            if self.products.symbols(factors[atom].args[0]) & self.moving
+            if not self.is_negative(value)
+        ]
+
     def _through(self, atom: int, value: Product) -> Iterator[Solution]:
         """Solutions at which a root or a function takes ``value``."""
         if root := self.derivation.roots.get(atom):
             equation = self.derivation.calculus.substitute(root.polynomial, atom, value)
-            equation = self.products.subtract(equation, Product(root.level))
-            yield from ((x, roots | {atom: value}) for x, roots in self.solutions(equation))
-        elif (inner := self._undone(atom, value, self.moving)) is not None:
-            yield from self.solutions(inner)
+            inner: Product | None = self.products.subtract(equation, Product(root.level))
+        else:
+            inner = self._undone(atom, value, self.moving)
+        if inner is not None:
+            yield from ((x, taken | {atom: value}) for x, taken in self.solutions(inner))
 
     def _eliminated(self, equation: Product, root: int) -> Iterator[Solution]:
         """With both the unknown and a root in it: find the unknown from the root's polynomial."""
@@ -58,13 +70,13 @@ class Peeler:
         if self.moving == 1 << root | 1 << self.unknown:
             polynomial, _, level = self.derivation.roots[root]
             polynomial = self.products.subtract(polynomial, Product(level))
-            for x in self._isolated(polynomial, self.unknown):
-                for value in self._isolated(substitute(equation, self.unknown, x), root):
+            for x, taken in self._isolated(polynomial, self.unknown):
+                for value, more in self._isolated(substitute(equation, self.unknown, x), root):
                     with suppress(ZeroDivisionError):
-                        yield substitute(x, root, value), {root: value}
+                        yield substitute(x, root, value), {root: value} | taken | more
         self.unsolved = equation
 
-    def _isolated(self, equation: Product, variable: int) -> Iterator[Product]:
+    def _isolated(self, equation: Product, variable: int) -> Iterator[Solution]:
         """Solutions for one symbol, with everything else held fixed."""
         for factor in self._factors(equation, 1 << variable):
             atom, *others = self._atoms(factor, 1 << variable)
@@ -73,9 +85,10 @@ class Peeler:
                 continue
             for value in self._polynomial_roots(factor, atom):
                 if atom == variable:
-                    yield value
+                    yield value, {}
                 elif (inner := self._undone(atom, value, 1 << variable)) is not None:
-                    yield from self._isolated(inner, variable)
+                    found = self._isolated(inner, variable)
+                    yield from ((x, taken | {atom: value}) for x, taken in found)
 
     def _factors(self, equation: Product, bits: int) -> list[Product]:
         """Those that can make it zero. One that is a bare symbol does so only by vanishing."""

@@ -201,6 +201,8 @@ class _Curve:
             # Towards extinction or infinity, the parameter comes to a standstill.
             is_still = max(abs(here.tangent[-1]), abs(there.tangent[-1])) < 1e-9
             is_round = gone > 3 * stride and np.linalg.norm(here.y - first.y) < stride
+            if is_still:
+                self._note_extinction(first, there)
             if is_still or abs(there.y[-1]) > _END or np.abs(there.y).max() > REACH:
                 return
             if is_round and here.tangent @ first.tangent > 0.9:
@@ -208,6 +210,14 @@ class _Curve:
             is_far = abs(there.y[-1]) > 6 or abs(there.tangent[-1]) < 1e-3
             here, gone, stride = there, gone + stride, min(1.5 * stride, _STRIDE * (1 + 3 * is_far))
         self.diagram.losses.append(here.value)
+
+    def _note_extinction(self, first: Place, last: Place) -> None:
+        """Where a rate is 0/0 at extinction, as with two sexes, only this branch shows its end."""
+        rising, falling = last.tangent[:-1] > 1e-3, last.tangent[:-1] < -1e-3
+        limit = self._numbers(np.r_[np.where(falling, -np.inf, last.y[:-1]), 0])
+        if not rising.any() and bad_rate(self.rule, limit, self.diagram.at(last.y[-1])):
+            end = self.place(last.y + 20 * last.tangent, last.tangent) or last
+            self.diagram.events.append(Event(end.value, "transcritical", self.period, first))
 
     def _note_events(self, here: Place, there: Place, stride: float) -> None:
         """Find where each modulus that passes 1 does so."""

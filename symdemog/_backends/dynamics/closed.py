@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import chain, count
@@ -55,8 +56,21 @@ class _Solution(Equations):
             self._assume_positive(
                 self.p.rebuilt(y, lambda n: self.put(single(n), self.unknown, value))
             )
+        for y in (*self.positives, *self._differences()):
+            self._assume_positive(self.put(self._with(y, result), self.unknown, value))
         self._use_balance(reduction.row, result)
         return result
+
+    def _differences(self) -> Iterator[Product]:
+        """The factors of the rates that the numbers could turn negative."""
+        p = self.p
+        for rate in self.rates(self.x):
+            for factor in (single(n) for n, exponent in rate.powers if exponent % 2):
+                is_mixed = any(term.coefficient < 0 for term in p.terms(factor))
+                if self.holds(factor, *self.x) and (
+                    is_mixed or p.is_call(number_of(factor), "log")
+                ):
+                    yield factor
 
     def _letter(self, meaning: Product) -> tuple[str, str]:
         """For the unknown, with what it means."""
@@ -73,16 +87,24 @@ class _Solution(Equations):
         is_named &= self.branch.kind != "mix"
         if isinstance(naming, Naming) and is_named and reduction.scale != ONE:
             total = self._with_reproductive_rate(naming, total)
-        found = self.solutions(self.p.subtract(total, ONE), self.unknown)
+        found = list(peeled := self.solutions(self.p.subtract(total, ONE), self.unknown))
         if self.branch.x:
             found = [y for y in found if math.isclose(self.at_values(y), wanted, rel_tol=1e-7)][:1]
         else:  # of an even root, only one sign is a number of individuals
             found = [y for y in found if y.coefficient > 0 or negative(y) not in found]
-        if len(found) == 1 and isinstance(naming, Naming) and is_named:
+        if len(found) != 1:
+            return None
+        value, (taken, positives) = found[0], peeled[found[0]]
+        self.positives += positives
+        if isinstance(naming, Naming) and is_named:
             letter, words = self._letter(reduction.meaning)
             family = Family((letter, "D", "N_eq"), 1.5)
-            return naming.define(Name(family, f"{words} at equilibrium", found[0]))
-        return found[0] if len(found) == 1 else None
+            value = naming.define(Name(family, f"{words} at equilibrium", value))
+        for atom in (atom for atom, y in taken.items() if y in positives):
+            there = self.put(single(atom), self.unknown, value)
+            if there.lone is not None and self.p.is_call(there.lone, self.p.factors[atom].name):
+                self._write_instead(there.lone, taken[atom])
+        return value
 
     def _with_reproductive_rate(self, naming: Naming, total: Product) -> Product:
         """``R0`` times what crowding leaves of it, if ``total`` is such a product."""
@@ -130,6 +152,8 @@ class _Solution(Equations):
         rest = Product(1 if y.coefficient > 0 else -1)
         for number in (n for n, exponent in y.powers if exponent % 2):
             kind, name, args, *_ = p.factors[number]
+            if p.is_call(number, "sqrt") or p.is_call(number, "power"):
+                self._assume_positive(args[0])
             if kind == "root" or (kind == "function" and name in (*POSITIVE, "sqrt", "power")):
                 continue
             if math.isnan(value := self.at_values(single(number))) and args:
@@ -144,15 +168,18 @@ class _Solution(Equations):
 
     def _use_balance(self, row: int, numbers: list[Product]) -> None:
         """From now on, the equation takes the place of an exponential or a power in the births."""
-        p, instead = self.p, self.derivation.functions
+        p = self.p
         births, lost = self.balance(row, self.rates(numbers), numbers)
         uncrowded = p.functions(self.balance(row, self.rates(self.x), numbers)[0])
         for number, exponent in births.powers if self.branch.kind != "mix" else ():
             _, name, args, *_ = p.factors[number]
             other = p.multiply(single(number), p.power(p.divide(lost, births), exponent))
             if name in ("exp", "power") and args and number not in uncrowded | p.functions(other):
-                instead[single(number)] = other = self.derivation.tidy(other)
-                if name == "power":  # and of the lower power that its slope has
-                    lower = self.derivation.tidy(p.subtract(args[1], ONE))
-                    instead[p.function(name, args[0], lower)] = p.divide(other, args[0])
-                return
+                return self._write_instead(number, other)
+
+    def _write_instead(self, number: int, other: Product) -> None:
+        p, instead, (_, name, args, *_) = self.p, self.derivation.functions, self.p.factors[number]
+        instead[single(number)] = other = self.derivation.tidy(other)
+        if name == "power":  # and of the lower power that its slope has
+            lower = self.derivation.tidy(p.subtract(args[1], ONE))
+            instead[p.function(name, args[0], lower)] = p.divide(other, args[0])

@@ -39,6 +39,13 @@ class Reduction(NamedTuple):
     meaning: Product
 
 
+class Peeled(NamedTuple):
+    """The values that a solution takes some functions to have, and what it needs above 0."""
+
+    taken: dict[int, Product]
+    positives: list[Product]
+
+
 def number_of(symbol: Product) -> int:
     return symbol.powers[0][0]
 
@@ -61,6 +68,8 @@ class Equations:
         self.present = [k for k in range(self.rule.size) if not branch.x or branch.x[k]]
         self.x = [self._fresh() if k in self.present else ZERO for k in range(self.rule.size)]
         self.unknown = self._fresh()
+        # What the latest reduction needs above 0, in ``x`` and the unknown.
+        self.positives: list[Product] = []
         # The model's values tell the right solution from the others.
         known, symbols = evaluator.parameters.numbers, self.derivation.symbols
         self.values: dict[Any, Any] = {
@@ -111,13 +120,17 @@ class Equations:
         births, rest = (self.p.add(y for y, kind in flows if kind == k) for k in (True, False))
         return (births, self.p.subtract(x[row], rest)) if births.coefficient else (rest, x[row])
 
-    def solutions(self, gap: Product, symbol: Product) -> list[Product]:
+    def solutions(self, gap: Product, symbol: Product) -> dict[Product, Peeled]:
         """Those other than 0. Without values to check them, none unless that is all of them."""
         peeler = _Peeler(self.derivation, number_of(symbol), lambda y: self.at_values(y) < 0)
         with suppress(ZeroDivisionError, NotFiniteError):
-            found = [self.derivation.tidy(y) for y, _ in peeler.solutions(gap) if y.coefficient]
-            return list(dict.fromkeys(found)) if peeler.unsolved is None or self.branch.x else []
-        return []
+            found = {
+                self.derivation.tidy(y): Peeled(taken, peeler.positives(taken))
+                for y, taken in peeler.solutions(gap)
+                if y.coefficient
+            }
+            return found if peeler.unsolved is None or self.branch.x else {}
+        return {}
 
     def _one_sum(self) -> tuple[Product | None, dict[int, Product]]:
         """The one sum of numbers that the rates use, and the steps that hold it, in the unknown."""
@@ -173,7 +186,7 @@ class Equations:
     ) -> tuple[int, Product, list[Product]] | None:
         """With ``value`` in the stage ``first``: the row that is left, its balance, the numbers."""
         p, x, numbers = self.p, self.x, list(self.x)
-        numbers[first] = value
+        numbers[first], self.positives = value, []
         gaps = {row: p.subtract(*self.balance(row, rates, x)) for row in self.present}
         while len(gaps) > 1:
             gaps = {row: self._with(gap, numbers) for row, gap in gaps.items()}
@@ -184,6 +197,7 @@ class Equations:
             if not (step := next((each for each in found if len(each[2]) == 1), None)):
                 return None
             row, k, (solution,) = step
+            self.positives += step[2][solution].positives
             numbers = [self.put(y, x[k], self._upright(solution)) for y in numbers]
             del gaps[row]
         (row,) = gaps

@@ -127,7 +127,10 @@ class _Search:
             if problem := bad_rate(rule, point, self.theta):
                 self.obstacle = problem
             elif not is_singular or sum(other.is_singular for other in self.points) < 3:
-                radius = radii(rule.linearised(point[:, None], theta)[1])[0]
+                # At an empty stage a slope may be 0/0, as that of exp(-m/f) is, but have a limit.
+                beside = np.where(point, point, 1e-20 * point[point > 0].min(initial=1))
+                exact, limit = radii(rule.linearised(np.c_[point, beside], theta)[1])
+                radius = limit if np.isnan(exact) else exact
                 self.points.append(FixedPoint(point, float(radius), is_singular))
                 self.reaches.append(near if is_singular else min(1e-4, 1e-2 / magnification))
 

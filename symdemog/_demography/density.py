@@ -217,19 +217,26 @@ def at_low_density(model: View) -> Matrices:
     return _held(by_density(model), partial(zeros, (model.size,)))
 
 
-def _invasion(resident: NonlinearView, mutant: Any, names: Any, near: Any, on: str) -> Array:
+def _rare_steps(resident: NonlinearView, mutant: Any, near: Any, on: str) -> list[Array]:
+    """The rare type's matrix at each phase."""
     if on not in ("cycle", "equilibrium"):
         raise unknown("choice of on", on, ("cycle", "equilibrium"))
     if on == "cycle":
         table = resident.settled(_hint(resident, near, 0))
     else:
         table = equilibrium(resident, near=near).reshape(1, resident.size)
-    steps = [mutant.at_numbers(table[k]).projection for k in range(table.shape[0])]
-    # Other species in the same model, and stages past breeding, are no part of the rare type.
+    return [mutant.at_numbers(table[k]).projection for k in range(table.shape[0])]
+
+
+def _own_stages(resident: NonlinearView, steps: list[Array], names: Any) -> tuple[int, ...]:
+    """Other species in the same model, and stages past breeding, are no part of the rare type."""
     own = [cell for _, cell, x in resident.terms if resident.behind(x.names) & {*names}]
     groups = Graph(pattern_of(steps[0])).groups()
     kept = sorted(k for g in groups if any(i in g and j in g for i, j in own) for k in g)
-    kept = kept or list(range(resident.size))
+    return tuple(kept or range(resident.size))
+
+
+def _exponent(resident: NonlinearView, steps: list[Array], kept: tuple[int, ...]) -> Array:
     blocks = [take(x, np.add.outer(np.multiply(kept, resident.size), kept)) for x in steps]
     root = Root(tuple(resident.stages[k] for k in kept), "lambda_m")
     return log(perron_root(reduce(lambda total, x: x @ total, blocks), root)) / len(steps)
@@ -261,7 +268,8 @@ def invasion_exponent(model: View, mutant: Any, *, near: Any = None, on: str = "
     view, names = by_density(model), _names(model, mutant.keys(), "mutant")
     with located("mutant"):
         changes = {name: read_change(view, x) for name, (_, x) in zip(names, mutant.items())}
-    return _invasion(view, view.at(changes), names, near, on)
+    steps = _rare_steps(view, view.at(changes), near, on)
+    return _exponent(view, steps, _own_stages(view, steps, names))
 
 
 @quantity
@@ -279,8 +287,10 @@ def selection_gradient(
     view, is_one = by_density(model), isinstance(wrt, str)
     given = view.parameters.values if wrt is None else [wrt] if is_one else wrt
     mutant, probes = view.probing(names := _names(model, given, "wrt"))
-    slopes = slopes_of(_invasion(view, mutant, names, near, on), probes)
-    return slopes[0, 0] if is_one else labelled(slopes[0], names)
+    steps = _rare_steps(view, mutant, near, on)
+    slopes = cache(lambda kept: slopes_of(_exponent(view, steps, kept), probes))
+    found = [slopes(_own_stages(view, steps, [name]))[0, k] for k, name in enumerate(names)]
+    return found[0] if is_one else labelled(stack(found), names)
 
 
 @quantity

@@ -128,6 +128,15 @@ def test_a_rare_type_is_not_credited_with_the_growth_of_another_species():
     assert sd.invasion_exponent(RIVALS, {"a": 0.6}) == approx(-0.5 * 0.1 * 6 / 7)
 
 
+def test_each_parameter_in_a_list_is_selected_in_its_own_species():
+    # At a = b = 1/2, both species have 2/3; the slope is minus r times the other's number.
+    slopes = sd.selection_gradient(RIVALS.at(b=0.5), ["a", "b"], near=[1, 1], on="equilibrium")
+    assert slopes.tolist() == approx([-1 / 3, -1 / 3])
+    # At b = 2, x is 1 and keeps y out.
+    slopes = sd.selection_gradient(RIVALS.at(b=2), ["a", "b"], near=[1, 0], on="equilibrium")
+    assert slopes.tolist() == approx([0, -0.5])
+
+
 def test_the_plots(ax):
     sd.plot_bifurcation_diagram(LOGISTIC, "r", (2, 3.4), ax=ax)
     r, x = ax.lines[0].get_data()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -51,11 +51,12 @@ def plot_bifurcation_diagram(
     values, numbers = _runs(diagram)
     ax.plot(np.tile(values, _SHOWN), (weights @ numbers).ravel(), **_DOTS, ms=0.6, rasterized=True)
     for _, places in diagram.branches:
-        x, y = np.transpose([(place.value, weights @ place.x) for place in places])
-        is_stable = np.array([place.moduli.max() < 1 for place in places])
+        x, y, excess = _with_crossings(
+            np.array([(each.value, weights @ each.x, each.moduli.max() - 1) for each in places])
+        )
         heights += list(y[np.minimum(x - low, high - x) > 0.02 * (high - low)])
-        for word, part, style in (("stable", is_stable, "-"), ("unstable", ~is_stable, "--")):
-            shown = part if word == "stable" else np.convolve(part, [1, 1, 1], "full")[1:-1] > 0
+        for word, part, style in (("stable", excess < 0, "-"), ("unstable", excess >= 0, "--")):
+            shown = part | (excess == 0)
             (line,) = ax.plot(x, np.where(shown, y, np.nan), style, color="#0072b2", lw=1.3)
             lines |= {f"{word} equilibrium": line} if part.any() else {}
     for event in events_of(diagram):
@@ -73,14 +74,25 @@ def plot_bifurcation_diagram(
     return ax
 
 
+def _with_crossings(rows: np.ndarray) -> np.ndarray:
+    """The columns, with a row put in wherever the last one passes 0."""
+    last = rows[:, -1]
+    k = np.flatnonzero(last[:-1] * last[1:] < 0)
+    between = rows[k] + (last[k] / (last[k] - last[k + 1]))[:, None] * (rows[k + 1] - rows[k])
+    between[:, -1] = 0
+    return np.insert(rows, k + 1, between, axis=0).T
+
+
 @np.errstate(all="ignore")
 def _runs(diagram: Diagram) -> tuple[np.ndarray, np.ndarray]:
     """Values of the parameter, and for each the last numbers of a run, by time and stage."""
     rule, values = diagram.rule, np.linspace(*diagram.bounds, _VALUES + 2)[1:-1]
-    places = [place for _, each in diagram.branches for place in each if place.x.any()]
+    steps = [pair for _, each in diagram.branches for pair in pairwise(each) if pair[0].x.any()]
     x = np.ones((rule.size, _VALUES))
-    if places:  # from beside the largest of the equilibria nearby
-        gaps = np.abs(np.subtract.outer(values, [place.value for place in places]))
+    if steps:  # from beside the largest of the equilibria nearby
+        low, high = np.sort([(one.value, other.value) for one, other in steps]).T
+        gaps = np.abs(values[:, None] - np.clip(values[:, None], low, high))
+        places = [one for one, _ in steps]
         is_near = gaps <= gaps.min(1, keepdims=True) + (values[1] - values[0])
         x = np.array([places[k].x for k in (is_near * [p.x.sum() for p in places]).argmax(1)]).T
     x = np.maximum(x, 1e-3 * x.max(0) * (x == 0)) * np.linspace(0.95, 0.9, rule.size)[:, None]
@@ -89,8 +101,9 @@ def _runs(diagram: Diagram) -> tuple[np.ndarray, np.ndarray]:
     for time in range(_SETTLING + _SHOWN):
         x = np.where(_is_admitted(rule, x, theta), rule.floats(rule.image, x, theta), np.nan)
         kept += [x] * (time >= _SETTLING)
-    # A run that has come to rest is on a line already.
-    is_moving = (np.ptp(kept, axis=0) > 1e-4 * np.max(kept, axis=0)).any(0) & (x.max(0) > 1e-30)
+    # A run that has come to rest, or only creeps one way, ends on a line.
+    changes = np.diff(kept, axis=0) / np.max(kept, axis=0)
+    is_moving = (np.minimum(changes.max(0), -changes.min(0)) > 1e-5).any(0) & (x.max(0) > 1e-30)
     return values, np.where(is_moving & (np.abs(kept) < 1e30), kept, np.nan)
 
 

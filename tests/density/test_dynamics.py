@@ -150,6 +150,18 @@ def test_the_plots(ax):
     assert (ax.collections[0].get_array() != right).mean() < 0.001
 
 
+def test_a_diagram_follows_the_upper_equilibrium_of_an_allee_effect(ax):
+    model = two_stages("b*n[A]/(10 + n[A])*exp(-n[A]/50)")
+    sd.plot_bifurcation_diagram(model, "b", (20, 32), ax=ax)
+    # The determinant is 1 where A/50 - 10/(10 + A) = 3.
+    adults = 70 + math.sqrt(6900)
+    onset = (1 + 10 / adults) * math.exp(adults / 50)
+    b, total = ax.lines[0].get_data()
+    assert np.isfinite(total[b > onset]).all()
+    dashed = [x.get_xydata() for x in ax.lines if x.get_linestyle() == "--"]
+    assert min(x for line in dashed for x, y in line if y > 100) == approx(onset, abs=0.02)
+
+
 def test_rounding_in_a_small_chance_makes_no_equilibria_or_bifurcations():
     # The parasitoid can invade once a*K > 1. Only 1 - exp(...) itself is known to need care.
     direct, by_name = (

@@ -55,7 +55,9 @@ class FamilyCheck:
             self.forms.append(family_form(self.family, quantity))
             # Only a single formula is compared between whole sizes.
             names, sizes = self.family.derivation().variables(), self.family.sizes
-            is_single = not (self.forms[0].labels or self.forms[0]._booklet.letters)
+            booklet = self.forms[0]._booklet
+            has_cases = any(cases[1:] for cases in booklet.lines)
+            is_single = not (self.forms[0].labels or booklet.letters or has_cases)
             if wrt := [x for x in names if is_single or x not in sizes]:
                 self.forms.append(family_form(self.family, quantity, wrt))
         except SymdemogError as reason:

@@ -73,6 +73,24 @@ def test_the_slope_in_a_size_with_two_types_of_newborn():
     assert sd.sensitivity(RATE, family, "n") == approx(float(sympy.log(0.5)) / 3.5)
 
 
+def test_cases_of_a_size_are_joined_or_have_no_slope_in_it():
+    def family(first):
+        steps = {"x[i] -> y[i+1]": "s", "y[i] -> y[i+1]": "s", "y[i] -> z[i+1]": "s"}
+        return sd.ModelFamily(
+            stages=["x[0..0]", "y[1..a-1]", "z[a..a]"],
+            survival={**steps, "x[i] -> z[i+1]": first},
+            fertility={"z[a] -> x[0]": "f"},
+            parameters={"a": 1, "s": 0.5, "f": 2},
+        )
+
+    # λ^(a + 1) = f s^a, also with no stage between the first and the last.
+    assert sd.sensitivity(RATE, family("s"), "a") == approx(float(sympy.log(0.5)) / 2)
+    with pytest.raises(sd.NoAnswerError, match="from case to case"):
+        sd.derive(RATE, family("s/2"), "a")
+    with pytest.raises(sd.NoAnswerError, match="from case to case"):
+        sd.derive(partial(sd.survivorship, start="young[1]"), PARTIAL, "omega")
+
+
 def test_a_start_may_be_named_by_a_size():
     assert sd.life_expectancy(PARTIAL, start="adult[omega - 1]") == approx(1.8)
 

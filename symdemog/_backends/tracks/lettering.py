@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, count
+from itertools import chain, count, zip_longest
 
 from sympy import Add, Dummy, Mul, S
 
@@ -73,14 +73,8 @@ class _Writer:
         for y, conditions in book.cells(x, finish):
             with book.given(*conditions):
                 news = outer.news(list(conditions))
-                zeros = [x for x in news if book.facts.entails(-x)]
-                while zeros:
-                    if (zero := zeros.pop()) != 0 and abs(
-                        zero.coeff(unknown := leading(zero))
-                    ) == 1:
-                        at = {unknown: unknown - zero * zero.coeff(unknown)}
-                        y, zeros = finish(y.xreplace(at)), [x.xreplace(at) for x in zeros]
-                found.append((y, tuple(news)))
+                at = book.pinned(news)
+                found.append((finish(y.xreplace(at)) if at else y, tuple(news)))
         return found
 
     def _named(self, x: Expr) -> Expr:
@@ -150,13 +144,9 @@ class _Writer:
             wish = name.letter or "d"
             if name.detail and len({names[x].detail for x in sharing[wish]}) > 1:
                 wish += "_" + "_".join(re.findall(r"[^\W_]+", name.detail) or ["x"])
-            wishes = [
-                wish,
-                *([wish.swapcase()[0] + wish[1:]] * (wish != GROWTH_RATE and not name.of)),
-            ]
-            text = next(
-                x for x in chain(wishes, (f"{wish}_{k}" for k in count(2))) if x not in taken
-            )
+            others = [] if wish == GROWTH_RATE or name.of else [wish[0].swapcase() + wish[1:]]
+            numbered = (f"{wish}_{k}" for k in count(2))
+            text = next(x for x in chain([wish], others, numbered) if x not in taken)
             taken.add(text)
             yield symbol, text
 
@@ -179,10 +169,8 @@ class _Writer:
 
     def _tests(self, trees: Trees, conditions: Iterable[Expr]) -> tuple[Relation, ...]:
         """Each as a bound on one index or size. Two bounds on the same one make a chain."""
-        conditions, bounds = (
-            list(conditions),
-            defaultdict[Expr, dict[bool, list[Expr]]](lambda: {True: [], False: []}),
-        )
+        conditions = list(conditions)
+        bounds: dict[Expr, tuple[list[Expr], list[Expr]]] = {}
         facts, found = self.book.facts.given(*conditions), []
         for x in conditions:
             unknown = leading(x)
@@ -191,15 +179,13 @@ class _Writer:
             elif facts.entails(-x):
                 found.append(Relation((trees.index(unknown), trees.index(unknown - x * sign)), "="))
             else:
-                bounds[unknown][sign == 1].append(unknown - x * sign)
-        for unknown, ends in bounds.items():
-            while ends[True] or ends[False]:
-                terms = [*ends[True][-1:], unknown, *ends[False][-1:]]
-                way = 1 if ends[False] else -1
-                found.append(
-                    Relation(tuple(map(trees.index, terms[::way])), "≤" if way > 0 else "≥")
-                )
-                del ends[True][-1:], ends[False][-1:]
+                lows, highs = bounds.setdefault(unknown, ([], []))
+                (lows if sign == 1 else highs).insert(0, unknown - x * sign)
+        for unknown, (lows, highs) in bounds.items():
+            for low, high in zip_longest(lows, highs):
+                terms = (unknown, low) if high is None else (low, unknown, high)
+                shown = tuple(trees.index(x) for x in terms if x is not None)
+                found.append(Relation(shown, "≥" if high is None else "≤"))
         return tuple(dict.fromkeys(found))
 
     def _bound(self, bound: Bound) -> Relation:

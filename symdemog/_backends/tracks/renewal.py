@@ -71,7 +71,7 @@ class Renewal:
             child, parent = self.types[i], self.types[j]
             times = partial(self.times(parent, z), plain=True)
             with paths.within(None):
-                x = paths.settled(paths.inner(self.births({child: S.One}), times))
+                x = paths.simplest(paths.inner(self.births({child: S.One}), times))
             if len(self.types) == 1:
                 return x
             meaning = f"lifetime offspring born into {child}, of one born into {parent}"
@@ -170,7 +170,7 @@ class Renewal:
         way, as a sum over the stages that they pass.
         """
         paths, found = self.paths, []
-        if paths.is_open(total := paths.settled(total)):
+        if paths.is_open(total := paths.simplest(total)):
             found.append(-z * paths.slope(total, Variable(z)) / whole)
             if not total.has(When, Total):
                 terms = Add.make_args(paths.log_slope(total, Variable(z)))

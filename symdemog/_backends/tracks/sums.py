@@ -72,11 +72,33 @@ class Sums:
         for side in sorted((test, -test - 1), key=lambda y: y.coeff(leading(y))):
             with self.given(side):
                 sides.append((side, self.cells(x, finish)))
-        if sides[0][1] == sides[1][1]:
-            return sides[0][1]
+        for (_, cells), (side, others) in (sides, sides[::-1]):
+            if cells == others or (not cells[1:] and self._covers(cells[0][0], side, others)):
+                return cells
         if sum(len(cells) for _, cells in sides) > _MOST_CASES:
             raise TooLargeError("This formula has too many cases to be of use. Fix the sizes.")
         return [(y, (side, *more)) for side, cells in sides for y, more in cells]
+
+    def _covers(self, general: Expr, side: Expr, cells: list[Cell]) -> bool:
+        """Whether these cases are single sizes, at which a formula without a series gives them."""
+        if side.atoms(Dummy) or general.has(Series, Element):
+            return False
+        for x, conditions in cells:
+            with self.given(side, *conditions):
+                at = self.pinned([side, *conditions])
+            if not at or neat(general.xreplace(at) - x.xreplace(at)) != 0:
+                return False
+        return True
+
+    def pinned(self, conditions: list[Expr]) -> dict[Expr, Expr]:
+        """The unknowns to which these conditions, among the facts, leave just one value."""
+        found: dict[Expr, Expr] = {}
+        for zero in [x for x in conditions[::-1] if self.facts.entails(-x)]:
+            zero = zero.xreplace(found)
+            if zero != 0 and abs(sign := zero.coeff(unknown := leading(zero))) == 1:
+                at = {unknown: unknown - zero * sign}
+                found = {key: x.xreplace(at) for key, x in found.items()} | at
+        return found
 
     def total(self, term: Term, low: Expr, high: Expr) -> Expr:
         """It is 0 wherever ``high`` is below ``low``."""

@@ -138,6 +138,12 @@ class Workbook(Sums):
     def settled(self, x: Expr) -> Expr:
         return neat(x.xreplace({each: self.when(*each.args) for each in x.atoms(When)}))
 
+    def simplest(self, x: Expr) -> Expr:
+        """As one formula, if that covers all cases of the sizes."""
+        x = self.settled(x)
+        cells = [] if x.has(Series, Element) else self.cells(x, neat)
+        return cells[0][0] if len(cells) == 1 else x
+
     def slope(self, x: Expr, wrt: Variable, held: Expr = None) -> Expr:
         """The derivative, with all else following but the root ``held``."""
 
@@ -176,7 +182,19 @@ class Workbook(Sums):
 
             return self.total(term, low, high)
 
-        return slope(x)
+        return slope(self._one_case(x, wrt.node))
+
+    def _one_case(self, x: Expr, size: Expr) -> Expr:
+        """A case that holds at one size would seem to have a slope of 0 in it."""
+        if not (size.is_Symbol and any(each.has(size) for each in x.atoms(When))):
+            return x
+        cells = self.cells(x, neat)
+        if any(test.has(size) for _, tests in cells for test in tests):
+            raise NoAnswerError(
+                f"The formula changes with {size} from case to case, so it has no derivative in "
+                "it. Compare the results at two sizes."
+            )
+        return Add(*(y * Mul(*map(When, tests)) for y, tests in cells))
 
     def element_slope(self, x: Element, wrt: Variable) -> Expr:
         head, *indices = x.args

@@ -192,7 +192,7 @@ class ModelFamily(Model):
         raise InputError(
             f"This needs a list of stages, so {listing(self._shape.sizes)} must be whole and at "
             f"most {_MOST_SIZE:,}. λ, R0, the generation times, and the life expectancy and "
-            "age at maturity from one start need none."
+            "age at maturity from one start need none, if derive gives them without cases."
         )
 
     stages = property(lambda self: self._ordinary.stages)

@@ -11,12 +11,13 @@ from symdemog._claims import typeset
 from symdemog._claims.proof import Proof
 from symdemog._claims.reading import Claim
 from symdemog._claims.refutation import nodes_of, refuted, through_at
-from symdemog._claims.scene import Models, Scene, has_size
+from symdemog._claims.scene import Models, Scene, has_size, models_of
 from symdemog._claims.symbols import KINDS
 from symdemog._claims.trial import DIGITS, Trial
 from symdemog._claims.verdict import Verdict
 from symdemog._formula.names import quoted
 from symdemog._language.whole import DISPUTED, OutOfRangeError
+from symdemog._model.kinds.kernel.model import KernelModel
 
 _FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}
 _AT_EACH_SIZE = {"small": 1, "general": 1, "extreme": 1}
@@ -25,12 +26,19 @@ _FOR_DOMAIN = {"extreme": 10, "remote": 10}
 _FOR_SYMPY = {"general": 4}
 _FOR_TIES = {"even": 20}
 _MANY_DIGITS = 400
+_ON_A_MESH = (
+    "A kernel is computed on a mesh, which only approximates its integrals, so a formula about it "
+    "is neither proved nor refuted. Check numbers with quantity and printed."
+)
 
 
 def judge_formula(
     claim: Claim, models: Models, blank: Verdict, slips: bool = True
 ) -> Iterator[Verdict]:
     """Each verdict supersedes the last, so that the best stands if the time runs out."""
+    if any(isinstance(models[name], KernelModel) for name in models_of(claim, models)):
+        yield replace(blank, reason=_ON_A_MESH, **typeset.statement(Scene(claim, models)))
+        return
     sized = has_size(claim)
     judge = partial(judge_formula, models=models, blank=blank, slips=False) if slips else None
     trials: dict[int, list[Trial]] = {}

@@ -1,5 +1,6 @@
-"""Claims about seasons, random years and density dependence. Each follows by hand."""
+"""Claims about seasons, random years, density, censuses and kernels. Each follows by hand."""
 
+import pandas as pd
 import pytest
 
 import symdemog as sd
@@ -70,3 +71,31 @@ def test_printed_estimate_is_judged_within_its_error(judged, printed, verdict):
 
 def test_new_quantity_takes_no_name_from_a_parameter(judged):
     assert judged(sd.Model([["sex_ratio*f"]]), holds="lambda = f*sex_ratio").verdict == "proved"
+
+
+def test_census(judged):
+    """Of the young, 1/5 stay and 3/10 grow up. Adults live 4 years, with 9/8 offspring in each."""
+    rows = [[1, 1, 0, 2], [1, 2, 0, 3], [1, "dead", 0, 5], [2, 2, 1.5, 3], [2, "dead", 0, 1]]
+    table = pd.DataFrame(rows, columns=["stage", "fate", "offspring", "n"])
+    model = sd.CensusModel(table, stages=["1", "2"], count="n")
+    claims = [
+        ({"printed": "27/16"}, "agrees"),
+        ({"printed": "1.70", "rounded_inputs": True}, "refuted"),
+        ({"formula": "f_2_1*u_1_2/((1 - u_1_1)*(1 - u_2_2))"}, "proved"),
+        ({"formula": "f_2_1*u_1_2/(1 - u_2_2)"}, "refuted"),
+    ]
+    for claim, verdict in claims:
+        assert judged(model, quantity="net_reproductive_rate", **claim).verdict == verdict
+
+
+def test_kernel_has_numbers_but_its_mesh_refutes_no_formula(judged):
+    """Both densities integrate to 1, so λ = s + f. Ten midpoints give 3x² the mass 0.9975."""
+    rates = {"survival": "2*s*size_next", "fertility": "3*f*size_next^2"}
+    model = sd.KernelModel(size=(0, 1), mesh=10, parameters={"s": 0.5, "f": 0.8}, **rates)
+    assert judged(model, quantity="lambda", printed="1.298").verdict == "agrees"
+    assert judged(model, quantity="lambda", printed="1.31").verdict == "refuted"
+    assert (
+        judged(model, quantity="lambda", printed="1.31", rounded_inputs=True).verdict == "rounding"
+    )
+    found = judged(model, holds="lambda = s + f")
+    assert (found.verdict, "mesh" in found.reason) == ("undecided", True)

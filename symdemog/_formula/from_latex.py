@@ -46,10 +46,13 @@ def between_dollars(text: str) -> str | None:
     """The LaTeX of a text such as ``$x^2$``."""
     if not (match := re.fullmatch(r"\s*(\$\$?)([^$]+)\1\s*", text)):
         return None
-    if re.search(r"[\a\b\f\v]|[\t\r](?:imes|ext|op|heta|au|ight|ho)", text):
+    lost = r"[\t\r](?:imes|ext|op|heta|au|ight|ho|an|frac|ilde)|\n(?:u|eq|e(?= ))(?![A-Za-z])"
+    if re.search(rf"[\a\b\f\v]|{lost}", text):
         raise InputError(
             "the backslashes of this LaTeX were taken for escapes. Put it in single quotes in "
             "TOML, or in r'...' in Python."
+            + " If a line does start with u or e, indent it."
+            * ("\n" in text.strip())
         )
     return match[2]
 

@@ -52,6 +52,8 @@ class _Parser(Parser):
         if self.next.kind == "string":
             self.at += 1
             return Formula("text", value=self.tokens[self.at - 1].text[1:-1])
+        if self.next.text in ("\\", "$"):
+            self.fail("unexpected LaTeX", " Put the whole formula between one pair of $ signs.")
         if self.take("["):
             return Formula("list", self.items("]", self.sum))
         if self.take("{"):

@@ -3,6 +3,7 @@
 import pytest
 
 import symdemog as sd
+from symdemog._claims.reading import read_paper
 from symdemog._cli.main import main
 from tests.claims.table import BIRD, SMALL
 
@@ -137,3 +138,18 @@ def test_command_says_how_a_model_file_was_read(tmp_path, capsys):
     (tmp_path / "c.toml").write_text('[models]\nm = "m.csv"\n[[claim]]\nholds = "1 <"\n')
     assert main(["check", str(tmp_path / "c.toml")]) == 2
     assert capsys.readouterr().err.strip() == sd.load(tmp_path / "m.csv").reading != ""
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("$a\nu < 1$", "single quotes"),
+        ("$a \ne u$", "single quotes"),
+        ("$\tanh a < 1$", "single quotes"),
+        (r"\frac{a}{u} < 1", "one pair of $"),
+        ("$a$ < $u$", "one pair of $"),
+    ],
+)
+def test_latex_that_lost_its_backslashes_or_dollars_is_refused(text, remedy):
+    claim = {"symbols": dict.fromkeys(["a", "u", "nu"], "real"), "holds": text}
+    assert remedy in read_paper({"claim": [claim]}).claims[0].error

@@ -134,3 +134,35 @@ def test_nothing_is_guessed():
         sd.CensusModel(TABLE.assign(offspring=1), stages=STAGES)
     with pytest.warns(sd.SymdemogWarning, match="count='count'"):
         sd.CensusModel(COUNTS, stages=STAGES)
+
+
+@pytest.mark.parametrize("zero", [0, 0.0, "0"])
+def test_a_known_rate_of_zero_replaces_its_estimate(zero, tmp_path):
+    known = {"young -> young": zero, "old -> old": zero}
+    model = sd.CensusModel(TABLE, stages=[*STAGES, "old"], survival=known)
+    sd.save(model, tmp_path / "a.toml")
+    for each in (model, sd.load(tmp_path / "a.toml")):
+        assert each.survival.to_numpy().tolist() == [[0, 0, 0], [0.3, 0.75, 0], [0, 0, 0]]
+        assert list(each.covariance) == ["u_1_2", "u_2_2", "f_2_1"]
+    barren = sd.CensusModel(TABLE, stages=STAGES, fertility={"adult -> young": zero})
+    assert sd.growth_rate(barren) == approx(0.75)
+
+
+def test_a_stage_called_dead_is_stored(tmp_path):
+    table = {"stage": ["live"] * 2 + ["Dead"] * 2, "fate": ["live", "Dead", "Dead", "fallen"]}
+    sd.save(sd.CensusModel(table, stages=["live", "Dead"], dead={"fallen"}), tmp_path / "a.toml")
+    assert sd.load(tmp_path / "a.toml").survival.to_numpy().tolist() == [[0.5, 0], [0.5, 0.5]]
+
+
+def test_a_column_of_births_is_not_dropped_in_silence():
+    table = TABLE.assign(adults=1)
+    with pytest.warns(sd.SymdemogWarning, match="'adults' is not used.*'adult'"):
+        sd.CensusModel(table, stages=STAGES)
+    model = sd.CensusModel(TABLE.assign(adult=1), stages=STAGES, offspring=STAGES)
+    assert model.fertility.to_numpy().tolist() == [[0, 1.5], [1, 1]]
+
+
+@pytest.mark.parametrize("given", [{"stages": 2}, {"stages": {*STAGES}}, {"count": ["young"]}])
+def test_options_of_the_wrong_kind(given):
+    with pytest.raises(sd.InputError, match=r"in their order|unknown column"):
+        sd.CensusModel(TABLE, **{"stages": STAGES} | given)

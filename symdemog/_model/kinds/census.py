@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
+from difflib import get_close_matches
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +12,9 @@ import pandas as pd
 
 from symdemog._arguments import whole_number, with_known_keys
 from symdemog._errors import InputError, listing, located, unknown, warn
+from symdemog._formula.tree import number
 from symdemog._model.builders.leslie import Naming, is_list
-from symdemog._model.entries import MOST_STAGES, read_entries, read_stages, too_many_stages
+from symdemog._model.entries import MOST_STAGES, Entries, read_entries, read_stages, too_many_stages
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import file_fields, joint_covariance, joint_draws
 
@@ -77,7 +79,7 @@ class CensusModel(Model):
             if _origin and len(names) > MOST_STAGES:
                 raise too_many_stages()
             given = {"survival": survival, "fertility": fertility}
-            known = {k: read_entries(x, names, k) for k, x in given.items() if x is not None}
+            known = {k: _known_rates(x, names, k) for k, x in given.items() if x is not None}
         fixed = {part: dict(known[part].cells()) if part in known else {} for part in given}
         arcs: dict[str, dict[Any, Any]] = {part: {} for part in given}
         samples, estimates = [], {}
@@ -155,8 +157,29 @@ class CensusModel(Model):
             raise InputError(f"{place}, offspring: expected a column for each stage of newborn.")
         table |= {f"offspring, {stage}": x for stage, x in births.items()}
         fields |= {"census": table, "count": "count" if "count" in table else None}
+        fields["dead"] = _word_for_death(fields.get("stages"))
         fields["offspring"] = {f"offspring, {stage}": stage for stage in births}
         return super()._from_file(fields, origin)
+
+
+def _known_rates(matrix: Any, stages: Sequence[str], part: str) -> Entries:
+    """An arc that is given as 0 is known too. In a whole matrix, 0 leaves the estimate."""
+    entries = read_entries(matrix, stages, part)
+    if not isinstance(matrix, Mapping):
+        return entries
+    named = read_entries(dict.fromkeys(matrix, 1), stages, part)
+    zeros = {cell: number(0) for cell, _ in named.cells() if not entries.pattern[cell]}
+    if zeros and not isinstance(entries.for_file(stages), Mapping):
+        raise InputError(f"{part}: a known rate of 0 needs stages without an arrow in their names.")
+    return entries.replaced(zeros)
+
+
+def _word_for_death(stages: Any) -> str:
+    """In a file. A stage may be called "dead", as that of standing trees is."""
+    taken, word = {_label(x).casefold() for x in stages} if is_list(stages) else (), "dead"
+    while word in taken:
+        word += "_"
+    return word
 
 
 def _estimate(counts: np.ndarray, x: np.ndarray, is_share: bool) -> dict[str, Any]:
@@ -187,7 +210,10 @@ class _Reader:
             ) from None
         if table.empty or table.columns.has_duplicates:
             raise InputError("expected a row for each individual, and each column only once.")
-        self.ends = {_label(x).casefold() for x in (dead if is_list(dead) else [dead])}
+        self.ends = {
+            _label(x).casefold()
+            for x in (dead if is_list(dead) or isinstance(dead, Set) else [dead])
+        }
         self.now, self.then = (self.column(word).map(_label) for word in (stage, fate))
         if stages is None and getattr(kind := table[_label(stage)].dtype, "ordered", False):
             stages = kind.categories
@@ -197,6 +223,8 @@ class _Reader:
             if len(stages) > 1:
                 raise InputError(f"give the stages in their order, as in stages={stages[:12]}.")
         with located("stages"):
+            if isinstance(stages, set | frozenset) or not np.iterable(stages):
+                raise InputError('expected the names in their order, such as ["seed", "adult"].')
             living = [x for x in map(_label, stages) if x.casefold() not in self.ends]
             self.stages = read_stages(living if is_list(stages) else stages)
 
@@ -232,9 +260,20 @@ class _Reader:
             )
         return labels.map(known).to_numpy(int)
 
+    def warn_of_slips(self, unused: list[str]) -> None:
+        """Births in a column such as "seedlings" must not be dropped without a word."""
+        named = {x.casefold(): x for x in self.stages}
+        for column in unused:
+            for near in get_close_matches(column.casefold(), named, n=1, cutoff=0.8):
+                warn(
+                    f"The column {column!r} is not used. If it holds offspring, rename it "
+                    f"{named[near]!r}, or map each column of births to its stage in offspring."
+                )
+
     def rows(self, offspring: Any, count: str | None) -> pd.DataFrame:
         """Those that are alike as one, with their count."""
-        others = self.table.columns.difference([self.now.name, self.then.name, count or ""])
+        used = [self.now.name, self.then.name, "" if count is None else _label(count)]
+        others = self.table.columns.difference(used)
         if offspring is None:
             named = {x.casefold(): x for x in self.stages} | {x: x for x in self.stages}
             offspring = {x: to for x in others if (to := named.get(x, named.get(x.casefold())))}
@@ -242,9 +281,12 @@ class _Reader:
             if plain and (offspring or plain[1:]):
                 found = listing([*offspring, *plain])
                 raise InputError(f"several columns could hold births ({found}). Give offspring.")
+            self.warn_of_slips([x for x in others if x not in offspring and x not in plain])
             offspring = plain[0] if plain else offspring
+        if is_list(offspring):
+            offspring = {_label(x): x for x in offspring}
         if not isinstance(offspring, Mapping):
-            offspring = {offspring: self.stages[0]}
+            offspring = {_label(offspring): self.stages[0]}
         self.has_no_births = not offspring
         if count is None and (likely := [x for x in others if x.lower() in ("count", "freq", "n")]):
             warn(f"Each row is taken as one individual. If not, give count={likely[0]!r}.")
@@ -269,7 +311,7 @@ joint_draws.register(CensusModel, lambda model, size, seed: model.bootstrap(size
 
 @file_fields.register
 def _(model: CensusModel) -> dict[str, Any]:
-    rows, names = model._rows, [*model.stages, "dead"]
+    rows, names = model._rows, [*model.stages, _word_for_death(model.stages)]
     census: dict[str, Any] = {word: [names[k] for k in rows[word]] for word in _KEYS[:2]}
     census["count"] = rows["count"].tolist()
     if births := {names[k]: rows[k].tolist() for k in rows if k not in _KEYS}:

@@ -68,8 +68,8 @@ def _gamma(f: Any, x: Any, shape: Any, rate: Any) -> Any:
 
 
 def _exponential(f: Any, x: Any, rate: Any) -> Any:
-    inside, x = _positive(f, x)
-    return f.exp(f.log(rate) - rate * x) * inside
+    inside = 1 - is_above(f, -x)  # with 0, which an increment is on the whole diagonal
+    return f.exp(f.log(rate) - rate * (x * inside)) * inside
 
 
 def _exponential_tails(f: Any, x: Any, rate: Any) -> tuple[Any, Any]:
@@ -151,8 +151,6 @@ SPECIAL = DENSITIES | {
     "step": Special("x", is_above, "0"),
     "digamma": Special("x", lambda f, x: f.polygamma(x, 0), ""),
 }
-# These jump where their first argument passes a fixed point.
-JUMPING = ("exponential", "uniform", "step")
 _IN_R = {
     **{"dnorm": "normal", "dlnorm": "lognormal", "dgamma": "gamma", "dexp": "exponential"},
     **{"dbeta": "beta", "dt": "student", "dunif": "uniform", "pnorm": "normal_cdf"},
@@ -197,6 +195,18 @@ def to_slope_formula(text: str) -> Formula:
     parser = _KernelParser(text)
     parser.words = tuple(SPECIAL)
     return parser.whole()
+
+
+def edges_of(node: Formula, varying: set[str]) -> tuple[Formula, ...]:
+    """What says where ``node`` may jump, or rise too steeply for a mesh."""
+    shapes = {"gamma": node.parts[1:2], "beta": node.parts[1:]}.get(node.kind)
+    if shapes and all(x.kind == "number" and x.value >= 2 for x in shapes):
+        return ()
+    if node.kind == "gamma" and node.parts[0].kind == "multiply":  # a scale leaves 0 in place
+        return tuple(x for x in node.parts[0].parts if varying.intersection(x.names))
+    if node.kind in ("gamma", "beta", "exponential", "step"):
+        return node.parts[:1]
+    return node.parts if node.kind == "uniform" else ()
 
 
 def is_special(formula: Formula) -> bool:

@@ -19,7 +19,7 @@ from symdemog._algebra.primitives import ARRAY_FUNCTIONS, FORMULA_FUNCTIONS, req
 from symdemog._algebra.program import schedule
 from symdemog._algebra.words import no_closed_form
 from symdemog._errors import InputError, closest, located
-from symdemog._formula.densities import JUMPING, SPECIAL, is_special, to_kernel_formula
+from symdemog._formula.densities import SPECIAL, edges_of, is_special, to_kernel_formula
 from symdemog._formula.functions import FUNCTIONS, NUMPY_FUNCTIONS
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, name, reached
@@ -131,12 +131,14 @@ def read_names(
 
 
 def _check_jumps(formulas: list[Formula], named: Parameters, varying: set[str]) -> None:
-    for node in (x for formula in formulas for x in formula.walk() if x.kind in JUMPING):
-        edges = node.parts if node.kind == "uniform" else node.parts[:1]
+    for node in (x for formula in formulas for x in formula.walk()):
+        edges = edges_of(node, varying)
         used = reached((x for edge in edges for x in edge.names), named.definitions)
-        for each in sorted(used.intersection(named.values) - varying):
+        # A definition has a sensitivity too, even if it is a constant.
+        for each in sorted(used - varying, key=lambda x: (x not in named.values, x)):
+            what = "an end" if node.kind in ("gamma", "beta") else "a jump"
             raise InputError(
-                f"{named.place(each)} moves a jump of {node.kind}, and a mesh would give it a "
+                f"{named.place(each)} moves {what} of {node.kind}, and a mesh would give it a "
                 "wrong sensitivity. Write its number there, or use a smooth function."
             )
 

@@ -27,7 +27,8 @@ def test_the_sheep():
         "normal(size_next - c, a*size, b)*logit(0.6 + c/9)/sqrt(a + size^c)",
         "lognormal(size_next + c, a, b)*exp(-c*size)*log(1 + a)^2",
         "gamma(size_next*c, a + size, b)*max(a, 3*size)*min(b*size, c)",
-        "beta(size_next*c, a, b)*inverse_cloglog(a - size)*normal_cdf(b*size)",
+        "beta(size_next, a, b)*inverse_cloglog(a - size)*normal_cdf(b*size)*c",
+        "beta(size_next*c, 2.4, 3)*a*b",
         "student(size_next + c, a*size, b, 2*a) + exponential(size_next, b)*step(size - 0.5)",
     ],
 )

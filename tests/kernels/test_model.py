@@ -109,6 +109,21 @@ def test_the_corrections_for_eviction(formula):
         assert corrected.projection.iloc[:, 3].to_numpy() == approx(column, rel=1e-13)
 
 
+def test_an_exponential_increment_may_be_zero():
+    model = whole("exponential(size_next - size, r)*exp(-size)", mesh=5, parameters={"r": 2})
+    z = model.widths.index.to_numpy()
+    expected = stats.expon.pdf(z[:, None] - z, scale=1 / 2) * np.exp(-z) * 0.4
+    assert model.projection.to_numpy() == approx(expected, rel=1e-14)
+    # The matrix is triangular, so that λ = r h exp(-z) at the least size.
+    assert sd.sensitivity(sd.growth_rate, model, "r") == approx(0.4 * math.exp(0.8))
+
+
+def test_a_parameter_may_move_a_gentle_end():
+    model = whole("gamma(size_next - c, 5, 2)", (0, 4), 100, parameters={"c": 1})
+    slope = -stats.gamma.pdf(3, 5, scale=1 / 2)  # λ is the mass below 4 - c
+    assert sd.sensitivity(sd.growth_rate, model, "c") == approx(slope, rel=1e-3)
+
+
 def test_truncation_far_from_the_mean_does_not_cancel():
     for mean in (-12, 12):
         model = whole(f"normal(size_next, {mean}, 1)", eviction="truncate", rule="gauss-legendre")
@@ -224,6 +239,10 @@ GROWTH = "normal(size_next, size, 1)"
         ({"survival": f"size*{GROWTH}"}, "is negative"),
         ({"survival": "uniform(size_next, 0, b)"}, "b moves a jump of uniform"),
         ({"survival": "step(size - c)*" + GROWTH}, "c moves a jump of step"),
+        ({"survival": "step(size - d)*" + GROWTH, "definitions": {"d": "1/2"}}, "d moves a jump"),
+        ({"survival": "gamma(size_next - c, 1, 2)"}, "c moves an end of gamma"),
+        ({"survival": "beta(size_next/c, 2, b)/c"}, "c moves an end of beta"),
+        ({"survival": "normal(size_next, 99, 1)", "eviction": "truncate"}, "some of each density"),
         ({"survival": {"seed -> size": GROWTH}}, r"discrete=\['seed'\]"),
         ({"survival": {"a -> size": GROWTH}, "discrete": ["a"]}, "have no size"),
         ({"discrete": ["1"]}, "taken for a size"),

@@ -165,9 +165,13 @@ class Kernel:
                 continue
             for position in np.flatnonzero(~((cells > -ROUNDING) & (cells < np.inf)))[:1]:
                 fault = "negative" if cells.flat[position] < 0 else "undefined or too large"
+                divides = self.eviction in ("truncate", "rescale") and fault != "negative"
+                empty = f" eviction={self.eviction!r} needs some of each density within them."
                 raise InputError(
                     f"{self.places(block, parameters)[position]}: {formula} is {fault}. Check the "
                     "parameters, such as a standard deviation, and the limits of size."
+                    + empty
+                    * divides
                 )
             np.maximum(cells, 0, out=cells)
         return result

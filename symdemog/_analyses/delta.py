@@ -129,7 +129,7 @@ def derive_variance(
     taken as uncertain and independent.
 
     >>> sd.derive_variance(sd.growth_rate, sd.Model([["s*f"]]))
-    s^2*se_f^2 + f^2*se_s^2
+    f^2*se_s^2 + s^2*se_f^2
     """
     view = view_of(model)
     if (axes := Cells(trace(quantity, view)).axes) and shares:

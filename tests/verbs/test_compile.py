@@ -273,7 +273,7 @@ def test_a_parameter_needs_a_value_and_a_definition_takes_none():
 def test_working_memory_is_small_and_flat(backend):
     fast = sd.compile(sd.growth_rate, RECRUITMENT, backend=backend, threads=2)
     many, used = draws(RECRUITMENT, 1_000_000), []
-    fast()
+    fast(draws(RECRUITMENT, 2))  # compiles, which a single draw does not
     for count in (100_000, 1_000_000):
         columns = {name: x[:count].astype(np.float32) for name, x in many.items()}
         tracemalloc.start()

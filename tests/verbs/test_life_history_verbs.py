@@ -23,6 +23,10 @@ ELSEWHERE = """
     stationary_distribution survival_elasticity survival_probabilities survival_sensitivity
     survivor_entropy survivorship_change survivorship_factor switching_probabilities
     switching_sensitivity truncation_bias
+    cycle cycle_multipliers equilibrium invasion_exponent jacobian jacobian_eigenvalues
+    jacobian_radius selection_gradient sex_ratio stability_margins
+    log_growth_variance log_stochastic_growth_rate quasi_extinction_probability
+    small_noise_log_growth_rate stochastic_elasticity stochastic_growth_rate stochastic_projection
 """
 EVERY = {name for name in sd.__all__ if hasattr(getattr(sd, name), "formula")}
 QUANTITIES = sorted(EVERY - set(ELSEWHERE.split()))

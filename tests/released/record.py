@@ -28,6 +28,11 @@ def bird():
     )
 
 
+def census():
+    rows = [["a", "b", 0], ["a", "dead", 0], ["b", "b", 2], ["b", "dead", 1], ["b", "b", 0]]
+    return sd.CensusModel(pd.DataFrame(rows, columns=["stage", "fate", "a"]), stages=["a", "b"])
+
+
 def results():
     """One of each class that users are handed, whether or not the class has a public name."""
     import dask.array
@@ -44,6 +49,17 @@ def results():
         "Model": model,
         "LifeTable": sd.example("life-table"),
         "AgeStageModel": sd.example("swan"),
+        "ModelFamily": sd.example("owl-family"),
+        "PeriodicModel": sd.PeriodicModel([model, model]),
+        "StochasticModel": sd.StochasticModel([model, model]),
+        "NonlinearModel": sd.example("tribolium"),
+        "KernelModel": sd.example("soay-sheep").with_mesh(mesh=30),
+        "CensusModel": census(),
+        "derive(family)": sd.derive(rate, sd.example("leslie-family"), "P[k]"),
+        "derive.steps": sd.derive(rate, model, "s").steps,
+        "equilibria": sd.equilibria(sd.example("tribolium")),
+        "kernel_accuracy": sd.kernel_accuracy(sd.example("soay-sheep").with_mesh(mesh=30)),
+        "stochastic_accuracy": sd.stochastic_accuracy(sd.example("hudsonia")),
         "chain_rule": sd.chain_rule(rate, model, "s"),
         "characteristic_polynomial": sd.characteristic_polynomial(model),
         "check": verdicts,
@@ -106,7 +122,8 @@ def parameters(function):
 
 def members(title, thing):
     names = [name for name in dir(thing) if name[0] != "_" or name in SPECIAL]
-    fields = [f"[{k}] is {name}" for k, name in enumerate(getattr(thing, "_fields", ()))]
+    is_row = isinstance(thing, tuple)
+    fields = [f"[{k}] is {name}" for k, name in enumerate(thing._fields if is_row else ())]
     methods = [name for name in names if inspect.isfunction(getattr(type(thing), name, None))]
     yield title, [name + "()" * (name in methods) for name in names] + fields
     for name in methods:
@@ -208,6 +225,35 @@ def models():
             [[[0.2, 0], [0.3, 0.8]], [[0.1, 0.1], [0.4, 0.7]]], final_durations=[[1.5, 0], [2, 4]]
         ),
         "free-symbols": sd.AgeStageModel(stages=herb["stages"], ages=2, last_age="die"),
+        "family": sd.example("owl-family").at(alpha={"value": 4, "se": 0.5}),
+        "family-by-index": sd.ModelFamily(
+            stages=["age[0..n]"],
+            survival={"age[i] -> age[i+1]": "P[i]", "age[n] -> age[n]": "P[n]/2"},
+            fertility={"age[i] -> age[0]": "m[i]"},
+            definitions={"m[i]": "f*sum(P[j], j=[0, i])"},
+            parameters={"n": 2, "P": [0.5, 0.6, 0.7], "f": 0.8},
+        ),
+        "seasons": sd.PeriodicModel({"summer": bird(), "winter": [[0.5, 0], [0, "w"]]}).at(w=0.9),
+        "years": sd.StochasticModel(
+            bird(),
+            environments={"wet": {"f": 0.9}, "dry": {"f": 0.2}},
+            transitions=[["1 - p", 0.4], ["p", 0.6]],
+            parameters={"p": 0.1},
+        ),
+        "yearly-matrices": sd.example("hudsonia"),
+        "variances": sd.StochasticModel(bird(), variances={"f": 0.01}, autocorrelation=0.5),
+        "density": sd.example("tribolium"),
+        "kernel": sd.KernelModel(
+            size=(0, 12),
+            mesh=6,
+            rule="gauss-legendre",
+            eviction="rescale",
+            discrete=["seed"],
+            survival={"seed -> seed": "s/2", "seed -> size": "s/2*gamma(size_next, 4, 2)"},
+            fertility={"size -> seed": "f*size^2"},
+            parameters={"s": 0.6, "f": 0.8},
+        ),
+        "census": census(),
         "recruitment": sd.recruitment_by_age(
             {"S_o": 0.5, "S_a": 0.8, "a_2": 0.35, "a_3": 1, "B_2": 0.6, "B_3": 0.7}, classes=3
         ),
@@ -235,6 +281,8 @@ def contents(model):
     questions |= {f"{word} formulas": lambda word=word: model.formulas(word) for word in RATES}
     questions["order of parameters"] = lambda: list(model.parameters)
     questions["stage_durations"] = lambda: sd.stage_durations(model)
+    growth = (sd.growth_rate, sd.small_noise_log_growth_rate, sd.equilibrium)
+    questions |= {x.__name__: lambda x=x: x(model) for x in growth}
     found = {"class": type(model).__name__}
     for word, question in questions.items():
         try:

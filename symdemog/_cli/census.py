@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 import tomllib
 
 import pandas as pd
@@ -36,6 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     offspring = assignments(arguments.offspring, "--offspring") or None
     with located(arguments.table):
         model = CensusModel(table, **options, offspring=offspring)
+    print(model.reading, file=sys.stderr)
     if to_file := arguments.out not in (None, "-"):
         save(model, arguments.out)
     if arguments.json:

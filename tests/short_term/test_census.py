@@ -166,3 +166,11 @@ def test_a_column_of_births_is_not_dropped_in_silence():
 def test_options_of_the_wrong_kind(given):
     with pytest.raises(sd.InputError, match=r"in their order|unknown column"):
         sd.CensusModel(TABLE, **{"stages": STAGES} | given)
+
+
+def test_columns_that_are_left_out_are_named(tmp_path, capsys):
+    (table := tmp_path / "t.csv").write_text("stage,fate,pups,plants\na,a,2,30\na,dead,0,10\n")
+    assert main(["census", str(table), "--out", str(tmp_path / "m.toml")]) == 0
+    said = "Read a census of 2 individuals: no offspring; a row is one individual; left out "
+    assert capsys.readouterr().err == said + "plants, pups.\n"
+    assert sd.load(tmp_path / "m.toml").reading == ""

@@ -16,7 +16,7 @@ from symdemog._formula.tree import number
 from symdemog._model.builders.leslie import Naming, is_list
 from symdemog._model.entries import MOST_STAGES, Entries, read_entries, read_stages, too_many_stages
 from symdemog._model.kinds.matrix import Model
-from symdemog._model.protocol import file_fields, joint_covariance, joint_draws
+from symdemog._model.protocol import file_fields, joint_covariance, joint_draws, with_reading
 
 _DEAD = -1
 _KEYS = ("stage", "fate", "count", "offspring")
@@ -98,7 +98,7 @@ class CensusModel(Model):
             samples += [(counts, pd.DataFrame(columns))] if columns else []
         if reader.has_no_births and fertility is None:
             del arcs["fertility"]
-        self.__dict__.update(_rows=rows, _samples=samples)
+        self.__dict__.update(_rows=rows, _samples=samples, _reading=reader.reading)
         self.__dict__["_known"] = {part: x.for_file(names) for part, x in known.items()}
         super().__init__(
             **arcs,
@@ -159,7 +159,7 @@ class CensusModel(Model):
         fields |= {"census": table, "count": "count" if "count" in table else None}
         fields["dead"] = _word_for_death(fields.get("stages"))
         fields["offspring"] = {f"offspring, {stage}": stage for stage in births}
-        return super()._from_file(fields, origin)
+        return with_reading(super()._from_file(fields, origin), "")
 
 
 def _known_rates(matrix: Any, stages: Sequence[str], part: str) -> Entries:
@@ -302,6 +302,13 @@ class _Reader:
         counts = pd.Series(1 if count is None else self.numbers(count, True), rows.index, int)
         totals = counts.groupby(kinds).sum()
         result = totals.index.to_frame(index=False, name=list(rows)).assign(count=totals.values)
+        said = [f"{x} is offspring in {stage}" for x, stage in offspring.items()] or [
+            "no offspring"
+        ]
+        said.append("a row is one individual" if count is None else f"{count} is the count")
+        if left := others.difference([_label(x) for x in offspring]).tolist():
+            said.append(f"left out {listing(left)}")
+        self.reading = f"Read a census of {counts.sum():,} individuals: {'; '.join(said)}."
         return result[result["count"] > 0]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from symdemog._model.kinds.changing.periodic import PeriodicModel
 from symdemog._model.kinds.changing.stochastic import StochasticModel
 from symdemog._model.protocol import doubts_of, with_reading
 
-_MEAN = re.compile(r"(?i)mean|average|pooled")
+_SUMMARY = re.compile(r"(?i)mean|average|pooled|\b(?:total|sum|median|s\.?[de]|var|variance|cv)\b")
 
 
 def assemble_several(
@@ -43,8 +43,7 @@ def assemble_several(
         model = PeriodicModel(members, _origin=origin)
     else:
         model = StochasticModel(members, weights=weights, _origin=origin)
-    for name in filter(_MEAN.search, members):
-        warn(f"{origin}: {name!r} was read as one of the {word}s. If it is their mean, remove it.")
+    _warn_of_summaries(members, origin, word)
     details = next(iter(members.values())).reading.partition(f"Read {origin} as ")[2]
     how = " in this order" if word == "season" else " of equal chance" * (weights is None)
     reading = f"Read {origin} as {len(members)} {word}s{how}: {listing(members)}."
@@ -54,11 +53,21 @@ def assemble_several(
 def with_yearly_rates(model: Any, path: str, weights: Any) -> Any:
     """``model`` in environments that are the rows of a table."""
     table = read_table(path).reset_index(drop=True).rename(columns={"row": "name"})
-    for column in table.select_dtypes("number"):
-        if (table[column] % 1 == 0).all() and table[column].abs().max() < 2**53:
-            table[column] = table[column].astype(int)  # so that a year is 2001, and not 2001.0
+    table = table.astype(object).map(_whole)  # so that a year is 2001, and not 2001.0
     years = StochasticModel(model, environments=table, weights=weights, _origin=path)
+    _warn_of_summaries(years.environments, path, "environment")
     reading = (
         f"Read {path} as the rates of {len(table)} environments: {listing(years.environments)}."
     )
     return with_reading(years, f"{model.reading} {reading}".strip())
+
+
+def _whole(cell: Any) -> Any:
+    return (
+        int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell
+    )
+
+
+def _warn_of_summaries(names: Iterable[str], origin: str, word: str) -> None:
+    for name in filter(_SUMMARY.search, names):
+        warn(f"{origin}: {name!r} was read as one of the {word}s. If it sums them up, remove it.")

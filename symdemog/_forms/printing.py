@@ -166,9 +166,19 @@ def bound_text(show: Printer, matrix: Block, limit: Product) -> str:
     return left + show.infix("<") + show(limit)
 
 
+def zero_text(show: Printer, zero: Product) -> str:
+    """``alpha = 3``, if it leaves a parameter just one value."""
+    left, right = zero._replace(coefficient=int(bool(zero.coefficient))), Product(0)
+    terms = sorted(show.sheet.products.terms(left), key=lambda x: x.powers)
+    if [[k for _, k in x.powers] for x in terms] == [[], [1]]:
+        left = terms[1]._replace(coefficient=1)
+        right = Product(-Fraction(terms[0].coefficient) / terms[1].coefficient)
+    return show(left) + show.infix("=") + show(right)
+
+
 def conditions(show: Printer) -> list[str]:
     bounds = [bound_text(show, *bound) for bound in show.bounds()]
-    return bounds + [show(zero) + show.infix("=") + show.number(0) for zero in show.sheet.zeros]
+    return bounds + [zero_text(show, zero) for zero in show.sheet.zeros]
 
 
 class Line(NamedTuple):
@@ -209,7 +219,7 @@ class Layout(Breakable, Printer):
     def remarks(self) -> dict[str, list[Line]]:
         """The lines that follow a formula, by their headings."""
         stated = [line for bound in self.bounds() for line in self._bound(*bound)]
-        stated += [Line("", self(x) + self.infix("=") + self.number(0)) for x in self.sheet.zeros]
+        stated += [Line("", zero_text(self, x)) for x in self.sheet.zeros]
         return dict(zip(self.headings(), filter(None, (self._definitions(), stated))))
 
     def _definitions(self) -> list[Line]:

@@ -22,7 +22,7 @@ from symdemog._errors import (
     warn,
 )
 from symdemog._formula.tree import GROWTH_RATE
-from symdemog._model.protocol import parameters_of
+from symdemog._model.protocol import ordinary, parameters_of
 from symdemog._model.quantity import peek
 from symdemog._model.view import view_of
 from symdemog._verbs.sensitivity import sensitivity
@@ -132,7 +132,7 @@ def compare_models(first: Any, second: Any) -> Comparison:
     >>> found.table.loc["a_2"].round(4).tolist()
     [0.0416, 0.133, 0.0914]
     """
-    pair = _Pair.aligned(one_matrix(first), one_matrix(second))
+    pair = _Pair.aligned(one_matrix(ordinary(first)), one_matrix(ordinary(second)))
     agree, table, note = pair.agree(), pair.table(), ""
     if not pair.values:
         return Comparison((), agree, (), agree, table, note)

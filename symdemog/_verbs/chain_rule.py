@@ -20,6 +20,7 @@ from symdemog._forms.latex import LatexLayout
 from symdemog._forms.printing import Layout, Line
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.breaking import FACTOR
+from symdemog._model.protocol import ordinary
 from symdemog._model.quantity import Quantity, name_of, peek, trace
 from symdemog._model.quantity import quantity as as_quantity
 from symdemog._model.view import View, view_of
@@ -109,7 +110,7 @@ def chain_rule(quantity: Quantity, model: Any, wrt: str) -> ChainRule:
     prebreeder -> breeder                   0.1143                0.80   0.0914
     prebreeder -> prebreeder                0.1143               -0.80  -0.0914
     """
-    view = view_of(model)
+    view = view_of(ordinary(model))
     if not isinstance(wrt, str):
         raise InputError("wrt: the chain rule is shown for one parameter. Give its name.")
     total = derivative(quantity, view, [wrt])

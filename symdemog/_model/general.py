@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from symdemog._algebra.array import Array
 from symdemog._errors import UnknownNameError
 from symdemog._model.base import BaseModel
-from symdemog._model.kinds.matrix import Model
 from symdemog._model.view import View
 
 if TYPE_CHECKING:
@@ -37,15 +36,7 @@ def is_built_in(formula: Callable[..., Array], among: Any) -> bool:
     return formula.__name__ in among and formula.__module__.startswith("symdemog.")
 
 
-class StagelessView(View):
-    """For a model that has no list of stages."""
-
-    def __init__(self, model: BaseModel) -> None:
-        super().__init__(Model([[0]]))
-        self.model, self.parameters = model, model._parameters
-
-
-class GeneralView(StagelessView):
+class GeneralView(View):
     """Each result is a table of formulas, held in a node that has no shape."""
 
     def __init__(self, model: BaseModel, derivation: Derivation) -> None:
@@ -69,3 +60,4 @@ class GeneralView(StagelessView):
         self.derivation.refuse("this quantity is not among those that have one")
 
     given = position = entry_rates = probing = _changed = _refuse
+    stages = stage_index = property(_refuse)

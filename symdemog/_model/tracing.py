@@ -134,7 +134,10 @@ class TracedModel:
 
     def __init__(self, view: View) -> None:
         self._view = view
-        self.stages = view.stages
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return self._view.stages
 
     @property
     def parameters(self) -> Mapping[str, Traced]:

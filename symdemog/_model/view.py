@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping
-from functools import reduce, singledispatch
+from functools import cached_property, reduce, singledispatch
 from typing import Any, Self
 
 import pandas as pd
@@ -42,8 +42,6 @@ class View:
     def __init__(self, model: BaseModel) -> None:
         self.model = model
         self.parameters = model._parameters
-        self.stages = model.stages
-        self.stage_index = model._stage_index
         self.bound: dict[str, Array] = {}
         # What is added to a name here, where this model is one environment of several.
         self.offsets: Mapping[str, Any] = {}
@@ -51,6 +49,15 @@ class View:
         self.part_probes: tuple[tuple[str, Array], ...] = ()
         self._names: dict[str, Array] = {}
         self._matrices: dict[str, Array] = {}
+
+    @cached_property
+    def stages(self) -> tuple[str, ...]:
+        """A model may have quantities but no list of stages, and then says so here."""
+        return self.model.stages
+
+    @cached_property
+    def stage_index(self) -> pd.Index:
+        return self.model._stage_index
 
     def sources(self) -> Mapping[str, Callable[[], Array]]:
         """How to work out each matrix that the model has of its own."""

@@ -257,15 +257,17 @@ def test_sizes_are_parameters_like_any_other():
 
 
 def test_what_needs_the_stages_never_ignores_a_size():
-    table = sd.sensitivity(sd.lifespan_variance, PARTIAL)
+    with pytest.warns(sd.SymdemogWarning, match="in alpha, omega are NaN, because this quantity"):
+        table = sd.sensitivity(sd.lifespan_variance, PARTIAL)
     assert table.loc["young[1]", ["alpha", "omega"]].isna().all() and table["s"].notna().all()
     with pytest.raises(sd.NoAnswerError, match="no derivative in a size"):
         sd.sensitivity(sd.lifespan_variance, PARTIAL, "alpha")
     with pytest.raises(sd.NoAnswerError, match="no derivative in a size"):
         sd.derive(sd.lifespan_variance, PARTIAL, "alpha")
-    with pytest.warns(sd.SymdemogWarning):
+    with pytest.warns(sd.SymdemogWarning, match="another structure"):
         assert sd.compile(sd.stable_stage, OWL, wrt=[])(alpha=[3, 4]).ok.tolist() == [True, False]
-    assert "3 - alpha = 0" in sd.derive(sd.lifespan_variance, OWL).conditions
+    assert "alpha = 3" in sd.derive(sd.lifespan_variance, OWL).conditions
+    assert sd.characteristic_polynomial(OWL).conditions == ["alpha = 3"]
     with pytest.raises(sd.InputError, match="must be whole"):
         sd.damping_ratio(OWL.at(alpha=2.5))
     with pytest.raises(sd.NoAnswerError, match="n is a whole number"):
@@ -311,6 +313,7 @@ def test_other_life_cycles_are_refused_and_work_at_a_fixed_size(arcs, reason):
         sd.lifespan_variance,
         lambda m: sd.stable_stage(m) / np.sum(sd.stable_stage(m)),
         lambda m: sd.growth_rate(m.at(n=3)),
+        lambda m: sd.growth_rate(m) / len(m.stages),
         lambda m: sd.second_derivatives(RATE, m),
         partial(sd.life_expectancy, start={"age[1]": 1, "age[2]": 1}),
     ],

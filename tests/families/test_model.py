@@ -1,7 +1,9 @@
 """Writing a family, giving it sizes, and its files and commands."""
 
 import pickle
+from functools import partial
 
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -89,10 +91,56 @@ def test_bad_input(changes, message):
         sd.ModelFamily(**{"stages": ["age[1..n]"], **ARCS, **changes})
 
 
-def test_numbers_need_sizes():
-    for job in (sd.growth_rate, sd.report, sd.diagnose):
-        with pytest.raises(sd.InputError, match=r"needs a value for n, as in family.at\(n=5\)"):
-            job(LESLIE)
+@pytest.mark.parametrize(
+    "given", [pd.Series([0.4, 0.5], [2, 1]), {2: 0.4, 1: 0.5}, {"P[2]": 0.4, "P_1": 0.5}]
+)
+def test_labelled_values_are_read_by_their_labels(given):
+    assert LESLIE.at(P=given).at(n=3) == LESLIE.at(n=3, P=[0.5, 0.4])
+    form = sd.derive(sd.net_reproductive_rate, LESLIE)
+    assert form.evaluate(n=3, P=given, F=[0, 2, 5]) == 2
+    draws = pd.DataFrame({3: [5, 10], 1: 0, 2: 2})
+    assert form.lambdify()(n=3, P=given, F=draws).tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (pd.Series([0.5, 0.4]), "P_1 to P_2, not P_0, P_1, as its labels say"),
+        (pd.Series([0.5, 0.4, 0]), "as its labels say"),
+        ({"young": 0.5, "old": 0.4}, "'young' is not an index"),
+        ({1: 0.5, "P_1": 0.4}, "given twice"),
+        ({0.5, 0.4}, "not a set"),
+        (pd.DataFrame({1: [0.5], 2: [0.4]}), "not a DataFrame"),
+        ({"se": 0.1}, "a value of its own"),
+    ],
+)
+def test_values_whose_order_is_in_doubt_are_refused(given, message):
+    with pytest.raises(sd.InputError, match=message):
+        LESLIE.at(P=given).at(n=3)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        sd.damping_ratio,
+        sd.report,
+        sd.diagnose,
+        sd.breeding_proportion,
+        partial(sd.project, population=[1, 2, 3], steps=2),
+        partial(sd.chain_rule, sd.growth_rate, wrt="s"),
+        partial(sd.derive_variance, sd.growth_rate),
+        partial(sd.evaluate, lambda m: len(m.stages)),
+    ],
+)
+def test_what_needs_the_stages_asks_for_sizes(job):
+    for family in (LESLIE, OWL.at(alpha=None), OWL.at(alpha="n + 1")):
+        with pytest.raises(sd.SymdemogError, match=r"needs a value for (\w+), as in family.at"):
+            job(family)
+    with pytest.raises(sd.SymdemogError, match="alpha must be whole"):
+        job(OWL.at(alpha=2.5))
+
+
+def test_a_family_without_sizes_is_shown():
     assert "age[1..n]" in repr(LESLIE) and "age[i] -&gt; age[1]" in LESLIE._repr_html_()
 
 
@@ -101,6 +149,8 @@ def test_numbers_need_sizes():
     [
         *(x for x in vars(cases).values() if isinstance(x, sd.ModelFamily)),
         LESLIE.at(P=[0.5, 0.25], F=2),
+        LESLIE.at(P={"value": 0.1, "se": 0.01, "bounds": (0, None)}, F={2: 0.1, 1: {"value": 3}}),
+        AGEING.at(b=-0.1),
         OWL.at(alpha={"value": 2.5, "se": 0.1}, b="2*c"),
         sd.ModelFamily(
             stages=["age[0..n]"], survival=ARCS["survival"], parameters={"n": 1, "P": [0.5]}
@@ -143,3 +193,6 @@ def test_analyses_take_a_family():
     result = sd.ltre(sd.growth_rate, OWL, OWL.at(s=0.9, b=0.3))
     gain = sd.growth_rate(OWL.fix(alpha=3).at(s=0.9, b=0.3)) - sd.growth_rate(OWL.fix(alpha=3))
     assert abs(result.difference) == approx(abs(gain))
+    terms = sd.chain_rule(sd.growth_rate, OWL, "s").table["product"]
+    assert terms.sum() == approx(sd.sensitivity(sd.growth_rate, OWL, "s"))
+    assert sd.compare_models(OWL, OWL.fix(alpha=3)).identical

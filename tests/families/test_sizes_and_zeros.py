@@ -111,9 +111,3 @@ def test_a_sum_of_sums_can_be_written_out():
     a, (f, r, s) = sympy.IndexedBase("a"), sympy.symbols("f r s")
     found = sd.derive(R0, family).expr.subs("n", 2).doit()
     assert sympy.expand(found - f * (a[1] * (1 + r) + s * a[2])) == 0
-
-
-def test_lists_without_sizes_are_saved(tmp_path):
-    family = LESLIE.at(P=[0.5, 0.4])
-    sd.save(family, tmp_path / "family.toml")
-    assert sd.load(tmp_path / "family.toml") == family

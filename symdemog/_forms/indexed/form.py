@@ -222,20 +222,26 @@ class IndexedForm(Form):
 
     def lambdify(self) -> Callable[..., Any]:
         """``evaluate`` for arrays of draws, one by one. A vector's last axis is its index."""
+        vectors = self._booklet.vectors
 
         def function(values: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
-            given = {key: np.asarray(x) for key, x in merged(values, more).items()}
-            tails = {key: x.shape[-1:] * (key in self._booklet.vectors) for key, x in given.items()}
+            given = {
+                k: pd.Series(x) if isinstance(x, Mapping) else x
+                for k, x in merged(values, more).items()
+            }
+            labels = {k: x.keys() for k, x in given.items() if k in vectors and hasattr(x, "keys")}
+            given = {key: np.asarray(x) for key, x in given.items()}
+            tails = {key: x.shape[-1:] * (key in vectors) for key, x in given.items()}
             shape = np.broadcast_shapes(
                 *(x.shape[: x.ndim - len(tails[k])] for k, x in given.items())
             )
             draws = {key: np.broadcast_to(x, shape + tails[key]) for key, x in given.items()}
             found: list[Any] = []
             for at in np.ndindex(shape):
+                draw = {k: x[at].tolist() for k, x in draws.items()}
+                draw |= {k: pd.Series(draw[k], labels[k]) for k in labels}
                 try:
-                    found.append(
-                        np.asarray(self.evaluate({k: x[at].tolist() for k, x in draws.items()}))
-                    )
+                    found.append(np.asarray(self.evaluate(draw)))
                 except NoAnswerError:
                     found.append(np.nan)
             whole = np.array(np.broadcast_arrays(*found))

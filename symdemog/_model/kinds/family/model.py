@@ -20,7 +20,7 @@ from symdemog._formula.tree import reached
 from symdemog._formula.values import check_name, to_formula
 from symdemog._model.base import SPLIT, check_texts, merged
 from symdemog._model.entries import MOST_STAGES, Entries
-from symdemog._model.kinds.family.lists import Lists, is_list, read_list, spread
+from symdemog._model.kinds.family.lists import Lists, is_one, read_list, signed, spread
 from symdemog._model.kinds.family.reading import RANGE, read_outline
 from symdemog._model.kinds.family.writing import Writing
 from symdemog._model.kinds.matrix import Model
@@ -126,7 +126,7 @@ class ModelFamily(Model):
             whole = {k: int(x) for k, x in sizes.items() if x % 1 == 0 and -most <= x <= most}
             if len(whole) == len(shape.sizes):
                 own, model = self._written_out(own, lists, whole, closes)
-                lists = {k: x for k, x in lists.items() if not isinstance(x, list)}
+                lists = {k: x for k, x in lists.items() if is_one(x)}
             elif closes:
                 _check_sizes(cycle, sizes)
         parameters = own if model is None or closes else model._parameters
@@ -182,14 +182,18 @@ class ModelFamily(Model):
 
     @property
     def _ordinary(self) -> Model:
-        if self._at_sizes is not None:
-            return self._at_sizes
-        if missing := [x for x in self._shape.sizes if x not in self._own.numbers]:
-            raise MissingValueError(
-                f"{self._own.place('stages')}: this needs a value for {listing(missing)}, as in "
+        if self._at_sizes is None:
+            raise self._without_stages()
+        return self._at_sizes
+
+    def _without_stages(self) -> InputError:
+        own, sizes = self._own, reached(self._shape.sizes, self._own.definitions)
+        if missing := [x for x in own.values if x in sizes and x not in own.numbers]:
+            return MissingValueError(
+                f"{own.place('stages')}: this needs a value for {listing(missing)}, as in "
                 f"family.at({missing[0]}=5) or --set {missing[0]}=5. derive needs none."
             )
-        raise InputError(
+        return InputError(
             f"This needs a list of stages, so {listing(self._shape.sizes)} must be whole and at "
             f"most {_MOST_SIZE:,}. λ, R0, the generation times, and the life expectancy and "
             "age at maturity from one start need none, if derive gives them without cases."
@@ -214,7 +218,7 @@ class ModelFamily(Model):
         )
 
     def at(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
-        """With other values. A vector takes a list, from its lowest index, or one value for all.
+        """With other values. A vector takes a list, values by index, or one value for all.
 
         Where rates depend on the index, giving the sizes writes the family out as a ``Model``, in
         which ``P[1]`` is the parameter ``P_1``.
@@ -319,8 +323,8 @@ class ModelFamily(Model):
 
     def _contents(self) -> tuple[Any, ...]:
         own = self._own
-        tables = own.values, own.definitions, own.estimates
-        return self._shape, [dict(table) for table in (*tables, self._lists)]
+        values = {name: signed(x) for name, x in own.values.items()}
+        return self._shape, values, dict(own.definitions), dict(own.estimates), self._lists
 
     def __hash__(self) -> int:
         return hash(self._shape)
@@ -354,7 +358,7 @@ def _by_name(given: Any, section: str) -> dict[str, Any]:
 
 
 def _names_in(value: Any) -> tuple[str, ...]:
-    formula = None if is_list(value) or isinstance(value, Mapping) else to_formula(value)
+    formula = to_formula(value) if is_one(value) and not isinstance(value, Mapping) else None
     return tuple(formula.names) if formula else ()
 
 

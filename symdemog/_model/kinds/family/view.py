@@ -12,11 +12,11 @@ from typing import Any
 
 from symdemog._algebra.array import Array, as_array, stack
 from symdemog._algebra.primitives import either, nonzero, rates, require
-from symdemog._algebra.words import jumps_at_zero, no_closed_form
-from symdemog._errors import SymdemogError
+from symdemog._algebra.words import OTHER_STRUCTURE, jumps_at_zero, no_closed_form
+from symdemog._errors import SymdemogError, held_warnings, listing, warn
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, reached
-from symdemog._model.general import StagelessView, index_remedy, is_built_in
+from symdemog._model.general import index_remedy, is_built_in
 from symdemog._model.kinds.family.model import ModelFamily
 from symdemog._model.kinds.family.writing import element_name, stage_at
 from symdemog._model.kinds.matrix import MatrixView, Model
@@ -27,8 +27,12 @@ from symdemog._model.view import View, view_of
 _CONTINUED = """growth_rate net_reproductive_rate generation_time_parents generation_time_cohort
 generation_time_growth life_expectancy lifetime_offspring age_at_maturity maturity_probability"""
 _WHOLE = (
-    "This quantity needs the list of stages, so it has no derivative in a size, and is given only "
-    "at the family's own sizes. Use family.at(...) for other whole sizes."
+    "This quantity needs the list of stages, so it has no derivative in a size. Compare the "
+    "results at two whole sizes, with family.at(...)."
+)
+_IN_NUMBERS = (
+    "This formula is for the family's own sizes, so it has no derivative in a size. Leave the "
+    "sizes out, or make them constants with family.fix(...)."
 )
 
 
@@ -42,13 +46,8 @@ class FamilyView(MatrixView):
         return super().position(stage)
 
 
-class ClosingView(StagelessView, FamilyView):
+class ClosingView(FamilyView):
     """For a family whose sums close: some quantities follow the sizes, as their formulas do."""
-
-    model: ModelFamily
-
-    def __init__(self, model: ModelFamily) -> None:
-        (MatrixView if model._at_sizes else StagelessView).__init__(self, model)
 
     def entry_rates(self) -> list[Array]:
         arcs = self.model._shape.arcs
@@ -68,39 +67,47 @@ class ClosingView(StagelessView, FamilyView):
         matrix, sizes, own = super().given(part), self.model._shape.sizes, self.model._own.numbers
         gaps = [self.named(size) - as_array(own[size]) for size in sizes]
         is_own = reduce(mul, (1 - nonzero(gap) for gap in gaps), as_array(1))
-        matrix = either(require(matrix, is_own, _WHOLE), matrix * is_own)
-        probed, counts = (
-            {name for name, _ in self.probes},
-            reached(sizes, self.parameters.definitions),
-        )
-        if probed.isdisjoint(counts):
+        matrix = either(require(matrix, is_own, OTHER_STRUCTURE), matrix * is_own)
+        probed, counts = dict(self.probes), reached(sizes, self.parameters.definitions)
+        if not (moved := [name for name in probed if name in counts]):
             return matrix
-        if probed <= counts:
+        if len(moved) == len(probed):
             matrix = require(matrix, as_array(0), _WHOLE)
-        return no_closed_form(matrix * (1 + reduce(add, map(jumps_at_zero, gaps))), _WHOLE)
+        else:
+            warn(
+                f"The derivatives in {listing(moved)} are NaN, because this quantity needs the "
+                "list of stages. λ, R0, the generation times, and the life expectancy and age at "
+                "maturity from one start have them. To leave sizes out, use family.fix(...)."
+            )
+        return no_closed_form(matrix * (1 + reduce(add, map(jumps_at_zero, gaps))), _IN_NUMBERS)
 
     def quantity(self, formula: Callable[..., Array], /, *args: Any, **kwargs: Any) -> Array:
         options = (*args, *kwargs.values())
         is_plain = all(isinstance(x, str | int | None) for x in options) and not self.part_probes
-        if not (is_plain and is_built_in(formula, _CONTINUED.split())):
-            return formula(self, *args, **kwargs)
-        call = formula.__name__, args, tuple(kwargs.items())
-        if self.model._at_sizes is None:
-            continued = self._continued(call)
-            return formula(self, *args, **kwargs) if continued is None else continued
-        by_matrix = formula(self, *args, **kwargs)
-        if call not in (agrees := self.model._cache):
-            agrees[call], own = False, ClosingView(self.model)
-            # A rate of 0 can cut the life cycle apart, and then only the matrices are right.
+        if is_plain and is_built_in(formula, _CONTINUED.split()):
+            call = formula.__name__, args, tuple(kwargs.items())
+            if self.model._at_sizes is None:
+                if (x := self._continued(call)) is not None:
+                    return no_closed_form(x, str(self.model._without_stages()))
+            elif self._agrees(formula, call):
+                with held_warnings():
+                    by_matrix = formula(self._changed(), *args, **kwargs)
+                return either(self._continued(call), by_matrix)
+        return formula(self, *args, **kwargs)
+
+    def _agrees(self, formula: Callable[..., Array], call: tuple[Any, ...]) -> bool:
+        """A rate of 0 can cut the life cycle apart, and then only the matrices are right."""
+        if call not in (known := self.model._cache):
+            known[call], own = False, ClosingView(self.model)
             with suppress(SymdemogError):
+                right = formula(FamilyView(self.model), *call[1], **dict(call[2]))
                 if (x := own._continued(call)) is not None:
                     is_valued = own.parameters.numbers.keys() >= own.parameters.values.keys()
-                    right = formula(FamilyView(self.model), *args, **kwargs)
-                    agrees[call] = not is_valued or math.isclose(peek(own, x), peek(own, right))
-        continued = self._continued(call) if agrees[call] else None
-        return by_matrix if continued is None else either(continued, by_matrix)
+                    known[call] = not is_valued or math.isclose(peek(own, x), peek(own, right))
+        return known[call]
 
-    def _continued(self, call: tuple[Any, ...]) -> Array | None:
+    def _continued(self, call: tuple[Any, ...]) -> Any:
+        """None if it has no formula in closed sums."""
         from symdemog._backends.tracks.continuation import continued
 
         # Sizes that follow from others are left to the graph, as all definitions are.
@@ -110,6 +117,8 @@ class ClosingView(StagelessView, FamilyView):
 
 @view_of.register
 def _(model: ModelFamily) -> View:
+    if not (model._closes or model._at_sizes):
+        raise model._without_stages()
     return ClosingView(model) if model._closes else FamilyView(model)
 
 

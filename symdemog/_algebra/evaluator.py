@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,9 @@ class Evaluator:
 
     def named(self, step: Step, x: Any) -> Any:
         return x
+
+    def assumed(self, step: Step, low: Any, high: Any) -> Any:
+        return self.number(step._replace(attr=Fraction(1)))
 
     def negate(self, step: Step, x: Any) -> Any:
         return -x

@@ -9,7 +9,15 @@ from __future__ import annotations
 from typing import Any
 
 from symdemog._algebra.array import Array, as_array, masked, ones, zeros
-from symdemog._algebra.primitives import either, function, nonzero, sqrt, undefined, xlogx
+from symdemog._algebra.primitives import (
+    either,
+    function,
+    nonzero,
+    require,
+    sqrt,
+    undefined,
+    xlogx,
+)
 from symdemog._algebra.tolerances import ROUNDING
 
 # How a formula refuses a draw for which it would have had to be written another way.
@@ -104,6 +112,16 @@ def no_closed_form(x: Array, reason: str) -> Array:
         entropy = no_closed_form(series, "This is an endless sum, so it has no closed form.")
     """
     return either(x, Array("refusal", (), x.shape, reason))
+
+
+def assuming(x: Array, low: Any, high: Any) -> Array:
+    """``x``, whose closed form states that ``low ≤ high``, element by element, and tests it.
+
+    Nothing else changes: to refuse the numbers too, use ``require`` as well.
+
+        chances = assuming(chances, chances.sum(0), 1)
+    """
+    return either(x, require(x, Array("assumed", (as_array(low), as_array(high)), ()), ""))
 
 
 def called(x: Array, name: str, meaning: str) -> Array:

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from symdemog._algebra.graph import Graph
-from symdemog._backends.closed.derivation import NOTHING, Block, Bound
+from symdemog._backends.closed.derivation import NOTHING, Block, Bound, Relation
 from symdemog._backends.closed.peeling import Peeler, Solution
-from symdemog._backends.closed.products import Product
+from symdemog._backends.closed.products import ZERO, Product
 from symdemog._forms.sheet import Sheet
 
 
 class Solver(Peeler):
-    def with_conditions(self, sheet: Sheet, solution: Solution) -> Sheet:
+    def with_conditions(
+        self, sheet: Sheet, solution: Solution, rates: Iterable[Product] = ()
+    ) -> Sheet:
         """``sheet`` with what it assumes put in terms of the other parameters.
 
         A root of the characteristic polynomial is the dominant one only if it is above the
-        dominant eigenvalue of what is left of the matrix without one stage.
+        dominant eigenvalue of what is left of the matrix without one stage. Those of the
+        ``rates`` that the solution changes must not be negative.
         """
         derivation, (formula, taken) = self.derivation, solution
         roots = {number: x for number, x in taken.items() if number in derivation.roots}
@@ -38,8 +42,11 @@ class Solver(Peeler):
             Bound(tuple(tuple(map(solved, row)) for row in matrix), solved(limit))
             for matrix, limit in bounds
         ]
-        zeros = [zero for zero in map(solved, sheet.zeros) if zero.coefficient]
-        return replace(sheet, bounds=tuple(dict.fromkeys(kept)), zeros=tuple(zeros))
+        relations = [x.changed(solved) for x in sheet.relations]
+        symbols = self.products.symbols
+        changed = (solved(x) for x in rates if symbols(x) >> self.unknown & 1)
+        relations += [Relation(ZERO, "≤", x) for x in changed if not symbols(x) & self.moving]
+        return replace(sheet, bounds=tuple(dict.fromkeys(kept)), relations=tuple(relations))
 
     def _rest(self, matrix: Block) -> list[Block]:
         """The groups of stages with loops, once the stage that leaves the least is taken out."""

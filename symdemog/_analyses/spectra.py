@@ -38,7 +38,7 @@ class Spectra:
         self.sides = []
         for model in (first, second):
             form = characteristic_polynomial(_in_plain_symbols(model))
-            if form.roots or form._sheet.zeros:
+            if form.roots or form._sheet.relations:
                 raise NoAnswerError(
                     "The rates of a model are not plain formulas in its parameters."
                 )

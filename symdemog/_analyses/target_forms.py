@@ -41,10 +41,13 @@ def derive_target(
     ``goal`` is a number, or a new name for a formula that holds for any goal. There is a form
     when the equation comes down to linear or quadratic ones, pure powers, and inverses of exp,
     log, sqrt and logistic; otherwise ``NoAnswerError`` shows the equation. The model's values
-    choose among several solutions. At other values the formula may give an inadmissible rate.
+    choose among several solutions. The form holds while it makes no rate negative; at other values
+    it may take survival above 1, or the parameter out of its bounds.
 
     >>> sd.derive_target(sd.growth_rate, sd.Model([[0, "f"], ["s_0", "s"]]), "f", goal=1)
     (1 - s)/s_0
+    valid while
+      s ≤ 1
     """
     view = view_of(model)
     (name,) = parameter_names(view.parameters, [parameter])
@@ -98,7 +101,7 @@ def derive_target(
         for solution in solver.solutions(p.subtract(value, height)):
             with suppress(ZeroDivisionError, NotFiniteError):
                 sheet = formula_sheet(derivation.tidy(solution[0]))
-                sheets.append(solver.with_conditions(sheet, solution))
+                sheets.append(solver.with_conditions(sheet, solution, work.rates()))
         right = [sheet for sheet in sheets if known is None or _gives(sheet, known)]
         if len(right) == 1 or (right and known is not None):
             # The rates hold the old value of the parameter, so they cannot vet new values.
@@ -108,7 +111,7 @@ def derive_target(
                 f"The equation has {len(right)} solutions for {name}. Give the parameters values, "
                 "so that the admissible one can be told."
             )
-        shown = replace(work.sheet([solver.unsolved or ZERO], (), ""), bounds=(), zeros=())
+        shown = replace(work.sheet([solver.unsolved or ZERO], (), ""), bounds=(), relations=())
         raise NoAnswerError(
             f"No closed form was found for the {name} that gives {name_of(quantity)} = {goal}. "
             "Use target for its value."

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import rates
+from symdemog._algebra.words import assuming
 from symdemog._analyses.grids import grid
 from symdemog._analyses.ranges import AdmissibleRange
 from symdemog._analyses.target_forms import derive_target
@@ -182,8 +184,12 @@ def _added(model: View, change: str, weights: Any, matrix: str) -> Matrices:
             )
         if part not in (matrix, "projection"):
             return model.matrix(part)
-        total = model.matrix(part) + model.named(change) * read_matrix(model, weights)
+        step = model.named(change) * read_matrix(model, weights)
+        total, own, moved = model.matrix(part) + step, model.matrix(matrix) + step, pattern_of(step)
         places = [f"{part}, after the change"] * total.size
-        return rates(total.reshape(total.size), places).reshape(*total.shape)
+        total = rates(total.reshape(total.size), places).reshape(*total.shape)
+        if matrix == "survival":
+            total = assuming(total, own.sum(0)[moved.any(0)], 1)
+        return total if part == matrix else assuming(total, 0, own[moved])
 
     return Matrices(model.stages, {part: partial(changed, part) for part in PARTS})

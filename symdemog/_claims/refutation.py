@@ -124,7 +124,7 @@ def refuted(
 def _with_form(verdict: Verdict, field: str, heading: str, form: Form) -> Verdict:
     data = form._as_data()
     if set(data["conditions"]) <= set(verdict.where):  # said already
-        form = Form(replace(form._sheet, bounds=(), zeros=()))
+        form = Form(replace(form._sheet, bounds=(), relations=()))
     shown = Shown(heading, f"too long to print; it is the field {field} of the JSON", "")
     if len(str(form)) <= _LONGEST_FORM:
         shown = Shown(heading, str(form), form.code("latex"))

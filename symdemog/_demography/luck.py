@@ -23,7 +23,7 @@ from symdemog._algebra.primitives import (
     sqrt,
 )
 from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
-from symdemog._algebra.words import is_finite, jumps_at_zero, rounded, snapped, where
+from symdemog._algebra.words import assuming, is_finite, jumps_at_zero, rounded, snapped, where
 from symdemog._arguments import whole_number
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.resolvent import Resolvent
@@ -179,6 +179,12 @@ def _central(chances: Array, nothing: Array, worth: Array, order: int) -> Array:
     return (chances * gaps**order).sum(0) + nothing * (-mean) ** order
 
 
+def _chances(matrix: Array, message: str) -> Array:
+    """A matrix whose columns must each sum to at most 1."""
+    total = matrix.sum(0)
+    return assuming(require(matrix, MOST_SURVIVAL - total, message), total, 1)
+
+
 class _Life:
     """The chances of an individual. If births are ``counted``, fixed ones must be whole."""
 
@@ -190,13 +196,13 @@ class _Life:
             "Survival sums to more than 1 in a stage, so it is not the chance of one individual. "
             "Check for rounding, or offspring counted as survivors; diagnose names the stage."
         )
-        u = require(u, MOST_SURVIVAL - u.sum(0), message)
+        u = _chances(u, message)
         if births == "bernoulli":
             message = (
                 "Bernoulli births are one offspring or none, but a stage has more than 1 in a "
                 'step on average. Use births="poisson".'
             )
-            offspring = require(offspring, MOST_SURVIVAL - offspring.sum(0), message)
+            offspring = _chances(offspring, message)
         # Zero, with no derivative in a fertility that must stay whole.
         self.jumps = zeros(())
         if births == "fixed" and counted:

@@ -90,7 +90,8 @@ def ageing_shape(
     From -1/2 to 1/2: positive for senescence, and 0 for a constant rate. It is the area between
     the cumulative rate and a straight line, in the unit square. Ages run from birth, or from the
     first offspring, to ``max_age``: by default the last age before ``longevity``. NaN with fewer
-    than three ages, or if no one reaches the last. Baudisch and Stott (2019).
+    than three ages, or if no one reaches the last; for reproduction, the one before it, whose
+    offspring are counted at the last. Baudisch and Stott (2019).
 
     >>> model = sd.leslie(survival=[0.9, 0.8, 0.5], fertility=[0, 3, 1, 1])
     >>> sd.ageing_shape(model, model.stages[0], of="reproduction")

@@ -16,6 +16,7 @@ from symdemog._algebra.primitives import (
     Root,
     deflate,
     either,
+    function,
     identity,
     nonzero,
     perron_gradient,
@@ -24,7 +25,14 @@ from symdemog._algebra.primitives import (
     solve,
     unit,
 )
-from symdemog._algebra.words import is_finite, is_positive, jumps_at_zero, snapped, where
+from symdemog._algebra.words import (
+    assuming,
+    is_finite,
+    is_positive,
+    jumps_at_zero,
+    snapped,
+    where,
+)
 from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.floats import Floats
 from symdemog._demography.growth import next_generation, positive_growth_rate, stable_stage
@@ -199,7 +207,11 @@ def _extreme(x: Array, sign: int) -> Array:
     y = where(is_finite(x), x, 2 * where(is_finite(x), x, 0).sum() + 1)
     column = y.reshape(x.size, 1)
     leads = snapped(sign * (column - y) / where(column + y, column + y, 1))
-    best = 1 - nonzero(is_positive(either(leads, sign * (column - y))).sum(0))
+    beaten = is_positive(either(leads, sign * (column - y))).sum(0)
+    # A closed form takes the first stage that leads at the model's values, and says that it must.
+    leading = 1 - function("nonzero", beaten, "chosen")
+    first = leading * (1 - nonzero(np.tri(x.size, k=-1) @ leading))
+    best = either(1 - nonzero(beaten), assuming(first, *(x, first @ x)[::sign]))
     ties = best.reshape(x.size, 1) * best * (1 - identity(x.size))
     return (best @ x) / best.sum() + jumps_at_zero(where(ties, leads, 1)).sum()
 

@@ -6,21 +6,24 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 from symdemog._algebra.graph import members
-from symdemog._backends.closed.derivation import NOTHING, Bound
+from symdemog._backends.closed.derivation import NOTHING, Bound, Relation
 from symdemog._backends.closed.powers import as_power
-from symdemog._backends.closed.products import ONE, ZERO, Product, negative, single
+from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._errors import TooLargeError
 from symdemog._forms.facts import (
     ABOVE,
     AT_LEAST,
+    NIL,
     Facts,
     is_strict,
     taken_as_nonzero,
 )
 from symdemog._forms.sheet import Sheet
+from symdemog._forms.signs import Region
 from symdemog._formula.names import natural
 
 # The other conditions from which one is tried to follow, and the work allowed for each.
@@ -32,7 +35,7 @@ _PHRASE = 6
 
 def reduced(sheet: Sheet) -> Sheet:
     """Rates may be zero here, and parameters outside their bounds: ``evaluate`` allows both."""
-    if not (sheet.bounds or sheet.zeros):
+    if not (sheet.bounds or sheet.relations):
         return sheet
     reducer = _Reducer(sheet)
     p, facts = reducer.products, reducer.facts
@@ -40,13 +43,40 @@ def reduced(sheet: Sheet) -> Sheet:
     others = [bound for bound in sheet.bounds if taken_as_nonzero(p, bound) is None]
     bounds = reducer.independent(x for bound in dict.fromkeys(others) for x in reducer.split(bound))
     if sheet.meanings:  # elimination meets the stages in any order
-        bounds.sort(key=reducer.place)
-    zeros = dict.fromkeys(reducer.vanishing(x) for x in sheet.zeros if x.coefficient)
+        bounds.sort(key=partial(_place, p))
+    relations = [reducer.equality(x) for x in sheet.relations if x.sign == "="]
     facts.learn_bounds(bounds)
     if (product := reducer.vanishing(*present)) != ONE:
         bounds.append(Bound(NOTHING, p.function("abs", product)))
-    result = replace(sheet, products=p.copy(), bounds=tuple(bounds), zeros=tuple(zeros))
+    kept = tuple(dict.fromkeys(x for x in relations if x.left != x.right))
+    result = replace(sheet, products=p.copy(), bounds=tuple(bounds), relations=kept)
+    if orders := [x for x in sheet.relations if x.sign == "≤"]:
+        result = _with_orders(result, orders)
     return result if sheet.meanings else _with_the_same_variables(result, sheet)
+
+
+def _with_orders(sheet: Sheet, orders: list[Relation]) -> Sheet:
+    """Each without the factors that keep their sign, and none that follows from shorter ones.
+
+    What is not strict and holds while all rates are above zero holds where some are zero too.
+    """
+    region = Region(sheet, is_bounded=False)
+    p, tidy, gaps, kept = region.products, Tidier(region.products, 16), [], []
+    for low, _, high in orders:
+        gap = p.subtract(high, low)
+        gap = tidy(gap) if p.size(gap) <= _MOST_SIZE else gap
+        parts = [Product((gap.coefficient > 0) - (gap.coefficient < 0))]
+        for number in (n for n, exponent in gap.powers if exponent % 2):
+            signs = region.proved(single(number)) - NIL
+            parts.append(single(number) if len(signs) > 1 else Product(sum(signs)))
+        gaps.append(p.multiply(*parts))
+    for gap in sorted(dict.fromkeys(gaps), key=p.size):
+        if not region.proved(gap) <= AT_LEAST:
+            kept.append(_as_bound(p, gap))
+            region.learn([region.plain(gap)] * (p.size(gap) <= _MOST_SIZE), AT_LEAST)
+    kept.sort(key=partial(_place, p))
+    relations = (*sheet.relations, *(Relation(low, "≤", high) for ((low,),), high in kept))
+    return replace(sheet, products=p.copy(), relations=relations)
 
 
 def _with_the_same_variables(sheet: Sheet, old: Sheet) -> Sheet:
@@ -62,6 +92,22 @@ def _with_the_same_variables(sheet: Sheet, old: Sheet) -> Sheet:
     return replace(sheet, guards=(*sheet.guards, *guards))
 
 
+def _as_bound(p: Products, gap: Product) -> Bound:
+    """That ``gap`` is above zero, with each term on the side where it has no minus."""
+    if len(terms := p.terms(gap)) == 2:  # s < 4, not s/4 < 1
+        scale = abs(Fraction(max(terms, key=lambda x: len(x.powers)).coefficient))
+        terms = p.terms(p.multiply(gap, Product(1 / scale)))
+    low = p.as_written([negative(x) for x in terms if x.coefficient < 0])
+    return Bound(((low,),), p.as_written([x for x in terms if x.coefficient > 0]))
+
+
+def _place(p: Products, bound: Bound) -> tuple[object, ...]:
+    """Those on one rate first, in the natural order of their parameters."""
+    is_rate = len(bound.matrix) == 1 and bound.matrix != NOTHING
+    names = [natural(p.factors[n].name) for n in members(p.symbols(bound.matrix[0][0]) * is_rate)]
+    return not is_rate, sorted(names)
+
+
 class _Reducer:
     def __init__(self, sheet: Sheet) -> None:
         self.facts = facts = Facts(sheet)
@@ -71,13 +117,6 @@ class _Reducer:
     def _size(self, bound: Bound) -> int:
         entries = [bound.limit, *(x for row in bound.matrix for x in row)]
         return sum(map(self.products.size, entries)) + _PHRASE * (len(bound.matrix) > 1)
-
-    def place(self, bound: Bound) -> tuple[object, ...]:
-        """Those on one rate first, in the natural order of their parameters."""
-        p, low = self.products, bound.matrix[0][0]
-        is_rate = len(bound.matrix) == 1 and bound.matrix != NOTHING
-        names = [natural(p.factors[n].name) for n in members(p.symbols(low) * is_rate)]
-        return not is_rate, sorted(names)
 
     def split(self, bound: Bound) -> list[Bound]:
         """For two stages, the leading minors of ``limit - matrix`` are positive."""
@@ -103,7 +142,7 @@ class _Reducer:
             return bound
         gaps = dict.fromkeys([p.subtract(bound.limit, low), self.facts.gap(low, bound.limit)])
         cores = (x for x in map(self._core, gaps) if x.powers or x == ONE)
-        return min([bound, *map(self._as_bound, cores)], key=self._size)
+        return min([bound, *(_as_bound(p, x) for x in cores)], key=self._size)
 
     def _core(self, x: Product) -> Product:
         """With the sign of ``x``, but without the factors whose sign is always the same."""
@@ -119,14 +158,6 @@ class _Reducer:
                 part = self._core(simpler)
             parts.append(part)
         return p.multiply(*parts)
-
-    def _as_bound(self, gap: Product) -> Bound:
-        p, terms = self.products, self.products.terms(gap)
-        if len(terms) == 2:  # s < 4, not s/4 < 1
-            scale = abs(Fraction(max(terms, key=lambda x: len(x.powers)).coefficient))
-            terms = p.terms(p.multiply(gap, Product(1 / scale)))
-        low = p.as_written([negative(x) for x in terms if x.coefficient < 0])
-        return Bound(((low,),), p.as_written([x for x in terms if x.coefficient > 0]))
 
     def independent(self, bounds: Iterable[Bound]) -> list[Bound]:
         """Without those that follow from the rest. The longest go first."""
@@ -161,6 +192,12 @@ class _Reducer:
                 if usual.sign(gap) == odd.sign(gap) == ABOVE:
                     return True
         return False
+
+    def equality(self, relation: Relation) -> Relation:
+        """``alpha = 3``, rather than ``3 - alpha = 0``."""
+        x = self.vanishing(self.products.subtract(relation.left, relation.right))
+        ((low,),), high = _as_bound(self.products, x)
+        return Relation(low, "=", high) if low.powers else Relation(high, "=", low)
 
     def vanishing(self, *formulas: Product) -> Product:
         """The plainest product that is zero just where one of ``formulas`` is."""

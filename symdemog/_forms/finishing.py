@@ -76,7 +76,7 @@ def _rewritten(sheet: Sheet, change: Rewriter, in_matrices: Change) -> Sheet:
         },
         bounds=bounds(sheet.bounds, change),
         guards=bounds(sheet.guards, in_matrices),
-        zeros=tuple(map(change, sheet.zeros)),
+        relations=tuple(x.changed(change) for x in sheet.relations),
         defined={kept[n]: name for n, name in sheet.defined.items() if n in kept},
         meanings={kept[n]: meaning for n, meaning in sheet.meanings.items()},
         summaries=frozenset(kept[n] for n in sheet.summaries),

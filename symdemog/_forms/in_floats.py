@@ -12,12 +12,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from symdemog._algebra.tolerances import ROUNDING
-from symdemog._backends.closed.derivation import NOTHING, Block, Bound
+from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
+from symdemog._backends.closed.derivation import NOTHING, Block, Bound, Relation
 from symdemog._backends.closed.products import Product, single
 from symdemog._forms.sheet import Sheet
 
 _MOST_MISFIT, _ROUNDING = Fraction(1, 10**6), Fraction(repr(ROUNDING))
+_ROOM = Fraction(repr(MOST_SURVIVAL))
 
 
 def guarded(sheet: Sheet) -> Sheet:
@@ -54,6 +55,14 @@ def limits(sheet: Sheet) -> list[tuple[Block, Product]]:
         (matrix, x if matrix == NOTHING else Product(x.coefficient * margin, x.powers))
         for matrix, x in dict.fromkeys((*sheet.bounds, *sheet.guards))
         if x.powers or any(entry.powers for row in matrix for entry in row)
+    ]
+
+
+def relations(sheet: Sheet) -> list[Relation]:
+    """With room above for rounding, so that 0.1 + 0.2 + 0.7 is at most 1."""
+    return [
+        x if x.sign == "=" else x._replace(right=Product(x.right[0] * _ROOM, x.right.powers))
+        for x in sheet.relations
     ]
 
 

@@ -23,6 +23,7 @@ from symdemog._forms.in_floats import (
     is_above,
     largest_eigenvalue,
     limits,
+    relations,
     weighted,
 )
 from symdemog._forms.sheet import Sheet
@@ -32,6 +33,7 @@ from symdemog._formula.values import check_name
 
 # Python cannot compile a sum of thousands of terms that is written with plus signs.
 _MOST_TERMS = 200
+_TESTS = {"=": np.equal, "≤": np.less_equal}
 
 
 class _Steps:
@@ -55,7 +57,7 @@ class _Steps:
                 )
         entries = [self(x) if isinstance(x, Product) else sympy.Float(x) for x in sheet.entries]
         tests = [self._of_matrix(_is_below, block, self(limit)) for block, limit in limits(sheet)]
-        tests += [self._call(np.equal, self(zero), 0) for zero in sheet.zeros]
+        tests += [self._call(_TESTS[sign], self(a), self(b)) for a, sign, b in relations(sheet)]
         return sympy.lambdify(
             inputs,
             [*entries, *tests],

@@ -42,7 +42,7 @@ class LatexLayout(Layout, _Compact):
         return latex_width(portable(text))
 
     def resumed(self, text: str) -> str:
-        if re.match(" [-+=<>] | \\\\neq ", text) or not text.startswith(" "):
+        if re.match(" [-+=<>] | \\\\[nl]eq ", text) or not text.startswith(" "):
             return text.lstrip()
         return r"\times " + re.sub(r"^ (\\, |\\cdot )?", "", text)
 

@@ -71,7 +71,7 @@ class Copier:
                 for n, (x, matrix, level) in sheet.known_roots.items()
             },
             bounds=bounds(sheet.bounds),
-            zeros=tuple(map(self, sheet.zeros)),
+            relations=tuple(x.changed(self) for x in sheet.relations),
             guards=bounds(sheet.guards),
             defined={},
         )

@@ -9,7 +9,7 @@ from itertools import groupby, repeat
 from itertools import product as combinations
 from typing import Any, NamedTuple
 
-from symdemog._backends.closed.derivation import NOTHING, Block
+from symdemog._backends.closed.derivation import NOTHING, Block, Relation
 from symdemog._backends.closed.products import Product, negative
 from symdemog._backends.closed.ranked import which_root
 from symdemog._forms.legend import family_of, legend
@@ -28,11 +28,15 @@ class Printer(Notation):
     """In plain text, unless a subclass mixes in another notation."""
 
     by_matrix = False
+    # The Greek for each further eigenvalue, such as lambda_1.
+    _roots: Mapping[str, str] = {}
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.factors = sheet, sheet.products.factors
         self.names: Mapping[int, str] = sheet.names(self.by_matrix)
         self._ranks: dict[int, tuple[Any, ...]] = {}
+        roots = (x.name for x in self.factors if x.kind == "root")
+        self._roots = {x: x.replace(GROWTH_RATE, "λ") for x in roots if GROWTH_RATE in x}
         symbols = [x.name for x in self.factors if not x.args]
         super().__init__([*symbols, *self.names.values(), *sheet.parameters.definitions])
 
@@ -41,7 +45,7 @@ class Printer(Notation):
             return super().name(name)
         if name[0] in "⟨∂" and name not in self.sheet.parameters.values:
             return name
-        return "λ" if name == GROWTH_RATE else super().name(name)
+        return "λ" if name == GROWTH_RATE else self._roots.get(name) or super().name(name)
 
     def call(self, function: str, argument: Product) -> str:
         return self.function(function, self(argument))
@@ -52,8 +56,7 @@ class Printer(Notation):
     def __call__(self, x: Product | float) -> str:
         if not isinstance(x, Product):
             return self.nan if math.isnan(x) else (self.minus if x < 0 else "") + self.infinity
-        if x.coefficient == 1 and len(x.powers) == 1 and x.powers[0][1] == 1:
-            number = x.powers[0][0]
+        if (number := x.lone) is not None:
             return self.name(self.names[number]) if number in self.names else self.body(number)
         if x.coefficient < 0:
             return self.minus + self.magnitude(negative(x))
@@ -134,8 +137,11 @@ class Printer(Notation):
         return self.call(factor.name, factor.args[0])
 
     def operand(self, x: Product) -> str:
-        lone = x.coefficient == 1 and len(x.powers) == 1 and x.powers[0][1] == 1
-        return self(x) if lone and not self.factors[x.powers[0][0]].args else self.group(self(x))
+        number = x.lone
+        is_bare = number is not None and (
+            not self.factors[number].args or self.names.get(number, "∂")[0] != "∂"
+        )
+        return self(x) if is_bare else self.group(self(x))
 
     def labels(self) -> list[str]:
         """One for each entry of a vector or table."""
@@ -166,19 +172,14 @@ def bound_text(show: Printer, matrix: Block, limit: Product) -> str:
     return left + show.infix("<") + show(limit)
 
 
-def zero_text(show: Printer, zero: Product) -> str:
-    """``alpha = 3``, if it leaves a parameter just one value."""
-    left, right = zero._replace(coefficient=int(bool(zero.coefficient))), Product(0)
-    terms = sorted(show.sheet.products.terms(left), key=lambda x: x.powers)
-    if [[k for _, k in x.powers] for x in terms] == [[], [1]]:
-        left = terms[1]._replace(coefficient=1)
-        right = Product(-Fraction(terms[0].coefficient) / terms[1].coefficient)
-    return show(left) + show.infix("=") + show(right)
+def relation_text(show: Printer, relation: Relation) -> str:
+    left, sign, right = relation
+    return show(left) + show.infix(show.at_most if sign == "≤" else sign) + show(right)
 
 
 def conditions(show: Printer) -> list[str]:
     bounds = [bound_text(show, *bound) for bound in show.bounds()]
-    return bounds + [zero_text(show, zero) for zero in show.sheet.zeros]
+    return bounds + [relation_text(show, x) for x in show.sheet.relations]
 
 
 class Line(NamedTuple):
@@ -212,14 +213,14 @@ class Layout(Breakable, Printer):
     def headings(self) -> list[str]:
         has_names, has_conditions = (
             self.names or self.sheet.roots,
-            self.bounds() or self.sheet.zeros,
+            self.bounds() or self.sheet.relations,
         )
         return ["where"] * bool(has_names) + ["valid while"] * bool(has_conditions)
 
     def remarks(self) -> dict[str, list[Line]]:
         """The lines that follow a formula, by their headings."""
         stated = [line for bound in self.bounds() for line in self._bound(*bound)]
-        stated += [Line("", zero_text(self, x)) for x in self.sheet.zeros]
+        stated += [Line("", relation_text(self, x)) for x in self.sheet.relations]
         return dict(zip(self.headings(), filter(None, (self._definitions(), stated))))
 
     def _definitions(self) -> list[Line]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from symdemog._algebra.graph import members
 from symdemog._algebra.program import Program, in_order
-from symdemog._backends.closed.derivation import Bound, ImplicitRoot
+from symdemog._backends.closed.derivation import Bound, ImplicitRoot, Relation
 from symdemog._backends.closed.products import Product, Products, single
 from symdemog._formula.names import natural
 from symdemog._formula.parameters import Parameters
@@ -36,7 +36,7 @@ class Sheet:
     parameters: Parameters
     known_roots: Mapping[int, ImplicitRoot] = field(default_factory=dict)
     bounds: tuple[Bound, ...] = ()
-    zeros: tuple[Product, ...] = ()
+    relations: tuple[Relation, ...] = ()
     # The model's own definitions, by the factor that each equals.
     defined: Mapping[int, str] = field(default_factory=dict)
     # Each refuses values at which some of the model's rates are negative.
@@ -74,7 +74,7 @@ class Sheet:
     def conditions(self, guarded: bool = False) -> Iterator[Product]:
         for matrix, limit in self.bounds + self.guards * guarded:
             yield from (*(entry for row in matrix for entry in row), limit)
-        yield from self.zeros
+        yield from (side for left, _, right in self.relations for side in (left, right))
 
     def order(self, by_matrix: bool) -> list[int]:
         """The factors in use, each after its parts.

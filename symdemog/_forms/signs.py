@@ -20,7 +20,7 @@ from symdemog._backends.closed.derivation import Block, Bound, ImplicitRoot
 from symdemog._backends.closed.expansion import Expansion
 from symdemog._backends.closed.marks import PRIME
 from symdemog._backends.closed.powers import as_power
-from symdemog._backends.closed.products import ONE, Product, negative, single
+from symdemog._backends.closed.products import MOST_WORK, ONE, Product, negative, single
 from symdemog._backends.closed.signs import Signs as PolynomialSigns
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._errors import TooLargeError
@@ -63,7 +63,7 @@ def signs_of(printed: Sheet, explicit: Callable[[], Sheet]) -> list[str | None]:
 
     def judge(sheet: Sheet) -> None:
         with suppress(TooLargeError, ZeroDivisionError):
-            region = _Region(sheet)
+            region = Region(sheet)
             signs[:] = [word or region.word(x) for word, x in zip(signs, sheet.entries)]
 
     judge(printed)
@@ -73,19 +73,23 @@ def signs_of(printed: Sheet, explicit: Callable[[], Sheet]) -> list[str | None]:
     return signs
 
 
-class _Region(Facts):
-    def __init__(self, sheet: Sheet) -> None:
+class Region(Facts):
+    """The values of ``signs_of``. Unless ``is_bounded``, survival and parameters have no limits."""
+
+    def __init__(self, sheet: Sheet, is_bounded: bool = True) -> None:
         super().__init__(sheet)
         p = self.products
         self._matrices: list[_Minors] = []
         self._opened = 0
         # Where the form takes something to be zero, the rates that hold its parts may be too.
-        pinned = p.symbols(p.as_written(sheet.zeros))
+        sides = [x for left, sign, right in sheet.relations if sign == "=" for x in (left, right)]
+        pinned = p.symbols(p.as_written(sides))
         rates = [x for x in self.rates(sheet.rates) if not p.symbols(x) & pinned]
         limits = [*self._limits(), *(x for x in self.rates(sheet.deaths) if not self._value(x) < 0)]
-        self.learn([*rates, *(x for x in limits if not p.symbols(x) & pinned)])
+        self.learn([*rates, *(x for x in limits * is_bounded if not p.symbols(x) & pinned)])
         self.learn(self._bare_factors(rates))
         self.learn_bounds(sheet.bounds)
+        self.learn((self.gap(low, high) for low, _, high in sheet.relations), AT_LEAST)
         for bound in sheet.bounds:
             if len(bound.matrix) > 1 and self._arcs(bound.matrix) is not None:
                 self._matrices.append(_Minors(self, bound, is_singular=False))
@@ -93,11 +97,18 @@ class _Region(Facts):
             self._learn_root(number, root)
 
     def word(self, x: Product | float) -> str | None:
+        return _WORDS.get(self.proved(x)) if isinstance(x, Product) else None
+
+    def proved(self, x: Product) -> Signs:
+        """What can be told within the work that one formula is allowed."""
         p = self.products
         p.most_work = p.work + _MOST_WORK + _WORK_BY_FACTOR * len(self.sheet.products.factors)
-        with suppress(TooLargeError, ZeroDivisionError):
-            return _WORDS.get(self.sign(self.plain(x))) if isinstance(x, Product) else None
-        return None
+        try:
+            return self.sign(self.plain(x))
+        except (TooLargeError, ZeroDivisionError):
+            return ANY
+        finally:
+            p.most_work = p.work + MOST_WORK
 
     def _limits(self) -> Iterator[Product]:
         p = self.products

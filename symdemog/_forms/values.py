@@ -17,7 +17,8 @@ from symdemog._backends.numeric.dominant import Dominant
 from symdemog._backends.numeric.engine import Values, settle
 from symdemog._backends.numeric.evaluator import constant_value
 from symdemog._errors import NoAnswerError
-from symdemog._forms.printing import Printer, bound_text
+from symdemog._forms.in_floats import relations
+from symdemog._forms.printing import Printer, bound_text, relation_text
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import GROWTH_RATE
@@ -108,9 +109,10 @@ def _at_precision(
     for matrix, limit in (*sheet.bounds, *(g for g in sheet.guards if g.matrix == NOTHING)):
         if field.factor(value(limit), block(matrix)) is None:
             raise _broken(bound_text(show(), matrix, limit))
-    for zero in sheet.zeros:
-        if value(zero):
-            raise _broken(f"{show()(zero)} = 0")
+    for relation, (left, sign, right) in zip(sheet.relations, relations(sheet)):
+        a, b = value(left), value(right)
+        if not (abs(a - b) <= 100 * ctx.eps * abs(b) or (sign == "≤" and a < b)):
+            raise _broken(relation_text(show(), relation))
     return np.array([value(x) for x in sheet.entries], dtype=object)
 
 

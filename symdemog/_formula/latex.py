@@ -81,7 +81,7 @@ def is_tall(latex: str) -> bool:
 
 
 class Latex(Typeset):
-    infinity, nan, unequal = r"\infty", r"\text{undefined}", r"\neq"
+    infinity, nan, unequal, at_most = r"\infty", r"\text{undefined}", r"\neq", r"\leq"
     as_typed = True
 
     def verbatim(self, text: str) -> str:

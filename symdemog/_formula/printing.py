@@ -40,7 +40,7 @@ class Notation:
     ``names`` are all that can appear together.
     """
 
-    infinity, nan, minus, unequal = "inf", "nan", "-", "≠"
+    infinity, nan, minus, unequal, at_most = "inf", "nan", "-", "≠", "≤"
     comma = ", "
     # Whether exponents are raised, divisors go under a bar, and numbers keep their typed digits.
     raised = stacked = as_typed = False

@@ -16,6 +16,7 @@ from symdemog._backends.closed.eigen import minors_of, note_self_loops
 from symdemog._backends.closed.products import Product, single, too_large
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._errors import InputError, NoAnswerError, located
+from symdemog._forms.conditions import reduced
 from symdemog._forms.finishing import finished
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
@@ -33,7 +34,7 @@ class CharacteristicPolynomial(Form):
     """``det(λI - A)``, with λ as the free symbol "lambda"."""
 
     def __init__(self, work: Workings, polynomial: Product) -> None:
-        super().__init__(work.sheet([polynomial], (), "characteristic_polynomial"))
+        super().__init__(reduced(work.sheet([polynomial], (), "characteristic_polynomial")))
         self._polynomial = polynomial
         self._rate = work.derivation.products.symbol(GROWTH_RATE, "root").powers[0][0]
 

@@ -41,11 +41,15 @@ class NamedWorkings(Workings):
         # The model's matrices come first, so that they are known when a sum needs its name.
         program = schedule([*parts.values(), array, *map(view.named, definitions)], readable=True)
         defined = dict(reversed([*zip(program.outputs[len(parts) + 1 :], definitions)]))
-        program = schedule(with_definitions(program, defined)[: len(parts) + 1], readable=True)
+        nodes = with_definitions(program, defined)
+        # A derivative by the rules may have no use for the step that carries an assumption.
+        assumed = [node for node in nodes if node.op == "assumed"]
+        outputs = [nodes[k] for k in program.outputs[: len(parts) + 1]]
+        program = schedule([*outputs, *assumed], readable=True)
         steps = dict(zip(parts, program.outputs))
         self._evaluator = NamingEvaluator(program, self.parameters, steps, view.stages)
         self.derivation, self.shorten = self._evaluator.derivation, self._evaluator.shorten
-        *matrices, cells = self._evaluator.run(program)
+        *matrices, cells = self._evaluator.run(program)[: len(outputs)]
         self.cells, self.eigens = [cells], self._evaluator.eigens
         if "projection" in parts:
             self._name_growth_rate(matrices[0])
@@ -73,7 +77,7 @@ class Choice:
         entries = tuple(self._entry(x, other, not array.shape) for x, other in zip(built, others))
         self.sheet = replace(sheet, entries=entries, known_roots=self._roots(rival))
         if rival and self._weight(rival) <= self._weight(sheet):
-            self.sheet = replace(self.sheet, bounds=rival.bounds, zeros=rival.zeros)
+            self.sheet = replace(self.sheet, bounds=rival.bounds, relations=rival.relations)
 
     def _explain(self, sheet: Sheet) -> None:
         """A sum that is itself an entry of the result needs no other meaning."""
@@ -106,7 +110,10 @@ class Choice:
         return roots
 
     def _weight(self, sheet: Sheet) -> float:
-        return sum(map(self.shorten.cost, sheet.conditions()))
+        """Of the conditions. What the two sides of a relation share will cancel."""
+        divide = self.naming.products.divide
+        ratios = [divide(a, b) if b.coefficient else a for a, _, b in sheet.relations]
+        return sum(map(self.shorten.cost, [*replace(sheet, relations=()).conditions(), *ratios]))
 
 
 def shortest(array: Array, view: View, title: str, explicit: Sheet | None) -> Sheet:

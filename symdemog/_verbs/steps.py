@@ -235,7 +235,7 @@ def _slope(sheet: Sheet, point: dict[str, Fraction], name: str) -> Any:
     (rate,) = (n for n in sheet.known_roots if sheet.products.factors[n].name == GROWTH_RATE)
     found = replace(sheet, entries=(single(rate),), axes=())
     root = sheet_values(found, sheet.parameters, point, 80).item()
-    phi = replace(sheet, entries=sheet.entries[-1:], axes=(), known_roots={}, bounds=(), zeros=())
+    phi = replace(found, entries=sheet.entries[-1:], known_roots={}, bounds=(), relations=())
     centre = {**point, GROWTH_RATE: Fraction(int(root.man)) * Fraction(2) ** root.exp}
     above, below = (
         sheet_values(phi, sheet.parameters, centre | {name: centre[name] + step}, 80).item()

@@ -118,7 +118,7 @@ def _precisely(sheet: Sheet, point: Values) -> np.ndarray:
 
 def _listing(sheet: Sheet, entries: list[Product]) -> Sheet:
     axes = (pd.RangeIndex(len(entries)),)
-    return replace(sheet, entries=tuple(entries), axes=axes, bounds=(), zeros=(), guards=())
+    return replace(sheet, entries=tuple(entries), axes=axes, bounds=(), relations=(), guards=())
 
 
 def _is_cut(sheet: Sheet, matrix: Block, point: Values) -> bool:

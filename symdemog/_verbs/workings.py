@@ -12,7 +12,7 @@ import pandas as pd
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.program import Step, schedule
-from symdemog._backends.closed.derivation import NOTHING, Bound, NotFiniteError
+from symdemog._backends.closed.derivation import NOTHING, Bound, NotFiniteError, Relation
 from symdemog._backends.closed.eigen import Eigen
 from symdemog._backends.closed.evaluator import ClosedEvaluator
 from symdemog._backends.closed.products import MOST_WORK, Product, negative, single, too_large
@@ -126,6 +126,10 @@ class Workings:
                 "This has a value but no closed form: a step on the way to it is infinite or "
                 "undefined. Ask for the parts that are finite, or use compile."
             )
+        for low, high in self._evaluator.ordered:
+            with suppress(NotFiniteError):
+                relation = Relation(derivation.value(low), "≤", derivation.value(high))
+                derivation.relations[relation] = None
         presence = self._presence([x for x in entries if isinstance(x, Product)])
         sheet = Sheet(
             derivation.products,
@@ -135,13 +139,17 @@ class Workings:
             self.parameters,
             dict(derivation.roots),
             (*derivation.bounds, *presence),
-            tuple(derivation.zeros),
+            tuple(derivation.relations),
             self.defined,
         )
         formulas = [*sheet.formulas, *(root.polynomial for root in sheet.roots.values())]
         if max(map(derivation.products.size, formulas), default=0) > MOST_SIZE:
             raise too_large()
         return sheet
+
+    def rates(self) -> list[Product]:
+        """Those of the model, and of any model that was made from it on the way."""
+        return list(dict.fromkeys(map(self.derivation.value, self._evaluator.rate_cells)))
 
     def _presence(self, formulas: list[Product]) -> list[Bound]:
         """The assumption that what counted as present is not zero. A divisor goes unsaid."""

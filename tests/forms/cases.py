@@ -38,6 +38,8 @@ REDUCIBLE = sd.Model(
 WEB = sd.Model([[0, "a", 0], ["b", "c", "d"], [0, "e", 0]], parameters=dict.fromkeys("abcde", 1))
 ROOTED = sd.Model([["sqrt(x)", "log(y)"], [1, 0]], parameters={"x": 2, "y": 2})
 
+BERNOULLI = partial(sd.lifetime_offspring_variance, births="bernoulli")
+
 
 class Case(NamedTuple):
     form: sd.Form
@@ -93,6 +95,7 @@ BUILDERS = {
     "not real": lambda: case(sd.growth_rate, ROOTED, "y", spoiled={"x": -1}),
     # No one dies, which rounding must not hide; and R0's own matrix then divides by zero.
     "no deaths": lambda: case(sd.net_reproductive_rate, PATCHES, spoiled={"s": 1, "m": 0.3}),
+    "too many births": lambda: case(BERNOULLI, BIRDS, spoiled={"B_2": 20}),
     # With b = 0 the first stage leads nowhere, and each share is 0/0.
     "rounding": lambda: case(
         sd.stable_stage, WEB, spoiled={"a": 2.3, "b": 0, "c": 0.49, "d": 1, "e": 0.07}

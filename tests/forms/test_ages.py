@@ -127,7 +127,10 @@ def test_variances_and_the_chain_rule_are_in_the_same_names():
 
 
 def test_a_target_has_no_empty_condition_and_no_reversed_bracket():
-    assert sd.derive_target(sd.net_reproductive_rate, TURTLE, "f", "R").conditions == ["s < 1"]
+    assert sd.derive_target(sd.net_reproductive_rate, TURTLE, "f", "R").conditions == [
+        "s < 1",
+        "0 ≤ R",
+    ]
     assert str(sd.derive_target(sd.growth_rate, OWL, "b", "L")).startswith("L^2*(L - s)/")
 
 

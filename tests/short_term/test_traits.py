@@ -59,6 +59,13 @@ def test_constant_rates_do_not_age():
         assert sd.ageing_shape(CONSTANT.at(s=0.7), "1", of=of) == approx(0, abs=1e-15)
 
 
+def test_the_offspring_of_the_oldest_are_counted_at_an_age_that_they_do_not_reach():
+    model = sd.leslie(survival=[0.9, 0.8, 0.5], fertility=[0, 3, 1, 1])
+    shapes = sd.ageing_shape(model, of="reproduction", max_age=4).tolist()
+    assert shapes[0] == approx(area(np.array([0, 3, 4, 5])) - 0.5)
+    assert np.isnan(shapes[1:]).all()
+
+
 def test_longevity_at_its_edges():
     assert sd.longevity(CONSTANT, "1") == 2  # although 0.1 * 0.1 > 0.01 in floats
     assert sd.longevity(CONSTANT.at(s=1), "1") == np.inf

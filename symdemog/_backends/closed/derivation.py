@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -59,6 +59,17 @@ class Bound(NamedTuple):
 NOTHING: Block = ((ZERO,),)
 
 
+class Relation(NamedTuple):
+    """The assumption that ``left`` is equal to ``right``, or at most that: "=" or "≤"."""
+
+    left: Product
+    sign: str = "="
+    right: Product = ZERO
+
+    def changed(self, change: Callable[[Product], Product]) -> Relation:
+        return Relation(change(self.left), self.sign, change(self.right))
+
+
 class Derivation:
     def __init__(
         self, parameters: Iterable[str], variables: int, products: Products | None = None
@@ -69,7 +80,7 @@ class Derivation:
         self.tidy = Tidier(p, variables)
         self.roots: dict[int, ImplicitRoot] = {}
         self.bounds: dict[Bound, None] = {}
-        self.zeros: dict[Product, None] = {}
+        self.relations: dict[Relation, None] = {}
         # What to write in place of some calls of functions.
         self.functions: dict[Product, Product] = {}
         self._values: dict[Cell, Product] = {}

@@ -14,7 +14,7 @@ from symdemog._algebra.primitives import Root, Unrolled
 from symdemog._algebra.program import Program, Step
 from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.arrays import each, group_inverse
-from symdemog._backends.closed.derivation import Bound, Derivation, NotFiniteError
+from symdemog._backends.closed.derivation import Bound, Derivation, NotFiniteError, Relation
 from symdemog._backends.closed.eigen import Eigen, block_of, minors_of
 from symdemog._backends.closed.products import ONE, ZERO, Product, too_large
 from symdemog._backends.numeric.dominant import Dominant
@@ -54,6 +54,9 @@ class ClosedEvaluator(TapeEvaluator):
         self.bounded: set[int] = set()
         # The first elements that vectors were divided by.
         self.scales: list[Product] = []
+        # The cells of all rates, and the pairs of which the first was assumed to be no greater.
+        self.rate_cells: list[Cell] = []
+        self.ordered: list[tuple[Any, Any]] = []
 
     def new_derivation(self, names: list[str], atoms: int, program: Program) -> Derivation:
         return Derivation(names, len(names) + atoms + 4)
@@ -81,7 +84,12 @@ class ClosedEvaluator(TapeEvaluator):
         return result
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:
+        self.rate_cells += [cell for cell in x.flat if isinstance(cell, Cell)]
         return x
+
+    def assumed(self, step: Step, low: Any, high: Any) -> Any:
+        self.ordered += np.broadcast(self.array(low), self.array(high))
+        return 1
 
     def require(self, step: Step, x: Any, positive: Any) -> Any:
         at_values = self.nominal.value(step.args[1])
@@ -94,6 +102,8 @@ class ClosedEvaluator(TapeEvaluator):
         if step.attr[0] != "nonzero":
             return super().function(step, x)
 
+        if "chosen" in step.attr and (known := self.nominal.value(step.args[0])) is not None:
+            return (known != 0).astype(int).astype(object)
         leading = "leading" in step.attr
 
         @cache
@@ -103,7 +113,7 @@ class ClosedEvaluator(TapeEvaluator):
                 return ONE if value.coefficient else ZERO
             if at_values is not None and at_values.flat[position] == 0:
                 if not (leading and at_values[:position].any()):
-                    self.derivation.zeros[value] = None
+                    self.derivation.relations[Relation(value)] = None
                 return ZERO
             if not leading:
                 self.present.append(value)
@@ -200,7 +210,7 @@ class ClosedEvaluator(TapeEvaluator):
         position = step.args[0]
         if position not in self.eigens:
             symbol, count = about.symbol, 0
-            while position != self.own and symbol in self.taken:
+            while position != self.own and {symbol, symbol.replace(GROWTH_RATE, "λ")} & self.taken:
                 count += 1
                 symbol = f"{about.symbol}_{count}"
             self.taken.add(symbol)

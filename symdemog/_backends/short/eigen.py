@@ -37,7 +37,7 @@ class NamedEigen(Eigen):
         self.cycle, self.is_own = cycle, is_own
         self.vector = cache(self._vector)
         self.total = cache(self._total)
-        self._symbol = "λ" if self.about.symbol == GROWTH_RATE else self.about.symbol
+        self._symbol = self.products.factors[self.number].name.replace(GROWTH_RATE, "λ")
 
     def _entry(self, i: int, j: int) -> Product:
         return self.derivation.value(self.matrix[i, j])

@@ -14,7 +14,7 @@ _MOST_LINES = 150
 
 
 def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array]:
-    """The outputs again, with a "named" node at each step in ``defined``.
+    """A node for each step, which is "named" if the step is in ``defined``.
 
     A derivative that was left to be taken from the finished formula is taken by the rules, where
     those give eigenvectors and sums that have a meaning. It passes through a definition as
@@ -63,7 +63,7 @@ def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array
         if position in defined and args and uses(node):
             node = Array("named", (node,), (), (defined[position], "a definition of the model"))
         nodes.append(node)
-    return [nodes[output] for output in program.outputs]
+    return nodes
 
 
 def _goes_backwards(value: Array, count: int) -> bool:

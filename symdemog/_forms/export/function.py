@@ -12,7 +12,7 @@ from symdemog._backends.closed.products import Product
 from symdemog._errors import NoAnswerError
 from symdemog._forms.export.expressions import BREAK, WIDTH, Expressions, listed, wrapped
 from symdemog._forms.identifiers import identifiers
-from symdemog._forms.in_floats import guarded, limits
+from symdemog._forms.in_floats import guarded, limits, relations
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.functions import ELEMENTARY, FUNCTIONS
 
@@ -111,7 +111,8 @@ class Function(Expressions):
                 meaning = self.sheet.meanings.get(number, "")
                 self.assign(self.names[number], self.body(number), meaning)
         tests = [self._below(*limit) for limit in limits(self.sheet)]
-        tests += [f"({self(zero)} == 0)" for zero in self.sheet.zeros]
+        for left, sign, right in relations(self.sheet):
+            tests.append(f"({self(left)} {'==' if sign == '=' else '<='} {BREAK}{self(right)})")
         if not tests:
             return ""
         holds = self.fresh("holds")

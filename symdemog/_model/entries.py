@@ -133,7 +133,8 @@ def read_entries(matrix: Any, stages: Sequence[str], place: str) -> Entries:
             _check_room(size)
             cells = _arc_cells(matrix, stages)
         else:
-            rows = rows_of(_aligned(matrix, stages) if isinstance(matrix, pd.DataFrame) else matrix)
+            is_table = isinstance(matrix, pd.DataFrame)
+            rows = rows_of(_aligned(oriented(matrix), stages) if is_table else matrix)
             _check_square(rows, size)
             if (plain := _plain_numbers(rows)) is not None:
                 plain.flags.writeable = False
@@ -229,6 +230,12 @@ def _check_square(rows: Any, size: int) -> None:
                 f"row {index + 1} has {len(row)} entries, not {size}. "
                 "The matrix must be square; write 0 where there is no transition."
             )
+
+
+def oriented(table: pd.DataFrame) -> pd.DataFrame:
+    """With its columns as "from", if the names of its axes say otherwise, as a crosstab's may."""
+    rows, columns = (str(axis.name).strip().lower() for axis in table.axes)
+    return table.T if rows == "from" or columns == "to" else table
 
 
 def table_labels(table: pd.DataFrame) -> tuple[list[str], list[str]] | None:

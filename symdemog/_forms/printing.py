@@ -213,7 +213,7 @@ class Layout(Breakable, Printer):
     def headings(self) -> list[str]:
         has_names, has_conditions = (
             self.names or self.sheet.roots,
-            self.bounds() or self.sheet.relations,
+            self.bounds() or self.sheet.relations or self.sheet.premises,
         )
         return ["where"] * bool(has_names) + ["valid while"] * bool(has_conditions)
 
@@ -221,6 +221,7 @@ class Layout(Breakable, Printer):
         """The lines that follow a formula, by their headings."""
         stated = [line for bound in self.bounds() for line in self._bound(*bound)]
         stated += [Line("", relation_text(self, x)) for x in self.sheet.relations]
+        stated += [Line("", self.prose(x)) for x in self.sheet.premises]
         return dict(zip(self.headings(), filter(None, (self._definitions(), stated))))
 
     def _definitions(self) -> list[Line]:

@@ -49,6 +49,8 @@ class Sheet:
     meanings: Mapping[int, str] = field(default_factory=dict)
     # Those among them, such as the generation time, that a reader looks for first.
     summaries: frozenset[int] = frozenset()
+    # Stated in words, but not tested.
+    premises: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:

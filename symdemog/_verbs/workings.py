@@ -141,6 +141,7 @@ class Workings:
             (*derivation.bounds, *presence),
             tuple(derivation.relations),
             self.defined,
+            premises=tuple(derivation.premises),
         )
         formulas = [*sheet.formulas, *(root.polynomial for root in sheet.roots.values())]
         if max(map(derivation.products.size, formulas), default=0) > MOST_SIZE:

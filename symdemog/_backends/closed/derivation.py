@@ -81,6 +81,7 @@ class Derivation:
         self.roots: dict[int, ImplicitRoot] = {}
         self.bounds: dict[Bound, None] = {}
         self.relations: dict[Relation, None] = {}
+        self.premises: dict[str, None] = {}
         # What to write in place of some calls of functions.
         self.functions: dict[Product, Product] = {}
         self._values: dict[Cell, Product] = {}

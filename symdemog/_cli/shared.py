@@ -17,6 +17,7 @@ import pandas as pd
 
 from symdemog._errors import InputError
 from symdemog._files.loading import file_or_example, files_named
+from symdemog._vocabulary import vocabulary
 
 MODEL_HELP = (
     "a model file, a life table, a matrix (CSV, xlsx, R, MATLAB or LaTeX; in a file or in quotes), "
@@ -40,10 +41,17 @@ def add_assignments(parser: argparse.ArgumentParser, flag: str, meaning: str) ->
 
 def read_model(name: str, expected: str = "") -> Any:
     """Says how the file was read, on standard error, so that the output can still be piped."""
+    function, name = _unwrapped(name)
     model = file_or_example(name, expected=expected)
     if model.reading:
         print(model.reading, file=sys.stderr)
-    return model
+    return vocabulary()[function](model) if function else model
+
+
+def _unwrapped(name: str) -> tuple[str, str]:
+    """The function in a name such as ``mean_model(years.toml)``, and the model within it."""
+    match = re.fullmatch(r"(mean_model|at_equilibrium|at_low_density)\((.+)\)", name)
+    return (match[1], match[2]) if match and not os.path.exists(name) else ("", name)
 
 
 def model_of(arguments: argparse.Namespace, expected: str = "") -> Any:
@@ -67,7 +75,7 @@ def assignments(texts: list[str], flag: str) -> dict[str, Any]:
 
 def refuse_replacing(out: str | None, *inputs: str) -> None:
     """Refuse an ``--out`` that is one of the input files, under any name."""
-    files = (file for name in inputs for file in files_named(name)) if out else ()
+    files = (file for name in inputs for file in files_named(_unwrapped(name)[1])) if out else ()
     for given in map(os.path.expanduser, files):
         is_same = False
         with suppress(OSError, ValueError):

@@ -69,7 +69,7 @@ def equilibria(model: Any) -> Equilibria:
     view = by_density(view_of(model))
     found, rule, theta, none = view.found(), view.rule, peek(view, view.theta), np.zeros(view.size)
     with np.errstate(all="ignore"):
-        low = radii(rule.matrices(rule.floats(rule.rates, none[:, None], theta)))[0]
+        low = radii(rule.matrices_at(none[:, None], theta))[0]
         sizes = [np.nan if bad_rate(rule, none, theta) else low, *(x.radius for x in found.points)]
     words = [_stability(radius, False) for radius in sizes[:1]]
     words += [_stability(x.radius, x.is_singular) for x in found.points]

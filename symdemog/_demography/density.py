@@ -50,8 +50,8 @@ def _hint(model: View, near: Any, unnamed: float = np.nan) -> np.ndarray | None:
     if near is None:
         return None
     values = peek(model, numbers_by_stage(model, near, "near"))
-    if isinstance(near, dict):
-        values = np.where([stage in map(str, near) for stage in model.stages], values, unnamed)
+    if hasattr(near, "keys") and len(named := list(near.keys())) < model.size:
+        values = np.where([stage in map(str, named) for stage in model.stages], values, unnamed)
     return values
 
 
@@ -229,11 +229,9 @@ def _rare_steps(resident: NonlinearView, mutant: Any, near: Any, on: str) -> lis
 
 
 def _own_stages(resident: NonlinearView, steps: list[Array], names: Any) -> tuple[int, ...]:
-    """Other species in the same model, and stages past breeding, are no part of the rare type."""
-    own = [cell for _, cell, x in resident.terms if resident.behind(x.names) & {*names}]
-    groups = Graph(pattern_of(steps[0])).groups()
-    kept = sorted(k for g in groups if any(i in g and j in g for i, j in own) for k in g)
-    return tuple(kept or range(resident.size))
+    """The stages whose rates differ, and all that lead to them. Other species are no part of it."""
+    own = [cell[1] for _, cell, x in resident.terms if resident.behind(x.names) & {*names}]
+    return tuple(Graph(pattern_of(steps[0])).ancestors(own) or range(resident.size))
 
 
 def _exponent(resident: NonlinearView, steps: list[Array], kept: tuple[int, ...]) -> Array:
@@ -242,13 +240,14 @@ def _exponent(resident: NonlinearView, steps: list[Array], kept: tuple[int, ...]
     return log(perron_root(reduce(lambda total, x: x @ total, blocks), root)) / len(steps)
 
 
-def _names(model: View, given: Any, word: str) -> list[str]:
+def known_names(model: View, given: Any, word: str, hints: Sequence[str] = ()) -> list[str]:
+    """The parameters or definitions that are ``given`` as the argument ``word``."""
     known = [*model.parameters.values, *model.parameters.definitions]
     with located(word):
-        if not (names := list(map(check_name, given))):
-            raise InputError("name at least one parameter.")
+        if not (names := list(map(check_name, given))) or len(set(names)) < len(names):
+            raise InputError("name at least one parameter, and each only once.")
         for name in set(names).difference(known):
-            raise unknown("parameter", name, known)
+            raise unknown("parameter", name, [*known, *hints])
     return names
 
 
@@ -265,7 +264,7 @@ def invasion_exponent(model: View, mutant: Any, *, near: Any = None, on: str = "
     """
     if not hasattr(mutant, "items"):
         raise InputError("mutant: give the parameters that differ, as in {'b': 7}.")
-    view, names = by_density(model), _names(model, mutant.keys(), "mutant")
+    view, names = by_density(model), known_names(model, mutant.keys(), "mutant")
     with located("mutant"):
         changes = {name: read_change(view, x) for name, (_, x) in zip(names, mutant.items())}
     steps = _rare_steps(view, view.at(changes), near, on)
@@ -286,7 +285,7 @@ def selection_gradient(
     """
     view, is_one = by_density(model), isinstance(wrt, str)
     given = view.parameters.values if wrt is None else [wrt] if is_one else wrt
-    mutant, probes = view.probing(names := _names(model, given, "wrt"))
+    mutant, probes = view.probing(names := known_names(model, given, "wrt"))
     steps = _rare_steps(view, mutant, near, on)
     slopes = cache(lambda kept: slopes_of(_exponent(view, steps, kept), probes))
     found = [slopes(_own_stages(view, steps, [name]))[0, k] for k, name in enumerate(names)]
@@ -307,7 +306,7 @@ def sex_ratio(model: View, males: Any, females: Any, *, near: Any = None) -> Arr
     x = nonlinear(model).steady_state(_hint(model, near)) if is_nonlinear else model.long_run()[1]
 
     def total(stages: Any) -> Array:
-        listed = stages if isinstance(stages, list | tuple) else [stages]
+        listed = stages if np.iterable(stages) and not isinstance(stages, str) else [stages]
         return x[sorted(set(map(model.position, listed)))].sum()
 
     return total(males) / total(females)

@@ -99,16 +99,12 @@ def _runs(diagram: Diagram) -> tuple[np.ndarray, np.ndarray]:
     theta, kept = np.tile(diagram.theta[:, None], _VALUES), []
     theta[diagram.position] = values
     for time in range(_SETTLING + _SHOWN):
-        x = np.where(_is_admitted(rule, x, theta), rule.floats(rule.image, x, theta), np.nan)
+        x = np.where(rule.admits(x, theta), rule.floats(rule.image, x, theta), np.nan)
         kept += [x] * (time >= _SETTLING)
     # A run that has come to rest, or only creeps one way, ends on a line.
     changes = np.diff(kept, axis=0) / np.max(kept, axis=0)
     is_moving = (np.minimum(changes.max(0), -changes.min(0)) > 1e-5).any(0) & (x.max(0) > 1e-30)
     return values, np.where(is_moving & (np.abs(kept) < 1e30), kept, np.nan)
-
-
-def _is_admitted(rule: Map, x: np.ndarray, theta: np.ndarray) -> Any:
-    return (rule.floats(rule.rates, x, theta) >= -ROUNDING).all(0)
 
 
 def plot_stable_region(
@@ -161,6 +157,6 @@ def _regions(rule: Map, table: np.ndarray) -> np.ndarray:
             some = np.flatnonzero(is_near & (regions < 3))
             x = follow(rule, point.x, start, theta[:, some], least_stride=1e-2).x
             radius = radii(rule.linearised(x, theta[:, some])[1])
-            found = np.where(_is_admitted(rule, x, theta[:, some]), 2 + (radius < 1), 0)
+            found = np.where(rule.admits(x, theta[:, some]), 2 + (radius < 1), 0)
             regions[some] = np.maximum(regions[some], found * np.isfinite(radius))
     return regions.reshape(table.shape[1:])

@@ -137,6 +137,13 @@ def test_each_parameter_in_a_list_is_selected_in_its_own_species():
     assert slopes.tolist() == approx([0, -0.5])
 
 
+def test_a_stage_that_leaves_no_young_is_not_selected():
+    rates = {"A -> A": "b/(1 + sum(n))", "A -> old": "g", "old -> old": "s"}
+    model = sd.NonlinearModel(rates, parameters={"b": 2, "g": 0.2, "s": 0.7})
+    assert dict(sd.selection_gradient(model)) == approx({"b": 1 / 2, "g": 0, "s": 0})
+    assert sd.invasion_exponent(model, {"s": 0.8}) == approx(0)
+
+
 def test_the_plots(ax):
     sd.plot_bifurcation_diagram(LOGISTIC, "r", (2, 3.4), ax=ax)
     r, x = ax.lines[0].get_data()

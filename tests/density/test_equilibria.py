@@ -6,6 +6,7 @@ import pickle
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
@@ -349,3 +350,33 @@ def test_the_benchmark_and_its_baseline_agree():
     result = sd.compile(sd.equilibrium, BEETLE)(columns)
     assert result.value[:5] == approx(values, rel=1e-7)
     assert np.array([result.sensitivity[x][:5] for x in columns]) == approx(slopes, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rate", "number"),
+    [
+        ("2/(1 + (sum(n)/1e9)^4)", 1e9),
+        ("2*logistic(50 - sum(n)/1e6)", 5e7),
+        ("2*sum(n)/(1e-14 + sum(n))", 1e-14),
+    ],
+)
+def test_density_that_tells_only_far_from_1_is_still_density(rate, number):
+    model = sd.NonlinearModel([[rate]])
+    assert sd.equilibrium(model).tolist() == approx([number], abs=0, rel=1e-12)
+    with pytest.raises(sd.InputError, match="depend on density"):
+        sd.growth_rate(model)
+
+
+def test_a_steep_mating_function_still_depends_on_proportions():
+    births = "((n[m]^-60 + n[f]^-60)/2)^(-1/60)/n[f]"
+    model = sd.NonlinearModel({"f -> f": f"0.5 + {births}", "f -> m": births, "m -> m": 0.5})
+    with pytest.raises(sd.InputError, match="proportions alone"):
+        sd.equilibrium(model)
+
+
+def test_near_as_a_series_says_nothing_of_the_other_stages():
+    assert sd.equilibrium(ALLEE, near=pd.Series({"A": 2})).tolist() == [2, 2]
+
+
+def test_adults_that_pile_up_for_ever_make_no_equilibrium():
+    assert len(sd.equilibria(two_stages("8*exp(-n[A]/100)", staying=1))) == 1

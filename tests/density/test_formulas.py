@@ -163,3 +163,21 @@ def test_what_has_no_formula_says_so():
     rates = {"1 -> 1": "exp(-n[1] - n[2])/2", "1 -> 2": "exp(-n[1]) + 1", "2 -> 1": "9*exp(-n[2])"}
     with pytest.raises(sd.NoAnswerError, match="do not come down to one"):
         sd.derive(sd.equilibrium, sd.NonlinearModel(rates | {"2 -> 2": "exp(-n[2])/2"}))
+
+
+def test_a_stage_that_is_empty_only_while_a_parameter_is_0():
+    rates = {"a -> a": "r*exp(-sum(n))", "a -> b": "m", "b -> b": 0.5}
+    model = sd.NonlinearModel(rates, parameters={"r": math.e, "m": 0})
+    # The total is 1, and b = 2 m a.
+    assert sd.derive(sd.equilibrium, model).evaluate(m=1.5).tolist() == approx([0.25, 0.75])
+    assert sd.derive(sd.equilibrium, model, wrt="m").evaluate().tolist() == approx([-2, 2])
+
+
+def test_a_formula_says_what_must_be_stable():
+    for quantity, model, what in (
+        (sd.cycle, LOGISTIC, "cycle"),
+        (sd.selection_gradient, RICKER, "equilibrium"),
+        (sd.growth_rate, SEXES, "mix of stages"),
+    ):
+        assert f"the {what} is stable, which is not tested" in str(sd.derive(quantity, model))
+    assert "stable" not in str(sd.derive(sd.equilibrium, RICKER))

@@ -151,11 +151,7 @@ class _Curve:
             most = length / 2
         x, theta = self._numbers(y), at(y[-1])
         points = x[:, None], theta[:, None]
-        slopes = (
-            rule.linearised(*points)[1]
-            if x.any()
-            else rule.matrices(rule.floats(rule.rates, *points))
-        )
+        slopes = rule.linearised(*points)[1] if x.any() else rule.matrices_at(*points)
         if not np.isfinite(slopes).all():
             return None
         inside, rest = (slopes[0][np.ix_(some, some)] for some in (present, ~present))

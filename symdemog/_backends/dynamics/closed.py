@@ -52,13 +52,17 @@ class _Solution(Equations):
             if abs(self.at_values(y) - right) > 1e-5 * right:
                 raise self._no_form()
         self._assume_positive(value)
-        for y in (reduction.mix[k] for k in self.present):
+        for y in (reduction.mix[k] for k in self.present if not self.branch.x or self.branch.x[k]):
             self._assume_positive(
                 self.p.rebuilt(y, lambda n: self.put(single(n), self.unknown, value))
             )
         for y in (*self.positives, *self._differences()):
             self._assume_positive(self.put(self._with(y, result), self.unknown, value))
         self._use_balance(reduction.row, result)
+        if (kind := self.branch.kind) != "equilibrium":
+            single_phase = "mix of stages" if kind == "mix" else "equilibrium"
+            what = single_phase if len(self.x) == len(self.branch.stages) else "cycle"
+            self.derivation.premises[f"the {what} is stable, which is not tested"] = None
         return result
 
     def _differences(self) -> Iterator[Product]:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.dynamics.maps import Map
 from symdemog._backends.dynamics.newton import MOST_MAGNIFICATION, from_afar, measured
 from symdemog._backends.dynamics.search import MARGIN, FixedPoint, bad_rate, radii
@@ -37,11 +36,6 @@ def starts_around(points: list[FixedPoint], size: int) -> np.ndarray:
     return (np.resize(centres, noise.shape) * np.exp(spread * noise)).T
 
 
-def monodromy(rule: Map, phases: np.ndarray, theta: np.ndarray) -> np.ndarray:
-    """The Jacobian of a whole cycle, from its first phase."""
-    return reduce(lambda total, x: x @ total, rule.linearised(phases.T, theta[:, None])[1])
-
-
 @np.errstate(all="ignore")
 def fates(rule: Map, theta: np.ndarray, x: np.ndarray, most_steps: int = MOST_STEPS) -> Fates:
     cycles: list[np.ndarray] = []
@@ -53,9 +47,7 @@ def fates(rule: Map, theta: np.ndarray, x: np.ndarray, most_steps: int = MOST_ST
         for _ in range(steps):
             recent.append(x)
             x = np.maximum(rule.floats(rule.image, x, theta[:, None]), floor)
-            if not (
-                valid := (rule.floats(rule.rates, recent[-1], theta) >= -ROUNDING).all(0)
-            ).all():
+            if not (valid := rule.admits(recent[-1], theta)).all():
                 first = recent[-1][:, valid.argmin()]
                 if np.isfinite(first).all() and first.any():
                     obstacle = obstacle or bad_rate(rule, first, theta)
@@ -101,7 +93,8 @@ def _cycle_of(
         if (
             _is_near(phases, cycle, 10 * _CLOSE)
             and measured(whole, x, column).magnification[0] < MOST_MAGNIFICATION
-            and radii(monodromy(rule, cycle, theta)[None])[0] < 1 - MARGIN
+            and radii(reduce(np.matmul, rule.linearised(cycle.T, column)[1][::-1])[None])[0]
+            < 1 - MARGIN
         ):
             least = next(k for k in range(1, period + 1) if _is_near(cycle, cycle[:k], 1e-7))
             return np.roll(cycle[:least], -cycle[:least].sum(1).argmax(), 0)

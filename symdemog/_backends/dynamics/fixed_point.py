@@ -58,7 +58,8 @@ class Branch:
     @property
     def failure(self) -> str:
         unstable = ", or turns unstable" * (self.kind != "equilibrium")
-        return f"the model's {self.kind} ends at a fold or at extinction{unstable}"
+        end = "ends at a fold or at extinction, or gains or loses a stage"
+        return f"the model's {self.kind} {end}{unstable}"
 
     @np.errstate(all="ignore")
     def search(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

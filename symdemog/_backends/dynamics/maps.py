@@ -12,6 +12,7 @@ import numpy as np
 from symdemog._algebra.array import Array, as_array, zeros
 from symdemog._algebra.derivatives import Pullback, probe, shifted
 from symdemog._algebra.program import Program, Step, schedule
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._formula.functions import NUMPY_FUNCTIONS
 
 # Does one step, given the values of its arguments.
@@ -135,6 +136,24 @@ class Map:
         """The images and the Jacobians."""
         both = self.floats(self.tangent, x, theta)
         return both[: self.size], both[self.size :].T.reshape(-1, self.size, self.size)
+
+    def admits(self, x: np.ndarray, theta: np.ndarray) -> Any:
+        """Whether no rate is negative or NaN, at each point."""
+        return (self.floats(self.rates, x, theta) >= -ROUNDING).all(0)
+
+    def matrices_at(self, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return self.matrices(self.floats(self.rates, x, theta))
+
+    def is_crowded(self, x: np.ndarray, theta: np.ndarray) -> bool:
+        """Whether a rate changes with the scale of ``x``. Floats would overflow."""
+        from symdemog._backends.numeric.digits import Digits
+
+        field = Digits(30)
+        x, theta, ten = field.array(x), field.array(theta), field.ctx.mpf(10)
+        first, *rest = (
+            run(self.rates, [*x * ten**k, *theta], in_field(field)) for k in (0, -30, -10, 10, 30)
+        )
+        return any(abs(a - b) > 1e-12 * abs(a) for rates in rest for a, b in zip(first, rates))
 
     def matrices(self, rates: np.ndarray) -> np.ndarray:
         result = np.zeros((rates.shape[1], self.size, self.size))

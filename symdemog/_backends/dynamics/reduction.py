@@ -65,8 +65,11 @@ class Equations:
     def __init__(self, evaluator: ClosedEvaluator, branch: Any, theta: np.ndarray) -> None:
         self.evaluator, self.branch, self.rule, self.theta = evaluator, branch, branch.rule, theta
         self.derivation, self.p = evaluator.derivation, evaluator.derivation.products
-        self.present = [k for k in range(self.rule.size) if not branch.x or branch.x[k]]
-        self.x = [self._fresh() if k in self.present else ZERO for k in range(self.rule.size)]
+        self.x = [self._fresh() if y else ZERO for y in branch.x or [1] * self.rule.size]
+        # A stage that is empty only because a parameter is 0 has a formula like any other.
+        while ZERO in self.x and (filled := self._fed()):
+            self.x = [self._fresh() if k in filled else y for k, y in enumerate(self.x)]
+        self.present = [k for k, y in enumerate(self.x) if y != ZERO]
         self.unknown = self._fresh()
         # What the latest reduction needs above 0, in ``x`` and the unknown.
         self.positives: list[Product] = []
@@ -81,6 +84,11 @@ class Equations:
 
     def _fresh(self) -> Product:
         return self.p.symbol(f"`x{len(self.p.factors)}")
+
+    def _fed(self) -> set[int]:
+        """The empty stages that others lead to."""
+        flows = zip(self.rates(self.x), self.rule.cells)
+        return {i for y, (i, j) in flows if y.coefficient and self.x[i] == ZERO != self.x[j]}
 
     def holds(self, y: Product, *symbols: Product) -> bool:
         return any(self.p.symbols(y) & self.p.symbols(symbol) for symbol in symbols)

@@ -145,6 +145,10 @@ class _Search:
     def _is_limit(self, x: np.ndarray) -> bool:
         """Towards 0 and infinity the rates level out, and rounding may make a misfit vanish."""
         theta = self.theta[:, None]
+        (rates,) = self.rule.matrices_at(x[:, None], theta)
+        arrivals = (rates - np.diag(rates.diagonal())) @ x
+        if ((arrivals > 0) & (arrivals < 1e-12 * x)).any():
+            return True
         (matrix,) = np.nan_to_num(system(self.rule, x[:, None], theta)[1], posinf=0, neginf=0)
         beyond = x[:, None] * np.exp(np.outer(np.linalg.svd(matrix)[2][-1], [-1, 1]))
         return bool((np.abs(system(self.rule, beyond, theta)[0]) < 1e-9).all(0).any())

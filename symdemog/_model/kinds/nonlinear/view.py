@@ -142,10 +142,10 @@ class NonlinearView(MatrixView):
             theta[:, 20:] **= random.normal(0, 2, (rule.count, 40))
             fixed = set(self.parameters.definitions).difference(moved)
             theta[[k for k, name in enumerate(self.inputs) if name in fixed]] = 0
-            first, *rest = (rule.floats(rule.rates, x * k, theta) for k in (1, 1e-6, 1e6))
-            known: Any = np.isfinite([first, *rest]).all(0)
-            return known.any(1).all() and all(
-                np.allclose(y[known], first[known], 1e-7) for y in rest
+            known: Any = np.isfinite(rule.floats(rule.rates, x, theta))
+            tried = set(known.argmax(1).tolist())
+            return known.any(1).all() and not any(
+                rule.is_crowded(x[:, k], theta[:, k]) for k in tried
             )
 
         return self._kept(test, "proportions", moved)

@@ -64,7 +64,7 @@ def common_life_cycle(models: Sequence[Any]) -> tuple[BaseModel, list[Parameters
         if parameters_of(other).definitions != parameters_of(first).definitions:
             raise InputError(f"The models differ in a definition or a fixed value. {_REMEDY}")
     if not all(_has_cells(x) and settings_of(x) == settings_of(first) for x in models):
-        if any(_structure(model) != _structure(first) for model in models[1:]):
+        if not _differ_only_in_values(models):
             raise InputError(
                 f"The models differ in more than their parameters. {_REMEDY} "
                 "For age-stage models of plain numbers, with_symbols() does so."
@@ -128,6 +128,18 @@ def _sole_name(
         if rate != formula and (is_taken or own.setdefault(formula.value, rate) != rate):
             return None
     return formula.value
+
+
+def _differ_only_in_values(models: Sequence[Any]) -> bool:
+    if alike := transformed_alike(models):
+        return _differ_only_in_values(alike[0])
+    if not all(isinstance(x, Several | Model) for x in models):
+        return all(_structure(x) == _structure(models[0]) for x in models[1:])
+    first, *rest = (
+        (settings_of(x), {k: y.formula for k, y in rates_of(x).items()}) for x in models
+    )
+    members = (members_of(x).values() for x in models if isinstance(x, Several))
+    return all(x == first for x in rest) and all(map(_differ_only_in_values, zip(*members)))
 
 
 def _structure(model: Any) -> list[Any]:

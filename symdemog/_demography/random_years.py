@@ -17,9 +17,9 @@ from symdemog._arguments import whole_number
 from symdemog._backends.stochastic import growth, long_run, pairs, plain
 from symdemog._backends.stochastic import paths as by_paths
 from symdemog._demography.age_axis import MOST_ROWS, age_index
+from symdemog._demography.density import known_names
 from symdemog._demography.projection import numbers_by_stage
 from symdemog._errors import InputError, located, unknown
-from symdemog._formula.values import check_name
 from symdemog._model.base import PARTS
 from symdemog._model.builders.leslie import is_list
 from symdemog._model.changes import read_amount
@@ -31,34 +31,34 @@ from symdemog._model.view import View
 _MOST_PROJECTED = 10**6
 
 
-def _estimator(name: str, value: Any, rule: Any, check: Any, goal: float, options: Any) -> Any:
-    return Estimator(name, value, rule, check=check, goal=goal, options=options)
+def _estimator(
+    name: str, value: Any, check: Any, goal: float, options: Any, rule: Any = values_only
+) -> Estimator:
+    return Estimator(name, value, rule, check=check, goal=goal, options=tuple(options.items()))
 
 
 def _slopes(node: Array, g: Array, index: int) -> Array:
     """Those in the chances take as long again, so they are found only if the chances can move."""
     matrices, chain = node.args
     moves = any(x.op == "probe" for x in in_order([chain], lambda x: x.args))
-    options = (*node.attr.options, ("of_chances", moves))
+    options = dict(node.attr.options, of_chances=moves)
     name = "a sensitivity of log λs"
-    estimator = _estimator(name, long_run.slopes, values_only, plain.slopes, pairs.SILENT, options)
+    estimator = _estimator(name, long_run.slopes, plain.slopes, pairs.SILENT, options)
     both = estimator(matrices, chain, shape=(matrices.size + chain.size,))
     own = both[matrices.size :] if index else both[: matrices.size]
     return g * own.reshape(*node.args[index].shape)
 
 
-def _options(seed: Any, effort: Any) -> tuple[tuple[str, Any], ...]:
+def _options(seed: Any, effort: Any) -> dict[str, Any]:
     if not (isinstance(effort, numbers.Real) and 0 < float(effort) < math.inf):
         raise InputError(f"effort must be a number above 0, such as 100, not {effort!r}.")
-    return ("seed", whole_number(seed, "seed")), ("effort", float(effort))
+    return {"seed": whole_number(seed, "seed"), "effort": float(effort)}
 
 
 def _log_rate(matrices: Array, chain: Array, seed: Any, effort: Any) -> Array:
     options = _options(seed, effort)
-    estimator = _estimator(
-        "log λs", long_run.log_rate, _slopes, plain.log_rate, growth.GOAL, options
-    )
-    return estimator(matrices, chain, shape=())
+    found = _estimator("log λs", long_run.log_rate, plain.log_rate, growth.GOAL, options, _slopes)
+    return found(matrices, chain, shape=())
 
 
 @quantity
@@ -148,17 +148,11 @@ def stochastic_elasticity(
 
 
 def _parameters(years: StochasticView, wrt: Any) -> list[str]:
-    known = [*years.parameters.values, *years.parameters.definitions]
-    with located("wrt"):
-        names = [check_name(x) for x in (wrt if is_list(wrt) else [wrt])]
-        for name in set(names).difference(known):
-            raise unknown("parameter", name, [*known, *PARTS])
-        if not names or len(set(names)) < len(names):
-            raise InputError("list at least one parameter, and each only once.")
-        of_chances = set(schedule([years.chain]).parameters)
-        for name in names:
-            if of_chances.intersection(schedule([years.named(name)]).parameters):
-                raise InputError(f"{name} sets the chances, and has no spread. Use elasticity.")
+    names = known_names(years, wrt if is_list(wrt) else [wrt], "wrt", PARTS)
+    of_chances = set(schedule([years.chain]).parameters)
+    for name in names:
+        if of_chances.intersection(schedule([years.named(name)]).parameters):
+            raise InputError(f"wrt: {name} sets the chances, and has no spread. Use elasticity.")
     return names
 
 
@@ -174,14 +168,8 @@ def log_growth_variance(model: View, *, seed: int = 0, effort: float = 1) -> Arr
     0.00417556
     """
     years, name = stochastic(model, "In a constant environment it is 0."), "the variance of growth"
-    estimator = _estimator(
-        name,
-        long_run.log_variance,
-        values_only,
-        plain.log_variance,
-        pairs.SILENT,
-        _options(seed, effort),
-    )
+    options = _options(seed, effort)
+    estimator = _estimator(name, long_run.log_variance, plain.log_variance, pairs.SILENT, options)
     return estimator(years.stacked(), years.chain, shape=())
 
 
@@ -237,15 +225,9 @@ def quasi_extinction_probability(
     with located("threshold"):
         least = read_amount(years, threshold)
     least = require(least, least, "No total is below a threshold of 0. Give one above 0.")
-    options = ("steps", steps), ("paths", whole_number(paths, "paths", 100))
-    estimator = _estimator(
-        "the chance of quasi-extinction",
-        by_paths.quasi_extinction,
-        values_only,
-        plain.quasi_extinction,
-        0,
-        (*options, ("seed", whole_number(seed, "seed"))),
-    )
+    paths, seed = whole_number(paths, "paths", 100), whole_number(seed, "seed")
+    name, options = "the chance of quasi-extinction", {"steps": steps, "paths": paths, "seed": seed}
+    estimator = _estimator(name, by_paths.quasi_extinction, plain.quasi_extinction, 0, options)
     result = estimator(*_start(years, population, stages), least, shape=(steps + 1,))
     return labelled(result, age_index(0, steps + 1, "time"))
 
@@ -277,15 +259,9 @@ def stochastic_projection(
     if not all(isinstance(x, numbers.Real) and 0 < x < 1 for x in levels):
         raise InputError(f"quantiles lie between 0 and 1, as in [0.05, 0.95], not {quantiles!r}.")
     levels = tuple(dict.fromkeys(map(float, levels)))
-    options = ("steps", steps), ("paths", whole_number(paths, "paths", 100, _MOST_PROJECTED))
-    estimator = _estimator(
-        "a random projection",
-        by_paths.projection,
-        values_only,
-        plain.projection,
-        0,
-        (*options, ("quantiles", levels), ("seed", whole_number(seed, "seed"))),
-    )
+    paths, seed = whole_number(paths, "paths", 100, _MOST_PROJECTED), whole_number(seed, "seed")
+    options = {"steps": steps, "paths": paths, "quantiles": levels, "seed": seed}
+    estimator = _estimator("a random projection", by_paths.projection, plain.projection, 0, options)
     table = estimator(*_start(years, population, stages), shape=(steps + 1, 1 + len(levels)))
     columns = ["mean", *(f"{100 * x:.10g}%" for x in levels)]
     return labelled(table, age_index(0, steps + 1, "time"), columns)

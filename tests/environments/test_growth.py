@@ -224,7 +224,7 @@ def test_slopes_in_the_chances_of_a_chain():
     assert sd.sensitivity(log_rate, model).tolist() == approx(slopes, abs=1e-10)
     # A chance that rises takes its share from the rest of its column.
     table = sd.sensitivity(log_rate, model, "transitions")
-    assert table.iloc[1, 0] == approx(0.9 * slopes[0])
+    assert table.iloc[1, 0] == approx(slopes[0])
 
 
 def test_slopes_agree_with_differences_of_all_paths():

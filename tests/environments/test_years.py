@@ -74,6 +74,12 @@ def test_stages_are_matched_by_name():
     assert sd.stochastic_elasticity(turned).to_numpy() == approx(expected)
 
 
+def test_the_units_of_the_stages_do_not_matter():
+    units = 10.0 ** np.array([0, -20, 20, 0, 40, -40])
+    matrices = [HEATHER.matrix(x).to_numpy() * units[:, None] / units for x in HEATHER.environments]
+    assert log_rate(sd.StochasticModel(matrices)) == approx(-0.036625853074, abs=1e-10)
+
+
 def test_seasons_within_random_years():
     year = sd.PeriodicModel({"spring": [["g"], ["1 - g"]], "rest": [["y", 0.8]]})
     model = sd.StochasticModel(year, environments={"y": [0, 4]}, parameters={"g": 0.5})
@@ -92,9 +98,54 @@ def test_the_verbs_apply():
     fast = pickle.loads(pickle.dumps(sd.compile(rate, MIXED)))
     with pytest.warns(sd.SymdemogWarning, match="1 of 2 draws failed"):
         assert fast(p=[1 / 3, 1.1]).value == approx([1, np.nan], nan_ok=True)
-    assert sd.sensitivity(log_rate, MIXED, "weights").tolist() == approx(
-        np.log(8) * np.r_[1, -3] / 4
-    )
+
+
+def test_the_sensitivity_to_a_chance_is_for_each_unit_that_it_gains():
+    assert sd.sensitivity(log_rate, MIXED, "weights").tolist() == approx([np.log(8), -np.log(8)])
+    # The mean of log 1, 2 and 3, in which the other two keep their ratio.
+    three = sd.StochasticModel([[[np.e]], [[np.e**2]], [[np.e**3]]], weights=[0.5, 0.3, 0.2])
+    right = [1 - 1.2 / 0.5, 2 - 1.1 / 0.7, 3 - 1.1 / 0.8]
+    assert sd.sensitivity(log_rate, three, "weights").tolist() == approx(right)
+    ends = sd.sensitivity(log_rate, MIXED.at(p=0), "weights")
+    assert ends.tolist() == approx([np.log(8), -np.log(8)])
+
+
+def test_a_chance_of_0_has_no_slope_if_its_years_could_kill_everyone():
+    years = [[[0, 2], [0.5, 0.5]], [[0, 0], [0.5, 0]]]
+    model = sd.StochasticModel(years, weights=["1 - p", "p"], parameters={"p": 0})
+    assert log_rate(model.at(p=1e-9)) == -np.inf
+    with pytest.raises(sd.NoAnswerError, match="chance of 0"):
+        sd.sensitivity(log_rate, model, "p")
+
+
+def test_a_year_without_young_in_a_chain():
+    # A chain whose columns are alike is the same as independent years.
+    table = TABLE.assign(f=[2, 0])
+    chain = sd.StochasticModel(BIRD, environments=table, transitions=[[0.7, 0.7], [0.3, 0.3]])
+    plain = sd.StochasticModel(BIRD, environments=table, weights=[0.7, 0.3])
+    for job in (partial(sd.sensitivity, log_rate), partial(sd.stochastic_elasticity, to="sd")):
+        assert job(chain).to_numpy() == approx(job(plain).to_numpy(), abs=1e-7)
+
+
+def test_pandas_labels_count_even_if_they_are_numbers_from_0():
+    years = {1: [[2]], 0: [[0.5]]}
+    shares = pd.Series([0, 0, 0, 1]).value_counts(normalize=True).sort_index()
+    assert dict(sd.StochasticModel(years, weights=shares).weights) == {"1": 0.25, "0": 0.75}
+    chain = sd.StochasticModel(years, transitions=pd.DataFrame([[0.6, 0.1], [0.4, 0.9]]))
+    assert chain.transitions.loc["1", "0"] == 0.4
+    assert sd.StochasticModel(pd.Series(years)).environments == ("1", "0")
+    table = pd.DataFrame([[0, 2], [0.5, 0.25]])
+    turned = sd.StochasticModel([table, table.iloc[::-1, ::-1]])
+    assert turned.matrix(1).equals(turned.matrix(2))
+    assert sd.StochasticModel([table.to_numpy()], stages=[2, 1]).matrix(1).loc["2", "1"] == 2
+
+
+def test_a_table_whose_rows_are_called_from_is_read_so():
+    seen = pd.Series([*"abcabca"])
+    table = pd.crosstab(seen[:-1].rename("from"), seen.shift(-1).rename("to"), normalize="index")
+    chain = sd.StochasticModel({"a": [[1]], "b": [[2]], "c": [[3]]}, transitions=table)
+    matrices = sd.Model(table).projection, sd.PeriodicModel([table]).projection
+    assert [x.loc["b", "a"] for x in (chain.transitions, *matrices)] == [1, 1, 1]
 
 
 def test_a_response_experiment_between_plain_matrices():
@@ -103,6 +154,19 @@ def test_a_response_experiment_between_plain_matrices():
     assert dict(found) == approx({"environment '1', projection, \"1 -> 1\"": np.log(2) / 2})
     cycles = sd.ltre(sd.growth_rate, sd.PeriodicModel(first), sd.PeriodicModel(second))
     assert cycles.integrated.tolist() == approx([1])
+
+
+def test_a_response_experiment_looks_within_the_members():
+    # At equilibrium the rate is 1, whatever b is.
+    settled = sd.at_equilibrium(sd.NonlinearModel([["b/(1 + sum(n))"]], parameters={"b": 3}))
+    year = sd.PeriodicModel([settled, [["b"]]])
+    assert dict(sd.ltre(sd.growth_rate, year, {"b": 4}).integrated) == approx({"b": 1})
+    one, other = (
+        sd.StochasticModel(sd.PeriodicModel([[[x]], [["s"]]]).at(s=1 / x), variances={"s": 0.01})
+        for x in (2, 4)
+    )
+    with pytest.raises(sd.InputError, match="differ in more than their parameters"):
+        sd.ltre(sd.small_noise_log_growth_rate, one, other)
 
 
 def test_how_often_bad_years_may_come():
@@ -171,6 +235,7 @@ def test_what_does_not_apply_is_refused(job, message):
         ({"models": [[[1]], np.eye(2)]}, "environment '1' has 1 stage, but environment '2' has 2"),
         ({"models": [[[1, 2]]]}, "starts from 2 stages, but environment '1' leads to 1"),
         ({"models": [BIRD, BIRD.at(f=1)]}, "f is 2 in environment '1' and 1 in .* environments="),
+        ({"models": [BIRD, BIRD.at(s={"se": 0.1})]}, "s has another standard error"),
         ({"models": BIRD}, "expected a list of environments"),
         ({"models": BIRD, "environments": {"ff": [1, 2]}}, "environments: unknown parameter 'ff'"),
         ({"models": BIRD, "environments": {"f": [1, None]}}, "f in '2': the value is missing"),
@@ -282,6 +347,14 @@ def test_the_report_and_the_commands(tmp_path, capsys):
     assert main(["eval", "hudsonia", "quasi_extinction_probability({large: 9}, 8, 1)"]) == 0
     assert main(["validate", str(path)]) == 0
     assert "Validation of stochastic_growth_rate: passed" in capsys.readouterr().out
+
+
+def test_a_command_takes_the_mean_model(tmp_path, capsys):
+    sd.save(YEARS, path := tmp_path / "years.toml")
+    assert main(["lifetable", f"mean_model({path})", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)["summary"]["net_reproductive_rate"]
+    assert found == approx(0.3 * (0.75 * 1.6 + 0.25 * 0.3) / 0.25)
+    assert main(["lifetable", f"mean_model({path})", "--out", str(path)]) == 2
 
 
 def test_the_report_on_seasons():

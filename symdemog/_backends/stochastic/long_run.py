@@ -69,7 +69,10 @@ def slopes(
         state = {origin: k for k, origin in enumerate(part.origin.tolist())}
         for which, source in np.argwhere(chain == 0).tolist():
             if {source, target := which * (chain.shape[1] > 1)} <= state.keys():
-                edges = np.r_[edges, [[state[source], state[target], which]]]
+                edge = [[state[source], state[target], which]]
+                opened = np.r_[edges[: len(process.chance)], edge].T
+                if not process._replace(source=opened[0], target=opened[1], which=opened[2]).dies():
+                    edges = np.r_[edges, edge]
 
     def measure(*rules: list[pairs.Rule]) -> np.ndarray:
         first = pairs.matrix_slopes(process, *rules)

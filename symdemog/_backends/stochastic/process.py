@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from symdemog._algebra.graph import Graph, mask, members
 from symdemog._backends.numeric.dominant import Dominant
@@ -120,9 +121,11 @@ def parts_of(whole: Process) -> Iterator[Part]:
         blocks[target, :, source] |= whole.matrices[which] > 0
     pattern = blocks.reshape(count * size, count * size)
     graph = Graph(pattern)
-    for group in graph.groups():
-        if not (period := graph.period(group)):
-            continue
+    looped = [(group, period) for group in graph.groups() if (period := graph.period(group))]
+    for group, period in looped:
+        if period == 1:
+            others = {k for other, _ in looped if other is not group for k in other}
+            group = _with_spurs(graph, group, others, size)
         phase = _phases(pattern, group, period).reshape(count, size)
         if (process := _in_phases(whole, phase, period)) is None or process[0].dies():
             continue
@@ -135,6 +138,20 @@ def parts_of(whole: Process) -> Iterator[Part]:
             fits = (phase[target][:, None] == (phase[source] + 1) % period) & (phase[source] >= 0)
             opens[which] |= np.outer(above[target], below[source]) & ~fits
         yield _scaled(*process, opens & (whole.matrices == 0))
+
+
+def _with_spurs(graph: Graph, group: list[int], looped: set[int], size: int) -> list[int]:
+    """The group, and its stages where they lie on no loop, as the young after a barren year do.
+
+    These leave its growth as it is, but its sensitivities to the zeros need them.
+    """
+    stages, found = {k % size for k in group}, set(group)
+    free = {k for k in range(graph.size) if k % size in stages} - looped
+    ways = graph.ancestors, graph.descendants
+    for away, back in (ways, ways[::-1]):
+        side = set(away(group))
+        found |= {k for k in (side & free).difference(group) if side & set(back([k])) <= free}
+    return sorted(found)
 
 
 def _phases(pattern: np.ndarray, group: list[int], period: int) -> np.ndarray:
@@ -171,9 +188,10 @@ def _scaled(process: Process, origin: np.ndarray, opens: np.ndarray) -> Part:
     stages = np.flatnonzero(process.present.any(0))
     matrices = process.matrices[:, stages][:, :, stages]
     mean = np.tensordot(np.bincount(process.which, process.flux, len(matrices)), matrices, 1)
-    values, vectors = np.linalg.eig(mean.T)
+    units = linalg.matrix_balance(mean - np.diag(mean.diagonal()), False, separate=True)[1][0]
+    values, vectors = np.linalg.eig((mean * units / units[:, None]).T)
     scale = np.abs(vectors[:, values.real.argmax()])
-    scale = np.maximum(scale / scale.max(), 1e-16)
+    scale = np.maximum(scale / scale.max(), 1e-16) / units
     matrices = matrices * scale[:, None] / scale
     process = process._replace(matrices=matrices, present=process.present[:, stages])
     return Part(process, origin, stages, scale, opens)

@@ -18,6 +18,7 @@ from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, number
 from symdemog._formula.values import check_name, to_formula
 from symdemog._model.entries import read_entries
+from symdemog._model.kinds.changing.reading import is_unlabelled
 
 # Chances may miss a sum of 1 by this much, and are then divided by their sum.
 SLACK = 1e-9
@@ -44,6 +45,9 @@ def read_chances(weights: Any, transitions: Any, names: Sequence[str]) -> Given:
             raise InputError(
                 f"transitions: has {len(transitions)} rows, for {len(names)} environments."
             )
+        if isinstance(table := transitions, pd.DataFrame):
+            rows, columns = (x if is_unlabelled(x, names) else x.map(str) for x in table.axes)
+            transitions = table.set_axis(rows).set_axis(columns, axis=1)
         try:
             cells = read_entries(transitions, names, "transitions").cells()
         except InputError as error:
@@ -54,7 +58,7 @@ def read_chances(weights: Any, transitions: Any, names: Sequence[str]) -> Given:
         }
     if weights is None:
         weights = [Fraction(1, len(names))] * len(names)
-    is_plain = isinstance(weights, pd.Series) and weights.index.equals(pd.RangeIndex(len(weights)))
+    is_plain = isinstance(weights, pd.Series) and is_unlabelled(weights.index, names)
     with located("weights"):
         if hasattr(weights, "items") and not is_plain:
             given = {str(key): x for key, x in weights.items()}
@@ -128,7 +132,7 @@ def read_table(table: Any, known: Sequence[str]) -> tuple[list[str], dict[str, l
         if str(heading).lower() in _LABELS and heading not in known:
             frame = frame.set_index(heading)
             break
-    is_plain = frame.index.equals(pd.RangeIndex(len(frame)))
+    is_plain = is_unlabelled(frame.index)
     names = [str(x + 1 if is_plain else x).strip() for x in frame.index]
     if frame.empty or "" in names or len(set(names)) < len(names):
         raise InputError("give a column for each rate that varies, and each row a name of its own.")

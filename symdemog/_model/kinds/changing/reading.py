@@ -15,7 +15,7 @@ from symdemog._errors import InputError, held_warnings, listing, located
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, reached
 from symdemog._model.base import PARTS, BaseModel
-from symdemog._model.entries import arc_ends, read_stages, rows_of, table_labels
+from symdemog._model.entries import arc_ends, oriented, read_stages, rows_of, table_labels
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import rates_of, require_one_matrix, with_rates
 
@@ -38,6 +38,11 @@ class Side(NamedTuple):
         return f"{self.what} {count if self.is_numbered else listing(map(repr, self.names))}"
 
 
+def is_unlabelled(axis: pd.Index, names: Sequence[str] = ()) -> bool:
+    """Whether it is numbered from 0, as pandas does by itself, and those are not the ``names``."""
+    return axis.equals(pd.RangeIndex(len(axis))) and set(map(str, axis)) != set(names)
+
+
 @singledispatch
 def by_name(given: Any, word: str) -> dict[str, Any]:
     """The members of a list or a mapping. Those of a list go by their own names, or by number."""
@@ -45,6 +50,10 @@ def by_name(given: Any, word: str) -> dict[str, Any]:
         raise InputError(f"expected a list of {word}s. For a file, use sd.load(kind='{word}s').")
     if isinstance(given, BaseModel | pd.DataFrame) or not hasattr(given, "__iter__"):
         raise InputError(f"expected a list of {word}s, or a mapping of their names to them.")
+    if isinstance(given, pd.Series):
+        given = (
+            dict(given) if given.index.is_unique and not is_unlabelled(given.index) else [*given]
+        )
     members = list(given.values() if isinstance(given, Mapping) else given)
     if isinstance(given, Mapping):
         names = [str(name).strip() for name in given]
@@ -79,6 +88,8 @@ class Given:
             with located(f"{self.place}, stages"):
                 self.starts.append(Side(self._words[0], read_stages(self.matrices.pop("stages"))))
         for part, matrix in self.matrices.items():
+            if isinstance(matrix, pd.DataFrame):
+                self.matrices[part] = matrix = oriented(matrix)
             with located(self.place + f", {part}" * has_parts):
                 self._look_at(matrix)
 
@@ -140,8 +151,9 @@ def _labels(matrix: Any) -> tuple[Sequence[str], Sequence[str]]:
 def _placed(matrix: Any, starts: Stages, ends: Stages) -> Any:
     if isinstance(matrix, Mapping):
         return matrix
+    is_labelled = isinstance(matrix, pd.DataFrame) and table_labels(matrix)
     columns, rows = (
-        own if set(own) == set(names) else names
+        own if is_labelled and set(own) == set(names) else names
         for own, names in zip(_labels(matrix), (starts, ends))
     )
     if tuple(columns) == tuple(rows) == starts:
@@ -169,7 +181,11 @@ def census(sides: Sequence[Side], usual: Stages, remedy: str) -> Stages:
     for side in rest:
         if not fits(side, first.names):
             raise InputError(f"{first}, but {side}. {remedy}")
-    if all(name.isdecimal() for name in first.names) and first.some:
+    # Beside a matrix without labels, numbers from 0 or 1 are taken to be its rows and columns.
+    count = len(first.names)
+    are_positions = any(set(first.names) == set(map(str, range(k, count + k))) for k in (0, 1))
+    are_positions &= any(side.is_numbered for side in rest)
+    if are_positions or (first.some and all(name.isdecimal() for name in first.names)):
         return tuple(sorted(first.names, key=int))
     return read_stages(first.names)
 
@@ -204,7 +220,13 @@ def pooled(
                 (defined if name in own.definitions else values)[name], owners[name] = x, place
         used = own.places.keys() - _inner_names(own)
         places = {k: f"{place}, {x}" for k, x in own.places.items() if k in used} | places
-        estimates, symbols = {**own.estimates, **estimates}, {**own.symbols, **symbols}
+        for name in (k for k in own.values if own.estimates.get(k) and k not in told.estimates):
+            if estimates.setdefault(name, own.estimates[name]) != own.estimates[name]:
+                raise InputError(
+                    f"{told.place(name)} has another standard error or other bounds in {place} "
+                    "than before. Give it once, among the parameters of the whole model."
+                )
+        symbols = {**own.symbols, **symbols}
     places = {name: where for where, x in formulas for name in x.names} | places
     defined = {k: x for k, x in defined.items() if k not in said} | dict(told.definitions)
     values |= {k: x for k, x in told.values.items() if k in said or k not in values}

@@ -13,7 +13,8 @@ import pandas as pd
 
 from symdemog._algebra.array import Array, place, stack, zeros
 from symdemog._algebra.derivatives import pushforward, shifted
-from symdemog._algebra.primitives import Root, labelled, perron_vector, rates
+from symdemog._algebra.primitives import Root, either, labelled, perron_vector, rates
+from symdemog._algebra.words import is_positive
 from symdemog._errors import InputError, located, unknown
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, number
@@ -223,16 +224,19 @@ class StochasticView(SeveralView):
         result = place(
             shape, [(np.array([np.ravel_multi_index(k, shape) for _, k in given]), values)]
         )
-        for probed, change in self.part_probes:
-            result = shifted(result, change) if probed == part else result
+        chance, others = result, 1 - np.eye(count)
+        for change in (
+            shifted(zeros(shape), x) for probed, x in self.part_probes if probed == part
+        ):
+            # What one chance gains, the others lose in proportion; or alike, if all are 0.
+            is_sure = either(1 - is_positive(rest := others @ chance), zeros(shape))
+            loss = change / (rest + is_sure * max(count - 1, 1))
+            result = result + change - chance * (others @ loss) - others @ (is_sure * loss)
         return result
 
     @property
     def chain(self) -> Array:
-        """The chances of the environments (rows) after each, or in one column if independent.
-
-        Each column is divided by its sum, so that where one chance rises the others give way.
-        """
+        """The chances of the environments (rows) after each, or in one column if independent."""
         if self.varying:
             refuse_kind(
                 self.model,

@@ -13,7 +13,8 @@ from symdemog._language.builder import text_quantity
 from symdemog._language.scope import Scope
 from symdemog._model.quantity import Quantity
 
-_LAYERS = ("_model", "_demography", "_verbs", "_analyses")
+# The other analyses hold no quantity, and take as long to import as all of these.
+_LAYERS = ("_model", "_demography", "_verbs", "_analyses.entropy_and", "_analyses.truncation")
 _VERBS = ("sensitivity", "elasticity", "second_derivatives", "integrated_sensitivity", "by_season")
 
 

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from functools import cached_property, partial, reduce
-from operator import add
 from typing import Any
 
 import flint
@@ -21,15 +20,15 @@ from flint import acb, arb, fmpq
 from symdemog._algebra.evaluator import Evaluator
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.program import Program, Step
-from symdemog._backends.arrays import each, group_inverse, sparse_matmul
+from symdemog._backends.arrays import each, group_inverse
 from symdemog._backends.numeric.digits import FLINT, Digits
-from symdemog._backends.numeric.dominant import Dominant, all_eigenvalues
+from symdemog._backends.numeric.dominant import all_eigenvalues
 from symdemog._errors import NoAnswerError
 from symdemog._formula.functions import ELEMENTARY, FUNCTIONS, Library
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import exact
 
-_MOST_BITS = 6000
+_MOST_BITS, _MOST_STEPS = 6000, 2000
 UNKNOWN = arb("nan")
 
 
@@ -159,22 +158,16 @@ def _in_arb(name: str) -> Callable[..., Any]:
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> Any:
-    """Arb calls two balls unequal only if they surely are, so the zeros are found here."""
-    left, right = a.reshape(-1, b.shape[0]), b.reshape(b.shape[0], -1)
-    cells = sparse_matmul(_boxed(left), _boxed(right), lambda terms: _kept(reduce(add, terms)))
+    """A sure zero takes no part. Arb calls two balls unequal only if they surely are."""
+    left, right = a.reshape(-1, b.shape[0]).tolist(), b.reshape(b.shape[0], -1).tolist()
+    present = [[(j, y) for j, y in enumerate(row) if not y == 0] for row in right]  # noqa: SIM201
+    rows = [[0] * len(right[0]) for _ in left]
+    for total, row in zip(rows, left):
+        for x, others in zip(row, present):
+            for j, y in () if x == 0 else others:
+                total[j] += x * y
+    cells = np.fromiter((_kept(x) for row in rows for x in row), dtype=object)
     return cells.reshape(a.shape[:-1] + b.shape[1:])[()]
-
-
-class _Boxed:
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __mul__(self, other: _Boxed) -> Any:
-        return self.value * other.value
-
-
-def _boxed(x: np.ndarray) -> np.ndarray:
-    return each(lambda y: 0 if is_zero(y) else _Boxed(y), x)
 
 
 def _pattern(matrix: np.ndarray) -> np.ndarray:
@@ -219,8 +212,7 @@ class _Dominant:
     def __init__(self, matrix: np.ndarray) -> None:
         if any(sign_of(x) not in (0, 1) or not is_known(x) for x in matrix.flat):
             raise NoAnswerError("An entry of a matrix may be negative or undefined.")
-        self.matrix, self.field = matrix, Digits(flint.ctx.dps)
-        self.rough = each(lambda x: middle(x, self.field.ctx) or 0, matrix)
+        self.matrix = matrix
         self.radii = [self._radius(group) for group in Graph(_pattern(matrix)).groups()]
         self.value = reduce(larger, (value for value, _ in self.radii))
 
@@ -228,11 +220,20 @@ class _Dominant:
         block = self.matrix[np.ix_(group, group)]
         if len(group) == 1:
             return block[0, 0], group[0]
-        near = Dominant(self.field, self.rough[np.ix_(group, group)])
-        x = each(ball, near.vector(left=False))
-        if any(sign_of(y) != 1 for y in x):
-            raise NoAnswerError("The dominant eigenvalue could not be enclosed.")
-        return reduce(arb.union, map(arb, _dot(block, x) / x)), group[near.pivot]
+        # Noda's inverse iteration, from the vector in floats. It need only make the ball narrow.
+        size, tiny = len(group), arb(10) ** (5 - flint.ctx.dps)
+        table = flint.arb_mat(size, size, list(block.flat))
+        one, x = table**0, flint.arb_mat(size, 1, _rough_vector(block))
+        for _ in range(_MOST_STEPS):
+            ratios = [a / b for a, b in zip((table * x).entries(), x.entries())]
+            low, high = (end(y.mid() for y in ratios) for end in (min, max))
+            if high - low < 100 * tiny * high:
+                break
+            y = (one * (high * (1 + tiny)) - table).solve(x, True, "approx").mid()
+            if not all(entry > 0 for entry in y.entries()):
+                break
+            x = y
+        return reduce(arb.union, ratios), group[x.entries().index(max(x.entries()))]
 
     @cached_property
     def pivot(self) -> int:
@@ -250,6 +251,15 @@ class _Dominant:
         x = self.reduced(self.matrix[self.pivot] if left else self.matrix[:, self.pivot], left)
         x[self.pivot] = fmpq(1)
         return x
+
+
+def _rough_vector(block: np.ndarray) -> list[float]:
+    """Positive, and as near to the dominant eigenvector as floats can tell."""
+    with suppress(np.linalg.LinAlgError):
+        roots, vectors = np.linalg.eig(each(lambda x: float(arb(x)), block).astype(float))
+        if (x := np.abs(vectors[:, roots.real.argmax()])).min() > 0:
+            return list(x.tolist())
+    return [1.0] * len(block)
 
 
 def larger(a: Any, b: Any) -> Any:

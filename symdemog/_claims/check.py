@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from symdemog._claims import output
-from symdemog._claims.formulas import judge_formula
-from symdemog._claims.misprints import find_misprints
-from symdemog._claims.numbers import judge_numbers
 from symdemog._claims.reading import Claim, Paper, read_paper
 from symdemog._claims.verdict import Misprint, Verdict
-from symdemog._claims.worker import Worker
+from symdemog._claims.worker import kept_worker
 from symdemog._errors import InputError, unknown
 from symdemog._files.text import PathLike
+
+_FORMULA, _NUMBERS, _MISPRINTS = (
+    f"symdemog._claims.{name}"
+    for name in ("formulas:judge_formula", "numbers:judge_numbers", "misprints:find_misprints")
+)
 
 
 class Verdicts:
@@ -101,33 +102,33 @@ def check(claims: PathLike | Mapping[str, Any], *, budget: float | None = None) 
 def check_paper(paper: Paper, on_verdict: Callable[[Verdict], None]) -> Verdicts:
     verdicts, notes = [], dict(paper.doubts)
     misprints: list[Misprint] = []
-    with closing(Worker()) as worker:
-        for claim in paper.claims:
-            verdicts.append(_verdict(worker, claim, paper))
-            on_verdict(verdicts[-1])
-        for name in paper.models:
-            own = [(c, v) for c, v in zip(paper.claims, verdicts) if c.model == name and v.cells]
-            if sum(cell.verdict == "refuted" for _, each in own for cell in each.cells) < 2:
-                continue
-            claims = [claim for claim, _ in own]
-            budget = max(paper.budget, *(claim.budget for claim in claims))
-            found, stop, message = worker.run(budget, find_misprints, name, claims, paper.models)
-            misprints += found or []
-            if stop != "done":
-                why = (
-                    f"its {budget:g} seconds ran out" if stop == "time" else message or "too large"
-                )
-                note = f"The search for a misprint was not finished: {why.rstrip('.')}."
-                notes[name] = f"{notes.get(name, '')} {note}".strip()
+    # A kind of model that is the user's own may have been edited since the last check.
+    if any(not type(x).__module__.startswith("symdemog.") for x in paper.models.values()):
+        kept_worker().close()
+    for claim in paper.claims:
+        verdicts.append(_verdict(claim, paper))
+        on_verdict(verdicts[-1])
+    for name in paper.models:
+        own = [(c, v) for c, v in zip(paper.claims, verdicts) if c.model == name and v.cells]
+        if sum(cell.verdict == "refuted" for _, each in own for cell in each.cells) < 2:
+            continue
+        claims = [claim for claim, _ in own]
+        budget = max(paper.budget, *(claim.budget for claim in claims))
+        found, stop, message = kept_worker().run(budget, _MISPRINTS, name, claims, paper.models)
+        misprints += found or []
+        if stop != "done":
+            why = f"its {budget:g} seconds ran out" if stop == "time" else message or "too large"
+            note = f"The search for a misprint was not finished: {why.rstrip('.')}."
+            notes[name] = f"{notes.get(name, '')} {note}".strip()
     return Verdicts(paper, verdicts, misprints, notes)
 
 
-def _verdict(worker: Worker, claim: Claim, paper: Paper) -> Verdict:
+def _verdict(claim: Claim, paper: Paper) -> Verdict:
     blank = Verdict(claim.label, "undecided", "", claim.kind, claim.model, claim.expect)
     if claim.error is not None:
         return replace(blank, reason=f"Error: {claim.error}", error=claim.error)
-    judge = judge_numbers if claim.kind == "number" else judge_formula
-    last, stop, message = worker.run(claim.budget, judge, claim, paper.models, blank)
+    judge = _NUMBERS if claim.kind == "number" else _FORMULA
+    last, stop, message = kept_worker().run(claim.budget, judge, claim, paper.models, blank)
     verdict = last or blank
     if stop == "done" or verdict.verdict != "undecided":
         return verdict

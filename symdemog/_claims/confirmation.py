@@ -1,4 +1,4 @@
-"""Whether a claim surely fails at one point, in exact and interval arithmetic."""
+"""Whether a claim surely fails, or holds, at one point, in exact and interval arithmetic."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from flint import acb, fmpq
+from flint import acb, arb, fmpq
 
 from symdemog._algebra.array import Array, take
 from symdemog._algebra.program import Program, in_order, schedule
@@ -70,6 +70,26 @@ def enclosures(
                     found = Enclosure(ball(left[()]), ball(right[()]), floor, places)
             if found:
                 yield found
+
+
+def surely_holds(
+    program: Program, relations: list[str], parameters: Parameters, point: Point, digits: int
+) -> bool:
+    """As far as ``digits`` tell. The outputs are what is assumed, and then each pair of sides."""
+    with precision(2 * digits + 20), suppress(SymdemogError):
+        rounded = {k: x if x.denominator == 1 else arb(ball(x)) for k, x in point.items()}
+        _, *sides = Balls(parameters, rounded).run(program)
+        close = arb(10) ** -digits
+        for relation, left, right in zip(relations, sides[::2], sides[1::2]):
+            for a, b in zip(map(ball, left.flat), map(ball, right.flat)):
+                if not (is_known(a) and is_known(b)) or isinstance(gap := a - b, acb):
+                    return False
+                is_nil = arb(gap).contains(0) and abs(gap) < close**2
+                is_close = is_nil or abs(gap) <= close * abs(a)
+                if not (relation != "=" and gap > 0) and not (relation != ">" and is_close):
+                    return False
+        return True
+    return False
 
 
 def compared(sides: Sides, found: Enclosure, digits: int) -> bool | None:

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from symdemog._claims.reading import VERDICTS, Claim, Paper
-from symdemog._claims.typeset import aligned
 from symdemog._claims.verdict import CellVerdict, Misprint, Verdict
+from symdemog._formula.latex import aligned
 
 _MOST_CELLS = 12
 _INDENT = " " * 11

@@ -35,6 +35,8 @@ Models = Mapping[str, Any]
 # The name of an input that the model itself left as a bare number starts with this.
 LIFTED = "input "
 _MOST_CHOICES = 2000
+# Loaded here, so that its imports are not charged to a claim.
+_VOCABULARY = vocabulary()
 
 
 class Equation(NamedTuple):
@@ -82,7 +84,7 @@ class Scene(Scope):
         self, claim: Claim, models: Models, size: int = 1, sizes: Mapping[str, int] | None = None
     ) -> None:
         """``size`` is that of general matrices, and ``sizes`` are those of a family."""
-        super().__init__(vocabulary(), caret="matrix_power")
+        super().__init__(_VOCABULARY, caret="matrix_power")
         self.family, self.sizes, self.whole_claim = family_of(claim, models), sizes or {}, claim
         known: dict[str, Fraction] = {}
         if self.family:

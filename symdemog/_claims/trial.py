@@ -18,7 +18,7 @@ from symdemog._algebra.array import Array, take, zeros
 from symdemog._algebra.program import Program, in_order, schedule
 from symdemog._backends.numeric.engine import in_digits
 from symdemog._backends.numeric.sampled import estimators_in
-from symdemog._claims.confirmation import Sides, compared, enclosures
+from symdemog._claims.confirmation import Sides, compared, enclosures, surely_holds
 from symdemog._claims.proof import Given, Proof, prove
 from symdemog._claims.region import Region, joined
 from symdemog._claims.scene import Equation, Point, Scene
@@ -109,11 +109,21 @@ class Trial:
         return found
 
     def _tried(self, point: Point, digits: int) -> Counterexample | None:
-        if (found := self._values(point, digits)) is None:
+        try:
+            if (graph := self._admitted(point)) is None:
+                return None
+            if self._holds(graph, point, digits):
+                self.agreed.append(point)
+                return None
+            _, *values = in_digits(graph.program, self.scene.parameters, digits, point)
+        except MissingValueError:
+            raise
+        except SymdemogError as error:
+            self.obstacle = str(error).rstrip(".")
+            self.is_disputed |= str(error) == DISPUTED
             return None
-        graph, sides = found
         suspects, is_finite = [], False
-        for k, (left, right) in enumerate(sides):
+        for k, (left, right) in enumerate(zip(values[::2], values[1::2])):
             for position, (a, b) in enumerate(zip(left.flat, right.flat)):
                 is_finite |= mpmath.isfinite(a) and mpmath.isfinite(b)
                 if _may_fail(a, b, graph.equations[k], digits):
@@ -173,27 +183,25 @@ class Trial:
         given = Given(list(limits.whole), list(map(as_graph, limits.gaps)))
         return prove(equations, self.region.positive, self.assumed, inside, given)
 
-    def _values(self, point: Point, digits: int) -> tuple[_Graph, list[Any]] | None:
-        """None where an assumption fails, or a side is refused."""
-        scene = self.scene
-        try:
-            graph = self._graph(point)
-            if any(point.get(name, 1) % 1 for name in scene.limits.whole):
-                return None
-            if graph.assumed.size > 1:
-                first = graph.program.upto(graph.program.outputs[0])
-                if not all(x > 0 for x in in_digits(first, scene.parameters, 5, point)[0]):
-                    return None
-            if estimators := estimators_in(graph.program):
-                raise NoAnswerError(f"{estimators[0].name} is only an estimate")
-            _, *sides = in_digits(graph.program, scene.parameters, digits, point)
-        except MissingValueError:
-            raise
-        except SymdemogError as error:
-            self.obstacle = str(error).rstrip(".")
-            self.is_disputed |= str(error) == DISPUTED
+    def _admitted(self, point: Point) -> _Graph | None:
+        """None where an assumption fails."""
+        scene, graph = self.scene, self._graph(point)
+        if any(point.get(name, 1) % 1 for name in scene.limits.whole):
             return None
-        return graph, list(zip(sides[::2], sides[1::2]))
+        if graph.assumed.size > 1:
+            first = graph.program.upto(graph.program.outputs[0])
+            if not all(x > 0 for x in in_digits(first, scene.parameters, 5, point)[0]):
+                return None
+        if estimators := estimators_in(graph.program):
+            raise NoAnswerError(f"{estimators[0].name} is only an estimate")
+        return graph
+
+    def _holds(self, graph: _Graph, point: Point, digits: int) -> bool:
+        """Balls are quick to show that the claim holds at a point, as it mostly does."""
+        if any(step.op == "primitive" for step in graph.program.steps):
+            return False
+        relations = [x.relation for x in graph.equations]
+        return surely_holds(graph.program, relations, self.scene.parameters, point, digits)
 
     def remainder_is_small(self) -> bool:
         """Whether the remainder shrinks as the next power does. This uses no derivatives."""

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import gc
 import os
 import pickle
+import pkgutil
 import queue
 import signal
 import subprocess
@@ -13,6 +15,7 @@ import sys
 import threading
 import time
 import warnings
+import weakref
 from collections.abc import Callable, Iterator
 from typing import IO, Any, NamedTuple
 
@@ -25,6 +28,8 @@ _HAS_TIMER = hasattr(signal, "setitimer")
 _WALL_CLOCK_ALLOWANCE = 10
 # A virus scanner can hold up the first import of NumPy and SciPy for a minute.
 _SECONDS_TO_START = 180.0
+# Starting costs more than most claims, so a process waits this long for the next check.
+_SECONDS_IDLE = 300.0
 # Windows delivers Ctrl-C only between waits.
 _SECONDS_BETWEEN_LOOKS = 0.05
 _THREAD_QUERY_LIMITED_INFORMATION = 0x0800
@@ -32,7 +37,9 @@ _PR_SET_PDEATHSIG = 1
 _MOST_MEMORY = 6 * 2**30
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
-Task = Callable[..., Iterator[Any]]
+# Or its name, as "module:function", so that only the worker has to import it.
+Task = Callable[..., Iterator[Any]] | str
+_kept = threading.local()
 
 
 class Outcome(NamedTuple):
@@ -43,25 +50,42 @@ class Outcome(NamedTuple):
     message: str = ""
 
 
+def kept_worker() -> Worker:
+    """One for each thread, since Linux ends a worker with the thread that started it."""
+    return vars(_kept).setdefault(str(os.getpid()), Worker())
+
+
 class Worker:
     """Runs one task at a time. A process that was stopped is replaced by a new one."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._messages: queue.Queue[tuple[str, Any]] = queue.Queue()
+        self._path: list[str] = []
 
     def run(self, budget: float, task: Task, *args: Any) -> Outcome:
         try:
             request = pickle.dumps(pickle.dumps((budget, task, args)))
         except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
             return Outcome(None, "error", f"the claim holds an object that is not data ({error}).")
-        process, last = self._process or self._started(), None
-        # A request that fills the pipe would block until it is read, which may be never.
-        threading.Thread(target=_write, args=(process.stdin, request), daemon=True).start()
-        deadline, thread, allowed = time.monotonic() + _SECONDS_TO_START, 0, 0.0
+        if self._path != (path := list(map(os.path.abspath, sys.path))):
+            self.close()
+            self._path = path
+        try:
+            if self._process:
+                with contextlib.suppress(SymdemogError):  # it has ended while it waited
+                    return self._awaited(self._process, request, budget)
+            return self._awaited(self._started(), request, budget)
+        except BaseException:
+            self.close()
+            raise
+
+    def _awaited(self, process: subprocess.Popen[bytes], request: bytes, budget: float) -> Outcome:
+        messages: queue.Queue[tuple[str, Any]] = queue.Queue()
+        threading.Thread(target=_exchange, args=(process, request, messages), daemon=True).start()
+        deadline, thread, allowed, last = time.monotonic() + _SECONDS_TO_START, 0, 0.0, None
         while True:
             try:
-                kind, content = self._messages.get(timeout=_SECONDS_BETWEEN_LOOKS)
+                kind, content = messages.get(timeout=_SECONDS_BETWEEN_LOOKS)
             except queue.Empty:
                 if time.monotonic() < deadline and not (thread and _has_used(thread, allowed)):
                     continue
@@ -89,26 +113,32 @@ class Worker:
         threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         try:
             self._process = process = subprocess.Popen(
-                [sys.executable or "", "-c", _START, *map(str, sys.path)],
+                [sys.executable or "", "-c", _START, *self._path],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
+                cwd=os.path.abspath(os.sep),  # Windows cannot delete a folder that a process is in
                 env={**os.environ, **threads, "PYTHONHASHSEED": "0"},
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
         except OSError as error:
             raise _no_start(f"cannot be run: {error.strerror}") from None
-        self._messages = queue.Queue()
-        threading.Thread(target=_listen, args=(process.stdout, self._messages), daemon=True).start()
+        self._end = weakref.finalize(self, _end, process, os.getpid())
         return process
 
     def close(self) -> None:
-        if (process := self._process) is not None:
+        if self._process is not None:
             self._process = None
-            process.kill()
-            process.wait()
+            self._end()
+
+
+def _end(process: Any, owner: int) -> None:
+    if os.getpid() == owner:  # and not a fork of it
+        process.kill()
+        process.wait()
+        for stream in (process.stdin, process.stdout):
             with contextlib.suppress(OSError):
-                process.stdin.close()  # type: ignore[union-attr]
+                stream.close()
 
 
 def _no_start(why: str) -> SymdemogError:
@@ -129,19 +159,17 @@ def _has_used(thread: int, seconds: float) -> bool:
     return (kernel.value + user.value) * 1e-7 > seconds
 
 
-def _write(stream: IO[bytes], request: bytes) -> None:
-    with contextlib.suppress(OSError, ValueError):  # the process ended, which ``_listen`` reports
-        stream.write(request)
-        stream.flush()
-
-
-def _listen(stream: IO[bytes], messages: queue.Queue[tuple[str, Any]]) -> None:
-    with stream:
-        try:
-            while True:
-                messages.put(pickle.load(stream))
-        except Exception:  # the process ended, perhaps in the middle of a message
-            messages.put(("ended", None))
+def _exchange(process: Any, request: bytes, messages: queue.Queue[tuple[str, Any]]) -> None:
+    """In a thread, since writing to a full pipe, or reading, may block for ever."""
+    try:
+        process.stdin.write(request)
+        process.stdin.flush()
+        kind = "begun"
+        while kind in ("begun", "result"):
+            kind, content = pickle.load(process.stdout)
+            messages.put((kind, content))
+    except Exception:  # the process ended, perhaps in the middle of a message
+        messages.put(("ended", None))
 
 
 def serve() -> None:
@@ -157,16 +185,19 @@ def serve() -> None:
     _limit_resources()
     requests: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_receive, args=(source, requests), daemon=True).start()
-    from symdemog._vocabulary import vocabulary
-
-    vocabulary()  # imports are not charged to the first claim
+    # Graphs are many small objects that last, and looking among them for cycles finds little.
+    gc.set_threshold(100_000)
 
     def send(kind: str, content: Any = "") -> None:
         channel.write(pickle.dumps((kind, content)))
         channel.flush()
 
     while True:
-        budget, task, args = pickle.loads(requests.get())
+        try:
+            budget, task, args = pickle.loads(requests.get(timeout=_SECONDS_IDLE))
+        except queue.Empty:
+            os._exit(0)
+        task = pkgutil.resolve_name(task) if isinstance(task, str) else task
         send("begun", (threading.get_native_id(), time.thread_time() + budget))
         _set_timer(budget)
         try:

@@ -1,5 +1,7 @@
 """One text, on the command line and in a claim. The values are worked out by hand."""
 
+import inspect
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,7 +11,7 @@ from symdemog._claims.reading import read_paper
 from symdemog._claims.scene import Scene
 from symdemog._cli.main import main
 from symdemog._model.quantity import peek
-from symdemog._vocabulary import parse_quantity
+from symdemog._vocabulary import parse_quantity, vocabulary
 
 # A = [[0, 3], [0.5, 0.5]]: λ = 1.5, w = (2/3, 1/3). Two parameters are named like functions.
 MODEL = sd.Model(
@@ -109,3 +111,10 @@ def test_a_claims_own_definition_keeps_its_name():
         "definitions": {"matrix_power(a, b)": "a + b"},
     }
     assert sd.check({"claim": [own]})["claim 1"].verdict == "proved"
+
+
+def test_every_exported_quantity_is_a_word():
+    exported = (getattr(sd, name) for name in sd.__all__)
+    marked = {x for x in exported if inspect.isfunction(x) and "formula" in vars(x)}
+    assert len(marked) > 50
+    assert marked <= set(vocabulary().values())

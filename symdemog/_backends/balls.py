@@ -32,6 +32,10 @@ _MOST_BITS, _MOST_STEPS = 6000, 2000
 UNKNOWN = arb("nan")
 
 
+class RefusedError(NoAnswerError):
+    """What a formula requires is surely not so."""
+
+
 class _Undefined:
     def _itself(self, *other: Any) -> Any:
         return NotImplemented if any(isinstance(x, np.ndarray) for x in other) else self
@@ -321,8 +325,8 @@ class Balls(Evaluator):
         return x
 
     def require(self, step: Step, x: Any, positive: Any) -> Any:
-        if any(sign_of(y) != 1 for y in self.array(positive).flat):
-            raise NoAnswerError(step.attr)
+        if (signs := set(map(sign_of, self.array(positive).flat))) - {1}:
+            raise (RefusedError if -1 in signs else NoAnswerError)(step.attr)
         return x
 
     def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:

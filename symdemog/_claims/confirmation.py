@@ -10,9 +10,18 @@ from flint import acb, arb, fmpq
 
 from symdemog._algebra.array import Array, take
 from symdemog._algebra.program import Program, in_order, schedule
-from symdemog._backends.balls import UNDEFINED, Balls, ball, is_known, precision, sign_of
+from symdemog._backends.balls import (
+    UNDEFINED,
+    Balls,
+    RefusedError,
+    ball,
+    is_known,
+    precision,
+    sign_of,
+)
+from symdemog._claims.equations import Equation
 from symdemog._claims.equilibria import for_balls
-from symdemog._claims.scene import Equation, Point
+from symdemog._claims.scene import Point
 from symdemog._errors import SymdemogError
 from symdemog._formula.parameters import Parameters
 
@@ -76,9 +85,14 @@ def surely_holds(
     program: Program, relations: list[str], parameters: Parameters, point: Point, digits: int
 ) -> bool:
     """As far as ``digits`` tell. The outputs are what is assumed, and then each pair of sides."""
-    with precision(2 * digits + 20), suppress(SymdemogError):
+    with precision(2 * digits + 20):
         rounded = {k: x if x.denominator == 1 else arb(ball(x)) for k, x in point.items()}
-        _, *sides = Balls(parameters, rounded).run(program)
+        try:
+            _, *sides = Balls(parameters, rounded).run(program)
+        except RefusedError:
+            raise
+        except SymdemogError:
+            return False
         close = arb(10) ** -digits
         for relation, left, right in zip(relations, sides[::2], sides[1::2]):
             for a, b in zip(map(ball, left.flat), map(ball, right.flat)):
@@ -88,8 +102,7 @@ def surely_holds(
                 is_close = is_nil or abs(gap) <= close * abs(a)
                 if not (relation != "=" and gap > 0) and not (relation != ">" and is_close):
                     return False
-        return True
-    return False
+    return True
 
 
 def compared(sides: Sides, found: Enclosure, digits: int) -> bool | None:

@@ -13,9 +13,10 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from symdemog._algebra.array import Array, as_array
+from symdemog._claims.equations import Equation, equation_at, gaps_of
 from symdemog._claims.proof import Given, Proof, prove
 from symdemog._claims.region import joined
-from symdemog._claims.scene import Equation, Scene
+from symdemog._claims.scene import Scene
 from symdemog._claims.trial import Trial
 from symdemog._errors import InputError
 from symdemog._formula.tree import Formula
@@ -206,8 +207,8 @@ class _Problem:
     def __init__(self, builder: General) -> None:
         scene = builder.scope
         self.limits = limits = scene.limits
-        equations = [scene.equation(builder.array, k) for k in range(len(scene.claim.signs))]
-        assumed = [builder.array(gap) for kind in (True, False) for gap in scene.gaps(kind)]
+        equations = [equation_at(scene, builder.array, k) for k in range(len(scene.claim.signs))]
+        assumed = [builder.array(gap) for kind in (True, False) for gap in gaps_of(scene, kind)]
         if any(x.shape or builder.is_vector(x) for x in assumed):
             raise UnclosedError("an assumption is about a whole vector")
         plain = [*(parameter(name) - 1 for name in sorted(limits.counted)), *builder.of_indices()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations
@@ -98,6 +99,7 @@ class _Search:
     def __init__(self, claims: list[Numbers]) -> None:
         self.claims = claims
         self.program = schedule([claim.array for claim in claims])
+        self.alone = [self.program.upto(k) for k in self.program.outputs]
         self.used = set(self.program.parameters)
         self.parameters = claims[0].scene.parameters
         self.values = {
@@ -115,21 +117,25 @@ class _Search:
         allowances = np.concatenate([claim.allowances({})[0] for claim in claims])
         self.tolerances = self.halves + allowances[self.usable]
         self.failing = np.array([cell.verdict == "refuted" for cell in verdicts])[self.usable]
+        self.owners = np.repeat(range(len(claims)), [len(x.cells) for x in claims])[self.usable]
         self.start = self.cells({})
 
-    def cells(self, changes: dict[str, Fraction]) -> np.ndarray:
-        """In plain floats, which is enough to rank; NaN where the model is refused."""
+    def cells(self, changes: dict[str, Fraction], only: int | None = None) -> np.ndarray:
+        """In plain floats, which is enough to rank. NaN where the model is refused, and in all
+        claims but the ``only`` one."""
         evaluator = NumberEvaluator(Floats(), self.parameters, self.values | changes)
-        try:
-            with np.errstate(all="ignore"):
-                results = evaluator.run(self.program)
-        except SymdemogError:
-            return np.full(len(self.targets), np.nan)
-        values = [x.real for claim, each in zip(self.claims, results) for x in claim.picked(each)]
-        return np.array(values, dtype=float)[self.usable]
+        results: dict[int, np.ndarray] = {}
+        with np.errstate(all="ignore"), suppress(SymdemogError):
+            program = self.program if only is None else self.alone[only]
+            results = dict(enumerate(evaluator.run(program), only or 0))
+        values = (
+            claim.picked(results[k]) if k in results else [np.nan] * len(claim.cells)
+            for k, claim in enumerate(self.claims)
+        )
+        return np.array([x.real for some in values for x in some], dtype=float)[self.usable]
 
-    def at(self, source: Input, size: float | str) -> np.ndarray:
-        return self.cells({source.name: source.sign * Fraction(size)})
+    def at(self, source: Input, size: float | str, only: int | None = None) -> np.ndarray:
+        return self.cells({source.name: source.sign * Fraction(size)}, only)
 
     def misfit(self, cells: np.ndarray) -> np.ndarray:
         """It grows so slowly that a number which is wrong for another reason cannot dominate."""
@@ -184,8 +190,8 @@ class _Search:
         meeting = max(((low <= x) & (x <= high) for x in low), key=np.sum)
         return self.probe(source, near[0] + (low[meeting].max() + high[meeting].min()) / 2)
 
-    def probe(self, source: Input, size: float) -> _Probe:
-        return size, self.at(source, math.exp(min(size, 700)))
+    def probe(self, source: Input, size: float, only: int | None = None) -> _Probe:
+        return size, self.at(source, math.exp(min(size, 700)), only)
 
     def aimed(self, source: Input, cell: int, before: _Probe, now: _Probe) -> _Probe:
         """The secant method for one cell, stepping back from where the model is refused."""
@@ -197,12 +203,12 @@ class _Search:
             step = float(
                 np.clip((target - new) * (now[0] - before[0]) / (new - old), -reach, reach)
             )
-            following = self.probe(source, now[0] + step)
+            following = self.probe(source, now[0] + step, self.owners[cell])
             if np.isfinite(following[1][cell]):
                 before, now = now, following
             else:
                 reach = abs(step) / 3
-        return now
+        return self.probe(source, now[0])
 
     def best_change(self, source: Input) -> _Candidate | None:
         size, cells = self.fitted(source)

@@ -21,9 +21,10 @@ from symdemog._backends.closed.field import NoRoomError
 from symdemog._backends.closed.order import ABOVE, AT_LEAST, NIL
 from symdemog._claims import special
 from symdemog._claims.case import Case, ImpossibleError
+from symdemog._claims.equations import Equation
 from symdemog._claims.equilibria import branch_of, without_pivots
 from symdemog._claims.region import inequalities, joined
-from symdemog._claims.scene import Equation, Point
+from symdemog._claims.scene import Point
 from symdemog._errors import NoAnswerError
 
 _MOST_CASES = 200

@@ -13,6 +13,7 @@ import numpy as np
 
 from symdemog._algebra.array import take
 from symdemog._claims import typeset
+from symdemog._claims.equations import equations_of
 from symdemog._claims.reading import Claim
 from symdemog._claims.scene import Point, Scene, has_size
 from symdemog._claims.slips import Judge, slip
@@ -70,10 +71,10 @@ def refuted(
     whole = found.point if trial.equations is None else None
     try:
         view = scene.view(found.point, folded=False)
-        equation = scene.equations(view, whole)[found.equation]
+        equation = equations_of(scene, view, whole)[found.equation]
     except SymdemogError:
         view = scene.view(found.point)
-        equation = scene.equations(view, found.point)[found.equation]
+        equation = equations_of(scene, view, found.point)[found.equation]
     where = np.unravel_index(found.position, equation.left.shape)
     label = ", ".join(spelled(axis[k]) for axis, k in zip(equation.axes, where))
     sizes = ", ".join(f"{name} = {value}" for name, value in scene.sizes.items())

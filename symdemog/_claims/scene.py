@@ -7,11 +7,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from importlib import import_module
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
-from symdemog._algebra.array import Array, as_array, broadcast, zeros
-from symdemog._algebra.derivatives import pushforward
+from symdemog._algebra.array import Array, zeros
 from symdemog._claims.families import family_of, written_out
 from symdemog._claims.reading import Claim
 from symdemog._claims.symbols import SIZED, general
@@ -19,10 +17,9 @@ from symdemog._errors import InputError, located, unknown
 from symdemog._formula.tree import Formula, number
 from symdemog._formula.tree import name as named
 from symdemog._language.builder import POLYNOMIAL, VARIABLE, Builder
-from symdemog._language.grammar import constant, mentioned
-from symdemog._language.labels import matched, shape_text, shown_axes, typed_axes
+from symdemog._language.grammar import constant
 from symdemog._language.scope import Scope
-from symdemog._language.whole import Limits, OutOfRangeError
+from symdemog._language.whole import Limits
 from symdemog._model.base import BaseModel
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import parameters_of, rates_of, with_parameters
@@ -34,25 +31,8 @@ Models = Mapping[str, Any]
 
 # The name of an input that the model itself left as a bare number starts with this.
 LIFTED = "input "
-_MOST_CHOICES = 2000
 # Loaded here, so that its imports are not charged to a claim.
 _VOCABULARY = vocabulary()
-
-
-class Equation(NamedTuple):
-    """Two sides of one shape, with the ``relation`` "=", ">" or ">=" between them.
-
-    In an expansion, they are the coefficients of one ``power``. ``sides`` are their places in the
-    claim, and ``indices`` the values of its indices.
-    """
-
-    left: Array
-    right: Array
-    axes: tuple[Any, ...]
-    power: int | None = None
-    relation: str = "="
-    sides: tuple[int, int] = (0, 1)
-    indices: tuple[tuple[str, Fraction], ...] = ()
 
 
 def has_size(claim: Claim) -> bool:
@@ -269,102 +249,6 @@ class Scene(Scope):
         known = (*self.limits.whole, *self.indices)
         whole = {k: x for k, x in (point or {}).items() if k in known}
         return self.new_builder(self, view, self.counters | whole).solving(self.claim.implicit)
-
-    def gaps(self, of_indices: bool) -> list[Formula]:
-        """What the claim assumes to be positive: of its indices and size alone, or all the rest."""
-        found, counted = [], {*self.indices, *self.counters}
-        for smaller, larger, strict in self.claim.assume:
-            gap = Formula("add", (larger, Formula("negate", (smaller,))))
-            names = set(mentioned([gap], self.definitions))
-            if not strict:
-                is_whole = all(
-                    x.kind in ("add", "multiply", "negate", "name")
-                    or (x.kind == "number" and x.value.denominator == 1)
-                    for x in gap.walk()
-                )
-                if not is_whole or names - counted - self.limits.counted:
-                    raise InputError(
-                        "assume: this is not a strict inequality. Write < or >, and use at for the "
-                        "case of equality; <= and >= are for whole numbers."
-                    )
-                gap = Formula("add", (gap, number(1)))
-            if (is_fixed := names <= counted) == of_indices:
-                found.append(gap)
-            if not is_fixed and names.intersection(self.indices):
-                raise InputError(
-                    "assume: an index can be compared only with the size, or an index."
-                )
-        return found
-
-    def assumptions(self, view: View, point: Point | None = None) -> list[Array]:
-        gaps = self.gaps(of_indices=False)
-        with located("assume"):
-            return list(map(self.builder(view, point).array, gaps))
-
-    def equation(self, build: Callable[[Formula], Array], position: int) -> Equation:
-        """Between the side at that position and the next."""
-        claim, pair = self.claim, slice(position, position + 2)
-        trees, keys, sign, sides = claim.sides[pair], claim.keys[pair], claim.signs[position], []
-        for key, tree in zip(keys, trees):
-            with located(key):
-                sides.append(build(tree))
-        left, right = sides
-        with located(keys[1]):
-            left = matched(left, right, typed) if (typed := typed_axes(trees[1])) else left
-        with located(keys[0]):
-            right = matched(right, left, typed_axes(trees[0]))
-        if left.size == right.size == 1 and left.shape != right.shape:
-            left, right = left.sum(), right.sum()
-        if not right.shape and (trees[1] == number(0) or sign != "="):
-            right = broadcast(right, left.shape)
-        if not left.shape and sign != "=":
-            left = broadcast(left, right.shape)
-        if left.shape != right.shape:
-            words = ("one side", "the next") if claim.is_one_text else keys
-            raise InputError(
-                f"{words[0]} is {shape_text(left)}, and {words[1]} is {shape_text(right)}. Give a "
-                'list, or pick one entry, as in x["adult"].'
-            )
-        axes = shown_axes(left if left.op == "label" else right)
-        if sign[0] == "<":
-            return Equation(right, left, axes, None, ">" + sign[1:], (position + 1, position))
-        return Equation(left, right, axes, None, sign, (position, position + 1))
-
-    def relations(self, view: View, point: Point | None = None) -> list[Equation]:
-        """One for each sign of the claim, at each choice of indices at which it has a meaning."""
-        found: list[Equation] = []
-        error = InputError("assume: no size that is tried meets it. Give sizes.")
-        if len(self.positions) ** len(self.indices) > _MOST_CHOICES:
-            raise InputError(f"the indices have more than {_MOST_CHOICES:,} combinations.")
-        gaps = self.gaps(of_indices=True)
-        for values in product(map(Fraction, self.positions), repeat=len(self.indices)):
-            chosen = dict(zip(self.indices, values))
-            if not all((constant(gap, self.counters | chosen) or 0) > 0 for gap in gaps):
-                continue
-            build = self.builder(view, {**(point or {}), **chosen}).array
-            try:
-                own = [self.equation(build, k) for k in range(len(self.claim.signs))]
-                found += [x._replace(indices=tuple(chosen.items())) for x in own]
-            except OutOfRangeError as caught:
-                error = caught
-        if not found:
-            raise OutOfRangeError(str(error))
-        return found
-
-    def equations(self, view: View, point: Point | None = None) -> list[Equation]:
-        """The relations; or in an expansion, one of each for each power."""
-        if self.claim.order is None:
-            return self.relations(view, point)
-        probed, probes = view.probing([self.claim.order[0]])
-        found = []
-        for whole in self.relations(probed, point):
-            sides = [whole.left, whole.right]
-            for k in range(self.claim.order[1] + 1):
-                if k:
-                    sides = [pushforward(x, probes, [[(0, as_array(1))]])[0] for x in sides]
-                left, right = (x / math.factorial(k) if k > 1 else x for x in sides)
-                found.append(whole._replace(left=left, right=right, power=k))
-        return found
 
 
 def _names(model: BaseModel) -> list[str]:

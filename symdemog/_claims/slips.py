@@ -17,6 +17,7 @@ from symdemog._algebra.program import in_order, schedule
 from symdemog._backends.numeric.evaluator import NumberEvaluator
 from symdemog._backends.numeric.floats import Floats
 from symdemog._claims import typeset
+from symdemog._claims.equations import coefficients, relations_of
 from symdemog._claims.reading import Claim
 from symdemog._claims.scene import Point, Scene
 from symdemog._claims.trial import Counterexample
@@ -27,6 +28,7 @@ from symdemog._formula.tree import GROWTH_RATE, Formula, name, number
 from symdemog._language.builder import Builder
 from symdemog._language.grammar import mentioned
 from symdemog._language.labels import given_axes, with_axes
+from symdemog._language.roots import depending
 from symdemog._language.whole import Limits, fixed
 
 # The work is counted in nodes of graphs, so that the same slips are found on every machine.
@@ -72,16 +74,18 @@ class _Quick(Builder):
         self.values, self.point, self.changed, self.top = values, found.point, changed, self.view
 
     def array(self, node: Formula) -> Array:
-        is_plain = self.view is self.top and not (self.local or self.series or self.view.probes)
+        is_plain = self.view is self.top and not (self.local or self.series)
         if node.kind not in ("name", "call") or not is_plain or node.value in self.scope.others:
             return super().array(node)
         if self.changed and self.changed in mentioned([node], self.scope.definitions):
             return super().array(node)
         if (key := (node, *self.counters.items())) not in self.values:
-            built = super().array(node)
-            value = _in_floats(self.scope, self.point, built)
-            is_kept = fixed(built) is not None or np.iscomplexobj(value)
-            self.values[key] = built if is_kept else with_axes(as_array(value), given_axes(built))
+            self.values[key] = built = super().array(node)
+            varies = depending([built], lambda x: x.op == "probe") if self.view.probes else ()
+            if not varies and fixed(built) is None:
+                value = _in_floats(self.scope, self.point, built)
+                if not np.iscomplexobj(value):
+                    self.values[key] = with_axes(as_array(value), given_axes(built))
         return self.values[key]
 
 
@@ -93,16 +97,19 @@ def _in_floats(scene: Scene, point: Point, x: Array) -> np.ndarray:
 def _leads(scene: Scene, found: Counterexample) -> Iterator[tuple[Claim, str]]:
     """The changed claims that hold at the counterexample."""
     view, work, values = scene.view(found.point), 0, dict[Any, Array]()
+    view, probes = view.probing([scene.claim.order[0]]) if scene.claim.order else (view, [])
     for claim, key, words in _candidates(scene):
         changed = copy.copy(scene)
+        changed.indices, changed.counters = [], scene.counters | dict(found.indices)
         changed.claim, changed.definitions = claim, claim.definitions
         changed.limits = Limits(scene.limits.whole)
         changed.new_builder = partial(_Quick, values, found, key)
         work += _WORK_EACH
         with suppress(SymdemogError, IndexError):
-            equation = changed.equations(view, found.point)[found.equation]
-            work += len(in_order(equation[:2], lambda node: node.args))
-            right = _in_floats(scene, found.point, equation.right).flat[found.position]
+            (equation,) = relations_of(changed, view, found.point)
+            term = coefficients(equation.right, probes, found.power or 0)[-1]
+            work += len(in_order([term], lambda node: node.args))
+            right = _in_floats(scene, found.point, term).flat[found.position]
             if abs(right - complex(found.left)) <= 1e-7 * (abs(right) + 1e-6):
                 yield replace(claim, at=scene.whole_claim.at), words
         if work > _MOST_WORK:

@@ -22,8 +22,8 @@ from symdemog._backends.closed.polynomials import rational
 from symdemog._backends.closed.products import ONE, ZERO, Product, negative, single
 from symdemog._backends.tape import each, vector_of
 from symdemog._claims.case import Case, ImpossibleError
+from symdemog._claims.equations import Equation
 from symdemog._claims.equilibria import branch_of, image
-from symdemog._claims.scene import Equation
 from symdemog._errors import NoAnswerError
 from symdemog._language.matrices import determinant
 from symdemog._language.roots import Zero, rewritten

@@ -19,9 +19,10 @@ from symdemog._algebra.program import Program, in_order, schedule
 from symdemog._backends.numeric.engine import in_digits
 from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._claims.confirmation import Sides, compared, enclosures, surely_holds
+from symdemog._claims.equations import Equation, assumptions_of, equations_of, relations_of
 from symdemog._claims.proof import Given, Proof, prove
 from symdemog._claims.region import Region, joined
-from symdemog._claims.scene import Equation, Point, Scene
+from symdemog._claims.scene import Point, Scene
 from symdemog._errors import MissingValueError, NoAnswerError, SymdemogError
 from symdemog._language.special import SIGN
 from symdemog._language.whole import DISPUTED, UnclosedError, as_graph
@@ -49,6 +50,8 @@ class Counterexample(NamedTuple):
     position: int
     left: Any
     right: Any
+    power: int | None
+    indices: tuple[tuple[str, Fraction], ...]
 
 
 class Trial:
@@ -65,8 +68,8 @@ class Trial:
         self._graphs: dict[Any, _Graph] = {}
         try:
             view = scene.view({})
-            self.assumed = scene.assumptions(view)
-            self.equations = scene.equations(view)
+            self.assumed = assumptions_of(scene, view)
+            self.equations = equations_of(scene, view)
         except MissingValueError:
             self.unwritten = (
                 "the quantity's shape depends on the values. A table over age needs max_age"
@@ -82,10 +85,12 @@ class Trial:
         key = tuple(point.get(name) for name in scene.limits.whole)
         if self.equations is None:
             view = scene.view(point)
-            return _graph(scene.equations(view, point), scene.assumptions(view, point))
+            return _graph(equations_of(scene, view, point), assumptions_of(scene, view, point))
         if key not in self._graphs and key:
             view = scene.view({})
-            self._graphs[key] = _graph(scene.equations(view, point), scene.assumptions(view, point))
+            self._graphs[key] = _graph(
+                equations_of(scene, view, point), assumptions_of(scene, view, point)
+            )
         elif key not in self._graphs:
             self._graphs[key] = _graph(self.equations, self.assumed)
         return self._graphs[key]
@@ -126,8 +131,8 @@ class Trial:
         for k, (left, right) in enumerate(zip(values[::2], values[1::2])):
             for position, (a, b) in enumerate(zip(left.flat, right.flat)):
                 is_finite |= mpmath.isfinite(a) and mpmath.isfinite(b)
-                if _may_fail(a, b, graph.equations[k], digits):
-                    suspects.append(Counterexample(point, k, position, a, b))
+                if _may_fail(a, b, x := graph.equations[k], digits):
+                    suspects.append(Counterexample(point, k, position, a, b, x.power, x.indices))
         findings = []
         for suspect in suspects[:_MOST_SUSPECTS]:
             findings.append(fails := self._fails(graph, suspect, digits))
@@ -212,7 +217,7 @@ class Trial:
         view, scaled = scene.view(point), []
         for places in (15, 30):
             moved = view.at({name: view.named(name) + Fraction(1, 10**places)})
-            sides = [side for x in scene.relations(moved, point) for side in x[:2]]
+            sides = [side for x in relations_of(scene, moved, point) for side in x[:2]]
             program, digits = schedule(sides), places * (order + 1)
             try:
                 values = in_digits(program, scene.parameters, digits + 30, point)

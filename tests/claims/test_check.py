@@ -1,5 +1,6 @@
 """Whole files: the command, the three outputs, bad claims and the time budget."""
 
+import itertools
 import json
 import os
 import pydoc
@@ -11,6 +12,7 @@ import sys
 import time
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import Mock
 
 import flint
 import pytest
@@ -181,6 +183,24 @@ def test_budget_holds_inside_one_call_of_flint():
         start = time.monotonic()
         assert worker.run(0.3, flint.fmpz.factor, number).stop == "time"
         assert time.monotonic() - start < 30
+
+
+def test_next_task_has_the_same_process_unless_that_has_ended():
+    asked = (5, itertools.starmap, os.getpid, [()])
+    with closing(Worker()) as worker:
+        first = worker.run(*asked)
+        assert worker.run(*asked) == first
+        worker._process.kill()
+        second = worker.run(*asked)
+    assert (second.stop, second.last != first.last) == ("done", True)
+
+
+def test_task_that_is_interrupted_does_not_hold_up_the_next(monkeypatch):
+    with closing(Worker()) as worker:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(worker_module, "_has_used", Mock(side_effect=KeyboardInterrupt))
+            worker.run(5, map, time.sleep, [600])
+        assert worker.run(1, iter, [7]) == (7, "done", "")
 
 
 def test_time_spent_waiting_is_not_charged():

@@ -220,6 +220,9 @@ class View:
         change = probe(self.entries(part).shape)
         return self.with_probe(part, change), change
 
+    def check_direction(self, part: str) -> None:
+        """Refuse a part whose entries cannot be changed together, each by an amount of its own."""
+
     def with_probe(self, part: str, change: Array) -> Self:
         return self._changed(part_probes=(*self.part_probes, (part, change)))
 

@@ -146,6 +146,7 @@ class _Inputs(NamedTuple):
                 for name in set(changes).difference(self.names):
                     raise unknown("parameter", name, self.names)
                 return stack([read_change(view, changes.get(name, 0)) for name in self.names])
+            view.check_direction(self.part)
             shape = view.entries(self.part).shape
             if isinstance(along, pd.DataFrame) and all(map(pd.Index.equals, along.axes, self.axes)):
                 along = along.to_numpy()

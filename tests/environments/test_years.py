@@ -108,6 +108,8 @@ def test_the_sensitivity_to_a_chance_is_for_each_unit_that_it_gains():
     assert sd.sensitivity(log_rate, three, "weights").tolist() == approx(right)
     ends = sd.sensitivity(log_rate, MIXED.at(p=0), "weights")
     assert ends.tolist() == approx([np.log(8), -np.log(8)])
+    with pytest.raises(sd.InputError, match="already moves the others"):
+        sd.sensitivity(log_rate, MIXED, "weights", along=[1, -1])
 
 
 def test_a_chance_of_0_has_no_slope_if_its_years_could_kill_everyone():

@@ -212,6 +212,13 @@ class StochasticView(SeveralView):
     def entries(self, part: str) -> Array:
         return self.mean(part) if part in PARTS else self.matrix(part)
 
+    def check_direction(self, part: str) -> None:
+        if part == self.chance_part:
+            raise InputError(
+                "a change in one chance already moves the others. Write the chances with a "
+                'parameter, as in weights=["1 - p", "p"], and ask for wrt="p".'
+            )
+
     def matrix(self, part: str) -> Array:
         if part in PARTS:
             refuse_kind(self.model, "one matrix for every time step", _BY_MEANS)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial, singledispatch
+from collections.abc import Callable
+from functools import cache, partial, singledispatch
 from typing import TYPE_CHECKING, Any
 
 from symdemog._algebra.array import Array
@@ -19,7 +20,7 @@ from symdemog._verbs.sensitivity import Wrt, derivative
 if TYPE_CHECKING:
     from symdemog._backends.tracks.booklet import Booklet
     from symdemog._backends.tracks.tables import Derivation
-    from symdemog._forms.indexed.form import IndexedForm
+    from symdemog._forms.indexed.form import IndexedForm, Source
 
 
 @singledispatch
@@ -37,26 +38,30 @@ def title_of(quantity: Quantity, wrt: Wrt, along: Any) -> str:
     return f"d_{name_of(quantity)}" + (f"_d_{wrt}" if isinstance(wrt, str) else "")
 
 
-def written(
-    model: Any, derivation: Derivation, quantity: Quantity, wrt: Wrt, along: Any
-) -> Booklet:
+def indexed_form(
+    model: Any,
+    derivation: Callable[[bool], Derivation],
+    source: Source,
+    quantity: Quantity,
+    wrt: Wrt,
+    along: Any,
+) -> IndexedForm:
     from symdemog._backends.tracks.lettering import booklet
+    from symdemog._forms.indexed.form import IndexedForm
 
-    view = GeneralView(model, derivation)
-    is_value = wrt is None and along is None
-    array = trace(quantity, view) if is_value else derivative(quantity, view, wrt, along)
-    return booklet(derivation, derivation.table_of(array), title_of(quantity, wrt, along))
+    def written(stable: bool) -> Booklet:
+        view = GeneralView(model, own := derivation(stable))
+        is_value = wrt is None and along is None
+        array = trace(quantity, view) if is_value else derivative(quantity, view, wrt, along)
+        return booklet(own, own.table_of(array), title_of(quantity, wrt, along))
+
+    return IndexedForm(written(False), source, cache(partial(written, True)))
 
 
 def family_form(
     family: General, quantity: Quantity, wrt: Wrt = None, along: Any = None
 ) -> IndexedForm:
-    from symdemog._forms.indexed.form import IndexedForm
-
-    def derived(stable: bool) -> Booklet:
-        return written(family.model, family.derivation(stable), quantity, wrt, along)
-
-    return IndexedForm(derived(stable=False), family, partial(derived, stable=True))
+    return indexed_form(family.model, family.derivation, family, quantity, wrt, along)
 
 
 @general_form.register

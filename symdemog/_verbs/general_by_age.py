@@ -16,7 +16,7 @@ from symdemog._model.kinds.age_stage.model import AgeStageModel
 from symdemog._model.quantity import Quantity, quantity
 from symdemog._model.view import View
 from symdemog._verbs.evaluate import evaluate
-from symdemog._verbs.general import written
+from symdemog._verbs.general import indexed_form
 from symdemog._verbs.sensitivity import Wrt
 
 _BY_AGE: dict[str, Any] = {
@@ -59,7 +59,6 @@ class _Tables:
 
 def form_by_age(model: AgeStageModel, quantity: Quantity, wrt: Wrt, along: Any) -> Form:
     from symdemog._backends.tracks.by_age import AgeDerivation
-    from symdemog._forms.indexed.form import IndexedForm
 
-    derivation = AgeDerivation(model.stages, model.ages, model.last_age == "repeat")
-    return IndexedForm(written(model, derivation, quantity, wrt, along), _Tables(model), None)
+    derivation = partial(AgeDerivation, model.stages, model.ages, model.last_age)
+    return indexed_form(model, derivation, _Tables(model), quantity, wrt, along)

@@ -159,6 +159,8 @@ class FamilyCheck:
         pairs = np.array([(given.get(key, math.inf), right[key]) for key in keys], float).reshape(
             -1, 2
         )
+        # Where the engine has no value, the formula must have none.
+        is_stray = k == 0 and (np.isfinite(pairs[:, 0]) & np.isnan(pairs[:, 1])).any()
         pairs = pairs[np.isfinite(pairs[:, 1])]
         sizes = np.abs(
             [*pairs[:, 1], *(float(x) for x in (value or {}).values() if math.isfinite(x))]
@@ -169,7 +171,7 @@ class FamilyCheck:
         )
         errors = self.errors.setdefault(route, [math.nan, math.nan])
         self.counts[route] += k == 0 or route != _ALL
-        errors[k] = float(np.fmax(errors[k], error.max(initial=0)))
+        errors[k] = float(np.fmax(errors[k], error.max(initial=math.inf if is_stray else 0)))
 
 
 def _cells(result: Any) -> dict[tuple[Any, ...], float]:

@@ -61,6 +61,17 @@ SEED_BANK = sd.ModelFamily(
     survival={"seed -> seed": "d", "seed -> plant[1]": "g", "plant[i] -> plant[i+1]": "P[i]"},
     fertility={"plant[i] -> seed": "F[i]", "plant[i] -> plant[1]": "G[i]"},
 )
+WAITING = sd.ModelFamily(
+    stages=["young[0..y-1]", "waiting[y..m]", "breeder[y..m]"],
+    survival={
+        "young[i] -> young[i+1]": "s_0",
+        "young[y-1] -> waiting[y]": "s_0",
+        "waiting[i] -> waiting[i+1]": "s*(1 - a)",
+        "waiting[i] -> breeder[i+1]": "s*a",
+        "breeder[i] -> breeder[i+1]": "s",
+    },
+    fertility={"breeder[i] -> young[0]": "b"},
+)
 # The middle range is empty at y = 1.
 SKIPPING = sd.ModelFamily(
     stages=["new[0..0]", "young[1..y-1]", "adult[y..m]"],

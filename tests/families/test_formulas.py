@@ -50,6 +50,13 @@ def first_line(*arguments):
         (R0, PARTIAL, None, "f*s_j^(alpha - 1)*(1 - s^(omega - alpha + 1))/(1 - s)"),
         (partial(sd.age_at_maturity, start="young[1]"), OWL, None, "alpha - 1"),
         (partial(sd.survivorship, start="young[1]"), OWL, None, "s^x"),
+        # Breeders survive as those who wait do.
+        (
+            partial(sd.survivorship, start="young[0]"),
+            BY_STATE,
+            None,
+            "Π[i=0..x - 1](S[i])    if x ≤ m - 1",
+        ),
     ],
 )
 def test_textbook_forms(quantity, family, wrt, expected):
@@ -113,6 +120,8 @@ def from_birth(quantity, stage):
         ("SEED_BANK", R0),
         ("SEED_BANK", sd.generation_time_cohort),
         ("SKIPPING", sd.lifetime_offspring),
+        ("WAITING", T),
+        ("BY_STATE", sd.life_expectancy),
         ("BY_STATE", RATE),
         ("BY_AGE", R0),
     ],

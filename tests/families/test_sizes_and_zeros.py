@@ -50,6 +50,29 @@ def test_with_no_births_there_is_no_generation_time(quantity, values):
         sd.derive(quantity, LESLIE).evaluate(n=3, **values)
 
 
+def test_those_who_cannot_mature_have_no_age_at_maturity():
+    family = sd.ModelFamily(
+        stages=["x[1..n]", "y[1..m]"],
+        survival={"x[i] -> y[i]": "a"},
+        fertility={"y[i] -> x[1]": "f"},
+    )
+    ages = sd.derive(sd.age_at_maturity, family).evaluate(n=2, m=1, a=0.5, f=3)
+    assert ages.to_dict() == approx({"x[1]": 1, "x[2]": float("nan"), "y[1]": 0}, nan_ok=True)
+    slopes = sd.derive(sd.age_at_maturity, family, "a").evaluate(n=2, m=1, a=0.5, f=3)
+    assert slopes.isna().tolist() == [False, True, False]
+
+
+def test_a_vector_that_two_ranges_share_runs_to_the_end_of_the_longer():
+    family = sd.ModelFamily(
+        stages=["x[1..n]", "y[1..m]"],
+        survival={"x[i] -> x[i+1]": "S[i]", "x[n] -> y[1]": 0.5, "y[i] -> y[i+1]": "S[i]"},
+        fertility={"y[m] -> x[1]": 4},
+    )
+    # R0 is 2 S_1^2 S_2.
+    form, values = sd.derive(R0, family, "S[k]"), {"n": 2, "m": 3, "S": [0.5, 0.25]}
+    assert [form.evaluate(values, k=k) for k in (1, 2, 3)] == [0.5, 0.5, 0]
+
+
 def test_a_name_that_defines_a_size_is_a_size():
     slope = sd.derive(RATE, OWL, "alpha").evaluate()
     assert sd.derive(RATE, OWL.at(alpha="2*c", c=1.5), "c").evaluate() == approx(2 * slope)

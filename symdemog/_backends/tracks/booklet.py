@@ -42,6 +42,11 @@ class Case(NamedTuple):
     tests: tuple[Relation, ...] = ()
 
 
+# What may be the first value of an index, and what its last. Of the cases whose tests hold, the
+# least is the first, and the greatest the last.
+Extent = tuple[tuple[Case, ...], ...]
+
+
 class Definition(NamedTuple):
     """A name with its line, which is needed only ``within`` some values of the free indices.
 
@@ -53,7 +58,7 @@ class Definition(NamedTuple):
     meaning: str
     cases: tuple[Case, ...]
     letters: tuple[str, ...] = ()
-    span: Span | None = None
+    spans: tuple[Span, ...] = ()
     within: tuple[Relation, ...] = ()
     of: tuple[str, tuple[Formula, ...]] | None = None
     bounds: tuple[Relation, ...] | None = None
@@ -95,8 +100,8 @@ class Entry(NamedTuple):
 class Booklet:
     """``conditions`` are stated, and ``guards`` are tested.
 
-    ``definitions`` come after those that they use. ``vectors`` has the indices of each parameter
-    that has any, if they are known, and ``sizes`` are the parameters that count stages.
+    ``definitions`` come after those that they use. ``vectors`` are the model's names that have
+    indices, with their extents for exported code. ``sizes`` are the parameters that count stages.
     """
 
     title: str
@@ -104,7 +109,7 @@ class Booklet:
     definitions: Mapping[str, Definition]
     conditions: tuple[Relation, ...] = ()
     guards: tuple[Relation, ...] = ()
-    vectors: Mapping[str, Span | None] = field(default_factory=dict)
+    vectors: Mapping[str, tuple[Extent, ...]] = field(default_factory=dict)
     sizes: tuple[str, ...] = ()
 
     @cached_property

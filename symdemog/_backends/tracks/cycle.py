@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from graphlib import CycleError, TopologicalSorter
-from itertools import combinations
+from itertools import combinations, product
 from operator import mul
 from typing import NamedTuple, NoReturn
 
 import sympy
 from sympy import Dummy, S
 
-from symdemog._backends.tracks.facts import Expr, Facts
+from symdemog._backends.tracks.facts import Cell, Expr, Facts
 from symdemog._backends.tracks.nodes import When
 from symdemog._backends.tracks.outline import Arc, End, Outline
 from symdemog._errors import InputError, NoAnswerError, listing
@@ -131,7 +131,7 @@ class Cycle:
             if not self.facts.given(*link.conditions).is_possible:
                 self._need([S.NegativeOne], link)
         self.births = [link for link in self.links if link.arc.table != "survival"]
-        self.refusal = ""
+        self.refusal, self.ends = "", cache(self._ends)
         try:
             self._classify()
         except UncoveredError as error:
@@ -245,36 +245,53 @@ class Cycle:
                     yield from visit(part, letters, inside)
 
         for link in self.links:
-            inside = link.conditions + [
-                sign * (LETTER - gap) - 1
-                for gap in link.gaps
-                for sign in (1, -1)
-                if self.facts.given(*link.conditions).entails(sign * (LETTER - gap))
-            ]
-            yield from visit(link.arc.rate, {link.arc.letter: LETTER}, inside)
+            for sides in product(*((LETTER - x - 1, x - LETTER - 1) for x in link.gaps)):
+                inside = [*link.conditions, *sides]
+                yield from visit(link.arc.rate, {link.arc.letter: LETTER}, inside)
 
-    def extent(self, name: str) -> tuple[Expr, Expr]:
-        """The lowest and the highest index at which a vector or a definition is used."""
-        ends = []
+    def _ends(self, name: str, sign: int) -> list[Cell]:
+        """The highest index at which a vector or a definition is used is the greatest of those
+        whose conditions hold. With a ``sign`` of -1, the lowest is the least.
+        """
+        end, found = sympy.Symbol("`end"), dict[Cell, None]()
+        for index, inside in self.uses(name):
+            rows = [*inside, sign * index - end]
+            while letters := {letter for x in rows for letter in x.atoms(Dummy)}:
+                i = max(letters, key=lambda letter: letter.dummy_index)  # the innermost
+                pairs = [(a, b) for a in rows for b in rows if a.coeff(i) > 0 > b.coeff(i)]
+                rows = [x for x in rows if not x.has(i)]
+                rows += [a.coeff(i) * b - b.coeff(i) * a for a, b in pairs]
+            if any(x.coeff(end) < -1 for x in rows):
+                uncovered(f"a limit of {name}'s index advances by more than 1")
+            tops, rest = [x + end for x in rows if x.has(end)], [x for x in rows if not x.has(end)]
+            for top in self.facts.given(*rest).greatest(tops, -1):
+                if self.facts.given(*(own := [*rest, *(x - top for x in tops)])).is_possible:
+                    found[sign * top, tuple(self.facts.news(own))] = None
+        for x, needs in list(found)[::-1]:
+            others = ([*more, sign * (y - x)] for y, more in found if (y, more) != (x, needs))
+            if any(all(map(self.facts.given(*needs).entails, each)) for each in others):
+                del found[x, needs]
+        return list(found)
+
+    def plain_ends(self, name: str) -> list[list[Cell]]:
+        """The lowest and the highest, each without conditions if it is the same for all sizes."""
+        firsts, lasts, given = self.ends(name, -1), self.ends(name, 1), self.facts.given
+        for x, needs in firsts:
+            others = [(y, given(*more)) for y, more in firsts]
+            if all(
+                known.entails(y - x) and all(known.given(-c - 1).entails(x - y) for c in needs)
+                for y, known in others
+            ):
+                is_plain = len(lasts) == 1 and not given(lasts[0][0] - x).news([*lasts[0][1]])
+                return [[(x, ())], [(lasts[0][0], ())] if is_plain else lasts]
+        return [firsts, lasts]
+
+    def extent(self, name: str) -> Iterator[Expr | None]:
+        """A lowest and a highest index that serve for all sizes. Either may be None."""
         for sign in (-1, 1):
-            found = [self._furthest(index, inside, sign) for index, inside in self.uses(name)]
-            if len(best := self.facts.greatest(found, sign)) != 1:
-                # Ranges that may be empty are taken not to be.
-                best = self.facts.given(*(x - 1 for x in self.lengths)).greatest(best, sign)
-            if len(best) != 1:
-                uncovered(f"the range of {name}'s index could end at any of {listing(best)}")
-            ends += best
-        return ends[0], ends[1]
-
-    def _furthest(self, index: Expr, inside: list[Expr], sign: int) -> Expr:
-        while bound := index.atoms(Dummy):
-            letter = max(bound, key=lambda x: x.dummy_index)  # the innermost
-            way = 1 if sign * index.coeff(letter) > 0 else -1
-            own = [x for x in inside if x.coeff(letter) == -way]
-            own = [x for x in own if max(x.atoms(Dummy), key=lambda y: y.dummy_index) == letter]
-            limit = self.facts.greatest([letter + way * x for x in own], -way)[0]
-            index = index.xreplace({letter: limit})
-        return index
+            ends = [(x, self.facts.given(*needs)) for x, needs in self.ends(name, sign)]
+            bounds = (x for x, _ in ends if all(known.entails(sign * (x - y)) for y, known in ends))
+            yield next(bounds, None)
 
 
 @lru_cache(32)

@@ -6,6 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 Expr = Any
+# A formula, and the conditions under which it holds.
+Cell = tuple[Expr, tuple[Expr, ...]]
 
 
 class Facts(frozenset[Expr]):

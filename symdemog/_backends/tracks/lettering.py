@@ -11,7 +11,7 @@ from sympy import Add, Dummy, Mul, S
 
 from symdemog._algebra.program import in_order
 from symdemog._backends.tracks.booklet import Booklet, Case, Definition, Entry, Key, Relation, Span
-from symdemog._backends.tracks.facts import Expr, Facts
+from symdemog._backends.tracks.facts import Cell, Expr, Facts
 from symdemog._backends.tracks.nodes import (
     Chain,
     Series,
@@ -21,7 +21,8 @@ from symdemog._backends.tracks.nodes import (
     neat,
     powers_of,
 )
-from symdemog._backends.tracks.sums import Cell, leading, only_with_a_term
+from symdemog._backends.tracks.parts import with_parts
+from symdemog._backends.tracks.sums import leading, only_with_a_term
 from symdemog._backends.tracks.tables import Derivation, Table
 from symdemog._backends.tracks.trees import Trees
 from symdemog._backends.tracks.workbook import INDEX, Bound, Free, Name
@@ -29,7 +30,8 @@ from symdemog._formula.tree import GROWTH_RATE
 
 
 def booklet(derivation: Derivation, table: Table, title: str) -> Booklet:
-    return _Writer(derivation, table).booklet(title)
+    whole = _Writer(derivation, table).booklet(title)
+    return whole if derivation.book.stable else with_parts(whole, derivation.taken | {GROWTH_RATE})
 
 
 class _Writer:
@@ -216,7 +218,7 @@ class _Writer:
             name.meaning.replace("{}", place, 1),
             cases,
             (letter,) * bool(name.span),
-            name.span and Span(letter, *map(trees.index, name.span)),
+            (Span(letter, *map(trees.index, name.span)),) if name.span else (),
             within,
             name.of and (self.texts[name.of[0]], tuple(map(trees, name.of[1]))),
             None if name.bounds is None else tuple(map(self._bound, name.bounds)),
@@ -236,6 +238,10 @@ class _Writer:
         ranges = [Facts(y for axis in axes for y in axis.conditions) for axes in self.entries]
         with book.under(Facts()):
             sizes = self._tests(trees, [x for x in news if not all(y.entails(x) for y in ranges)])
+            vectors = {
+                name: tuple(tuple(self._cases(trees, end) for end in each) for each in indices)
+                for name, indices in self.derivation.vectors().items()
+            }
         # Between whole sizes, an arc's end exists as soon as the size before has been passed.
         guards = [Relation((trees.index(S.NegativeOne), trees.index(x)), "<") for x in needed]
         guards += [
@@ -252,10 +258,7 @@ class _Writer:
                 *(x for x in guards if any(t.kind != "number" and t.names for t in x.terms)),
                 *map(self._bound, book.bounds),
             ),
-            {
-                name: span and Span("", *map(trees.index, span))
-                for name, span in self.derivation.vectors().items()
-            },
+            vectors,
             self.derivation.sizes,
         )
 

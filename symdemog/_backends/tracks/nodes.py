@@ -61,17 +61,17 @@ class Series(sympy.Function):
         return term if term == cls.combine.identity else None
 
     @classmethod
-    def over(cls, term: Expr, index: Expr, low: Expr, high: Expr) -> Expr:
+    def over(cls, term: Expr, index: Expr, *limits: Expr) -> Expr:
         depth = max((int(x.args[1].name[1:]) for x in term.atoms(Series)), default=0)
         bound = sympy.Symbol(f"`{depth + 1}")  # no name of a user's has a backtick
-        return cls(term.xreplace({index: bound}), bound, low, high)
+        return cls(term.xreplace({index: bound}), bound, *limits)
 
     def at(self, index: Expr) -> Expr:
         return self.args[0].xreplace({self.args[1]: index})
 
     @property
     def limits(self) -> tuple[Expr, Expr]:
-        return self.args[2:]
+        return self.args[2:4]
 
 
 class Total(Series):
@@ -82,6 +82,27 @@ class Chain(Series):
     """A product over an index."""
 
     combine = Mul
+
+
+class Ways(Series):
+    """The sum of all products of its terms, which may repeat, that have a given number of factors.
+
+    That number follows the limits. After it come any further terms.
+    """
+
+    nargs = None
+
+    @classmethod
+    def eval(cls, *args: Expr) -> None:
+        return None
+
+
+class Only(sympy.Function):
+    """1 if its argument is, and undefined if that is 0. Unlike a ``When``, it never cancels."""
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr:
+        return x / x if x.is_Number else None
 
 
 def powers_of(x: Expr) -> tuple[Expr, Powers]:

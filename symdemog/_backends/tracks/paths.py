@@ -6,7 +6,8 @@ A life is a path through the stages. With a discount ``z`` for each step, ``forw
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -15,7 +16,18 @@ from sympy import Add, Dummy, S
 
 from symdemog._backends.tracks.cycle import LETTER, Cycle, Link, Point, Track
 from symdemog._backends.tracks.facts import Expr
-from symdemog._backends.tracks.nodes import Chain, Element, Logistic, Total, When, length
+from symdemog._backends.tracks.lumping import lumped
+from symdemog._backends.tracks.nodes import (
+    Chain,
+    Element,
+    Logistic,
+    Total,
+    Ways,
+    When,
+    length,
+    neat,
+)
+from symdemog._backends.tracks.outline import Arc
 from symdemog._backends.tracks.workbook import INDEX, Bound, Name, Variable, Workbook
 from symdemog._errors import NoAnswerError
 from symdemog._formula.functions import SYMPY_FUNCTIONS
@@ -45,9 +57,10 @@ class Label(NamedTuple):
 class Paths(Workbook):
     def __init__(self, cycle: Cycle, definitions: Mapping[str, Formula], stable: bool) -> None:
         super().__init__(cycle.facts, stable)
-        self.cycle, self.definitions = cycle, definitions
+        self.cycle, self.definitions, self.order = cycle, definitions, cycle.order
         self.local = {x.name: x for x in cycle.outline.local}
         self.named, self._rate = cache(self._named), cache(self._written_rate)
+        self._staying = cache(self._named_stay)
 
     def formula(self, node: Formula, letters: Mapping[str | None, Expr]) -> Expr:
         def visit(x: Formula) -> Expr:
@@ -83,7 +96,12 @@ class Paths(Workbook):
         symbol, own = sympy.Symbol(name), self.local.get(name)
         if name not in self.definitions and own is None:
             return Element(symbol, INDEX) if name in self.cycle.outline.vectors else symbol
-        span = self.cycle.extent(name) if own and own.letter else None
+        span: Any = None
+        if own and own.letter:  # an end that is not known says nothing
+            span = tuple(
+                sympy.Symbol(f"`{name}{k}") if x is None else x
+                for k, x in enumerate(self.cycle.extent(name))
+            )
         with self.within(span):
             x = self.formula(
                 *((own.formula, {own.letter: INDEX}) if own else (self.definitions[name], {}))
@@ -92,14 +110,25 @@ class Paths(Workbook):
             return x
         return self.define(Name(name, "a definition of the model", x, span=span, is_given=True))
 
-    def _written_rate(self, link: Link) -> Expr:
-        return self.formula(link.arc.rate, {link.arc.letter: LETTER})
+    def _written_rate(self, arc: Arc) -> Expr:
+        x = self.formula(arc.rate, {arc.letter: LETTER})
+        return neat(x) if x.is_Add else x
+
+    @contextmanager
+    def survivors(self) -> Iterator[Callable[[Point], Point]]:
+        """For counting them, on as few tracks as may be. It gives the place of each stage there."""
+        fewest, place = lumped(self.cycle, self._rate)
+        self.order = fewest.order
+        try:
+            yield place
+        finally:
+            self.order = self.cycle.order
 
     def rate(self, link: Link | None, index: Expr) -> Expr:
         """Of a link out of the stage with this index."""
         if link is None:
             return S.Zero
-        return self._rate(link).xreplace({LETTER: index - link.source.at + LETTER})
+        return self._rate(link.arc).xreplace({LETTER: index - link.source.at + LETTER})
 
     def flow(
         self,
@@ -111,7 +140,7 @@ class Paths(Workbook):
 
         def term(link: Link, letter: Expr) -> Expr:
             at = {LETTER: letter}
-            x = self._rate(link).xreplace(at)
+            x = self._rate(link.arc).xreplace(at)
             if (x := x if wrt is None else self.slope(x, wrt)) == 0:
                 return x
             ends = (Point(end.track, end.at.xreplace(at)) for end in (link.source, link.target))
@@ -226,7 +255,7 @@ class Paths(Workbook):
 
     def backward(self, reward: Vector, z: Expr, label: Label, ended: Vector = never) -> Solution:
         """What lies ahead of each stage, if ``reward`` is collected at each census."""
-        crossings = [link for track in self.cycle.order for link in track.sources]
+        crossings = [link for track in self.order for link in track.sources]
 
         def gain(track: Track, j: Expr) -> Expr:
             stops = ended(track, j)
@@ -251,7 +280,7 @@ class Paths(Workbook):
         def term(track: Track, index: Expr) -> Expr:
             return (x := first(track, index)) and x * second(track, index)
 
-        return Add(*(self.total(partial(term, x), x.low, x.high) for x in self.cycle.order))
+        return Add(*(self.total(partial(term, x), x.low, x.high) for x in self.order))
 
     def alive(self, start: Point, age: Expr) -> Expr:
         """Survivorship: the same recurrences, with the age as a second index."""
@@ -298,6 +327,10 @@ class Paths(Workbook):
 
         return self.inner(partial(present, t=age), lambda track, index: S.One)
 
+    def _named_stay(self, track: Track) -> Expr:
+        meaning, x = f"the chance of staying in {track.label('{}')}", self.rate(track.stay, INDEX)
+        return self.define(Name("u", meaning, x, track.name, track.span))
+
     def _waiting(self, track: Track, first: Expr, last: Expr, steps: Expr) -> Expr:
         """The chance of staying put ``steps`` times in all, in the stages ``first`` to ``last``."""
         if track.stay is None:
@@ -307,10 +340,9 @@ class Paths(Workbook):
             ways = self.product(lambda m: (steps + m) / m, S.One, last - first)
             return When(steps) * ways * rate(INDEX) ** steps
         if self.stable:
-            raise NoAnswerError(
-                "This formula divides by the differences between rates of staying, and would lose "
-                "its digits in floats. Use form.evaluate, or fix the sizes."
-            )
+            return When(steps) * Ways.over(rate(INDEX), INDEX, first, last, steps)
+        if length(rate(INDEX)) > 2:
+            rate = partial(self._staying(track).subs, INDEX)
 
         def term(j: Expr) -> Expr:
             gaps = partial(self.product, lambda m: rate(j) - rate(m))

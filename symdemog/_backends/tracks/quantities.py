@@ -11,7 +11,7 @@ from sympy import Dummy, S
 
 from symdemog._arguments import whole_number
 from symdemog._backends.tracks.cycle import Cycle, Point, Track, uncovered
-from symdemog._backends.tracks.facts import Expr
+from symdemog._backends.tracks.facts import Cell, Expr
 from symdemog._backends.tracks.nodes import Element, Total, When, neat
 from symdemog._backends.tracks.paths import Label, Paths, never
 from symdemog._backends.tracks.renewal import Renewal, one
@@ -43,6 +43,7 @@ class FamilyDerivation(Derivation):
         super().__init__(Paths(cycle, definitions, stable), taken)
         self.cycle, self.parameters, self.sizes = cycle, parameters, cycle.sizes
         self._free, self._times = cache(Dummy), cache(self._time_spent)
+        self._indexed = [*cycle.outline.vectors, *(x.name for x in cycle.outline.local if x.letter)]
         self._first_mature = cache(self._start_of_maturity)
 
     @cached_property
@@ -59,8 +60,7 @@ class FamilyDerivation(Derivation):
         ]
 
     def variable(self, text: str) -> tuple[Variable, Axis]:
-        book, outline, letter = self.book, self.cycle.outline, self.letter("kjm")
-        indexed = [*outline.vectors, *(x.name for x in outline.local if x.letter)]
+        book, indexed, letter = self.book, self._indexed, self.letter("kjm")
         if text in indexed:
             raise InputError(f"{text} has an index. Write {text}[{letter}].")
         if text in self.taken:
@@ -71,6 +71,8 @@ class FamilyDerivation(Derivation):
         if formula.kind != "element" or formula.value not in indexed:
             raise unknown("parameter", text, self.variables())
         low, high = self.cycle.extent(formula.value)
+        if low is None:
+            uncovered(f"the lowest index of {formula.value} depends on which size is the least")
         letters = [name for name in free_names(formula) if name not in self.taken]
         if letters and formula.parts[0].kind == "name":
             free = Free(self._free(letters[0]), low, high)
@@ -87,9 +89,10 @@ class FamilyDerivation(Derivation):
                 "an index here is a letter that is not a parameter, or is made of sizes."
             )
         index = self.cycle.index(element.parts[0])
-        self.book.assume(index - low, high - index)
+        self.book.assume(*Free(index, low, high).conditions)
         if not self.book.base.is_possible:
-            raise InputError(f"there is no {element}: its index runs from {low} to {high}.")
+            end = "upwards" if high is None else f"to {high}"
+            raise InputError(f"there is no {element}: its index runs from {low} {end}.")
         return index
 
     def _stage(self, text: Any) -> Point:
@@ -156,7 +159,8 @@ class FamilyDerivation(Derivation):
         ahead = book.backward(births, S.One, Label("Q", "lifetime offspring from {}"))
         total = book.inner(births, renewal.cohort(z))
         by_stage = partial(book.inner, ahead, renewal.cohort(S.One))
-        return Table.of(renewal.mean_steps(total, z, S.One, whole, by_stage))
+        mean = renewal.mean_steps(total, z, S.One, whole, by_stage)
+        return Table.of(mean * renewal.only_if(total))
 
     def stable_stage(self) -> Table:
         z = self.renewal.growth_rate
@@ -179,19 +183,22 @@ class FamilyDerivation(Derivation):
 
     def life_expectancy(self, start: Any = None, *, age: Any = 0) -> Table:
         self._refuse_options(not isinstance(age, int))
-        return self._collected(one, Label("e", "life expectancy in {}"), start)
+        with self.book.survivors() as place:
+            return self._collected(one, Label("e", "life expectancy in {}"), start, place)
 
     def lifetime_offspring(self, start: Any = None) -> Table:
         births = self.renewal.births(dict.fromkeys(self.renewal.types, S.One))
-        return self._collected(births, Label("Q", "lifetime offspring from {}"), start)
+        return self._collected(births, Label("Q", "lifetime offspring from {}"), start, lambda x: x)
 
-    def _collected(self, reward: Any, label: Label, start: Any) -> Table:
+    def _collected(
+        self, reward: Any, label: Label, start: Any, place: Callable[[Point], Point]
+    ) -> Table:
         """From one stage, with a term for each stage that is reached."""
         book = self.book
         if start is None:
             ahead = book.backward(reward, S.One, label)
-            return self._by_stage(lambda point: ahead(*point))
-        return self._by_stage(lambda point: book.inner(reward, self._times(point, S.One)), start)
+            return self._by_stage(lambda x: ahead(*place(x)))
+        return self._by_stage(lambda x: book.inner(reward, self._times(place(x), S.One)), start)
 
     def _time_spent(self, start: Point, z: Expr, ended: Any = never) -> Any:
         meaning = (
@@ -209,8 +216,8 @@ class FamilyDerivation(Derivation):
         last = None if max_age is None else S(whole_number(max_age, "max_age", first_age))
         age = Free(self._free(letter := self.letter("xat")), first, last)
         axis = Axis(letter, (age,), ("", ""), is_axis=False)
-        with self.book.given(*age.conditions):
-            table = self._by_stage(lambda point: self.book.alive(point, age.symbol - first), start)
+        with self.book.given(*age.conditions), self.book.survivors() as place:
+            table = self._by_stage(lambda x: self.book.alive(place(x), age.symbol - first), start)
         return Table({(axis, *axes): x for axes, x in table.rows.items()})
 
     def _mature(self, track: Track, index: Expr) -> Expr:
@@ -268,7 +275,8 @@ class FamilyDerivation(Derivation):
                 return book.inner(ahead, self._times(point, S.One, self._mature)) - chance
 
             total = self._maturing(z, point)
-            return first + self.renewal.mean_steps(total, z, S.One, chance, by_stage)
+            mean = self.renewal.mean_steps(total, z, S.One, chance, by_stage)
+            return (first + mean) * self.renewal.only_if(chance)
 
         return self._by_stage(age, start)
 
@@ -276,14 +284,9 @@ class FamilyDerivation(Derivation):
         if are_given:
             uncovered("these options are not covered")
 
-    def vectors(self) -> dict[str, tuple[Expr, Expr] | None]:
-        found: dict[str, tuple[Expr, Expr] | None] = dict.fromkeys(self.cycle.outline.vectors)
-        for name in found:
-            try:
-                found[name] = self.cycle.extent(name)
-            except NoAnswerError:
-                continue
-        return found
+    def vectors(self) -> dict[str, list[list[list[Cell]]]]:
+        """Only exported code needs their ends."""
+        return {x: [self.cycle.plain_ends(x)] if self.book.stable else [] for x in self._indexed}
 
     def assumptions(self) -> tuple[list[Expr], list[Expr]]:
         return self.cycle.lengths, [

@@ -10,7 +10,7 @@ from sympy import Add, Dummy, S
 
 from symdemog._backends.tracks.cycle import Link, Point, Track, uncovered
 from symdemog._backends.tracks.facts import Expr
-from symdemog._backends.tracks.nodes import Total, When, length, neat
+from symdemog._backends.tracks.nodes import Only, Total, When, length, neat
 from symdemog._backends.tracks.paths import Label, Paths, Solution, Vector
 from symdemog._backends.tracks.workbook import Bound, Name, Variable, whole_size
 from symdemog._errors import NoAnswerError
@@ -178,6 +178,12 @@ class Renewal:
         best = paths.shortest(x.xreplace({z: value}) for x in found)
         is_closed = best is not S.NaN and not best.has(Total)
         return best if is_closed else paths.shortest([best, by_stage() / whole])
+
+    def only_if(self, total: Expr) -> Expr:
+        """A factor for a mean over paths, which has no value where their ``total`` is 0."""
+        paths = self.paths
+        cells = paths.cells(total, lambda x: S(int(paths.collapsed(x) != 0)))
+        return Only(Add(*(x * sympy.Mul(*map(When, needs)) for x, needs in cells)))
 
     @cached_property
     def generation_time(self) -> Expr:

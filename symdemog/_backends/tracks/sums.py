@@ -11,7 +11,7 @@ from functools import cache
 import sympy
 from sympy import Add, Dummy, Mul, S
 
-from symdemog._backends.tracks.facts import Expr, Facts
+from symdemog._backends.tracks.facts import Cell, Expr, Facts
 from symdemog._backends.tracks.nodes import (
     Chain,
     Element,
@@ -27,8 +27,6 @@ from symdemog._backends.tracks.nodes import (
 from symdemog._errors import NoAnswerError, TooLargeError
 
 Term = Callable[[Expr], Expr]
-# A formula, and the conditions under which it holds.
-Cell = tuple[Expr, tuple[Expr, ...]]
 _MOST_CASES = 60
 
 
@@ -80,14 +78,22 @@ class Sums:
         return [(y, (side, *more)) for side, cells in sides for y, more in cells]
 
     def _covers(self, general: Expr, side: Expr, cells: list[Cell]) -> bool:
-        """Whether these cases are single sizes, at which a formula without a series gives them."""
-        if side.atoms(Dummy) or general.has(Series, Element):
+        """Whether these cases are single values, at which the general formula gives them.
+
+        It must not run backwards there, or need an element that they do not.
+        """
+        if any(x.name == "index" for x in side.atoms(Dummy)):
             return False
+        outer = general.xreplace({each: Dummy() for each in general.atoms(Series)}).atoms(Element)
         for x, conditions in cells:
             with self.given(side, *conditions):
-                at = self.pinned([side, *conditions])
-            if not at or neat(general.xreplace(at) - x.xreplace(at)) != 0:
-                return False
+                if not (at := self.pinned([side, *conditions])):
+                    return False
+                a, b = general.xreplace(at), x.xreplace(at)
+                counts = (each.limits[1] - each.limits[0] + 1 for each in a.atoms(Series))
+                is_sound = b.atoms(Element) >= {each.xreplace(at) for each in outer}
+                if not (is_sound and all(map(self.facts.entails, counts))) or neat(a - b) != 0:
+                    return False
         return True
 
     def pinned(self, conditions: list[Expr]) -> dict[Expr, Expr]:
@@ -154,12 +160,13 @@ class Sums:
         if (series := _geometric(inside, index)) is None:
             return outside / kept * Total.over(kept * inside, index, low, high), False
         count, terms = high - low + 1, []
-        is_stable = self.stable and not any(y.name == "index" for y in count.atoms(Dummy))
         for ratio, polynomial in series.items():
             is_one = ratio == 1 or (len(ratio.free_symbols) < 9 and sympy.cancel(ratio) == 1)
             shifted = sympy.Poly(polynomial.xreplace({index: index + low}), index, domain="EX")
             for (order,), scale in shifted.terms():
-                moment = _moment(order, is_one, is_stable).xreplace({_RATIO: ratio, _COUNT: count})
+                moment = _moment(order, is_one, self.stable).xreplace(
+                    {_RATIO: ratio, _COUNT: count}
+                )
                 terms.append(
                     scale * moment * (1 if is_one else from_powers(*powers_of(ratio), low))
                 )
@@ -175,7 +182,7 @@ class Sums:
         """Without the series that the facts show to have no term, or one."""
         if not x.has(Series):
             return x
-        if isinstance(x, Series):
+        if isinstance(x, Total | Chain):
             low, high = x.limits
             if self.facts.entails(low - high - 1):
                 return x.combine.identity

@@ -14,8 +14,8 @@ from symdemog._algebra.array import Array
 from symdemog._algebra.program import in_order
 from symdemog._backends.tracks.booklet import Definition
 from symdemog._backends.tracks.cycle import uncovered
-from symdemog._backends.tracks.facts import Expr
-from symdemog._backends.tracks.nodes import Logistic
+from symdemog._backends.tracks.facts import Cell, Expr
+from symdemog._backends.tracks.nodes import Logistic, Only
 from symdemog._backends.tracks.workbook import Free, Variable, Workbook
 from symdemog._errors import InputError, located
 from symdemog._formula.functions import FUNCTIONS, SYMPY_FUNCTIONS
@@ -76,7 +76,8 @@ class Derivation:
     def variable(self, text: str) -> tuple[Variable, Axis]:
         raise NotImplementedError
 
-    def vectors(self) -> dict[str, tuple[Expr, Expr] | None]:
+    def vectors(self) -> dict[str, list[list[list[Cell]]]]:
+        """For each index of each, what may be its first value and what its last."""
         return {}
 
     def tables(self) -> list[Definition]:
@@ -111,7 +112,8 @@ class Derivation:
                 keys = (*axes, axis._replace(is_axis=not is_one))
                 with self.book.given(*(y for key in keys for y in key.conditions)):
                     change = self.book.slope(x, variable) if x is not S.NaN else x
-                rows[keys] = change * variable.node / x if proportional else change
+                change = change * variable.node / x if proportional else change
+                rows[keys] = change + sum(each - 1 for each in x.atoms(Only))
         return Table(rows)
 
     def table_of(self, array: Array) -> Table:

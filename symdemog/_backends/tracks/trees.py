@@ -11,7 +11,7 @@ import sympy
 from sympy import Add, Dummy, S
 
 from symdemog._backends.tracks.facts import Expr
-from symdemog._backends.tracks.nodes import Element, Series, Total
+from symdemog._backends.tracks.nodes import Element, Series, Total, Ways
 from symdemog._backends.tracks.workbook import Name
 from symdemog._formula.names import natural
 from symdemog._formula.tree import GROWTH_RATE, Formula, name, number
@@ -80,12 +80,12 @@ class Trees:
             place = _ROOT if is_root else _NAME if own and not own.is_given else _PARAMETER
             # An index comes first, as the x of x l_x m_x does.
             is_index = head.is_Dummy and not own and not is_root
-            return place, [] if is_index else natural(self.text(head)), str(factor)
+            return place, [] if is_index else natural(self.text(head)), factor.sort_key()
         if base.is_Add and self._counts(base) and not base.free_symbols & self.names.keys():
-            return _PARAMETER, [], str(factor)
+            return _PARAMETER, [], factor.sort_key()
         is_late = any(x.name in ("root", "name") for x in base.atoms(Dummy))
         place = _SERIES if base.has(Series) else _LATE if is_late else _BRACKET
-        return -1 if base.is_Number else place, [], str(factor)
+        return -1 if base.is_Number else place, [], factor.sort_key()
 
     def __call__(self, x: Expr) -> Formula:
         if x.is_Symbol:
@@ -105,7 +105,10 @@ class Trees:
         if isinstance(x, Series):
             inner = self.binding(index := Dummy("index"))
             parts = (inner(x.at(index)), *map(self.index, x.limits))
-            return Formula("sum" if isinstance(x, Total) else "product", parts, inner.texts[index])
+            whole = Formula("sum" if isinstance(x, Total) else "product", parts, inner.texts[index])
+            return (
+                Formula("ways", (whole, *map(self, x.args[4:]))) if isinstance(x, Ways) else whole
+            )
         if x is S.Exp1:
             return Formula("exp", (number(1),))
         if x.is_Pow:
@@ -130,18 +133,23 @@ class Trees:
             if y.is_Add and self._is_turned(y, scale):
                 scale, y = -scale, -y
             found.append(y)
-        powers = [y for y in found if y.is_Pow and not y.exp.is_Number]
-        for y in (y for y in powers if _divides(y) or _is_root(y.base)):
-            if y in found and (above := [z for z in powers if z.exp == -y.exp and z in found]):
-                found = [z for z in found if z != y and z not in above]
-                found.append(sympy.Pow(sympy.Mul(*(z.base for z in above)) / y.base, -y.exp))
+        for y in [y for y in found if y.is_Pow and not (y.exp.is_Number or _divides(y))]:
+            alike = {z: sign for z in found for sign in (1, -1) if _is_alike(z, sign * y.exp)}
+            if y in alike and len(alike) > 1 and not _is_root(y.base):
+                left = (z.base ** (z.exp - sign * y.exp) for z, sign in alike.items())
+                whole = sympy.Pow(sympy.Mul(*(z.base**sign for z, sign in alike.items())), y.exp)
+                found = [
+                    *sympy.Mul.make_args(sympy.Mul(*(z for z in found if z not in alike), *left)),
+                    whole,
+                ]
+                found = [z for z in found if z != 1]
         return scale, found
 
     def _is_turned(self, x: Expr, scale: Expr) -> bool:
         """Whether a sum reads better with its sign changed. ``1 - s`` and ``λ - s`` never do."""
         signs = [term.could_extract_minus_sign() for term in x.args if not term.is_Number]
         if self._counts(x):
-            return all(signs) or (any(signs) and x.as_coeff_Add()[0] < 0 and scale > 0)
+            return all(signs) or (any(signs) and x.as_coeff_Add()[0] < 0)
         is_gap = len(signs) < len(x.args) or any(map(_is_root, x.args))
         return bool(scale < 0) and any(signs) and not is_gap
 
@@ -169,6 +177,11 @@ class Trees:
 
 def _is_root(x: Expr) -> bool:
     return x.is_Dummy and x.name == "root"
+
+
+def _is_alike(x: Expr, exponent: Expr) -> bool:
+    """Whether it is a power with this exponent. One of λ may be a few steps off."""
+    return x.is_Pow and (x.exp == exponent or (_is_root(x.base) and (x.exp - exponent).is_Integer))
 
 
 def _divides(power: Expr) -> bool:

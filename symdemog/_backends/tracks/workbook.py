@@ -15,6 +15,7 @@ from symdemog._backends.tracks.nodes import (
     Element,
     Series,
     Total,
+    Ways,
     When,
     length,
     neat,
@@ -161,7 +162,7 @@ class Workbook(Sums):
                 return y * self.log_slope(y, wrt, held) if y.exp.free_symbols else power(*y.args)
             if not isinstance(y, Element | Series):
                 return y.fdiff() * inner if (inner := slope(y.args[0])) != 0 else S.Zero
-            if any(part.has(wrt.node) for part in y.args[1:]):
+            if any(part.has(wrt.node) for part in y.args[1:5]):
                 raise whole_size(wrt)
             return self.element_slope(y, wrt) if isinstance(y, Element) else series(y)
 
@@ -174,6 +175,13 @@ class Workbook(Sums):
             low, high = y.limits
             if isinstance(y, Total):
                 return self.total(lambda j: slope(y.at(j)), low, high)
+            if isinstance(y, Ways):
+                steps, further = y.args[4], y.args[5:]
+
+                def again(x: Expr) -> Expr:
+                    return slope(x) * When(steps - 1) * Ways(*y.args[:4], steps - 1, *further, x)
+
+                return self.total(lambda j: again(y.at(j)), low, high) + Add(*map(again, further))
             if not self.stable:
                 return y * self.total(lambda j: self.log_slope(y.at(j), wrt, held), low, high)
 

@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 
 class Frame(NamedTuple):
-    """What surrounds the statements. ``vectors`` have their lengths, and ``results`` labels."""
+    """What surrounds the statements. ``vectors`` have their shapes, and ``results`` labels.
+
+    ``limits`` are the statements that work out the ends of vectors.
+    """
 
     title: str
     arguments: Sequence[str]
     wholes: Sequence[str]
-    vectors: Mapping[str, str]
+    limits: Sequence[str]
+    vectors: Mapping[str, Sequence[str]]
     variables: Sequence[str]
     arrays: Mapping[str, str]
     results: Mapping[str, str]
@@ -31,6 +35,7 @@ class Dialect:
 
     comment, indent, statement, both, continued = "#", "    ", "{} = {}", " & ", ""
     module, times, over, power, nan, first = "", "*", "/", "{}^{}", "NaN", 1
+    between = ", "
     loop: str
     branch: tuple[str, str]
     end: str
@@ -61,11 +66,14 @@ exprel <- function(x, order) {
 
     def function(self, frame: Frame, body: list[str]) -> list[str]:
         start = [f"stopifnot(length({x}) == 1, {x} %% 1 == 0)" for x in frame.wholes]
-        for name, count in frame.vectors.items():
+        start += frame.limits
+        for name, shape in frame.vectors.items():
             start += [
-                f"if (is.null(dim({name}))) {name} <- matrix(as.double({name}), 1)",
-                f"{name} <- unname(as.matrix({name}))",
-                f"stopifnot(ncol({name}) == max({count}, 0))",
+                f"if (is.data.frame({name})) {name} <- as.matrix({name})",
+                f"{name} <- unname(as.array({name}))",
+                f"if (length(dim({name})) == {len(shape)}) dim({name}) <- c(1, dim({name}))",
+                f"stopifnot(length(dim({name})) == {len(shape) + 1}, "
+                f"dim({name})[-1] == pmax(c({', '.join(shape)}), 0))",
             ]
         rows = ", ".join(
             [*(f"length({x})" for x in frame.draws), *(f"nrow({x})" for x in frame.vectors)]
@@ -107,11 +115,12 @@ def exprel(x, order):
                 f'    raise ValueError("{x} must be whole.")',
                 f"{x} = int({x})",
             ]
-        for name, count in frame.vectors.items():
-            message = f'f"{name} needs {{{count}}} values."'
+        start += frame.limits
+        for name, shape in frame.vectors.items():
+            counts = [x if x.isdigit() else f"max({x}, 0)" for x in shape]
             start += [
-                f"if {name}.shape[-1:] != (max({count}, 0),):",
-                f"    raise ValueError({message})",
+                f"if {name}.shape[-{len(shape)}:] != ({', '.join(counts)},):",
+                f'    raise ValueError(f"{name} needs {{{"} by {".join(counts)}}} values.")',
             ]
         start += [f"{name} = {{}}" for name in frame.arrays]
         values = {
@@ -147,10 +156,15 @@ end"""
         result, labels = frame.spare
         start = [f"assert(isscalar({x}) && mod({x}, 1) == 0);" for x in frame.wholes]
         start += [f"{x} = {x}(:);" for x in frame.draws]
-        for name, count in frame.vectors.items():
+        start += frame.limits
+        for name, shape in frame.vectors.items():
+            counts = f"max([{', '.join(shape)}], 0)"
+            own = f"size({name}, 1:{len(shape)})" if shape[1:] else f"numel({name})"
             start += [
-                f"if numel({name}) == max({count}, 0), {name} = reshape({name}, 1, []); end",
-                f"assert(size({name}, 2) == max({count}, 0));",
+                f"if isequal({own}, {counts}) && numel({name}) == prod({counts})",
+                f"{self.indent}{name} = reshape({name}, [1, {counts}]);",
+                "end",
+                f"assert(isequal(size({name}, 2:{len(shape) + 1}), {counts}));",
             ]
         start += [f"{name} = {{}};" for name in frame.arrays]
         spread = " + ".join(f"zeros(size({x}))" for x in (frame.holds, *frame.results))
@@ -168,7 +182,7 @@ end"""
 
 class C(Dialect):
     comment, statement, both, nan, first = "//", "{} = {};", " && ", "NAN", 0
-    power = "pow({}, {})"
+    power, between = "pow({}, {})", "]["
     loop = "for (int {0} = {1}; {0} <= {2}; {0}++) {{"
     branch, end = ("if ({}) {{", "}} else if ({}) {{"), "}"
     element = slot = "{name}[{at}]"
@@ -185,9 +199,12 @@ static double exprel(double x, int order)
 #endif"""
 
     def function(self, frame: Frame, body: list[str]) -> list[str]:
-        kinds = dict.fromkeys(frame.wholes, "int ") | dict.fromkeys(frame.vectors, "const double *")
-        arguments = [kinds.get(x, "double ") + x for x in frame.arguments]
-        start = [f"double {x} = NAN;" for x in frame.variables]
+        kinds = {x: f"int {x}" for x in frame.wholes}
+        for name, shape in frame.vectors.items():
+            rest = "".join(f"[{x}]" for x in shape[1:])
+            kinds[name] = f"double {name}[]{rest}" if rest else f"const double *{name}"
+        arguments = [kinds.get(x, f"double {x}") for x in frame.arguments]
+        start = [*(f"double {x} = NAN;" for x in frame.variables), *frame.limits]
         for name, count in frame.arrays.items():
             start += [
                 f"double *{name} = (double *) calloc({count} > 0 ? {count} : 1, sizeof(double));"

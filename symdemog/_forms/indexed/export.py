@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -18,7 +19,6 @@ from symdemog._backends.tracks.booklet import (
     formulas_of,
     names_in,
 )
-from symdemog._errors import NoAnswerError
 from symdemog._forms.export.expressions import BREAK, SPLIT, wrapped
 from symdemog._forms.identifiers import identifiers
 from symdemog._forms.indexed.dialects import LANGUAGES, Frame
@@ -29,9 +29,11 @@ from symdemog._formula.printing import ATOM, Node, Notation, Piece, Walker
 from symdemog._formula.tree import Formula, name, number
 
 # What the functions call, beyond the words that ``identifiers`` avoids.
-_CALLED = """exprel seq ncol nrow dim setdiff cbind drop unname int range ValueError isscalar mod
-size zeros reshape double imag calloc free abort expm1"""
+_CALLED = """pmax prod exprel seq ncol nrow dim setdiff cbind drop unname int range ValueError
+isscalar mod size numel isequal zeros reshape double imag calloc free abort expm1"""
 _SIGNS = {"≤": "<=", "≥": ">=", "=": "==", "<": "<"}
+# Beyond any index.
+_FAR = 10**9
 
 
 class _Code(Notation):
@@ -67,10 +69,15 @@ class _Writer(Walker):
         self.booklet, self.language, self.dialect = booklet, language, LANGUAGES[language]
         self.used = booklet.used | booklet.reached(formulas_of((), booklet.guards))
         self.definitions = [x for x in booklet.definitions.values() if x.name in self.used]
+        # A derivative is needed at the same indices as what it is of.
+        like = {x.name: x.of[0] for x in self.definitions if x.of}
+        extents = {x: booklet.vectors.get(like.get(x, x), ()) for x in sorted(self.used)}
+        ends = (case for each in extents.values() for x in each for end in x for case in end)
+        self.used |= names_in(formulas_of(ends))
         lines = [*(x.cases for x in booklet.entries), *(x.cases for x in self.definitions)]
         formulas = [x for line in lines for x in formulas_of(line)]
         formulas += formulas_of((), booklet.guards)
-        self.nodes = [node for x in formulas for node in x.walk()]
+        self.has_exprel = any(node.kind == "exprel" for x in formulas for node in x.walk())
         given = self.used - booklet.definitions.keys() - set(booklet.letters)
         sizes = [x for x in booklet.sizes if x in given]
         self.arguments = [*sizes, *booklet.letters, *sorted(given - set(sizes), key=natural)]
@@ -80,17 +87,32 @@ class _Writer(Walker):
         self.spelling |= {
             x.name: self.fresh(f"d_{x.of[0]}" if x.of else x.name) for x in self.definitions
         }
-        self.spans = {x.name: x.span for x in self.definitions if x.span}
-        for vector in given & booklet.vectors.keys():
-            if (span := booklet.vectors[vector]) is None:
-                raise NoAnswerError(
-                    f"It cannot be told at which index {vector} starts. Fix the sizes."
-                )
-            self.spans[vector] = span
-        has_loops = any(node.kind in SERIES for node in self.nodes) or self.spans or booklet.letters
-        self.is_closed = not has_loops and all(len(line) == 1 for line in lines)
         self.lines: list[str] = []
         self.depth, self.variables, self.wholes = 0, list[str](), set(booklet.letters)
+        self.counter = cache(self.fresh)
+        self.spans = {x.name: x.spans for x in self.definitions if x.spans}
+        self.spans |= {k: tuple(self.span(k, *x) for x in v) for k, v in extents.items() if v}
+        self.limits, self.lines = self.lines, []
+        self.vectors = given & self.spans.keys()
+
+    def span(self, vector: str, firsts: Sequence[Case], lasts: Sequence[Case]) -> Span:
+        """An end that is not one formula for all sizes gets a variable."""
+        ends = list[Formula]()
+        for word, cases, sign in (("first", firsts, 1), ("last", lasts, -1)):
+            if len(cases) == 1 and not cases[0].tests:
+                ends += formulas_of(cases)
+                continue
+            ends.append(end := name(f"`{self.word(vector)} {word}"))
+            self.spelling[end.value] = own = self.fresh(end.value[1:])
+            self.assign("int " * (self.language == "c") + own, str(sign * _FAR))
+            for x, tests in cases:
+                beyond = Relation((x or end, end)[::sign], "<")
+                with self.block(self.dialect.branch[0].format(self.test([*tests, beyond], True))):
+                    self.assign(own, self.index(x or end))
+        return Span("", *ends)
+
+    def count(self, span: Span) -> str:
+        return self.index(span.high or span.low, span.low, 1)
 
     def fresh(self, wish: str) -> str:
         self.taken.append(identifiers([wish], self.language, self.taken)[wish])
@@ -122,12 +144,15 @@ class _Writer(Walker):
         if closes and self.dialect.end:
             self.write(self.dialect.end)
 
-    def loop(self, letter: str, low: Formula, high: Any) -> Any:
-        return self.block(
-            self.dialect.loop.format(
-                self.word(letter), self.index(low), self.index(high), self.index(high, low, 1)
-            )
-        )
+    @contextmanager
+    def loop(self, letter: str, low: Formula, high: Any) -> Iterator[None]:
+        """It never counts with an argument, which may have the same letter."""
+        limits = self.index(low), self.index(high), self.index(high, low, 1)
+        before = self.spelling.get(letter)
+        self.spelling[letter] = own = self.counter(letter.lstrip("`"))
+        with self.block(self.dialect.loop.format(own, *limits)):
+            yield
+        self.spelling[letter] = before or own
 
     def index(self, x: Formula, less: Formula | None = None, more: int = 0) -> str:
         """In whole numbers."""
@@ -140,21 +165,52 @@ class _Writer(Walker):
         return " ".join(parts).removeprefix("+ ") or "0"
 
     def place(self, node: Formula) -> str:
-        form = self.dialect.element if node.value in self.booklet.vectors else self.dialect.slot
-        at = self.index(node.parts[0], self.spans[node.value].low, self.dialect.first)
-        return form.format(name=self.word(node.value), at=at)
+        own, pairs = self.word(node.value), list(zip(node.parts, self.spans[node.value]))
+        if node.value in self.vectors:
+            at = (self.index(x, span.low, self.dialect.first) for x, span in pairs)
+            return self.dialect.element.format(name=own, at=self.dialect.between.join(at))
+        # Our own tables are flat. Only those of a known shape have several indices.
+        flat = number(0)
+        for k, (x, span) in enumerate(pairs):
+            before = Formula("multiply", (flat, number(int(self.count(span)) if k else 0)))
+            flat = Formula("add", (before, x, Formula("negate", (span.low,))))
+        return self.dialect.slot.format(name=own, at=self.index(flat, None, self.dialect.first))
+
+    def ways(self, rates: Formula, steps: Formula, *further: Formula) -> str:
+        """Each rate in turn joins the sums for all numbers of steps. No term is negative."""
+        if "`ways" not in self.spans:
+            self.spelling["`ways"] = self.fresh("ways")
+            # No one stays for more steps than the age, which is the first free index.
+            self.spans["`ways"] = (Span("", number(0), name(self.booklet.letters[0])),)
+        now = name("`steps")
+        places = number(0), now, Formula("add", (now, number(-1))), steps
+        first, here, before, last = (Formula("element", (x,), "`ways") for x in places)
+
+        def join(rate: Formula) -> None:
+            with self.loop(now.value, number(1), steps):
+                more = Formula("multiply", (rate, before))
+                self.assign(self(here), self(Formula("add", (here, more))))
+
+        self.assign(self(first), "1")
+        with self.loop(now.value, number(1), steps):
+            self.assign(self(here), "0")
+        with self.loop(rates.value, *rates.parts[1:]):
+            join(rates.parts[0])
+        for rate in further:
+            join(rate)
+        self.assign(result := self.variable("staying"), self(last))
+        return result
 
     def piece(self, node: Node) -> Piece:
         kind, parts = node.kind, node.parts
         if kind == "name":
             # C would divide whole numbers as such.
-            is_real = self.is_closed or node.value in self.used - {
-                *self.booklet.sizes,
-                *self.booklet.letters,
-            }
+            is_real = node.value in self.used - {*self.booklet.sizes, *self.booklet.letters}
             return "(double) " * (self.language == "c" and not is_real) + self.word(
                 node.value
             ), ATOM
+        if kind == "ways":
+            return self.ways(*parts), ATOM
         if kind == "element":
             return self.place(node), ATOM
         if kind in SERIES:
@@ -181,7 +237,7 @@ class _Writer(Walker):
         write = self.index if whole else self
         pairs = ((pair, x.sign) for x in relations for pair in pairwise(x.terms))
         tests = (f"({write(a)} {_SIGNS[sign]} {write(b)})" for (a, b), sign in pairs)
-        return (self.dialect.both + BREAK).join(tests)
+        return (self.dialect.both + BREAK).join(tests) or "0 < 1"
 
     def check(self, holds: str, relations: Iterable[Relation]) -> None:
         for relation in relations:
@@ -204,13 +260,14 @@ class _Writer(Walker):
         self.lines += [
             f"{self.dialect.indent * self.depth}{self.dialect.comment} {json.dumps(x.meaning)}"
         ] * bool(x.meaning)
-        if x.span is None:
+        if not x.spans:
             self.variables.append(self.word(x.name))
             return self.cases(self.word(x.name), x.cases, x.within)
-        with self.loop(*x.span):
-            self.cases(
-                self.place(Formula("element", (name(x.span.letter),), x.name)), x.cases, x.within
-            )
+        with ExitStack() as loops:
+            for letter, (_, low, high) in zip(x.letters, self.spans[x.name]):
+                loops.enter_context(self.loop(letter, low, high))
+            own = Formula("element", tuple(map(name, x.letters)), x.name)
+            self.cases(self.place(own), x.cases, x.within)
 
     def solve(self, root: Definition, holds: str, waiting: list[Definition]) -> None:
         """By bisection of its logarithm. ``waiting`` loses the names that are worked out."""
@@ -225,7 +282,7 @@ class _Writer(Walker):
         self.variables.append(self.word(root.name))
         self.assign(low, "-28")
         self.assign(high, "29")
-        with self.loop("step", number(1), number(64)):
+        with self.loop("`step", number(1), number(64)):
             self.assign(middle, f"({low} + {high})/2")
             self.assign(self.word(root.name), f"{self.dialect.module}exp({middle})")
             for x in needed:
@@ -266,17 +323,15 @@ class _Writer(Walker):
             self.check(holds, [x for x in booklet.guards if x not in sizes])
             for result, entry in zip(results, booklet.entries):
                 self.cases(result, entry.cases, [_inside(span) for span in entry.spans])
-        counts = {
-            self.word(k): self.index(x.high or x.low, x.low, 1) for k, x in self.spans.items()
-        }
-        vectors = {self.word(x) for x in self.spans if x in booklet.vectors}
+        counts = {k: list(map(self.count, x)) for k, x in self.spans.items()}
         frame = Frame(
             self.fresh(booklet.title),
             [self.word(x) for x in self.arguments],
             [self.word(x) for x in self.arguments if x in self.wholes],
-            {k: count for k, count in sorted(counts.items()) if k in vectors},
+            self.limits,
+            {self.word(k): counts[k] for k in sorted(self.vectors)},
             list(dict.fromkeys(self.variables)),
-            {k: count for k, count in counts.items() if k not in vectors},
+            {self.word(k): "*".join(x) for k, x in counts.items() if k not in self.vectors},
             results,
             holds,
             [self.fresh("values"), self.fresh("labels")],
@@ -287,11 +342,11 @@ class _Writer(Walker):
         notes = [f"{json.dumps(self.booklet.title)}, derived by symdemog."]
         for x in self.arguments:
             notes += [f"{self.word(x)} is {json.dumps(x)}."] * (self.word(x) != x)
-            if span := x in self.booklet.vectors and self.spans[x]:
-                ends = " to ".join(self.index(end) for end in span[1:] if end)
-                notes.append(f"{self.word(x)} holds the elements from {ends}.")
+            if x in self.vectors:
+                ends = (" to ".join(map(self.index, filter(None, y[1:]))) for y in self.spans[x])
+                notes.append(f"{self.word(x)} holds the elements from {', by '.join(ends)}.")
         header = [f"{self.dialect.comment} {note}" for note in notes]
-        helper = [self.dialect.exprel] * any(node.kind == "exprel" for node in self.nodes)
+        helper = [self.dialect.exprel] * self.has_exprel
         if self.language == "c":
             top = "\n".join([*header, "#include <math.h>", "#include <stdlib.h>"])
             return "\n\n".join([top, *helper, "\n".join(function)]) + "\n"

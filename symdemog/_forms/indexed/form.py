@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
@@ -41,16 +41,14 @@ class Source(Protocol):
 class IndexedForm(Form):
     """``for_floats`` derives the same entries again, as they are exported."""
 
-    def __init__(
-        self, booklet: Booklet, source: Source, for_floats: Callable[[], Booklet] | None
-    ) -> None:
+    def __init__(self, booklet: Booklet, source: Source, for_floats: Callable[[], Booklet]) -> None:
         self._booklet, self._model, self._for_floats = booklet, source, for_floats
 
     def __getstate__(self) -> dict[str, Any]:
         try:
-            exported = _Kept(self._for_floats()) if self._for_floats else None
+            exported: Any = partial(replace, self._for_floats())
         except SymdemogError:
-            exported = None
+            exported = _refuse_export
         return {"_booklet": self._booklet, "_model": self._model, "_for_floats": exported}
 
     def _on(self, source: Source) -> IndexedForm:
@@ -97,7 +95,10 @@ class IndexedForm(Form):
     @property
     def meanings(self) -> dict[Any, str]:
         names = self._names(self._converter(opened=False))
-        return {key: x.meaning or f"a derivative of {x.of and x.of[0]}" for key, x in names.items()}
+        return {
+            key: f"a derivative of {x.of[0]}" if x.of else x.meaning or "a part of the formula"
+            for key, x in names.items()
+        }
 
     @property
     def sign(self) -> Any:
@@ -150,7 +151,7 @@ class IndexedForm(Form):
             return replace(booklet, entries=tuple(entries))
 
         again = self._for_floats
-        return IndexedForm(only(self._booklet), self._model, again and (lambda: only(again())))
+        return IndexedForm(only(self._booklet), self._model, lambda: only(again()))
 
     @cached_property
     def _calculator(self) -> Calculator:
@@ -214,11 +215,11 @@ class IndexedForm(Form):
             return f"$$\n{as_latex(self._booklet, browser=True)}\n$$\n"
         if language not in LANGUAGES:
             raise unknown("language", language, ["latex", "markdown", *LANGUAGES])
-        if self._for_floats is None:
-            raise InputError(
-                "This formula stands on the model's tables, so it is no function. Use evaluate."
-            )
-        return as_code(self._for_floats(), language)
+        try:
+            exported = self._for_floats()
+        except NoAnswerError:
+            _refuse_export()
+        return as_code(exported, language)
 
     def lambdify(self) -> Callable[..., Any]:
         """``evaluate`` for arrays of draws, one by one. A vector's last axis is its index."""
@@ -296,12 +297,11 @@ def _cells(
             yield labels, position, None if None in indices else at
 
 
-class _Kept:
-    def __init__(self, booklet: Booklet) -> None:
-        self.booklet = booklet
-
-    def __call__(self) -> Booklet:
-        return self.booklet
+def _refuse_export() -> NoReturn:
+    raise NoAnswerError(
+        "This formula cannot be written so that it keeps its digits in floats where two rates are "
+        "nearly equal. Use form.evaluate or form.lambdify, or fix the sizes."
+    )
 
 
 def _labelled(labels: list[tuple[Any, ...]], numbers: np.ndarray, digits: int | None) -> Any:

@@ -124,14 +124,14 @@ class Text(Layout):
     def remarks(self) -> dict[str, list[Line]]:
         """Summaries come first, and the roots last."""
         shown = sorted(self.shown, key=lambda x: (x.bounds is not None, bool(x.letters)))
-        spans = dict.fromkeys(span for entry in self.booklet.entries for span in entry.spans)
-        if len(spans) > len({span.letter for span in spans}):
-            keys = dict.fromkeys(key for entry in self.booklet.entries for key in entry.keys)
-            ranges = [
-                self.span(x) + self.prose(f" in {key.text}") for key in keys for x in key.spans
-            ]
-        else:
-            ranges = list(map(self.span, spans))
+        keys = [
+            (x, key.text) for each in self.booklet.entries for key in each.keys for x in key.spans
+        ]
+        letters = [x.letter for x in {x for x, _ in keys}]
+        ranges = dict.fromkeys(
+            self.span(x) + self.prose(f" in {text}") * (letters.count(x.letter) > 1)
+            for x, text in keys
+        )
         found = {
             "where": [line for x in shown for line in self._defined(x)],
             "valid while": [

@@ -199,6 +199,13 @@ def masked(mask: Array, x: Array) -> Array:
     return Array("multiply", (mask, x), shape, "masked")
 
 
+def factors_of(x: Array, depth: int = 8) -> list[Array]:
+    """Those of a product. One that is smaller than the whole is not taken apart."""
+    if x.op != "multiply" or x.attr or not depth:
+        return [x]
+    return [f for y in x.args for f in (factors_of(y, depth - 1) if y.shape == x.shape else [y])]
+
+
 def take(x: Array, positions: Any) -> Array:
     """The elements at flat ``positions``: one integer, or an integer array of any shape."""
     if np.ndim(positions):

@@ -8,8 +8,10 @@ position of an argument. It returns the derivative with respect to that argument
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
+from operator import mul
 
-from symdemog._algebra.array import Array, broadcast, masked, place, take
+from symdemog._algebra.array import Array, broadcast, factors_of, masked, place, take
 from symdemog._algebra.eigenvalues import part_rule, spectrum_rule
 from symdemog._algebra.graph import Graph
 from symdemog._algebra.pattern import pattern_of
@@ -27,6 +29,8 @@ from symdemog._algebra.primitives import (
 from symdemog._formula.functions import ELEMENTARY
 
 Rule = Callable[[Array, Array, int], Array]
+# From this many rows and columns on, it pays to spare passes over a whole matrix.
+_MANY = 60
 
 
 def differentiable_args(node: Array) -> tuple[Array, ...]:
@@ -39,6 +43,8 @@ def differentiable_args(node: Array) -> tuple[Array, ...]:
 def _same(node: Array, g: Array, index: int) -> Array:
     """Pass ``g`` on, summed over any axes that broadcasting added."""
     shape = node.args[index].shape
+    if g.ndim == 2 and min(g.shape) >= _MANY and shape in ((), (1, g.shape[1])):
+        g = _sum_down(g).reshape(1, g.shape[1])
     if not shape:
         return g.sum()
     while g.ndim > len(shape):
@@ -47,6 +53,19 @@ def _same(node: Array, g: Array, index: int) -> Array:
         if length != g.shape[axis]:
             g = g.sum(axis).reshape(*g.shape[:axis], 1, *g.shape[axis + 1 :])
     return g
+
+
+def _sum_down(x: Array) -> Array:
+    """``x.sum(0)``, with the factors that are the same down each column taken out."""
+    if x.op == "add" and all(term.op == "multiply" and term.shape == x.shape for term in x.args):
+        return _sum_down(x.args[0]) + _sum_down(x.args[1])
+    rows, cells = [], []
+    for factor in factors_of(x, 4):
+        if factor.shape in ((), (1, x.shape[1])):
+            rows.append(factor.reshape(factor.size))
+        else:
+            cells.append(factor)
+    return reduce(mul, rows, reduce(mul, cells).sum(0))
 
 
 def _over(g: Array, x: Array) -> Array:

@@ -3,6 +3,7 @@
 import inspect
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -23,14 +24,31 @@ def one_at_a_time(name):
     model = named(name)
     columns, fast = draws(model, COUNT), sd.compile(sd.growth_rate, model)
     rows = [{name: float(x[k]) for name, x in columns.items()} for k in range(COUNT)]
+    short = [{name: round(x, 2) for name, x in row.items()} for row in rows]
+    grid = [{next(iter(columns)): (300 + k) / 1000} for k in range(COUNT)]
+
+    def direct(row):
+        return sd.sensitivity(sd.growth_rate, model.at(**row))
+
+    def precise(row):
+        """``eig`` has only four digits on the grid, where many stages are alike."""
+        slopes = partial(sd.sensitivity, sd.growth_rate)
+        return sd.evaluate(slopes, model.at(**row), digits=15).astype(float)
+
+    def timed(function, rows, slopes=lambda result: result):
+        seconds, result = each_call(function, rows)
+        np.testing.assert_allclose(slopes(result), precise(rows[-1]), rtol=1e-9)
+        return seconds
+
+    start = time.process_time()
+    direct(short[0])
+    first = time.process_time() - start
     arrays = [{name: x[k : k + 1] for name, x in columns.items()} for k in range(COUNT)]
     theirs, (_, slopes) = each_call(stacked_eig(model), arrays)
-    compiled, result = each_call(lambda row: fast(**row), rows)
-    direct, found = each_call(lambda row: sd.sensitivity(sd.growth_rate, model.at(**row)), rows)
-    for ours in (list(result.sensitivity.values()), found):
-        np.testing.assert_allclose(ours, slopes[:, 0], rtol=1e-8, atol=1e-11)
-    times = [f"{seconds * 1e6:.0f}" for seconds in (theirs, compiled, direct)]
-    return [name, *times, f"{theirs / compiled:.1f}", f"{direct / theirs:.2f}"]
+    np.testing.assert_allclose(slopes[:, 0], precise(rows[-1]), rtol=1e-8, atol=1e-11)
+    compiled = timed(lambda row: fast(**row), rows, lambda x: list(x.sensitivity.values()))
+    ratios = [compiled / theirs, *(timed(direct, x) / theirs for x in (rows, short, grid))]
+    return [name, f"{theirs * 1e6:.0f} µs", *(f"{x:.2f}" for x in ratios), f"{first * 1e3:.0f} ms"]
 
 
 def first_calls():
@@ -50,8 +68,9 @@ def first_calls():
 
 
 def main() -> None:
-    heads = ["Model", "`eig`", "Compiled", "Direct", "Compiled, times faster", "Direct / `eig`"]
-    print_table("λ and its sensitivities, in µs a call", heads, map(one_at_a_time, SPARSE))
+    heads = ["Model", "`eig`", "Compiled", "Direct", "Two decimals", "Grid", "First direct call"]
+    title = "λ and its sensitivities for one set of values, in multiples of `eig`"
+    print_table(title, heads, map(one_at_a_time, SPARSE))
     with warnings.catch_warnings(action="ignore"):
         slowest = sorted(first_calls(), reverse=True)
     shown = [pair for k, pair in enumerate(slowest) if k < 3 or pair[1] == "keyfitz_entropy"]

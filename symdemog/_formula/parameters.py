@@ -11,6 +11,7 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
 from math import isfinite, nan
+from numbers import Integral
 from typing import Any
 
 from symdemog._errors import InputError, MissingValueError, closest, located, unknown
@@ -93,14 +94,19 @@ class Parameters:
         return named._changed(formulas, fixed=formulas if fix else ())._estimated(estimates)
 
     def moved(self, changes: Mapping[Any, Any]) -> Parameters | None:
-        """What ``at`` gives, but quickly, if the changes are just floats for parameters."""
+        """What ``at`` gives, but quickly, if the changes are just plain numbers for parameters."""
         values, numbers, floats = dict(self.values), dict(self.numbers), dict(self.floats)
         for name, x in changes.items():
-            if not (isinstance(x, float) and isfinite(x) and values.get(name)):
+            if isinstance(x, float) and isfinite(x):
+                value = Fraction(*Decimal(text := repr(float(x))).as_integer_ratio())
+            elif isinstance(x, Integral) and not isinstance(x, bool) and abs(int(x)) < 2**53:
+                value, text = Fraction(int(x)), ""
+            else:
                 return None
-            floats[name] = x = float(x)
-            numbers[name] = value = Fraction(*Decimal(text := repr(x)).as_integer_ratio())
-            values[name] = Formula("number", (), value, text)
+            if not values.get(name):
+                return None
+            floats[name], numbers[name] = float(x), value
+            values[name] = Formula("number", (), value, text or None)
         for name, formula in self.definitions.items():
             if name in numbers:
                 numbers[name] = formula.value_at(numbers.__getitem__)

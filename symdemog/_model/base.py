@@ -49,10 +49,8 @@ class BaseModel:
     _base: BaseModel | None = None
     # Whether this very class holds all its values in ``_parameters``, so that ``reuse`` applies.
     _reuses: ClassVar[bool] = False
-    # The model from which ``at`` made this one with new floats alone, in one step or several; and
-    # whether one of those had more digits than a person types.
+    # The model from which ``at`` made this one with new numbers alone, in one step or several.
     _first: BaseModel | None = None
-    _has_computed_values: bool = False
     # Work that a later question about this same model can reuse.
     _cache: dict[Any, Any]
 
@@ -78,7 +76,7 @@ class BaseModel:
 
     def _changed(self, **fields: Any) -> Self:
         other = object.__new__(type(self))
-        other.__dict__.update(self.__dict__, _first=None, _has_computed_values=False)
+        other.__dict__.update(self.__dict__, _first=None)
         other._settle(**fields)
         return other
 
@@ -150,12 +148,7 @@ class BaseModel:
         changes = merged(values, more)
         if not (vars(type(self)).get("_reuses") and (moved := self._parameters.moved(changes))):
             return self._with(self._parameters.at(changes).within_bounds())
-        computed = any(float(f"{x:.6g}") != x for x in changes.values())
-        return self._changed(
-            _parameters=moved.within_bounds(),
-            _first=self._first or self,
-            _has_computed_values=computed or self._has_computed_values,
-        )
+        return self._changed(_parameters=moved.within_bounds(), _first=self._first or self)
 
     def fix(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """The same life cycle with some parameters made constants, so that forms omit them.

@@ -1,15 +1,18 @@
 """Reusing a quantity's program for the models that ``at`` makes from one model with new numbers.
 
 What is kept cannot change a result. A program is kept only if it is built in, and was traced
-without a look at any value. And whether it runs as straight-line code, which may round otherwise
-than the numeric engine, depends on the numbers given and never on the calls made before.
+without a look at any value. And a short one runs as straight-line code from the very first call,
+since that may round otherwise than the numeric engine.
 """
 
 from __future__ import annotations
 
 import copy
+import decimal
 import functools
+import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -17,10 +20,16 @@ import numpy as np
 
 from symdemog._algebra.array import Array
 from symdemog._algebra.program import schedule
+from symdemog._algebra.tolerances import ROUNDING
 from symdemog._backends.compiled.arrays import unrolled_size
-from symdemog._backends.compiled.batch import Batch
+from symdemog._backends.compiled.code import generate
+from symdemog._backends.compiled.draws import is_extreme
+from symdemog._backends.compiled.lowering import NoFastRouteError
+from symdemog._backends.compiled.roots import plan_at
 from symdemog._backends.compiled.single import single
 from symdemog._backends.numeric.engine import in_floats
+from symdemog._backends.numeric.nominal import Nominal
+from symdemog._backends.numeric.numbers import CONTEXT, to_decimal
 from symdemog._errors import SymdemogError, held_warnings
 from symdemog._formula.parameters import Parameters
 from symdemog._model.base import BaseModel
@@ -35,22 +44,38 @@ class Traced:
     """A quantity's graph, for any values of the parameters."""
 
     def __init__(self, array: Array, first: Parameters) -> None:
-        self.array, self.program, self.first = array, schedule([array]), first
+        self.array, self.program, self.code = array, (program := schedule([array])), None
+        if not program.has_kernel and unrolled_size(program) <= _MOST_UNROLLED:
+            with suppress(NoFastRouteError, OverflowError):
+                self.code = generate(program, plan_at(Nominal(program, first)), 1, "direct")
+        self.names = program.parameters
+        self.in_floats = self.code and single(self.code, self.names)
 
     @functools.cached_property
-    def _straight(self) -> tuple[Any, list[str]]:
-        if self.program.has_kernel or unrolled_size(self.program) > _MOST_UNROLLED:
-            return None, []
-        batch, names = Batch(self.program, 1, self.first), self.program.parameters
-        return (single(batch.code, names), names) if batch.code else (None, [])
+    def in_decimals(self) -> Any:
+        return self.code and single(self.code, self.names, decimals=True)
 
     def value(self, model: BaseModel) -> np.ndarray:
-        if model._has_computed_values:
-            (run, inputs), known = self._straight, model._parameters.floats
-            found = run and run(*[known.get(name, np.nan) for name in inputs])
-            if found and not found[1]:
-                return np.array(found[0]).reshape(self.array.shape)
+        if (found := self._straight(model._parameters)) is not None and np.isfinite(found).all():
+            return found.reshape(self.array.shape)
         return in_floats(self.program, model._parameters, cache=model._cache)[0]
+
+    @np.errstate(all="ignore")
+    def _straight(self, named: Parameters) -> np.ndarray | None:
+        """Decimals settle what cancels, and what may be exactly 0, 1.5 or the like."""
+        values = [named.floats.get(name, math.inf) for name in self.names]
+        if not self.in_floats or any(map(is_extreme, values)):
+            return None
+        if (found := self.in_floats(*values)) and not found[1]:
+            gap = abs((x := np.array(found[0])).round(9) - x)
+            if not gap[gap < ROUNDING * abs(x)].any():
+                return x
+        numbers = [named.numbers[name] for name in self.names]
+        if float in map(type, numbers):  # such as log(2), whose other digits are not known here
+            return None
+        with decimal.localcontext(CONTEXT):
+            found = self.in_decimals(*map(to_decimal, numbers))
+        return np.array(found[0], dtype=float) if found else None
 
 
 def traced(model: Any, formula: Callable[[View], Array], call: Any) -> Traced | None:

@@ -84,9 +84,41 @@ def test_a_result_does_not_depend_on_earlier_calls():
     assert [x is not None for x in used._cache[reuse.Traced].values()] == [True]
 
 
-def test_typed_values_keep_their_exact_answers():
-    model = sd.Model([[0, "f"], [0.5, 0.5]], parameters={"f": 1.0})
-    assert sd.growth_rate(model.at(f=3.0)) == 1.5
+def test_typed_values_keep_their_exact_answers_without_the_engine(monkeypatch):
+    monkeypatch.delattr(reuse, "in_floats")
+    model = sd.Model([[0, "f"], [0.5, "s"]], parameters={"f": 1.0, "s": 0.1})
+    for k in range(6, 40):  # λ(λ - s) = f/2
+        assert sd.growth_rate(model.at(f=k * (k - 5) / 50, s=0.5)) == k / 10
+    assert [sd.growth_rate(model.at(f=f, s=0)) for f in (2, np.int64(8))] == [1, 2]
+
+
+def test_what_cancels_in_a_direct_call_is_settled_in_decimals(monkeypatch):
+    monkeypatch.delattr(reuse, "in_floats")
+    # Adults are all alike if s = t, and then λ(λ - s) = f/2 whatever g is.
+    model = sd.Model(
+        [[0, "f", "f"], [0.5, "s*(1 - g)", 0], [0, "s*g", "t + x"]],
+        parameters={"f": 3, "s": 0.5, "g": 0.3, "t": 0.5, "x": 0},
+    )
+    assert sd.sensitivity(sd.growth_rate, model.at(g=0.85), "g") == 0
+    # To first order f = 2λ(λ - s) - x f s g/((λ - s(1 - g))(λ - s)), at λ = 1.5.
+    slope = approx(1e-20 * 3 * 0.5 / 1.25**2 / 5, rel=1e-9, abs=0)
+    assert sd.sensitivity(sd.growth_rate, model.at(g=0.5, x=1e-20), "g") == slope
+
+
+def test_what_cancels_among_plain_numbers_is_checked_in_a_direct_call():
+    survival = [["s", 0, 0, 0], [0, 0, 0, 0], [0, 0.3, 0, 0], [0, 0.7, 0, 0]]
+    model = sd.Model(survival=survival, parameters={"s": 0.5})
+    assert sd.lifespan_variance(model.at(s=0.75)).tolist() == [12, 0, 0, 0]
+    fixed = sd.Model([["f*(1 - logistic(b))"]], parameters={"f": 1, "b": 0}).fix(b=30)
+    assert sd.growth_rate(fixed.at(f=2)) == approx(2 * math.exp(-30), rel=1e-9, abs=0)
+
+
+def test_a_result_of_zero_has_no_elasticity_by_any_route():
+    model = sd.Model(survival=[["s", 0], [0, "t"]], parameters={"s": 0.5, "t": 0.5})
+    slopes = partial(sd.elasticity, sd.lifespan_variance, wrt="s")
+    expected = approx([3, math.nan], nan_ok=True)  # of s/(1 - s)², and of t/(1 - t)² = 0
+    assert slopes(model.at(t=0)).tolist() == expected
+    assert sd.compile(slopes, model, [])(t=[0.0]).value[0] == expected
 
 
 def test_a_quantity_that_looks_at_values_is_traced_anew():

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +26,7 @@ from symdemog._backends.compiled.code import (
     generate,
 )
 from symdemog._backends.compiled.draws import Draws
-from symdemog._backends.compiled.lowering import Mode, NoFastRouteError, complex_steps, lower
+from symdemog._backends.compiled.lowering import Mode, NoFastRouteError, complex_steps
 from symdemog._backends.compiled.machine import Machine, aligned, width_for
 from symdemog._backends.compiled.native import Native, repays
 from symdemog._backends.compiled.roots import Plan, plan_at
@@ -48,7 +47,6 @@ from symdemog._backends.numeric.stacked import obstacle
 from symdemog._errors import InputError, NoAnswerError, SymdemogError, warns_once
 from symdemog._extras import MissingExtraError
 from symdemog._formula.parameters import Parameters
-from symdemog._formula.tree import exact
 from symdemog._progress import progress_bar
 
 # The draws that the quick code leaves are gathered from stretches of this length.
@@ -128,12 +126,7 @@ class Batch:
 
     def _generate(self, plan: Plan, mode: Mode) -> Code | None:
         try:
-            with np.errstate(all="ignore"):
-                lowered = lower(self.program, plan, self.outputs, mode)
-                fixed = [x for x in lowered.outputs[: self.sizes[0]] if isinstance(x, float)]
-                if any(map(math.isinf, fixed)) or 0 < sum(map(math.isnan, fixed)) == self.sizes[0]:
-                    raise NoFastRouteError("the value is not finite whatever the parameters")
-                return generate(lowered, _exactly if mode == "precise" else float)
+            return generate(self.program, plan, self.outputs, mode)
         except (NoFastRouteError, OverflowError) as reason:
             self.why_slow = str(reason) if mode == "quick" else ""
             return None
@@ -346,12 +339,6 @@ _NO_ANSWER = "with no answer (tied groups, or a division by zero)"
 _OTHER_STRUCTURE = "with another structure than the model's (ask model.at(...) for those)"
 _INFINITE = "with an infinite value"
 _NO_SLOPE = "with an undefined sensitivity"
-
-
-def _exactly(x: Any) -> Fraction | float:
-    if isinstance(x, float):
-        return exact(x) if math.isfinite(x) else x
-    return Fraction(x)
 
 
 def _pivots(plan: Plan) -> tuple[tuple[int, int], ...]:

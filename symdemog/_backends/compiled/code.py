@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from symdemog._algebra.program import in_order
-from symdemog._backends.compiled.lowering import Lowered
-from symdemog._backends.compiled.roots import Equation
+import numpy as np
+
+from symdemog._algebra.program import Program, in_order
+from symdemog._backends.compiled.lowering import Mode, lower
+from symdemog._backends.compiled.roots import Equation, Plan
 from symdemog._backends.tape import Cell, cells_among, inputs_of
+from symdemog._formula.tree import exact
 
 # A register's number, or a constant.
 Operand = int | float | Fraction
@@ -61,8 +64,16 @@ class Code(NamedTuple):
         return any(instruction.op == "spectrum" for instruction in self.instructions)
 
 
-def generate(lowered: Lowered, constant: Callable[[Any], Operand] = float) -> Code:
-    """Order the cells that are needed, and reuse each register once its value is dead."""
+def _exactly(x: Any) -> Fraction | float:
+    if isinstance(x, float):
+        return exact(x) if math.isfinite(x) else x
+    return Fraction(x)
+
+
+@np.errstate(all="ignore")
+def generate(program: Program, plan: Plan, outputs: int, mode: Mode) -> Code:
+    """Order the cells that ``lower`` gives, and reuse each register once its value is dead."""
+    lowered = lower(program, plan, outputs, mode)
     wanted = [lowered.least_rate, lowered.margin, *lowered.outputs]
     cells = in_order(cells_among([*wanted, *lowered.checks]), inputs_of)
     inputs = [cell for cell in cells if cell.op == "input"]
@@ -72,7 +83,7 @@ def generate(lowered: Lowered, constant: Callable[[Any], Operand] = float) -> Co
     for register, value in enumerate([*inputs, *lowered.outputs]):
         if not isinstance(value, Cell) or homes.setdefault(value, register) != register:
             copies.append((value, register))
-    allocator = _Allocator(homes, reserved, constant)
+    allocator = _Allocator(homes, reserved, _exactly if mode in ("direct", "precise") else float)
     instructions = allocator.run([cell for cell in cells if cell.op != "input"], wanted)
     instructions += [Instruction("copy", (allocator.operand(x),), out) for x, out in copies]
     return Code(

@@ -44,7 +44,7 @@ class Draws:
         keys, span = kinds.astype(np.uint64), slice(chosen[0], chosen[-1] + 1)
         for name in self.columns:
             (x,) = self.block([name], span)
-            marks = (x == 0, x == 1, _is_extreme(x)) if x.ndim else ()
+            marks = (x == 0, x == 1, is_extreme(x)) if x.ndim else ()
             for mark in filter(np.any, marks):
                 keys = keys * _MIXER + mark[chosen - span.start]
         order = np.argsort(keys, kind="stable")
@@ -54,7 +54,7 @@ class Draws:
         """Whether each of ``chosen`` has an input that is huge, or tiny but not 0."""
         found = np.zeros(len(chosen), dtype=bool)
         for name in self.columns if len(chosen) else ():
-            found |= _is_extreme(self.block([name], chosen)[0])
+            found |= is_extreme(self.block([name], chosen)[0])
         return found
 
     def values(self, draw: int) -> Values:
@@ -65,14 +65,12 @@ class Draws:
 
 def marks_of(values: Iterable[float]) -> tuple[Any, ...]:
     """For one draw, what ``Draws.alike`` goes by."""
-    return tuple(
-        x if x in (0, 1) else None if 1 / _EXTREME <= abs(x) <= _EXTREME else 2 for x in values
-    )
+    return tuple(x if x in (0, 1) else 2 + is_extreme(x) for x in values)
 
 
-def _is_extreme(x: np.ndarray) -> np.ndarray:
-    modulus = np.abs(x)
-    return (modulus > _EXTREME) | ((modulus < 1 / _EXTREME) & (modulus > 0))
+def is_extreme(x: Any) -> Any:
+    """Whether a float, or each of an array, is huge, or tiny but not 0."""
+    return ((modulus := abs(x)) > _EXTREME) | ((modulus < 1 / _EXTREME) & (modulus > 0))
 
 
 def _flat(array: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ _ROOT_ERROR = 2e-15
 _MOST_PRECISE_MAGNIFICATION = 1e12
 _ONE = Fraction(1)
 
-Mode = Literal["quick", "careful", "precise"]
+Mode = Literal["quick", "direct", "careful", "precise"]
 
 
 class NoFastRouteError(Exception):
@@ -89,7 +89,8 @@ def lower(program: Program, plan: Plan, outputs: int, mode: Mode) -> Lowered:
 
     Careful code searches for λ within a bracket, and takes a rate that is negative by a rounding
     error as 0. Quick code does neither, and distrusts the draws that needed it. Precise code
-    is careful code that rounds no constant. Complex results come as two outputs each.
+    is careful code that rounds no constant, and direct code is quick code that rounds none.
+    Complex results come as two outputs each.
     """
     if not _only_parts_are_used(program):
         raise NoFastRouteError("it does arithmetic on complex eigenvalues")
@@ -99,6 +100,9 @@ def lower(program: Program, plan: Plan, outputs: int, mode: Mode) -> Lowered:
         results = lowering.run(program)
     except (ZeroDivisionError, OverflowError):
         raise NoFastRouteError("the model is singular whatever its parameters") from None
+    fixed = [x for x in results[0].flat if isinstance(x, float)]
+    if any(map(math.isinf, fixed)) or 0 < sum(map(math.isnan, fixed)) == results[0].size:
+        raise NoFastRouteError("the value is not finite whatever the parameters")
     cells = [cell for result in results[:outputs] for cell in result.flat]
     if cells and isinstance(cells[0], _Eigenvalue):
         cells = [cell.part(name) for cell in cells for name in ("real", "imag")]
@@ -140,7 +144,9 @@ def _exprel(x: Cell, order: int) -> Cell:
 class _Lowering(TapeEvaluator):
     def __init__(self, tape: Tape, plan: Plan, mode: Mode) -> None:
         super().__init__(tape)
-        self.plan, self.careful, self.precise = plan, mode != "quick", mode == "precise"
+        self.plan, self.careful = plan, mode in ("careful", "precise")
+        self.precise = mode in ("direct", "precise")
+        self.limit = _MOST_PRECISE_MAGNIFICATION if mode == "precise" else MOST_MAGNIFICATION
         self.terms = Cancellation(self.tape)
         self.inputs: list[Cell] = []
         self.all_rates: list[Cell] = []
@@ -199,7 +205,10 @@ class _Lowering(TapeEvaluator):
         return self.inputs[-1]
 
     def divide(self, step: Step, a: Any, b: Any) -> Any:
-        result = super().divide(step, a, self.checked(b))
+        result = super().divide(step, a, b := self.checked(b))
+        # A constant 0 stays 0, which is wrong only if its divisor is 0 too.
+        divisors = np.broadcast_to(self.array(b), step.shape)[self.array(result) == 0]
+        self.margins += [self.tape.function("abs", y) for y in cells_among(divisors)]
         self.quotients.update(cells_among(self.array(result).flat))
         return result
 
@@ -253,8 +262,7 @@ class _Lowering(TapeEvaluator):
         """What a search has found for this step: a vector that is not negative."""
         names = input_names(self.positions[id(step)], *step.shape)
         *x, magnification = (self.parameter(step._replace(attr=name)) for name in names)
-        limit = _MOST_PRECISE_MAGNIFICATION if self.precise else MOST_MAGNIFICATION
-        self.guard(limit - magnification)
+        self.guard(self.limit - magnification)
         self.terms.magnify(magnification)
         self.terms.vouch(x)
         return vector_of(x)
@@ -296,7 +304,6 @@ class _Lowering(TapeEvaluator):
             z = self.tape.emit("copy", Fraction(z)) if self.precise else float(z)
         factors = Elimination(z, matrix, stages)
         self.terms.vouch(inverse for _, inverse, *_ in factors.steps)
-        limit = _MOST_PRECISE_MAGNIFICATION if self.precise else MOST_MAGNIFICATION
         if not factors.pivots:
             return factors
         least = extreme(self.tape, "minimum", factors.pivots)
@@ -308,7 +315,7 @@ class _Lowering(TapeEvaluator):
             y = factors.solve(x)
             ratios = [y[k] / x[k] for k, *_ in factors.steps]
             magnification = z * extreme(self.tape, "maximum", ratios)
-        self.guard(limit - magnification)
+        self.guard(self.limit - magnification)
         self.terms.magnify(magnification)
         return factors
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from operator import add
@@ -255,7 +254,8 @@ class Model(BaseModel):
         for part, entries in self._entries.items():
             totals = list(entries.totals)
             for (_, column), formula in entries.formulas.items():
-                if not 0 <= (x := formula.in_floats(known)) < math.inf:
+                # A huge rate may be a division by what is exactly 0.
+                if not 0 <= (x := formula.in_floats(known)) < 1e12:
                     return False
                 totals[column] += x
             if part == "survival" and not max(totals) <= 1 + ROUNDING:
@@ -263,7 +263,7 @@ class Model(BaseModel):
         return "projection" not in self._entries or len(self._entries) < 3
 
     def _doubts(self) -> list[str]:
-        if self._has_computed_values and self._is_plainly_sound():
+        if self._first is not None and self._is_plainly_sound():
             return []
         numbers = {part: self._numbers(part) for part in self._entries}
         doubts = []

@@ -101,9 +101,8 @@ def _in_wider_numbers(
     judge = Judge(program, len(program.outputs), has_slopes=False)
     steps = (step for step in program.steps if step.op == "parameter")
     columns = {step.attr: np.array(evaluator.parameter(step), dtype=object) for step in steps}
-    kinds = [Numbers(), *[LongNumbers()] * HAS_LONG_DOUBLES, DecimalNumbers()]
-    kinds = [kinds[0], *filter(judge.affords, kinds[1:])]
-    for kind in kinds:
+    kinds = [*[LongNumbers()] * HAS_LONG_DOUBLES, DecimalNumbers()]
+    for kind in [*filter(judge.affords, kinds)] or [Numbers()]:
         found = judge(columns, 1, kind)
         if found.doubtful[0] or not (found.cancelled[0] or found.zeroed[0]):
             break
@@ -165,8 +164,10 @@ def _may_cancel(program: Program, evaluator: NumberEvaluator) -> bool:
             harmless = record.is_step and "-" not in record.signs
         elif step.op == "parameter":
             harmless = evaluator.parameter(step) >= 0
+        elif step.op == "number":
+            harmless = step.attr >= 0
         else:
-            harmless = step.op in ("number", "constant") and not np.any(step.attr < 0)
+            harmless = step.op == "constant" and not (step.attr < 0).any()
         if not harmless:
             return True
     return False

@@ -164,9 +164,7 @@ class NumberEvaluator(Evaluator):
     def sum(self, step: Step, x: np.ndarray) -> Any:
         if x.dtype == float and x.size > 64:
             return x.sum(step.attr)
-        if step.attr is None:
-            x = x.reshape(-1)
-        x = np.moveaxis(x, step.attr or 0, -1)
+        x = x.reshape(-1) if step.attr is None else np.rollaxis(x, step.attr, x.ndim)
         return self.field.matmul(x, self.field.array(np.ones(x.shape[-1])))
 
     def rates(self, step: Step, x: np.ndarray) -> np.ndarray:

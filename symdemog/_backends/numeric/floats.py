@@ -64,9 +64,8 @@ class Floats:
         return product if squares == squares else np.where((a == 0) | (b == 0), 0.0, product)
 
     def divide(self, a: Any, b: Any) -> Any:
-        return (
-            a / b if (b if isinstance(b, float) else np.all(b)) else np.where(b == 0, np.nan, a / b)
-        )
+        is_safe = b.all() if isinstance(b, np.ndarray) else b
+        return a / b if is_safe else np.where(b == 0, np.nan, a / b)
 
     def power(self, a: Any, b: Any) -> Any:
         return np.power(a + 0.0, b)  # adding 0.0 turns -0.0 into 0.0
@@ -75,7 +74,7 @@ class Floats:
         return NUMPY_FUNCTIONS[name](x, *fixed)
 
     def matmul(self, a: np.ndarray, b: np.ndarray) -> Any:
-        if np.isfinite(a).all() and np.isfinite(b).all():
+        if abs(np.vdot(a, a)) < math.inf > abs(np.vdot(b, b)):  # the quickest test of finiteness
             return a @ b
         result = np.where(np.isfinite(a), a, 0) @ np.where(np.isfinite(b), b, 0)
         for sign in (1, -1):

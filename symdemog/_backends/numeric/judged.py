@@ -209,7 +209,13 @@ class _Shaken(_Recorded):
             return result
         if step.op == "parameter":
             return np.where(result % 1, result * factors, result)
-        if step.op in ("add", "multiply"):  # their results are new
+        if step.op in (
+            "add",
+            "multiply",
+            "divide",
+            "sum",
+            "perron_gradient",
+        ):  # their results are new
             result *= factors
             return result
         return result * factors

@@ -22,12 +22,13 @@ class Resolvent:
         self.field, self.z, self.matrix = field, z, matrix
         self.endless = np.zeros(len(matrix), dtype=bool)
         self.infinite = ~field.finite(matrix)
-        self.borderline = False
+        self.borderline, self.converges = False, True
         if self.infinite.any() or not self._factor(matrix) or self.magnification * tolerance > 1e-3:
             for group in Graph(matrix != 0).groups():
                 radius = group_radius(field, matrix, group).value
                 self.endless[group] = not radius < z * (1 - tolerance)
                 self.borderline |= bool(abs(radius - z) < z * tolerance)
+            self.converges = not (self.endless.any() or self.infinite.any())
             self._factor(np.where(self.infinite | self.endless | self.endless[:, None], 0, matrix))
 
     def _factor(self, matrix: np.ndarray) -> bool:
@@ -44,7 +45,7 @@ class Resolvent:
         finite = field.finite(b)
         if self.factors is None:
             return field.zeros(b.shape) + field.nan
-        if finite.all() and not self.endless.any() and not self.infinite.any():
+        if self.converges and finite.all():
             return self.factors.solve(b, transposed)
         x = self.factors.solve(np.where(finite, b, 0), transposed)
         reach = self._reach.T if transposed else self._reach

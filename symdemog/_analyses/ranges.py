@@ -18,6 +18,7 @@ _FAR = 1e12
 
 _BEYOND = {
     Problem.SURVIVAL: "survival would pass 1",
+    Problem.TOO_NARROW: "a density would be too narrow for the mesh",
     Problem.INVALID_RATE: "a rate would be negative or undefined",
 }
 
@@ -43,10 +44,12 @@ class AdmissibleRange:
                 raise InputError(f"they lie outside the bounds that the model gives {name}.")
         self.now = float(screen.parameters.numbers.get(name, 0.5))
         self.most_survival: Any = MOST_SURVIVAL
+        self.is_narrow = False
         if name in screen.parameters.numbers:
             # Published survivals may sum to 1.001. Then a value must only not make that worse.
             totals = screen.survival({name: np.array([self.now])})[0]
             self.most_survival = np.fmax(totals, 1) * MOST_SURVIVAL
+            self.is_narrow = self._problems(np.array([self.now]))[0] == Problem.TOO_NARROW
         far = _FAR * max(1, *(abs(x) for x in (self.now, lower, upper) if math.isfinite(x)))
         first, last = (
             End(x, "its bound") if math.isfinite(x) else End(side * far, "the end of the search")
@@ -68,7 +71,7 @@ class AdmissibleRange:
             )
 
     def _problems(self, x: np.ndarray) -> np.ndarray:
-        return self.screen({self.name: x}, self.most_survival)
+        return self.screen({self.name: x}, self.most_survival, self.is_narrow)
 
     def _spread(self, a: float, b: float) -> np.ndarray:
         """Points from ``a`` to ``b``: evenly, on every scale, and closely near the usual values."""

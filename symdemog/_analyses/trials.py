@@ -34,18 +34,20 @@ class Problem(IntEnum):
 
     NONE = 0
     SURVIVAL = 1
-    PARTLY_UNDEFINED = 2
-    INFINITE = 3
-    NO_SENSITIVITY = 4
-    NO_ANSWER = 5
-    INVALID_RATE = 6
-    OUT_OF_BOUNDS = 7
-    MISSING = 8
+    TOO_NARROW = 2
+    PARTLY_UNDEFINED = 3
+    INFINITE = 4
+    NO_SENSITIVITY = 5
+    NO_ANSWER = 6
+    INVALID_RATE = 7
+    OUT_OF_BOUNDS = 8
+    MISSING = 9
 
 
 REASONS = {
     Problem.NONE: "",
     Problem.SURVIVAL: "survival above 1",
+    Problem.TOO_NARROW: "a density too narrow for the mesh",
     Problem.PARTLY_UNDEFINED: "some entries undefined",
     Problem.INFINITE: "infinite result",
     Problem.NO_SENSITIVITY: "no sensitivities",
@@ -89,15 +91,17 @@ class Screen:
         self._totals = compile(as_quantity(self._graph), model, [])
 
     def _graph(self, view: View) -> Array:
-        """The sum of all rates, which makes each count; then the survival out of each stage."""
+        """The sum of all rates, which makes each count; the number of densities that are too
+        narrow; then the survival out of each stage."""
         rates = [x.sum() for x in view.entry_rates() if self._has_values(x)]
+        narrow = filter(self._has_values, view.root.too_narrow())
         totals = []
         with suppress(InputError):
             # As the model was written: in the genet view, survival may rightly pass 1.
             total = view.root.survivors()
             each = (take(total, k) for k in range(total.size))
             totals = list(each if self._has_values(total) else filter(self._has_values, each))
-        return stack([sum(rates, zeros(())), *totals])
+        return stack([sum(rates, zeros(())), sum(narrow, zeros(())), *totals])
 
     def _has_values(self, array: Array) -> bool:
         return self.known.issuperset(schedule([array]).parameters)
@@ -105,15 +109,18 @@ class Screen:
     def survival(self, columns: Columns) -> np.ndarray:
         """A row of totals for each set of values."""
         with held_warnings():
-            return self._totals(columns).value[..., 1:]
+            return self._totals(columns).value[..., 2:]
 
-    def __call__(self, columns: Columns, most_survival: Any = MOST_SURVIVAL) -> np.ndarray:
+    def __call__(
+        self, columns: Columns, most_survival: Any = MOST_SURVIVAL, may_be_narrow: bool = False
+    ) -> np.ndarray:
         problem = np.zeros(len(next(iter(columns.values()))), dtype=np.int8)
         for start in range(0, len(problem), _BLOCK):
             rows = slice(start, start + _BLOCK)
             with held_warnings():
                 result = self._totals({name: x[rows] for name, x in columns.items()})
-            problem[rows][(result.value[:, 1:] > most_survival).any(axis=1)] = Problem.SURVIVAL
+            problem[rows][(result.value[:, 2:] > most_survival).any(axis=1)] = Problem.SURVIVAL
+            problem[rows][(result.value[:, 1] > 0) & (not may_be_narrow)] = Problem.TOO_NARROW
             problem[rows][~result.ok] = Problem.INVALID_RATE
         for name, values in columns.items():
             lower, upper = map(float, self.parameters.bounds(name))
@@ -144,7 +151,7 @@ class Trials:
     @warns_once
     def __call__(self, columns: Columns) -> Outcomes:
         problem, size = self.screen(columns), self.cells.size
-        sound = problem <= Problem.SURVIVAL
+        sound = problem <= Problem.TOO_NARROW
         if not sound.all():
             columns = {name: np.where(sound, x, np.nan) for name, x in columns.items()}
         with held_warnings():

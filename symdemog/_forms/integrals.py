@@ -1,7 +1,7 @@
 """Integrals over a kernel, in print and in SymPy. The lines are broken as those of any form are.
 
-Beside the usual nodes, an "integral" has its variables as ``value``; an "eigenvector" has "v" or
-"w"; a "stage" has the name of a discrete one; and a "slope" has the name that it is taken in.
+Beside the usual nodes, an "integral" has its variables as ``value``; an "eigenvector" has its
+letter; a "stage" has the name of a discrete one; and a "slope" has the name that it is taken in.
 """
 
 from __future__ import annotations
@@ -16,10 +16,8 @@ from symdemog._formula.breaking import WORD, flat
 from symdemog._formula.functions import FUNCTIONS, SYMPY_FUNCTIONS
 from symdemog._formula.mathml import BreakableMathML
 from symdemog._formula.printing import ATOM, PRODUCT, TERM, Node, Piece, Walker
-from symdemog._formula.slopes import product
 from symdemog._formula.tree import GROWTH_RATE, Formula, name
 
-INNER = "⟨v, w⟩"
 # Unless the name z is taken, these are printed as z and z′.
 _SIZES = ("size", "size_next")
 
@@ -33,11 +31,8 @@ class Page(NamedTuple):
     limits: tuple[float, float]
 
 
-def integral(to: Formula, slope: Formula, source: Formula, over: Sequence[str]) -> Formula:
-    """``v(to) w(source) slope``, integrated over those of the two that are sizes."""
-    v, w = Formula("eigenvector", (to,), "v"), Formula("eigenvector", (source,), "w")
-    integrand = product(v, w, slope)
-    return Formula("integral", (integrand,), tuple(over)) if over else integrand
+def _is_inner(name: str) -> bool:
+    return name.startswith("⟨") and name.endswith("⟩")
 
 
 class _Walker(Walker):
@@ -58,8 +53,8 @@ class _Walker(Walker):
             case "integral":
                 ends = "".join(show.differential + flat(self(name(x))) for x in node.value)
                 return show.integral_signs[len(node.value)] + self(node.parts[0]) + ends, TERM
-            case "multiply" if node.parts[-1].names == (INNER,):
-                above, inner = self(node.parts[0], TERM), flat(show.name(INNER))
+            case "multiply" if len(last := node.parts[-1].names) == 1 and _is_inner(*last):
+                above, inner = self(node.parts[0], TERM), flat(show.name(*last))
                 if show.stacked:
                     return flat(show.fraction([show.number(1)], [inner])) + above, TERM
                 return f"{above}{WORD} / {inner}", PRODUCT
@@ -76,7 +71,7 @@ class Text(Layout):
         self.together = {*page.entries, *(x for formula in formulas for x in formula.names)}
 
     def name(self, name: str) -> str:
-        return name if name == INNER and not self.raised else super(Layout, self).name(name)
+        return name if _is_inner(name) and not self.raised else super(Layout, self).name(name)
 
     def headings(self) -> list[str]:
         return list(self.remarks())

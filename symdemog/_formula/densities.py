@@ -21,11 +21,13 @@ class Special(NamedTuple):
     """``slopes`` has the derivative in each argument as it is printed, with the value as ``y``.
 
     ``tails`` has the arguments of a density, and gives its mass below ``x`` and above it.
+    ``bulk`` has those after ``x``, and gives about its mean and its standard deviation.
     """
 
     arguments: str
     value: Callable[..., Any]
     slopes: str
+    bulk: Callable[..., tuple[Any, Any]] | None = None
     tails: Callable[..., tuple[Any, Any]] | None = None
 
 
@@ -61,10 +63,15 @@ def _lognormal_tails(f: Any, x: Any, meanlog: Any, sdlog: Any) -> tuple[Any, Any
     return inside * below, inside * above + (1 - inside)
 
 
+def _within(f: Any, x: Any, shape: Any) -> Any:
+    """1 above 0; and at 0 if the shape is 1, as in R. There it has no finite slope in the shape."""
+    excess = (shape - 1) * (1 - 2 * is_above(f, 1 - shape))  # abs has no slope at 0
+    return f.nonzero(x) ** excess * (1 - is_above(f, -x))
+
+
 def _gamma(f: Any, x: Any, shape: Any, rate: Any) -> Any:
-    inside, x = _positive(f, x)
-    scale = shape * f.log(rate) - f.loggamma(shape)
-    return f.exp(scale + (shape - 1) * f.log(x) - rate * x) * inside
+    (above, y), scale = _positive(f, x), shape * f.log(rate) - f.loggamma(shape)
+    return f.exp(scale + (shape - 1) * f.log(y) - rate * (x * above)) * _within(f, x, shape)
 
 
 def _exponential(f: Any, x: Any, rate: Any) -> Any:
@@ -78,9 +85,10 @@ def _exponential_tails(f: Any, x: Any, rate: Any) -> tuple[Any, Any]:
 
 
 def _beta(f: Any, x: Any, a: Any, b: Any) -> Any:
-    (above, y), (below, rest) = _positive(f, x), _positive(f, 1 - x)
+    (_, y), (_, rest) = _positive(f, x), _positive(f, 1 - x)
+    inside = _within(f, x, a) * _within(f, 1 - x, b)
     scale = f.loggamma(a + b) - f.loggamma(a) - f.loggamma(b)
-    return f.exp(scale + (a - 1) * f.log(y) + (b - 1) * f.log(rest)) * (above * below)
+    return f.exp(scale + (a - 1) * f.log(y) + (b - 1) * f.log(rest)) * inside
 
 
 def _student(f: Any, x: Any, mean: Any, scale: Any, df: Any) -> Any:
@@ -104,7 +112,10 @@ def _greater(f: Any, a: Any, b: Any) -> Any:
 
 
 def _inverse_cloglog(f: Any, x: Any) -> Any:
-    return f.exp(x) * f.exprel(-f.exp(x), 0)
+    """``1 - exp(-exp(x))``, in a form whose value and slope do not cancel on that side of 0."""
+    high = is_above(f, x)
+    low, far = f.exp(x * (1 - high)), f.exp(-_greater(f, -x, -10))  # it is 1 beyond 10
+    return high * (1 - f.exp(-far)) + (1 - high) * low * f.exprel(-low, 0)
 
 
 _Z, _T = "(log(x) - meanlog)", "(df*scale^2 + (x - mean)^2)"
@@ -113,25 +124,35 @@ DENSITIES = {
         "x, mean, sd",
         _normal,
         "-y*(x - mean)/sd^2; y*(x - mean)/sd^2; y*((x - mean)^2/sd^2 - 1)/sd",
+        lambda f, mean, sd: (mean, sd),
         _normal_tails,
     ),
     "lognormal": Special(
         "x, meanlog, sdlog",
         _lognormal,
         f"-y*(1 + {_Z}/sdlog^2)/x; y*{_Z}/sdlog^2; y*({_Z}^2/sdlog^2 - 1)/sdlog",
+        lambda f, meanlog, sdlog: (f.exp(meanlog), f.exp(meanlog) * sdlog),
         _lognormal_tails,
     ),
     "gamma": Special(
         "x, shape, rate",
         _gamma,
         "y*((shape - 1)/x - rate); y*(log(rate*x) - digamma(shape)); y*(shape/rate - x)",
+        lambda f, shape, rate: (shape / rate, f.sqrt(shape) / rate),
     ),
-    "exponential": Special("x, rate", _exponential, "-y*rate; y*(1/rate - x)", _exponential_tails),
+    "exponential": Special(
+        "x, rate",
+        _exponential,
+        "-y*rate; y*(1/rate - x)",
+        lambda f, rate: (1 / rate, 1 / rate),
+        _exponential_tails,
+    ),
     "beta": Special(
         "x, a, b",
         _beta,
         "y*((a - 1)/x - (b - 1)/(1 - x)); y*(log(x) + digamma(a + b) - digamma(a));"
         "y*(log(1 - x) + digamma(a + b) - digamma(b))",
+        lambda f, a, b: (a / (a + b), f.sqrt(a * b / (a + b + 1)) / (a + b)),
     ),
     "student": Special(
         "x, mean, scale, df",
@@ -140,8 +161,15 @@ DENSITIES = {
         f"y*df*((x - mean)^2 - scale^2)/(scale*{_T});"
         f"y*(digamma((df + 1)/2) - digamma(df/2) - log({_T}/(df*scale^2))"
         f" + ((x - mean)^2 - scale^2)/{_T})/2",
+        lambda f, mean, scale, df: (mean, scale),
     ),
-    "uniform": Special("x, low, high", _uniform, "0; 0; 0", _uniform_tails),
+    "uniform": Special(
+        "x, low, high",
+        _uniform,
+        "0; 0; 0",
+        lambda f, low, high: ((low + high) / 2, (high - low) / 12**0.5),
+        _uniform_tails,
+    ),
 }
 SPECIAL = DENSITIES | {
     "normal_cdf": Special("x", lambda f, x: f.ncdf(x), "normal(x, 0, 1)"),

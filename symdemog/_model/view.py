@@ -101,6 +101,10 @@ class View:
         """The chances of surviving a step, none of which should pass 1."""
         return self.survival.sum(axis=0)
 
+    def too_narrow(self) -> list[Array]:
+        """For each density on a mesh, 1 if the mesh is too coarse for it, and otherwise 0."""
+        return []
+
     def matrix(self, part: str) -> Array:
         if part not in self._matrices:
             if part not in self.parts:

@@ -43,6 +43,8 @@ from symdemog._verbs.validate import validate
 
 # A table by size shows about this many of the points.
 _ROWS = 12
+# The height, in rows, that a square surface fills.
+_SQUARE = 15
 # As a rule every size breeds a little, so there is no maturity to reach.
 _LIVES = (*LIFESPANS, lifetime_offspring)
 
@@ -99,12 +101,14 @@ def _(plan: KernelPlan, results: Results) -> Parts:
     breeds = plan.part == "projection"
     if breeds:
         yield "Growth", _values(GROWTH | GENERATIONS, results)
-    yield from _sensitivities(plan, results, "the kernel")
+    yield from _sensitivities(plan, results, "the kernel", _SQUARE)
     if "sensitivity_forms" in results:
         yield "Sensitivities of λ, as integrals", [_Integrals(plan.form)]
     written = [f"{block.place}: {formula}" for block, formula in kernel.formulas.items()]
     written += [f"{name} = {formula}" for name, formula in model.definitions.items()]
-    surfaces = [Plot(partial(plot_kernel, model, x), f"The {x} kernel", 18) for x in kernel.parts]
+    surfaces = [
+        Plot(partial(plot_kernel, model, x), f"The {x} kernel", _SQUARE) for x in kernel.parts
+    ]
     yield f"Kernel, for {kernel.summary}", [*written, *surfaces]
     curves = []
     if breeds:
@@ -113,10 +117,7 @@ def _(plan: KernelPlan, results: Results) -> Parts:
         curves = [
             Plot(partial(plot, model, _newborns), caption)
             for plot, caption in (
-                (
-                    life_history.plot_survivorship,
-                    "Survivorship of newborns",
-                ),
+                (life_history.plot_survivorship, "Survivorship of newborns"),
                 (life_history.plot_maternity, "Offspring by age"),
             )
         ]

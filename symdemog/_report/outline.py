@@ -183,7 +183,9 @@ def _largest(table: pd.DataFrame, most: int) -> list[Any]:
     return [f"The {_LARGEST} of {len(table):,} with the largest {column}; --json has all:", kept]
 
 
-def _sensitivities(plan: Plan, results: Results, entries: str = "each entry") -> Parts:
+def _sensitivities(
+    plan: Plan, results: Results, entries: str = "each entry", rows: int = 0
+) -> Parts:
     model, quantity, what = plan.model, plan.followed, plan.words
 
     def plots(plot: Any, to: str, rows: int) -> list[Plot]:
@@ -194,7 +196,7 @@ def _sensitivities(plan: Plan, results: Results, entries: str = "each entry") ->
         ]
 
     plot = partial(plot_sensitivity_matrix, wrt=plan.part)
-    maps = plots(plot, entries, len(model.stages) + 10) if plan.part == plan.arcs else []
+    maps = plots(plot, entries, rows or len(model.stages) + 10) if plan.part == plan.arcs else []
     if model.parameters:
         bars = plots(plot_sensitivity, "each parameter", len(model.parameters))
         yield from by_parameter(plan, results, [*bars, *maps])

@@ -39,14 +39,15 @@ class Layout(NamedTuple):
 
 
 class ByParameter(Mapping[str, Any]):
-    def __init__(self, arrays: Mapping[str, Any]) -> None:
-        self._arrays = arrays
+    """With a ``table``, ``arrays`` has places along its last axis, which are cut out on demand."""
+
+    def __init__(self, arrays: Mapping[str, Any], table: np.ndarray | None = None) -> None:
+        self._arrays, self._table = arrays, table
 
     def __getitem__(self, name: str) -> Any:
-        try:
-            return self._arrays[name]
-        except KeyError:
-            raise unknown("sensitivity", name, self._arrays) from None
+        if (found := self._arrays.get(name)) is None:
+            raise unknown("sensitivity", name, self._arrays)
+        return found if self._table is None else self._table[..., found]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._arrays)
@@ -89,10 +90,13 @@ class BatchResult:
 
 
 def warn_of_failures(ok: np.ndarray, reasons: Mapping[str, int]) -> None:
-    if failed := ok.size - np.count_nonzero(ok):
+    if not ok.all():
         why = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
-        first = [int(k) for k in np.unravel_index(np.argmin(ok), ok.shape)]
-        warn(
-            f"{failed:,} of {ok.size:,} draws failed, and have ok = False{why and ': '}{why}."
-            + (f" The first is at position {', '.join(map(str, first))}." if first else "")
-        )
+        warn_of_draws(~ok, f"failed, and have ok = False{why and ': '}{why}")
+
+
+def warn_of_draws(marked: np.ndarray, what: str) -> None:
+    if count := np.count_nonzero(marked):
+        first = ", ".join(map(str, np.unravel_index(np.argmax(marked), marked.shape)))
+        where = first and f" The first is at position {first}."
+        warn(f"{count:,} of {marked.size:,} draws {what}.{where}")

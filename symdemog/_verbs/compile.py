@@ -13,7 +13,9 @@ from symdemog._algebra.eigenvalues import has_spectrum
 from symdemog._algebra.primitives import axes_of, values_only
 from symdemog._algebra.program import schedule
 from symdemog._arguments import whole_number
+from symdemog._backends.compiled.arrays import flagged
 from symdemog._backends.compiled.batch import Batch
+from symdemog._backends.compiled.draws import Draws
 from symdemog._backends.compiled.native import cores, require_numba
 from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._errors import InputError, listing, unknown
@@ -21,13 +23,14 @@ from symdemog._formula.values import check_name
 from symdemog._model.protocol import parameters_of
 from symdemog._model.quantity import Quantity, name_of, trace
 from symdemog._model.view import view_of
-from symdemog._verbs.batch_result import Layout, warn_of_failures
+from symdemog._verbs.batch_result import Layout, warn_of_draws, warn_of_failures
 from symdemog._verbs.draws import parameter_names, real_numbers
 from symdemog._verbs.lazy import emptied, is_lazy, lazily
 from symdemog._verbs.one_draw import OneDraw
 from symdemog._verbs.sensitivity import Wrt, derivative
 
 Backend = Literal["auto", "numpy", "numba"]
+_NARROW = "have a density that is too narrow for the mesh, and may be far off. Use a finer mesh"
 
 
 def compile(
@@ -101,6 +104,10 @@ class CompiledFunction:
         self._layout = Layout(name_of(quantity), axes_of(value), [check_name(n) for n in names])
         self._batch = Batch(schedule([*outputs, *rates]), len(outputs), self._parameters, backend)
         self._inputs = self._batch.program.parameters
+        checks = view.root.too_narrow()
+        self._narrow = schedule(
+            [x for x in checks if {*schedule([x]).parameters} <= {*self._inputs}]
+        )
         self._one_draw = OneDraw(self._batch, self._layout)
 
     @property
@@ -128,6 +135,9 @@ class CompiledFunction:
         columns, shape, index = self._read(draws, more)
         outcome = self._batch.run(columns, math.prod(shape), self._threads or cores())
         warn_of_failures(outcome.ok.reshape(shape), outcome.failures)
+        if self._narrow.outputs:
+            narrow = flagged(self._narrow, Draws(columns), len(outcome.ok)) & outcome.ok
+            warn_of_draws(narrow.reshape(shape), _NARROW)
         return self._layout.result(outcome.numbers, outcome.ok.reshape(shape), index)
 
     def _chunk(self, draws: Any, more: dict[str, Any], chunks: int) -> tuple[Any, Any]:

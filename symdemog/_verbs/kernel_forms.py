@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from itertools import chain, count
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,9 +14,9 @@ from symdemog._algebra.primitives import labelled, perron_gradient
 from symdemog._demography.growth import growth_rate
 from symdemog._errors import InputError, NoAnswerError, unknown
 from symdemog._forms.form import Form
-from symdemog._forms.integrals import INNER, Page, Text, Typeset, integral, to_sympy
+from symdemog._forms.integrals import Page, Text, Typeset, to_sympy
 from symdemog._formula.breaking import flat
-from symdemog._formula.slopes import ZERO, slope, total
+from symdemog._formula.slopes import ZERO, product, slope, total
 from symdemog._formula.tree import Formula, name, reached
 from symdemog._model.base import merged
 from symdemog._model.kinds.kernel.model import KernelModel
@@ -28,11 +29,12 @@ from symdemog._verbs.compile import compile
 from symdemog._verbs.evaluate import evaluate
 from symdemog._verbs.sensitivity import Wrt, derivative
 
-_MEANINGS = {
-    "w": "the stable size distribution, as a density",
-    "v": "reproductive value",
-    INNER: "the integral of v times w over all sizes",
-}
+
+def _letter(taken: set[str], *choices: str) -> str:
+    """The first that is no name of the user's."""
+    return next(
+        x for x in chain(choices, (f"{choices[0]}_{k}" for k in count(1))) if x not in taken
+    )
 
 
 def integral_form(model: KernelModel, quantity: Quantity, wrt: Wrt, along: Any) -> Form | None:
@@ -54,6 +56,9 @@ class IntegralForm(Form):
         self._names = [wrt] if isinstance(wrt, str) else wrt
         self._own = kernel = kernel_of(model)
         self._definitions = {**parameters_of(model).definitions, **kernel.local}
+        taken = {*model.parameters, *self._definitions, *kernel.discrete}
+        self._v, self._w = _letter(taken, "v", "V", "nu"), _letter(taken, "w", "u", "omega")
+        self._inner = f"⟨{self._v}, {self._w}⟩"
         # The slope of the whole kernel on each arc.
         self._slopes: dict[str, dict[Block, Formula]] = {each: {} for each in self._names}
         for each, slopes in self._slopes.items():
@@ -67,7 +72,7 @@ class IntegralForm(Form):
 
     def _is_written_out(self, wrt: str) -> bool:
         """The slope of a correction for eviction is left as a derivative."""
-        densities = self._own.corrected_densities
+        densities = self._own.densities() if self._own.eviction else []
         return wrt not in reached((x for node in densities for x in node.names), self._definitions)
 
     def _entry(self, wrt: str) -> Formula:
@@ -78,19 +83,25 @@ class IntegralForm(Form):
                 found = Formula("slope", (total(*written),), wrt)
             ends = [(arc.target, SIZE_NEXT), (arc.source, SIZE)]
             v, w = (name(over) if end == SIZE else Formula("stage", (), end) for end, over in ends)
-            terms.append(integral(v, found, w, [over for end, over in ends if end == SIZE]))
+            v, w = Formula("eigenvector", (v,), self._v), Formula("eigenvector", (w,), self._w)
+            term, sizes = product(v, w, found), tuple(over for end, over in ends if end == SIZE)
+            terms.append(Formula("integral", (term,), sizes) if sizes else term)
         if not terms:
             return ZERO
         above = Formula("add", tuple(terms)) if terms[1:] else terms[0]
-        return Formula("multiply", (above, Formula("invert", (name(INNER),))))
+        return Formula("multiply", (above, Formula("invert", (name(self._inner),))))
 
     @property
     def page(self) -> Page:
         entries = {each: self._entry(each) for each in self._names}
         used = reached((x for entry in entries.values() for x in entry.names), self._definitions)
-        meanings = dict(_MEANINGS) if INNER in used else {}
-        if meanings and self._own.discrete:
-            meanings[INNER] += ", plus its sum over the discrete stages"
+        meanings = {
+            self._w: "the stable size distribution, as a density",
+            self._v: "reproductive value",
+            self._inner: f"the integral of {self._v} times {self._w} over all sizes"
+            + ", plus its sum over the discrete stages" * bool(self._own.discrete),
+        }
+        meanings = meanings if self._inner in used else {}
         lower, upper = self._model.limits
         notes = [f"integrals run from {lower:g} to {upper:g}"] * bool(meanings)
         if meanings and self._own.eviction:

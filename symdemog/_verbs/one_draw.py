@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -60,25 +60,9 @@ class OneDraw:
         slopes = numbers[self.size :].reshape(*shape, *self.shape, len(self.columns))
         return BatchResult(
             numbers[: self.size].reshape(shape + self.shape),
-            ByParameter(_Columns(slopes, self.columns)),
+            ByParameter(self.columns, slopes),
             np.ones(shape, dtype=bool),
             self.layout.labels,
             self.layout.name,
             None,
         )
-
-
-class _Columns(Mapping[str, np.ndarray]):
-    """Each is made when it is asked for, since that takes longer than computing it."""
-
-    def __init__(self, table: np.ndarray, columns: Mapping[str, int]) -> None:
-        self.table, self.columns = table, columns
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self.table[..., self.columns[name]]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.columns)
-
-    def __len__(self) -> int:
-        return len(self.columns)

@@ -234,7 +234,10 @@ class _Check:
         self.values_only = schedule(self.arrays)
         most = budget.MOST_WORK * max(1, (points + 1) / 5)
         if not is_small(self.values_only, times=10):
-            raise TooLargeError("The model is too large to check in high precision.")
+            raise TooLargeError(
+                "The model is too large to check in high precision. Check the same formulas with "
+                "fewer stages; for a kernel, build the model from kernel.with_mesh(20)."
+            )
         if (work := self._work(self.values_only)) > 2 * most:
             raise TooLargeError(
                 "This is too much work to check in high precision. Check a part of it, such as a "

@@ -37,6 +37,61 @@ def test_a_mesh_that_misses_a_narrow_density():
     assert sd.diagnose(SHEEP).kinds == []
 
 
+def test_each_draw_is_told_if_its_density_slips_through_the_mesh():
+    model, spreads = SHEEP.with_mesh(35), [0.0799, 1e-6, 0.031, 0.029]  # classes are 0.06 wide
+    with pytest.warns(sd.SymdemogWarning, match=r"sd_g\) is too narrow.*first at size 1.63"):
+        assert sd.growth_rate(model.at(sd_g=1e-6)) < 0.1
+    for each in (
+        model,
+        sd.PeriodicModel([model, model]),
+        sd.collapse(model, {"small": model.stages[:2]}),
+    ):
+        with pytest.warns(sd.SymdemogWarning, match="2 of 4 draws .* too narrow.*position 1"):
+            sd.compile(sd.growth_rate, each, [])(sd_c=spreads)
+    with pytest.warns(sd.SymdemogWarning, match="too narrow for the mesh: 2"):
+        result = sd.monte_carlo(sd.growth_rate, model, {"sd_c": spreads}, wrt=[])
+    assert (result.to_frame()["problem"] != "").tolist() == [False, True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("density", "wide", "narrow"),  # on classes of width 0.1
+    [
+        ("normal(size_next - size, 0, a)", 0.051, 0.049),
+        ("normal(log(size_next), 0, a)/size_next", 0.06, 0.04),
+        ("normal(size_next, 1/a, 0.001)", 0.1, 1.0),  # beyond the limits, no mesh is needed
+        ("lognormal(size_next, log(1.5), a)", 0.034, 0.033),
+        ("gamma(size_next, a, a)", 390, 410),
+        ("exponential(size_next, a)", 19, 21),
+        ("beta(size_next/2, a, a)", 199, 200),
+        ("student(size_next, 1, a, 5)", 0.051, 0.049),
+        ("a*uniform(size_next, 1, 1.2) + normal(size_next, 1, a)", 0.051, 0.049),
+    ],
+)
+def test_too_narrow_is_below_half_a_class(density, wide, narrow):
+    model = sd.KernelModel(
+        "g", size=(0, 2), mesh=20, definitions={"g": density}, parameters={"a": wide}
+    )
+    with pytest.warns(sd.SymdemogWarning, match="too narrow"):
+        model.at(a=narrow)
+    with pytest.warns(sd.SymdemogWarning, match="1 of 2 draws .* too narrow"):
+        sd.compile(lambda m: m.parameters["a"], model, [])(a=[wide, narrow])
+
+
+def test_survival_above_one_is_told_as_in_any_model():
+    rates = {"parameters": {"s": 0.5}, "size": (0, 1), "mesh": 4}
+    kernel = sd.KernelModel(survival="s*uniform(size_next, 0, 1)", fertility=0, **rates)
+    for model in (kernel, sd.Model(survival=[["s"]], fertility=[[0]], parameters={"s": 0.5})):
+        with pytest.warns(sd.SymdemogWarning, match="survival above 1: 1"):
+            result = sd.monte_carlo(sd.growth_rate, model, {"s": [0.5, 1.25]})
+        assert result.to_frame()["ok"].all() and result.value["mean"] == approx(0.875)
+
+
+def test_a_search_ends_where_the_mesh_does():
+    model = sd.KernelModel("normal(size_next, 0, a)", size=(-0.2, 0.2), mesh=2, parameters={"a": 1})
+    with pytest.raises(sd.NoAnswerError, match=r"from 0.1 \(beyond it a density would be too"):
+        sd.target(sd.growth_rate, model, "a", 1.5, bounds=(0.05, 1))
+
+
 def test_a_limit_where_the_rates_end_is_not_widened():
     model = sd.KernelModel("sqrt(size)*exponential(size_next, 1)", size=(0, 30))
     assert math.isnan(sd.kernel_accuracy(model).below)

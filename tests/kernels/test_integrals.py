@@ -50,6 +50,12 @@ def test_discrete_stages_take_no_integral():
     assert form["f"].expr == above / sympy.Symbol("⟨v, w⟩")
 
 
+def test_the_eigenfunctions_give_way_to_the_names_of_parameters():
+    form = sd.derive(sd.growth_rate, sd.KernelModel("v*w*u*size_next", size=(0, 1), mesh=2), "v")
+    assert str(form).startswith("∫∫ V(z′)*omega(z)*w*u*z′ dz′ dz / ⟨V, omega⟩")
+    assert list(form.meanings) == ["omega", "V", "⟨V, omega⟩"]
+
+
 def test_a_correction_is_named_and_its_slope_is_left_as_a_derivative():
     form = sd.derive(
         sd.growth_rate, model := SHEEP.with_mesh(30, eviction="truncate"), ["s_0", "g_0"]

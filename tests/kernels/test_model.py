@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import mpmath
 import numpy as np
@@ -118,6 +119,34 @@ def test_an_exponential_increment_may_be_zero():
     assert sd.sensitivity(sd.growth_rate, model, "r") == approx(0.4 * math.exp(0.8))
 
 
+@pytest.mark.parametrize("shape", [1, 2.5])
+def test_a_density_of_shape_one_counts_its_end(shape):
+    z, values = np.arange(4) / 2, {"k": shape, "r": 1.5}
+    for formula, law in [
+        ("gamma(size_next, k, r)", stats.gamma(shape, scale=1 / 1.5)),
+        ("beta(size_next, k, r)", stats.beta(shape, 1.5)),
+        ("beta(size_next, r, k)", stats.beta(1.5, shape)),
+    ]:
+        with warnings.catch_warnings(action="ignore", category=sd.SymdemogWarning):
+            model = whole(formula, (-0.25, 1.75), 4, parameters=values)
+        assert model.projection.iloc[:, 0].to_numpy() == approx(law.pdf(z) / 2, rel=1e-13)
+        # The density at the end jumps to 0 as the shape passes 1.
+        slopes = sd.sensitivity(sd.growth_rate, model)
+        assert np.isfinite(slopes).tolist() == [shape != 1, True]
+
+
+def test_the_complementary_log_log_link_over_its_whole_range():
+    model = whole("inverse_cloglog(x)*uniform(size_next, -1, 1)", mesh=4, parameters={"x": 0})
+    x = np.array([-600, -30, -1, 0, 1, 5, 9, 11, 710, 1e6])
+    values, slopes = (-np.expm1(-(e := np.exp(x.clip(max=700)))), np.exp(x - e))
+    batch = sd.compile(sd.growth_rate, model)(x=x)
+    direct = [
+        (sd.growth_rate(m := model.at(x=k)), sd.sensitivity(sd.growth_rate, m, "x")) for k in x
+    ]
+    for found in ([batch.value, batch.sensitivity["x"]], np.transpose(direct)):
+        assert np.array(found) == approx(np.array([values, slopes]), rel=1e-11, abs=0)
+
+
 def test_a_parameter_may_move_a_gentle_end():
     model = whole("gamma(size_next - c, 5, 2)", (0, 4), 100, parameters={"c": 1})
     slope = -stats.gamma.pdf(3, 5, scale=1 / 2)  # λ is the mass below 4 - c
@@ -208,6 +237,14 @@ def test_validation_uses_a_coarse_mesh():
     validation = sd.validate(sd.growth_rate, monocarp(eviction="truncate"), points=0)
     assert validation.passed and "on a mesh of 20 points" in str(validation)
     assert validation.table.loc["compiled function", "status"] == "passed"
+
+
+def test_validation_shrinks_the_kernels_of_seasons():
+    season = whole("a*step(size_next - 0.8)*step(size - 0.8)", mesh=300, parameters={"a": 1})
+    validation = sd.validate(sd.growth_rate, sd.PeriodicModel([season, season]), points=0)
+    assert validation.passed and "on a mesh of 20 points" in str(validation)
+    with pytest.raises(sd.TooLargeError, match=r"with_mesh\(20\)"):
+        sd.validate(sd.growth_rate, sd.PeriodicModel([season, np.eye(300)]))
 
 
 @pytest.mark.parametrize(

@@ -16,9 +16,11 @@ from symdemog._backends.compiled.code import (
     TRUSTED,
     ZEROED,
 )
+from symdemog._backends.compiled.draws import Draws
 from symdemog._backends.compiled.machine import Column
 from symdemog._backends.numeric.judged import Judge
 from symdemog._backends.numeric.numbers import Numbers
+from symdemog._backends.numeric.stacked import Stacked
 
 # The elements in a block's largest array: enough to hide the cost of a call, and few enough for
 # the processor's cache.
@@ -41,6 +43,18 @@ class Arrays:
             [INVALID, DOUBTFUL, CANCELLED, ZEROED + found.zeroed % KINDS_OF_ZEROED],
             TRUSTED,
         )
+
+
+@np.errstate(all="ignore")
+def flagged(program: Program, draws: Draws, count: int) -> np.ndarray:
+    """The draws in which some output is above 0, by one unchecked run in floats."""
+    found, names = np.zeros(count, dtype=bool), program.parameters
+    width = 1 + _ELEMENTS // max(max(step.shape, default=1) for step in program.steps) ** 2
+    for start in range(0, count, width):
+        part = slice(start, start + width)
+        columns = dict(zip(names, draws.block(names, part)))
+        found[part] = sum(Stacked(Numbers(), columns, len(found[part])).run(program)) > 0
+    return found
 
 
 def unrolled_size(program: Program) -> float:

@@ -29,6 +29,7 @@ from symdemog._model.protocol import (
     findings_of,
     joint_covariance,
     joint_draws,
+    miniature_of,
     names_used,
     rates_of,
     refuse_kind,
@@ -215,6 +216,9 @@ class SeveralView(View):
     def entry_rates(self) -> list[Array]:
         return [x for name in self.members for x in self.view(name).entry_rates()]
 
+    def too_narrow(self) -> list[Array]:
+        return [x for name in self.members for x in self.view(name).root.too_narrow()]
+
     def survivors(self) -> Array:
         totals = []
         for name in self.members:
@@ -263,6 +267,22 @@ def changed_members(
 def _(model: Several, changes: Mapping[Key, Formula], parameters: Parameters) -> Any:
     members = changed_members(model, changes, parameters)
     return model._changed(_members=members, _parameters=parameters)
+
+
+@miniature_of.register
+def _(model: Several) -> tuple[Several, str]:
+    """Members can shrink only together, and if each has all the stages."""
+    members, notes = {}, set()
+    for name, x in model._members.items():
+        small, note = miniature_of(x.model)
+        if not (note and x.starts == x.ends == x.model.stages == model.stages):
+            return model, ""
+        members[name] = x._replace(model=small, starts=small.stages, ends=small.stages)
+        notes.add((small.stages, note))
+    if len(notes) > 1:
+        return model, ""
+    with held_warnings():
+        return model._changed(_members=members, stages=small.stages), note
 
 
 @settings_of.register

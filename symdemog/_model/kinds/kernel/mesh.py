@@ -64,9 +64,8 @@ class Mesh:
         start, half = exact(lower), (exact(upper) - exact(lower)) / (2 * count)
         first, step = start.numerator * half.denominator, half.numerator * start.denominator
         unit = start.denominator * half.denominator
-        return [(first + step * k) / unit for k in range(1, 2 * count, 2)], [
-            float(2 * half)
-        ] * count
+        points = [(first + step * k) / unit for k in range(1, 2 * count, 2)]
+        return points, [float(2 * half)] * count
 
     @property
     def points(self) -> np.ndarray:
@@ -89,3 +88,14 @@ class Mesh:
             if len(set(texts := tuple(f"{x:.{digits}g}" for x in points))) == len(points):
                 break
         return texts
+
+
+def missed(x: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Where a density of ``x`` peaks between points that are over two deviations apart.
+
+    Its sum can then be off by more than 1%. The next size is the last axis but one.
+    """
+    step = abs(np.gradient(x, axis=-2))
+    if step.max() <= 2 * spread.min():
+        return np.zeros((*x.shape[:-2], 1, 1), dtype=bool)
+    return (step > 2 * spread) & (abs(x - centre) < step)

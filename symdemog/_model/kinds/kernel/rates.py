@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from types import FunctionType
@@ -11,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
-from symdemog._errors import InputError, listing, located, unknown
+from symdemog._errors import InputError, MissingValueError, listing, located, unknown
 from symdemog._formula.densities import DENSITIES, is_above, to_kernel_formula
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula, name, number, reached
 from symdemog._model.base import PARTS
 from symdemog._model.covariates import NEXT, Arithmetic, check_not_varying, in_numbers, read_names
 from symdemog._model.entries import arc_ends, read_stages
-from symdemog._model.kinds.kernel.mesh import Mesh
+from symdemog._model.kinds.kernel.mesh import Mesh, missed
 
 SIZE = "size"
 SIZE_NEXT = SIZE + NEXT
@@ -101,22 +102,35 @@ class Kernel:
 
     def value(self, block: Block, arithmetic: Arithmetic, formula: Formula | None = None) -> Any:
         """The block's entries, or those of ``formula`` there, in a shape that broadcasts."""
-        points, weights = self.mesh.points, self.mesh.weights
+        weights = self.mesh.weights
         corrected = {_CORRECTED + x: partial(self._corrected, arithmetic, x) for x in DENSITIES}
         arithmetic = arithmetic._replace(functions={**arithmetic.functions, **corrected})
         formulas, local = self._ready
-        value = arithmetic.over(
-            self._prepared(formula) if formula else formulas[block],
-            local,
-            {SIZE: points[None], SIZE_NEXT: points[:, None]},
-        )
+        formula = self._prepared(formula) if formula else formulas[block]
+        value = arithmetic.over(formula, local, self._cells)
         widths = weights[0] if (weights == weights[0]).all() else weights[:, None]
         return value * arithmetic.number(widths) if block.target == SIZE else value
 
     @property
-    def corrected_densities(self) -> list[Formula]:
-        every = (*self.formulas.values(), *self.local.values()) if self.eviction else ()
-        return [node for formula in every for node in formula.walk() if _places_individuals(node)]
+    def _cells(self) -> dict[str, np.ndarray]:
+        return {SIZE: self.mesh.points[None], SIZE_NEXT: self.mesh.points[:, None]}
+
+    def densities(self, *formulas: Formula) -> list[Formula]:
+        """Those that use the next size, in ``formulas`` or else in all of the rates."""
+        formulas = formulas or tuple(self.formulas.values())
+        used = set().union(*map(self.names_in, formulas))
+        every = (*formulas, *(x for each, x in self.local.items() if each in used))
+        nodes = dict.fromkeys(node for x in every for node in x.walk() if node.kind in DENSITIES)
+        return [node for node in nodes if SIZE_NEXT in self.names_in(node)]
+
+    def bulks(self, arithmetic: Arithmetic) -> Iterator[tuple[Formula, list[Any]]]:
+        """Each density of the next size, with the arguments of ``missed``."""
+        for node in self.densities():
+            if SIZE_NEXT in self.names_in(node.parts[0]) and (bulk := DENSITIES[node.kind].bulk):
+                with suppress(MissingValueError):
+                    x, *shape = (arithmetic.over(x, self.local, self._cells) for x in node.parts)
+                    args = x, *bulk(arithmetic.f, *shape)
+                    yield node, [each.reshape(*each.shape or (1, 1)) for each in args]
 
     @cached_property
     def _ready(self) -> list[dict[Any, Formula]]:
@@ -165,13 +179,11 @@ class Kernel:
                 continue
             for position in np.flatnonzero(~((cells > -ROUNDING) & (cells < np.inf)))[:1]:
                 fault = "negative" if cells.flat[position] < 0 else "undefined or too large"
-                divides = self.eviction in ("truncate", "rescale") and fault != "negative"
                 empty = f" eviction={self.eviction!r} needs some of each density within them."
+                empty *= self.eviction in ("truncate", "rescale") and fault != "negative"
                 raise InputError(
                     f"{self.places(block, parameters)[position]}: {formula} is {fault}. Check the "
-                    "parameters, such as a standard deviation, and the limits of size."
-                    + empty
-                    * divides
+                    f"parameters, such as a standard deviation, and the limits of size.{empty}"
                 )
             np.maximum(cells, 0, out=cells)
         return result
@@ -180,6 +192,7 @@ class Kernel:
         sizes = (self.mesh.labels if end == SIZE else () for end in (block.target, block.source))
         return Places(parameters.place(block.place), *sizes)
 
+    @np.errstate(all="ignore")
     def doubts(self, parameters: Parameters) -> list[str]:
         """Raise for an inadmissible model; return a sentence for each doubt."""
         check_not_varying(parameters, {SIZE, SIZE_NEXT, *self.local}, SIZE)
@@ -193,6 +206,13 @@ class Kernel:
                     f"Survival sums to more than 1, most of all {where} {self.stages[worst]} "
                     f"({totals[worst]:.13g}). Use a finer mesh if growth is a narrow density, and "
                     "check that survival is a probability times a density of size_next."
+                )
+        for node, args in self.bulks(in_numbers(parameters)):
+            if (columns := missed(*args).any(0)).any():
+                where = f", first at size {self.mesh.labels[columns.argmax()]}" * (columns.size > 1)
+                doubts.append(
+                    f"{node} is too narrow for the mesh{where}: its standard deviation is less "
+                    "than half the width of a class, so results may be far off. Use a finer mesh."
                 )
         return doubts
 
@@ -298,9 +318,7 @@ def _check_block(kernel: Kernel, block: Block) -> None:
         )
     if not kernel.eviction:
         return
-    every = [formula, *(x for each, x in kernel.local.items() if each in used)]
-    densities = [node for x in every for node in x.walk() if node.kind in DENSITIES]
-    densities = [node for node in densities if SIZE_NEXT in kernel.names_in(node)]
+    densities = kernel.densities(formula)
     if not densities or any(
         not _places_individuals(node)
         or any(SIZE_NEXT in kernel.names_in(x) for x in node.parts[1:])

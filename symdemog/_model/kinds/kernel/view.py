@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.array import Array, broadcast, place, zeros
+from symdemog._algebra.array import Array, broadcast, factors_of, place, zeros
+from symdemog._algebra.primitives import Primitive, flat_rule
 from symdemog._algebra.words import no_closed_form
 from symdemog._errors import InputError, UnknownNameError, held_warnings, listing
 from symdemog._formula.parameters import Parameters
@@ -18,6 +19,7 @@ from symdemog._formula.tree import Formula
 from symdemog._model import protocol
 from symdemog._model.base import SPLIT
 from symdemog._model.covariates import in_arrays
+from symdemog._model.kinds.kernel.mesh import missed
 from symdemog._model.kinds.kernel.model import KernelModel
 from symdemog._model.kinds.kernel.rates import SIZE, Block, Kernel, as_size
 from symdemog._model.view import View, view_of
@@ -27,6 +29,17 @@ _NO_FORM = (
     "On a kernel, derive gives only the sensitivity of growth_rate to parameters, as an integral. "
     "For anything else, use sensitivity or compile."
 )
+
+
+def _any_missed(*args: np.ndarray) -> Any:
+    return missed(*args).any((-2, -1)) * 1.0
+
+
+def _any_missed_in(field: Any, *args: np.ndarray) -> Any:
+    return field.array(_any_missed(*(x.astype(float) for x in args))[None])[0]
+
+
+_TOO_NARROW = Primitive("the check of the mesh", _any_missed_in, flat_rule, _any_missed)
 
 
 class KernelView(View):
@@ -39,6 +52,10 @@ class KernelView(View):
 
     def entry_rates(self) -> list[Array]:
         return list(map(self._block, self.model._kernel.formulas))
+
+    def too_narrow(self) -> list[Array]:
+        bulks = self.model._kernel.bulks(in_arrays(self.named, marked=False))
+        return [_TOO_NARROW(*args, shape=()) for _, args in bulks]
 
     def position(self, stage: Any) -> int:
         """A size stands for the class that holds it."""
@@ -82,16 +99,10 @@ view_of.register(KernelModel, KernelView)
 
 def _gathered(x: Array) -> Array:
     """The same product, with the factors of one size alone multiplied first, where it is cheap."""
-    if x.op != "multiply" or x.ndim < 2 or 1 in x.shape:
-        return x
     by_shape: dict[tuple[int, ...], Array] = {}
-    waiting = [x]
-    while waiting:
-        if (factor := waiting.pop()).op == "multiply" and factor.shape == x.shape:
-            waiting += factor.args
-        else:
-            shape = factor.shape or (1, x.shape[1])
-            by_shape[shape] = by_shape[shape] * factor if shape in by_shape else factor
+    for factor in factors_of(x):
+        shape = factor.shape or (1, *x.shape[1:])
+        by_shape[shape] = by_shape[shape] * factor if shape in by_shape else factor
     return reduce(mul, sorted(by_shape.values(), key=lambda factor: -factor.size))
 
 

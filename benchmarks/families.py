@@ -27,8 +27,9 @@ JOBS = {
 
 def seconds(job):
     """With nothing remembered but the imports."""
-    for clear in (clear_cache, nodes.neat.cache_clear, facts._is_possible.cache_clear):
-        clear()
+    clear_cache()
+    for cached in (nodes.neat, nodes.joined, nodes.powers_of, facts._is_possible, facts._row):
+        cached.cache_clear()
     start = time.process_time()
     str(job())
     return time.process_time() - start

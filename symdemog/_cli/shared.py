@@ -60,15 +60,16 @@ def model_of(arguments: argparse.Namespace, expected: str = "") -> Any:
 
 
 def assignments(texts: list[str], flag: str) -> dict[str, Any]:
-    """A value in square brackets is a list, as a family's vector takes."""
+    """A value in square brackets, or in R's c(), is a list, as a family's vector takes."""
     pairs: dict[str, Any] = {}
     for text in texts:
         name, sign, value = text.partition("=")
         if not (sign and name.strip() and value.strip()):
             raise InputError(f"{flag} {text}: expected NAME=VALUE, as in {flag} a_2=0.9.")
-        is_list = value.strip().startswith("[") and value.strip().endswith("]")
+        listed = re.fullmatch(r"\[(.*)\]|c\((.*)\)", value.strip())
+        inside = listed and (listed[1] or listed[2] or "").strip()
         pairs[name.strip().strip("`")] = (
-            re.findall("[^,]+", value.strip()[1:-1]) if is_list else value
+            value if inside is None else [x.strip() or None for x in inside.split(",") if inside]
         )
     return pairs
 

@@ -52,7 +52,10 @@ def indexed_form(
     def written(stable: bool) -> Booklet:
         view = GeneralView(model, own := derivation(stable))
         is_value = wrt is None and along is None
-        array = trace(quantity, view) if is_value else derivative(quantity, view, wrt, along)
+        try:
+            array = trace(quantity, view) if is_value else derivative(quantity, view, wrt, along)
+        except KeyError as label:
+            own.refuse(f"the entry {label} is picked within a function of your own")
         return booklet(own, own.table_of(array), title_of(quantity, wrt, along))
 
     return IndexedForm(written(False), source, cache(partial(written, True)))

@@ -1,5 +1,7 @@
 """Families that between them have every feature."""
 
+from functools import cache
+
 import symdemog as sd
 
 LESLIE = sd.example("leslie-family")
@@ -84,3 +86,8 @@ SKIPPING = sd.ModelFamily(
     },
     fertility={"adult[i] -> new[0]": "B[i]"},
 )
+
+
+@cache
+def recruitment_slopes():
+    return sd.derive(sd.growth_rate, BY_STATE, ["a[k]", "B[k]"])

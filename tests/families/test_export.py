@@ -170,7 +170,7 @@ def assert_all(printed):
 
 
 def test_r(tmp_path):
-    lines = []
+    lines = ["invisible(compiler::enableJIT(0))"]
     for form, values, _ in map(job, NAMES):
         given = ", ".join(
             f"{key} = {by_column(x, 'array(c({}), c({}))')}" for key, x in values.items()

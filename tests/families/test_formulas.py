@@ -1,14 +1,13 @@
 """Formulas for all sizes: against the textbooks, and against the family written out."""
 
 import pickle
+import random
 from functools import partial
 
 import mpmath
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 
 import symdemog as sd
@@ -70,7 +69,7 @@ def test_the_equations_of_growth():
 
 
 def test_recruitment_has_cases_at_the_first_and_the_last_age():
-    text = str(sd.derive(RATE, BY_STATE, "a[k]"))
+    text = str(cases.recruitment_slopes()["a[k]"])
     middle = "S[k-1]*w_waiting[k-1]*(B[k] + v_breeder[k] - v_waiting[k])/T    if y + 1 ≤ k ≤ m - 1"
     assert middle in text and "if k = y" in text and "if k = m" in text
 
@@ -81,7 +80,7 @@ def test_recruitment_in_general_gives_the_papers_two_models(example, y, m):
     own = model.parameters
     values = {x: [own[f"{x}_{i}"] for i in range(y, m + 1)] for x in "aB"}
     values |= {"y": y, "m": m, "S": [own["S_o"]] + [own["S_a"]] * m}
-    found = sd.derive(RATE, BY_STATE, ["a[k]", "B[k]"]).evaluate(values)
+    found = cases.recruitment_slopes().evaluate(values)
     assert found.to_dict() == approx(sd.sensitivity(RATE, model, list(found.index)).to_dict())
 
 
@@ -134,15 +133,13 @@ def test_values_and_sensitivities_are_those_of_the_numeric_engine(family, quanti
     assert check.errors.get("derivative in a size", [0, 0])[1] < 1e-11
 
 
-@st.composite
-def families(draw):
+def random_family(draw):
     """Two tracks, with any of the ways of staying, crossing and breeding."""
-    rate = st.sampled_from(["{0}", "{0}[i]", "{0}*exp(-c*i)"])
+    rates = ["{0}", "{0}[i]", "{0}*exp(-c*i)"]
 
     def arcs(options, **always):
-        chosen = draw(st.sets(st.sampled_from(sorted(options)), max_size=2))
-        pairs = {**always, **{arc: options[arc] for arc in sorted(chosen)}}.items()
-        return {arc: draw(rate).format(x) if "i" in arc else x for arc, x in pairs}
+        pairs = [*always.items(), *draw.sample(sorted(options.items()), draw.randint(0, 2))]
+        return {arc: draw.choice(rates).format(x) if "i" in arc else x for arc, x in pairs}
 
     ways = {"x[i] -> x[i]": "a", "y[m] -> y[m]": "b", "x[i] -> y[i+1]": "d", "x[i] -> y[m]": "e"}
     chain = {"x[i] -> x[i+1]": "g", "x[n] -> y[1]": "h", "y[i] -> y[i+1]": "p"}
@@ -154,12 +151,12 @@ def families(draw):
 
 
 @pytest.mark.filterwarnings("ignore::symdemog.SymdemogWarning")
-@settings(max_examples=5, derandomize=True, deadline=None)
-@given(families(), st.sampled_from([R0, from_birth(sd.life_expectancy, "x[1]")]))
-def test_random_families(family, quantity):
+@pytest.mark.parametrize("seed", range(5))
+def test_random_families(seed):
+    family = random_family(random.Random(seed))
+    quantity = from_birth(sd.life_expectancy, "x[1]") if seed % 2 else R0
     check = FamilyCheck(quantity, family, 0, np.random.default_rng(0))
-    is_refused = any("can join the same two stages" in note for note in check.notes)
-    assert is_refused or (check.tried and max(check.errors["formula for all sizes"]) < 1e-10)
+    assert check.tried and max(check.errors["formula for all sizes"]) < 1e-10
 
 
 def test_validate_sees_a_limit_that_is_off_by_one(monkeypatch):
@@ -321,6 +318,8 @@ def test_other_life_cycles_are_refused_and_work_at_a_fixed_size(arcs, reason):
     [
         sd.lifespan_variance,
         lambda m: sd.stable_stage(m) / np.sum(sd.stable_stage(m)),
+        lambda m: np.sum(sd.stable_stage(m)),
+        lambda m: sd.stable_stage(m)["age[2]"],
         lambda m: sd.growth_rate(m.at(n=3)),
         lambda m: sd.growth_rate(m) / len(m.stages),
         lambda m: sd.second_derivatives(RATE, m),

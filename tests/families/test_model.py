@@ -23,6 +23,7 @@ def test_at_given_sizes_it_is_the_model_that_one_would_write():
         fertility=[["F_1", "F_2", "F_3"], [0, 0, 0], [0, 0, 0]],
         parameters={"P_1": 0.5, "P_2": 0.4, "F_1": 0, "F_2": 2, "F_3": 3},
     )
+    assert LESLIE.at(P=[0.1, 0.4], F=[0, 2, 3]).at({"P[1]": 0.5}, n=3) == model
     assert LESLIE.at(P=[0.5, 0.4]).at(F=[0, 2, 3]).at(n=3) == model
     assert OWL.fix(alpha=2).formulas().to_numpy().tolist() == [["0", "b*s_0"], ["s", "s"]]
     assert OWL.at(alpha=4).stages == ("young[1]", "young[2]", "young[3]", "adult")
@@ -177,7 +178,7 @@ def test_stages_that_only_look_like_ranges_stay_a_model(tmp_path):
         ("derive leslie-family elasticity(growth_rate,F[k])", "F[k]*l[k]/(λ^k*T)"),
         ("derive leslie-family euler_lotka --json", '"conditions"'),
         ("derive leslie-family net_reproductive_rate --set n=2", "F_1 + F_2*P_1"),
-        ("eval leslie-family growth_rate --set n=2 --set P=[0.5] --set F=[0,8]", "= 2"),
+        ("eval leslie-family growth_rate --set n=2 --set P=[0.5] --set F=c(0,8)", "= 2"),
         ("derive owl-family net_reproductive_rate --fix alpha=2", "b*s*s_0/(1 - s)"),
         ("report owl-family", "young[2]"),
         ("diagnose owl-family", "3 stages; n"),
@@ -187,6 +188,31 @@ def test_stages_that_only_look_like_ranges_stay_a_model(tmp_path):
 def test_commands(command, expected, capsys):
     assert main(command.split()) == 0
     assert expected in capsys.readouterr().out
+
+
+def test_a_gap_in_a_list_is_not_closed_up(capsys):
+    assert (
+        main(
+            [
+                "eval",
+                "leslie-family",
+                "growth_rate",
+                "--set",
+                "n=2",
+                "--set",
+                "P=1",
+                "--set",
+                "F=[0,,8]",
+            ]
+        )
+        == 2
+    )
+    assert "F needs 2 values" in capsys.readouterr().err
+
+
+def test_survival_above_one_is_warned_of_between_whole_sizes():
+    with pytest.warns(sd.SymdemogWarning, match='more than 1 in .*"adult -> adult" .1.5'):
+        OWL.at(alpha=2.5, s=1.5)
 
 
 def test_analyses_take_a_family():

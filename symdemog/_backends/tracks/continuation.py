@@ -24,7 +24,7 @@ from symdemog._formula.values import to_formula
 Call = tuple[str, tuple[Any, ...], tuple[tuple[str, Any], ...]]
 _FAILED = (
     "At these values the family's formula does not hold: a size is too small for its arcs, no "
-    "loop of births is complete, or some stage outlasts the rest."
+    "loop of births is complete, or some stage outlasts the rest or is never left."
 )
 
 

@@ -41,10 +41,15 @@ class Facts(frozenset[Expr]):
 
 
 @lru_cache(4096)
+def _row(x: Expr) -> dict[Expr, int]:
+    return {None if key == 1 else key: int(c) for key, c in x.as_coefficients_dict().items()}
+
+
+@lru_cache(4096)
 def _is_possible(facts: Facts) -> bool:
     """By Fourier and Motzkin's elimination, one unknown after another."""
-    rows = [{key: int(c) for key, c in x.as_coefficients_dict().items()} for x in facts]
-    for unknown in {key for row in rows for key in row if key != 1}:
+    rows = list(map(_row, facts))
+    for unknown in {key for row in rows for key in row if key is not None}:
         above, below = ([row for row in rows if sign * row.get(unknown, 0) > 0] for sign in (1, -1))
         rows = [row for row in rows if not row.get(unknown)] + [
             {key: a[unknown] * b.get(key, 0) - b[unknown] * a.get(key, 0) for key in a | b}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +15,7 @@ from sympy import Add, Dummy, Mul, S
 from symdemog._backends.closed.polynomials import lowest_terms
 from symdemog._backends.tracks.facts import Expr
 
-Powers = dict[Expr, Expr]
+Powers = Mapping[Expr, Expr]
 # Beyond these terms when it is multiplied out, the factors of a sum are not worth the time.
 _MOST_TERMS = 60
 
@@ -105,9 +106,10 @@ class Only(sympy.Function):
         return x / x if x.is_Number else None
 
 
+@lru_cache(4096)
 def powers_of(x: Expr) -> tuple[Expr, Powers]:
     """A number, and the exponent of each other factor. Sums are turned upright."""
-    scale, powers = S.One, Powers()
+    scale, powers = S.One, dict[Expr, Expr]()
     for factor in Mul.make_args(x):
         if factor.is_Number or factor is S.ComplexInfinity:
             scale *= factor
@@ -133,8 +135,10 @@ def _is_upside_down(x: Expr) -> bool:
 
 def from_powers(scale: Expr, powers: Powers, times: Expr = S.One) -> Expr:
     """Raised to ``times`` factor by factor, which holds since rates are not negative."""
-    factors = [base ** sympy.expand(exponent * times) for base, exponent in powers.items()]
-    return Mul(scale**times, *factors)
+    if times != 1:
+        powers = {base: sympy.expand(exponent * times) for base, exponent in powers.items()}
+    factors = (base**exponent for base, exponent in powers.items() if exponent != 0)
+    return Mul(scale if scale == 1 else scale**times, *factors)
 
 
 def length(x: Expr) -> float:
@@ -166,6 +170,7 @@ def neat(x: Expr) -> Expr:
     return min(x, Add(*(joined(x / sums[0] * term) for term in sums[0].args)), key=length)
 
 
+@lru_cache(4096)
 def joined(x: Expr) -> Expr:
     """A product, whose chains take in the factors and the chains that continue them."""
     scale, powers = powers_of(x)
@@ -189,7 +194,7 @@ def joined(x: Expr) -> Expr:
 
 def _gathered(x: Expr) -> Expr:
     tables = [powers_of(term)[1] for term in x.args]
-    shared = Powers()
+    shared = {}
     for base, first in tables[0].items():
         gaps = [table[base] - first for table in tables if base in table]
         if len(gaps) == len(tables) and all(gap.is_Number for gap in gaps):
@@ -198,12 +203,12 @@ def _gathered(x: Expr) -> Expr:
     rest = _logs_joined(Add(*(joined(term / common) for term in x.args)))
     found = [joined(common * rest), _logs_joined(x)]
     # A factor that is freed from a sum, as λ is from 1 - s/λ, often cancels later.
-    is_freed = len(x.args) == 2 and x.as_numer_denom()[1] != 1
+    below = x.as_numer_denom()[1] if len(x.args) == 2 else S.One
     for opened in (False, True) if _terms(rest)[0] <= _MOST_TERMS else ():
         if (factored := _factored(rest, opened)) is not None:
-            if is_freed and not opened and x.as_numer_denom()[1].is_Dummy:
+            if not opened and below.is_Dummy:
                 return joined(common * factored)
-            found.insert(0 if is_freed and not opened else 3, joined(common * factored))
+            found.insert(0 if below != 1 and not opened else 3, joined(common * factored))
     return min(found, key=length)
 
 
@@ -264,7 +269,10 @@ def _factored(x: Expr, opened: bool) -> Expr | None:
 
     def written(polynomial: Any) -> Expr:
         return Add(
-            *(_rational(c) * Mul(*map(pow, masks, map(int, m))) for m, c in polynomial.terms())
+            *(
+                Mul(_rational(c), *(y ** int(k) for y, k in zip(masks, m) if k))
+                for m, c in polynomial.terms()
+            )
         )
 
     return product(above) / product(below)

@@ -86,7 +86,8 @@ class FamilyDerivation(Derivation):
     def _fixed_index(self, element: Formula, low: Expr, high: Expr) -> Expr:
         if not set(free_names(element)) <= set(self.sizes):
             raise InputError(
-                "an index here is a letter that is not a parameter, or is made of sizes."
+                f"the index of {element} must be made of sizes and whole numbers. For every index, "
+                "give wrt a letter alone, as in P[k], or leave start out."
             )
         index = self.cycle.index(element.parts[0])
         self.book.assume(*Free(index, low, high).conditions)
@@ -129,7 +130,7 @@ class FamilyDerivation(Derivation):
         return Table.of(self.renewal.equation)
 
     def net_reproductive_rate(self) -> Table:
-        return Table.of(self.renewal.net_reproductive_rate)
+        return Table.of(self._r0)
 
     def generation_time_parents(self, population: Any = None, *, weighted: bool = True) -> Table:
         self._refuse_options(
@@ -182,7 +183,7 @@ class FamilyDerivation(Derivation):
         return self._by_stage(lambda point: (S.One if point == types[0] else v(*point)) / first)
 
     def life_expectancy(self, start: Any = None, *, age: Any = 0) -> Table:
-        self._refuse_options(not isinstance(age, int))
+        self._refuse_options(not (isinstance(age, int) and age >= 0))
         with self.book.survivors() as place:
             return self._collected(one, Label("e", "life expectancy in {}"), start, place)
 

@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from itertools import count
 from typing import Any, NamedTuple, NoReturn
 
+import pandas as pd
 import sympy
 from sympy import S
 
 from symdemog._algebra.array import Array
+from symdemog._algebra.primitives import labelled
 from symdemog._algebra.program import in_order
 from symdemog._backends.tracks.booklet import Definition
 from symdemog._backends.tracks.cycle import uncovered
@@ -51,8 +53,11 @@ class Table(NamedTuple):
 
     @property
     def array(self) -> Array:
-        """It passes through a user's function as if it were one number."""
-        return Array("general", (), (), self)
+        """A single formula passes through a user's function as one number."""
+        if not any(x.is_axis or x.pattern == ("", "") for axes in self.rows for x in axes):
+            return Array("general", (), (), self)
+        labels = pd.Index([", ".join(x.text for x in axes) for axes in self.rows])
+        return labelled(Array("general", (), labels.shape, self), labels)
 
 
 class Derivation:
@@ -119,7 +124,14 @@ class Derivation:
     def table_of(self, array: Array) -> Table:
         """A quantity as it is, or what arithmetic makes of quantities that are single formulas."""
         known: dict[Array, Table] = {}
-        for node in in_order([array], lambda x: x.args[-1:] if x.op == "either" else x.args):
+        nodes = in_order([array], lambda x: x.args[-1:] if x.op == "either" else x.args)
+        if any(x.shape for x in nodes):
+            # A sum over the rows, or a position, would miss that each row stands for many.
+            first, *rest = (x for x in nodes if x.op not in ("label", "take", "place"))
+            if rest or first.op != "general" or first.shape != array.shape:
+                self.refuse("a vector or table is used within a function of your own")
+            return first.attr
+        for node in nodes:
             if node.op == "general":
                 known[node] = node.attr
             elif node.op in ("require", "either"):
@@ -130,11 +142,6 @@ class Derivation:
 
     def _step(self, node: Array, tables: list[Table]) -> Table:
         keys = [axes for table in tables for axes in table.rows]
-        # Anything else could be a sum over the stages, which would miss that each stands for many.
-        if node.shape or any(
-            axis.is_axis or axis.pattern == ("", "") for axes in keys for axis in axes
-        ):
-            self.refuse("a vector or table is used within a function of your own")
         if len(set(free := [axes for axes in keys if any(axis.free for axis in axes)])) > 1:
             self.refuse("derivatives with different free indices are combined")
         args = [x for table in tables for x in table.rows.values()]

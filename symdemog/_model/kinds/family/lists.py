@@ -85,7 +85,7 @@ def spread(
     for vector, values in lists.items():
         wanted = names.get(vector, [])
         if is_one(values):
-            changes |= {x: values for x in wanted if own.values.get(x) is None}
+            changes |= dict.fromkeys(wanted, values)
             continue
         if isinstance(values, list):
             given, named = str(len(values)), dict(zip(wanted, values))
@@ -96,6 +96,8 @@ def spread(
             span = f", {wanted[0]} to {wanted[-1]}" if wanted else ""
             raise InputError(f"{vector} needs {len(wanted)} values{writing.at}{span}, not {given}.")
         changes |= named
+    # An element that was given by its own name keeps that value.
+    changes = {x: changes[x] for x in changes if own.values.get(x) is None}
     elements = [x for vector in names if vector in vectors for x in names[vector]]
     blank = replace(own, values={**own.values, **{x: own.values.get(x) for x in elements}})
     return replace(

@@ -12,6 +12,7 @@ from html import escape
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
+from symdemog._algebra.tolerances import MOST_SURVIVAL
 from symdemog._backends.tracks.outline import Outline
 from symdemog._errors import InputError, MissingValueError, held_warnings, listing, located, unknown
 from symdemog._formula.indexed import free_names, is_indexed, linear
@@ -302,14 +303,14 @@ class ModelFamily(Model):
     def _doubts(self) -> list[str]:
         if self._at_sizes is not None:
             return list(self._at_sizes._warned)
-        known = self._own.numbers
+        known, over = self._own.numbers, []
         for arc in self._shape.arcs if self._closes else ():
-            if (
-                known.keys() >= set(arc.rate.names)
-                and not (x := arc.rate.value_at(known.__getitem__)) >= 0
-            ):
+            x = arc.rate.value_at(known.__getitem__) if known.keys() >= {*arc.rate.names} else 0
+            if not x >= 0:
                 raise InputError(f"{self._own.place(arc.place)}: a rate cannot be {float(x):.6g}.")
-        return []
+            if arc.table == "survival" and x > MOST_SURVIVAL:
+                over.append(f'"{arc.text}" ({float(x):.13g})')
+        return [f"Survival is more than 1 in {listing(over)}."] * bool(over)
 
     @classmethod
     def _is_told_by(cls, table: Mapping[str, Any]) -> bool:
@@ -354,7 +355,12 @@ def _by_name(given: Any, section: str) -> dict[str, Any]:
     if given is not None and not hasattr(given, "items"):
         raise InputError(f"{section}: expected names with their values.")
     with located(section):
-        return {check_name(key): x for key, x in ({} if given is None else given).items()}
+        pairs = [(check_name(key), x) for key, x in ({} if given is None else given).items()]
+        # One element may be written as the formulas have it.
+        found = {re.sub(r"\[(-?[0-9]+)\]$", r"_\1", key): x for key, x in pairs}
+        if len(found) < len(pairs):
+            raise InputError("a name is given twice.")
+        return dict(pairs) if section == "definitions" else found
 
 
 def _names_in(value: Any) -> tuple[str, ...]:

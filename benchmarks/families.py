@@ -28,8 +28,8 @@ JOBS = {
 def seconds(job):
     """With nothing remembered but the imports."""
     clear_cache()
-    for cached in (nodes.neat, nodes.joined, nodes.powers_of, facts._is_possible, facts._row):
-        cached.cache_clear()
+    for x in (*vars(nodes).values(), *vars(facts).values()):
+        getattr(x, "cache_clear", lambda: None)()
     start = time.process_time()
     str(job())
     return time.process_time() - start

@@ -84,8 +84,7 @@ class _Writer:
         if self.book.stable or not x.has(Chain):
             return x
         if isinstance(x, Total):
-            index = Dummy("index")
-            with self.book.given(*Free(index, *x.limits).conditions):
+            with self.book.nested() as index, self.book.given(*Free(index, *x.limits).conditions):
                 outside, inside = self._apart(neat(self._named(x.at(index))), index)
             is_full = self.book.facts.entails(x.limits[1] - x.limits[0])
             kept = S.One if is_full else only_with_a_term(outside)

@@ -141,6 +141,7 @@ def from_powers(scale: Expr, powers: Powers, times: Expr = S.One) -> Expr:
     return Mul(scale if scale == 1 else scale**times, *factors)
 
 
+@lru_cache(4096)
 def length(x: Expr) -> float:
     """About the names and numbers in print. A chain will mostly get a name."""
     if isinstance(x, Element | When):

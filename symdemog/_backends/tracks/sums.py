@@ -28,6 +28,7 @@ from symdemog._errors import NoAnswerError, TooLargeError
 
 Term = Callable[[Expr], Expr]
 _MOST_CASES = 60
+_INDICES = [Dummy("index") for _ in range(200)]
 
 
 class Sums:
@@ -38,7 +39,7 @@ class Sums:
     """
 
     def __init__(self, facts: Facts, stable: bool = False) -> None:
-        self.facts, self.stable = facts, stable
+        self.facts, self.stable, self._depth = facts, stable, 0
 
     @contextmanager
     def under(self, facts: Facts) -> Iterator[None]:
@@ -47,6 +48,15 @@ class Sums:
             yield
         finally:
             self.facts = before
+
+    @contextmanager
+    def nested(self) -> Iterator[Expr]:
+        """The index of a new series. Those at one depth share it, so that work is remembered."""
+        self._depth += 1
+        try:
+            yield _INDICES[self._depth]
+        finally:
+            self._depth -= 1
 
     def given(self, *conditions: Expr) -> Expr:
         return self.under(self.facts.given(*conditions))
@@ -110,8 +120,8 @@ class Sums:
         """It is 0 wherever ``high`` is below ``low``."""
         if low == high:
             return term(low)
-        index, found = Dummy("index"), defaultdict[frozenset[Expr], list[Expr]](list)
-        with self.given(index - low, high - index):
+        found = defaultdict[frozenset[Expr], list[Expr]](list)
+        with self.nested() as index, self.given(index - low, high - index):
             for part in _parts(term(index)) if self.facts.is_possible else ():
                 for x, conditions in self.cells(part):
                     if x != 0:
@@ -174,7 +184,8 @@ class Sums:
 
     def product(self, term: Term, low: Expr, high: Expr) -> Expr:
         """For ``high`` not below ``low - 1``."""
-        outside, inside = _apart(joined(term(index := Dummy("index"))), index)
+        with self.nested() as index:
+            outside, inside = _apart(joined(term(index)), index)
         rest = from_powers(*powers_of(outside), high - low + 1)
         return rest * Chain.over(inside, index, low, high)
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from symdemog._algebra.array import Array, Shape
 
+IN_NAMES = 2
+
 
 class Step(NamedTuple):
     op: str
@@ -69,17 +71,17 @@ def in_order(outputs: Iterable[Any], below: Callable[[Any], Iterable[Any]]) -> l
 
 
 def schedule(
-    outputs: Sequence[Array], *, readable: bool = False, probed: bool = False, cells: bool = True
+    outputs: Sequence[Array], *, readable: int = False, probed: bool = False, cells: bool = True
 ) -> Program:
     """The program for ``outputs``. ``readable`` takes the branch of ``either`` for closed forms.
 
-    ``probed`` keeps each "shift", which changes no value, as a step. Without ``cells``, a kernel
-    is a step that has no arguments.
+    With a ``readable`` of ``IN_NAMES``, it takes that of ``in_names`` too. ``probed`` keeps each
+    "shift", which changes no value, as a step. Without ``cells``, a kernel has no arguments.
     """
 
     def below(node: Array) -> tuple[Array, ...]:
         if node.op == "either":
-            return (node.args[readable],)
+            return (node.args[readable >= (node.attr or 1)],)
         if node.op == "rates" and node.ndim == 2 and not cells:
             return ()
         if node.op == "shift":

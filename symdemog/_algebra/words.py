@@ -18,6 +18,7 @@ from symdemog._algebra.primitives import (
     undefined,
     xlogx,
 )
+from symdemog._algebra.program import IN_NAMES
 from symdemog._algebra.tolerances import ROUNDING
 
 # How a formula refuses a draw for which it would have had to be written another way.
@@ -124,11 +125,22 @@ def assuming(x: Array, low: Any, high: Any) -> Array:
     return either(x, require(x, Array("assumed", (as_array(low), as_array(high)), ()), ""))
 
 
+def in_names(x: Array, printed: Array) -> Array:
+    """``x``, which a form in names writes as ``printed``. The explicit form is that of ``x``.
+
+    For a formula that reads well, but would be long or lose digits once its names are written out:
+
+        variance = in_names(variance, squares - mean**2)
+    """
+    return Array("either", (x, printed), x.shape, IN_NAMES)
+
+
 def called(x: Array, name: str, meaning: str) -> Array:
     """The number ``x``, which a printed formula shows by ``name`` and defines below.
 
-    The name must not be one of the model's.
+    The name must not be one of the model's. If ``x`` is a vector from ``solve``, ``name`` is the
+    letter of its components, which gives way to the model's, and {} in ``meaning`` is the stage.
 
         variance = called(shares @ gaps**2, "V", "the variance of growth")
     """
-    return x if x.op == "zeros" else either(x, Array("named", (x,), (), (name, meaning)))
+    return x if x.op == "zeros" else either(x, Array("named", (x,), x.shape, (name, meaning)))

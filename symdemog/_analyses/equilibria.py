@@ -13,8 +13,6 @@ import pandas as pd
 from symdemog._backends.dynamics.search import MARGIN, bad_rate, radii
 from symdemog._demography.density import by_density, stability_margins
 from symdemog._forms.form import Form
-from symdemog._forms.latex import as_latex
-from symdemog._forms.printing import as_text
 from symdemog._model.quantity import peek
 from symdemog._model.view import view_of
 from symdemog._verbs.derive import derive
@@ -93,18 +91,6 @@ class Inequalities(Form):
     def _sides(self) -> tuple[list[str], list[str | None]]:
         kinds = list(self.labels[0])
         return ["0 < "] * len(kinds), [None if x.startswith("test") else f"else {x}" for x in kinds]
-
-    def code(self, language: str) -> str:
-        if str(language).lower() == "markdown":
-            return f"$$\n{as_latex(self._printed, *self._sides, browser=True)}\n$$\n"
-        is_latex = str(language).lower() == "latex"
-        return as_latex(self._printed, *self._sides) if is_latex else super().code(language)
-
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {as_latex(self._printed, *self._sides, browser=True)}$"
-
-    def __repr__(self) -> str:
-        return as_text(self._printed, *self._sides)
 
 
 def stability_conditions(model: Any, *, near: Any = None) -> Form:

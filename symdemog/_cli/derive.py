@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="a parameter (may be repeated), or a matrix such as projection",
     )
-    formats = ("text", "latex", "markdown", "python", "r", "matlab", "c")
+    formats = ("text", "latex", "align", "markdown", "python", "r", "matlab", "c")
     parser.add_argument("--format", default="text", type=str.lower, choices=formats)
     add_assignments(parser, "--fix", "make a parameter a constant, so that the form omits it")
     parser.add_argument("--terms", action="store_true", help="show the chain rule term by term")

@@ -9,7 +9,7 @@ from symdemog._algebra.primitives import (
     solve,
 )
 from symdemog._algebra.tolerances import ROUNDING
-from symdemog._algebra.words import is_finite, nan_if_negative, snapped, where
+from symdemog._algebra.words import called, in_names, is_finite, nan_if_negative, snapped, where
 from symdemog._arguments import whole_number
 from symdemog._demography.age_axis import joined, offset, per_head, powers, row_count, with_ages
 from symdemog._demography.fission import individual_survival
@@ -129,11 +129,14 @@ def lifespan_variance(model: View, start: Start | None = None) -> Array:
     ahead, finite = u.T @ mean, is_finite(mean)
     one_step = (u * (mean.reshape(size, 1) - ahead) ** 2).sum(0) + _dying(u) * ahead**2
     within = solve(1, u.T, one_step)
+    squares = called(solve(1, u.T, 2 * mean - 1), "M", "mean square of the lifespan from {}")
     # Survival above 1 makes the chance of dying negative, and can do the same to the variance.
     if start is None:
-        return model.by_stage(where(finite, nan_if_negative(within), mean))
+        variance = where(finite, nan_if_negative(within), mean)
+        return model.by_stage(in_names(variance, squares - mean**2))
     mix = start_mix(model, start)
     variance = mix @ where(finite, within + (mean - mix @ mean) ** 2, mean)
+    variance = in_names(variance, mix @ squares - (mix @ mean) ** 2)
     message = (
         "The variance of lifespan comes out negative, because survival sums to more than 1 in a "
         "stage. Check for rounding, or offspring counted as survivors."

@@ -23,7 +23,16 @@ from symdemog._algebra.primitives import (
     sqrt,
 )
 from symdemog._algebra.tolerances import MOST_SURVIVAL, ROUNDING
-from symdemog._algebra.words import assuming, is_finite, jumps_at_zero, rounded, snapped, where
+from symdemog._algebra.words import (
+    assuming,
+    called,
+    in_names,
+    is_finite,
+    jumps_at_zero,
+    rounded,
+    snapped,
+    where,
+)
 from symdemog._arguments import whole_number
 from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.resolvent import Resolvent
@@ -65,7 +74,13 @@ def lifetime_offspring_variance(
     if start is not None and luck != "breeding":
         variance = variance + (life.mean - start_mix(model, start) @ life.mean) ** 2
     endless = variance if luck == "breeding" else life.mean
-    return for_start(model, where(is_finite(life.mean), variance, endless), start)
+    variance = where(is_finite(life.mean), variance, endless)
+    if luck == "breeding":
+        return for_start(model, variance, start)
+    moments = (for_start(model, x, start) for x in (variance, life.squares(luck), life.mean))
+    variance, squares, mean = moments
+    variance = in_names(variance, squares - mean**2)
+    return model.by_stage(variance) if start is None else variance
 
 
 @quantity
@@ -84,12 +99,15 @@ def lifetime_offspring_skewness(model: View, start: Start | None = None, *, birt
     variance, gaps = life.within(), life.gaps(life.mean)
     step = life.central(life.mean, 3) + 3 * (variance @ (life.survival * gaps))
     third = life.summed(life.litter(3) + step)
-    if start is None:
-        return model.by_stage(third / (variance * sqrt(variance)))
-    mix = start_mix(model, start)
-    gap = life.mean - mix @ life.mean
-    third, variance = mix @ (third + 3 * gap * variance + gap**3), mix @ (variance + gap**2)
-    return third / (variance * sqrt(variance))
+    mean, squares, cubes = life.mean, life.squares(), life.cubes()
+    if start is not None:
+        mix = start_mix(model, start)
+        gap = life.mean - mix @ life.mean
+        third, variance = mix @ (third + 3 * gap * variance + gap**3), mix @ (variance + gap**2)
+        mean, squares, cubes = mix @ mean, mix @ squares, mix @ cubes
+    readable = (cubes - 3 * mean * squares + 2 * mean**3) / (squares - mean**2) ** 1.5
+    skewness = in_names(third / (variance * sqrt(variance)), readable)
+    return model.by_stage(skewness) if start is None else skewness
 
 
 @quantity
@@ -176,7 +194,8 @@ def _central(chances: Array, nothing: Array, worth: Array, order: int) -> Array:
     """A central moment of what one step brings: ``worth[i]`` with ``chances[i, j]``, or else 0."""
     mean = worth @ chances
     gaps = worth.reshape(worth.size, 1) - mean
-    return (chances * gaps**order).sum(0) + nothing * (-mean) ** order
+    moment = (chances * gaps**order).sum(0) + nothing * (-mean) ** order
+    return in_names(moment, worth**2 @ chances - mean**2) if order == 2 else moment
 
 
 def _chances(matrix: Array, message: str) -> Array:
@@ -237,6 +256,18 @@ class _Life:
         """The variance for each stage. By the law of total variance, no term is negative."""
         parts = {"survival": self.central(self.mean, 2), "breeding": self.litter(2)}
         return self.summed(parts[luck] if luck else parts["survival"] + parts["breeding"])
+
+    def squares(self, luck: str | None = None) -> Array:
+        """The mean square, from which printed forms start. Floats would lose digits that way."""
+        f, meaning = self.fecundity, "mean square of the lifetime offspring from {}"
+        step = f * (2 * self.mean - f) + (0 if luck else self.litter(2))
+        return called(self.summed(step), "M", meaning + ", with fixed births" * bool(luck))
+
+    def cubes(self) -> Array:
+        f, spread = self.fecundity, self.litter(2)
+        step = self.litter(3) + 3 * f * self.squares() + 3 * (spread - f**2) * self.mean
+        step = step + f * (f**2 - 3 * spread)
+        return called(self.summed(step), "K", "mean cube of the lifetime offspring from {}")
 
     def litters(self, count: int) -> Array:
         """The chance of each number of births in a step (rows), in each stage."""

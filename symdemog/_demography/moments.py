@@ -10,7 +10,7 @@ from typing import Any
 
 from symdemog._algebra.array import Array, zeros
 from symdemog._algebra.primitives import either, require, solve
-from symdemog._algebra.words import is_finite, rounded, where
+from symdemog._algebra.words import in_names, is_finite, rounded, where
 from symdemog._model.start import Start, start_mix
 from symdemog._model.view import View
 
@@ -40,14 +40,16 @@ class Times:
 
         With ``c = 0`` the terms would cancel, and turn a variance of 0 into a negative number. With
         the whole number nearest the mean, the second is at most half the first, and a fixed time
-        gives exactly 0. Closed forms are shortest with the mean itself.
+        gives exactly 0. Explicit forms are shortest with the mean itself; printed ones take 0.
         """
         first, total = _pooled(self.first, mix), _pooled(self.total, mix)
         centres = _centre(self.first, self.total)
         lean, squares = self._about(centres, mix, _centre(first, total), centred=False)
         stable = where(is_finite(first), squares / total - (lean / total) ** 2, first)
         _, plain = self._about(self.first / self.total, mix, first / total, centred=True)
-        return _single(either(stable, plain / total), mix)
+        step = self.matrix @ (self.total + 2 * self.first) + self.b * self.delay**2
+        printed = _pooled(solve(self.z, self.matrix, step), mix) / total - (first / total) ** 2
+        return _single(in_names(either(stable, plain / total), printed), mix)
 
     def _about(
         self, centres: Array, mix: Array | None, overall: Array, centred: bool

@@ -198,15 +198,24 @@ class Form:
     def _free(self) -> list[str]:
         return [self._sheet.products.factors[n].name for n in self._sheet.variables()]
 
+    @property
+    def _sides(self) -> tuple[Any, Any]:
+        """What is printed before each entry in place of its label, and what after it."""
+        return None, None
+
     def code(self, language: str) -> str:
-        """The form as "latex" or "markdown", or as a function in "python", "r", "matlab" or "c"."""
+        """The form as "latex" or "markdown", or as a function in "python", "r", "matlab" or "c".
+
+        "latex" is mathematics without delimiters. "align" is a whole display of amsmath, which can
+        break across pages.
+        """
         language = str(language).lower()
-        if language == "latex":
-            return as_latex(self._printed)
+        if language in ("latex", "align"):
+            return as_latex(self._printed, *self._sides, display=language == "align")
         if language == "markdown":
-            return f"$$\n{as_latex(self._printed, browser=True)}\n$$\n"
+            return f"$$\n{as_latex(self._printed, *self._sides, browser=True)}\n$$\n"
         if language not in LANGUAGES:
-            raise unknown("language", language, ["latex", "markdown", *LANGUAGES])
+            raise unknown("language", language, ["latex", "align", "markdown", *LANGUAGES])
         return as_code(self._sheet, language)
 
     def lambdify(self) -> Callable[..., Any]:
@@ -235,10 +244,10 @@ class Form:
         return self.expr
 
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {as_latex(self._printed, browser=True)}$"
+        return f"$\\displaystyle {as_latex(self._printed, *self._sides, browser=True)}$"
 
     def __repr__(self) -> str:
-        return as_text(self._printed)
+        return as_text(self._printed, *self._sides)
 
 
 def _converter(sheet: Sheet, names: Mapping[int, str] | None = None) -> Converter:

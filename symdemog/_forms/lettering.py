@@ -13,6 +13,7 @@ from symdemog._backends.short.names import Family, Name
 from symdemog._backends.short.shortening import Shortener
 from symdemog._errors import NoAnswerError
 from symdemog._forms.sheet import Sheet
+from symdemog._formula.names import natural
 from symdemog._formula.tree import GROWTH_RATE
 
 # The only component of its vector needs no name if it is no longer than this.
@@ -124,6 +125,12 @@ class _Namer(Copier):
 
     def made(self, number: int, args: list[Product]) -> Product:
         if (name := self.names.get(number)) is None:
+            rest = args[bool(args) and not args[0].powers :]
+            if self.source.factors[number].kind == "sum" and all(
+                x.lone in self.meanings for x in rest
+            ):
+                names = self.target.factors
+                args.sort(key=lambda x: [natural(names[n].name) for n, _ in x.powers])
             return super().made(number, args)
         if number in self.inlined:
             return args[0]

@@ -15,11 +15,12 @@ from symdemog._backends.closed.ranked import which_root
 from symdemog._forms.legend import family_of, legend
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.breaking import TIGHT, WORD, Breakable, Row, flat, spans
-from symdemog._formula.names import natural
+from symdemog._formula.names import natural, slope_parts
 from symdemog._formula.printing import Notation, decimal_text
 from symdemog._formula.tree import GROWTH_RATE
 
-# The places in a product. A function or a bracket that holds a root or a name comes late.
+# The places in a product. A function or a bracket that holds a root or a name comes late,
+# as does a logarithm.
 _PARAMETER, _FUNCTION, _BRACKET, _ROOT, _SUMMARY, _NAME, _LATE_FUNCTION, _LATE_BRACKET = range(8)
 _COLUMNS, _MOST_HANG, _MOST_ROWS = 100, 24, 12
 
@@ -64,6 +65,8 @@ class Printer(Notation):
 
     def magnitude(self, x: Product) -> str:
         """A product with a coefficient that is not negative, safe to use as a term."""
+        if x.lone in self.names:
+            return self(x)
         coefficient = Fraction(x.coefficient)
         is_decimal = coefficient.denominator >= 5 and decimal_text(coefficient)
         top, bottom = (coefficient, 1) if is_decimal else coefficient.as_integer_ratio()
@@ -103,7 +106,9 @@ class Printer(Notation):
             rank = _ROOT if factor.kind == "root" else _PARAMETER, natural(factor.name)
         else:
             inside = [sorted(self._rank(n) for n, _ in x.powers) for x in factor.args]
-            is_late = any(ranks[-1][0] >= _ROOT for ranks in inside if ranks)
+            is_late = factor.name == "log" or any(
+                ranks[-1][0] >= _ROOT for ranks in inside if ranks
+            )
             places = (_LATE_FUNCTION, _LATE_BRACKET) if is_late else (_FUNCTION, _BRACKET)
             rank = places[factor.kind != "function"], [ranks for ranks in inside if ranks]
         return self._ranks.setdefault(number, rank)
@@ -248,6 +253,8 @@ class Layout(Breakable, Printer):
                 lines.append(Line("", self.name(shared.name) + self.prose(f": {shared.meaning}")))
             for number, note in zip(members, shared.own if shared else meanings):
                 head = self.name(names[number]) + self.infix("=")
+                if (slope := slope_parts(names[number])) and f"{note}".endswith(f" of {slope[1]}"):
+                    note = None  # its name says as much
                 lines.append(Line(head, self.body(number), note, depth=bool(shared)))
         for number, (polynomial, _, level) in sheet.roots.items():
             equation = self(polynomial) + (self.infix("=") + self.number(level)) * level

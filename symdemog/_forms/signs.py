@@ -34,6 +34,7 @@ from symdemog._forms.facts import (
     Opener,
     Signs,
     is_strict,
+    plus,
 )
 from symdemog._forms.sheet import Sheet
 
@@ -182,19 +183,31 @@ class Region(Facts):
         p = self.products
         if p.factors[number].size > _MOST_SIZE:
             return ANY
-        whole = p.add(p.factors[number].args)
-        if any(exponent < 0 for _, exponent in whole.powers):
+        whole = self._over_one_divisor(number)
+        if any(exponent < 0 for _, exponent in whole.powers) or len(whole.powers) > 1:
             return self.sign(whole)
         if (signs := self._multiplied_out(number)) != ANY:
             return signs
         names = [n for n in self._atoms(single(number)) if p.factors[n].kind == "named"]
         if not names or self._opened == _MOST_OPENED:
             return ANY
+        # A difference of names may have a sign of its own, as in B + v_4 - v_6.
+        terms = p.factors[number].args
+        plain = [x for x in terms if self._atoms(x).isdisjoint(names)]
+        if plain and (signs := self._of_terms(plain)) != ANY:
+            rest = p.as_written([x for x in terms if x not in plain])
+            if (signs := plus(signs, self.sign(rest))) != ANY:
+                return signs
         self._opened += 1
         try:
             return self.sign(self.plain(Opener(p, {max(names)})(single(number))))
         finally:
             self._opened -= 1
+
+    def _over_one_divisor(self, number: int) -> Product:
+        p, factor = self.products, self.products.factors[number]
+        terms = (p.rebuilt(x, self._over_one_divisor) for x in factor.args)
+        return p.add(terms) if factor.kind == "sum" else single(number)
 
     def _atoms(self, x: Product) -> set[int]:
         """The factors in which ``x`` is a ratio of polynomials."""

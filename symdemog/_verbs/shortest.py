@@ -9,7 +9,7 @@ from typing import Any
 from symdemog._algebra.array import Array
 from symdemog._algebra.graph import members
 from symdemog._algebra.primitives import axes_of
-from symdemog._algebra.program import schedule
+from symdemog._algebra.program import IN_NAMES, schedule
 from symdemog._backends.closed.derivation import ImplicitRoot
 from symdemog._backends.closed.products import Product, single, too_large
 from symdemog._backends.short.evaluator import NamingEvaluator
@@ -39,13 +39,15 @@ class NamedWorkings(Workings):
                 parts[part] = getattr(view, part)
         definitions = list(view.parameters.definitions)
         # The model's matrices come first, so that they are known when a sum needs its name.
-        program = schedule([*parts.values(), array, *map(view.named, definitions)], readable=True)
+        program = schedule(
+            [*parts.values(), array, *map(view.named, definitions)], readable=IN_NAMES
+        )
         defined = dict(reversed([*zip(program.outputs[len(parts) + 1 :], definitions)]))
         nodes = with_definitions(program, defined)
-        # A derivative by the rules may have no use for the step that carries an assumption.
-        assumed = [node for node in nodes if node.op == "assumed"]
+        # A derivative by the rules may have no use for a step that assumes or names something.
+        notes = [x for x in nodes if x.op == "assumed" or (x.op == "named" and x.shape)]
         outputs = [nodes[k] for k in program.outputs[: len(parts) + 1]]
-        program = schedule([*outputs, *assumed], readable=True)
+        program = schedule([*outputs, *notes], readable=True)
         steps = dict(zip(parts, program.outputs))
         self._evaluator = NamingEvaluator(program, self.parameters, steps, view.stages)
         self.derivation, self.shorten = self._evaluator.derivation, self._evaluator.shorten
@@ -138,7 +140,8 @@ def _length(sheet: Sheet) -> float:
     for number in sheet.order(by_matrix=False):
         sizes[number] = sum(size(x) or 1 for x in factors[number].args) or 1
     weights = {n: _FAMILIAR if n in sheet.meanings else _ASIDE for n in names}
-    lines = [sizes[n] * (1 if single(n) in sheet.formulas else weights[n]) for n in names]
+    whole = {n for n in names if single(n) in sheet.formulas or names[n][0] == "∂"}
+    lines = [sizes[n] * (1 if n in whole else weights[n]) for n in names]
     lines += [size(x) * (_FAMILIAR if level else _ASIDE) for x, _, level in sheet.roots.values()]
     return sum(map(size, sheet.formulas)) + sum(lines)
 

@@ -74,6 +74,17 @@ def from_text(form, values):
             "(f_4*N_4*(1 + A_4) + f_5*N_5*(1 + A_5))/(f_4*N_4 + f_5*N_5)",
         ),
         (partial(sd.first_passage_time, to="2", start="1"), TURTLE, "1 + P/(1 - P)"),
+        (
+            partial(sd.first_passage_time_variance, to="3", start="1"),
+            lefkovitch(4),
+            "s_1*(1 - g_1)/(1 - s_1*(1 - g_1))^2 + s_2*(1 - g_2)/(1 - s_2*(1 - g_2))^2",
+        ),
+        (partial(sd.lifespan_variance, start="1"), lefkovitch(4), "M_1 - e_1^2"),
+        (
+            partial(sd.lifetime_offspring_skewness, start="1", births="poisson"),
+            leslie(4),
+            "(K_1 - 3*M_1*Q_1 + 2*Q_1^3)/(M_1 - Q_1^2)^(3/2)",
+        ),
         (sd.net_reproductive_rate, TURTLE, "f*p^d/(1 - s)"),
     ],
 )
@@ -177,6 +188,32 @@ def test_a_form_is_the_same_where_the_models_own_values_diverge(quantity, expect
     assert form.conditions == ["s < 1"]
 
 
-def test_a_sum_that_is_always_one_is_not_printed():
-    text = str(sd.derive(sd.lifespan_variance, lefkovitch(8)))
-    assert "(e_1 - s_1*" not in text and "y_i: the result for i" in text
+def test_the_printed_variances_are_those_of_the_series():
+    values = dict(WINDING.parameters)
+    u, f = WINDING.survival.to_numpy(), WINDING.fertility.to_numpy()[0]
+    ages = np.arange(300)
+    lives = np.array([np.linalg.matrix_power(u, x) for x in ages])
+    for quantity, weights in [
+        (sd.age_of_residence_variance, lives[:, :, 0]),
+        (lambda m: sd.age_at_reproduction_variance(m)[:5], (f @ lives)[:, :5]),
+        (sd.lifespan_variance, (1 - u.sum(0)) @ lives),
+    ]:
+        mean, square = (ages**k @ weights / weights.sum(0) for k in (1, 2))
+        form = sd.derive(quantity, WINDING)
+        assert_allclose(from_text(form, values), square - mean**2, rtol=1e-10)
+        assert "weighted" not in str(form)
+
+
+def test_a_mean_is_not_named_in_a_stage_that_is_empty_at_the_models_values():
+    model = WINDING.at(g=0, h=0)
+    form = sd.derive(lambda m: sd.age_at_reproduction_variance(m, "1"), model.at(n=0))
+    assert form.lambdify()() == pytest.approx(2 * 0.25 / 0.75**2)  # two geometric stays
+    form = sd.derive(sd.generation_time_cohort, model)
+    assert form.lambdify()() == pytest.approx(2 + 2 * 0.25 / 0.75)
+
+
+def test_a_slope_that_is_only_a_name_gives_way_to_its_line():
+    passage = partial(sd.first_passage_time_variance, to="5", start="1")
+    assert sd.derive(passage, lefkovitch(5), ["s_2", "f_3"]).short[1] == {}
+    text = str(sd.derive(sd.generation_time_parents, OWL, ["b"]))
+    assert text.startswith("b: -s*(∂λ/∂b)/(λ - s)^2\n") and "derivative" not in text

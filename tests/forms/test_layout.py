@@ -240,7 +240,7 @@ def pdflatex(folder, body):
 
 
 def test_whole_displays_fit_the_page_and_break_across_pages(tmp_path):
-    displays = [as_latex(form._printed, display=True) for form in forms()]
+    displays = [form.code("align") for form in forms()]
     log = pdflatex(tmp_path, "\n\nNext,\n".join(displays))
     assert len(displays) > 24 and not re.findall("Overfull.*|Missing character.*", log)
 

@@ -154,3 +154,8 @@ def test_a_square_says_nothing_of_the_sign_of_its_root():
     form = sd.derive(sd.growth_rate, model, ["x", "s"])
     assert form["x"].evaluate(x=-2) < 0 < form["x"].evaluate()
     assert form.sign.tolist() == [None, "positive"]
+
+
+def test_a_difference_of_reproductive_values_may_have_a_sign():
+    # v_4 - v_6 = B_4*S_a*(1 - a_4)/(λ - S_a*(1 - a_4)): a breeder is worth more than a prebreeder.
+    assert sd.derive(sd.growth_rate, sd.example("recruitment-6"), "a_3").sign == "positive"

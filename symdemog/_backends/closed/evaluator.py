@@ -201,10 +201,12 @@ class ClosedEvaluator(TapeEvaluator):
         )
 
     def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
-        key = step.args[:2]
-        if key not in self.inverses:
+        return self.inverse_of(step, z, matrix).solve(b, step.attr)
+
+    def inverse_of(self, step: Step, z: Any, matrix: np.ndarray) -> Any:
+        if (key := step.args[:2]) not in self.inverses:
             self.inverses[key] = self.inverse(z, matrix, assumed=True)
-        return self.inverses[key].solve(b, step.attr)
+        return self.inverses[key]
 
     def eigen(self, step: Step, matrix: np.ndarray, about: Root) -> Eigen:
         position = step.args[0]

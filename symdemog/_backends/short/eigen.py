@@ -89,6 +89,10 @@ class NamedEigen(Eigen):
             block = block_of(naming, self.matrix, self.stages)
             naming.roots[self.number] = ImplicitRoot(self.equation, block, level=1)
             naming.identities.append(Identity(ONE, self.equation))
+            if self.generations:
+                self.cycle.stable = lambda k: self.products.divide(
+                    self.component(k, False), self.waiting
+                )
         return value
 
     @cached_property
@@ -134,7 +138,9 @@ class NamedEigen(Eigen):
         family = Family(("V", "V_sum") if left else ("W", "W_sum"))
         meaning = f"the sum of the {'reproductive values' if left else 'stable numbers'}"
         meaning = meaning if self.is_own else "the sum of that eigenvector"
-        return naming.define(Name(family, meaning, naming.total(terms)))
+        result = naming.define(Name(family, meaning, total := naming.total(terms)))
+        naming.identities += [Identity(result, total)] * self.is_own
+        return result
 
     @cached_property
     def waiting(self) -> Product:

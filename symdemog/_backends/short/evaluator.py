@@ -16,7 +16,7 @@ from symdemog._backends.closed.products import Product
 from symdemog._backends.numeric.digits import context
 from symdemog._backends.short.eigen import NamedEigen
 from symdemog._backends.short.elimination import Elimination
-from symdemog._backends.short.life_cycle import LifeCycle
+from symdemog._backends.short.life_cycle import Kind, LifeCycle
 from symdemog._backends.short.names import Family, Name, Naming, is_component
 from symdemog._backends.short.shortening import Shortener
 from symdemog._backends.short.slopes import Slopes
@@ -33,8 +33,14 @@ class NamingEvaluator(ClosedEvaluator):
         self, program: Program, parameters: Parameters, parts: dict[str, int], stages: Sequence[str]
     ) -> None:
         super().__init__(program, parameters, parts.get("projection"))
-        self.cycle = LifeCycle(self.derivation, stages)
         self.shorten = Shortener(self.derivation, self.vanishes)
+        self.cycle = LifeCycle(self.derivation, stages, self.shorten.vanishes)
+        # The solutions that the quantity has named itself.
+        self._called = {
+            id(program.steps[step.args[0]]): Kind(Family(step.attr[:1]), step.attr[1])
+            for step in program.steps
+            if step.op == "named" and step.shape
+        }
         self._slopes = cache(partial(Slopes, self.shorten, self.eigens))
         self._parts = {id(program.steps[k]): part for part, k in parts.items()}
 
@@ -81,6 +87,9 @@ class NamingEvaluator(ClosedEvaluator):
         cells = [self.later(one, cell, name) for cell in self.array(x).flat for name in step.attr]
         return vector_of(cells).reshape(step.shape)
 
+    def solve(self, step: Step, z: Any, matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self.inverse_of(step, z, matrix).solve(b, step.attr, self._called.get(id(step)))
+
     def inverse(self, z: Any, matrix: np.ndarray, assumed: bool) -> _Inverse:
         return _Inverse(self, z, matrix, assumed)
 
@@ -118,13 +127,13 @@ class _Inverse:
     def divisors(self) -> list[Product]:
         return self.elimination().divisors if self.elimination.cache_info().currsize else []
 
-    def solve(self, b: np.ndarray, transposed: bool) -> np.ndarray:
+    def solve(self, b: np.ndarray, transposed: bool, known: Kind | None = None) -> np.ndarray:
         if b.ndim == 2:
             return np.stack([self.solve(column, transposed) for column in b.T], axis=1)
         owner, x = self.owner, np.zeros(len(b), dtype=object)
         values = cache(lambda: [owner.derivation.value(cell) for cell in b])
 
-        solution = cache(lambda: owner.cycle.solve(self.elimination(), values(), transposed))
+        solution = cache(lambda: owner.cycle.solve(self.elimination(), values(), transposed, known))
 
         def component(stage: int) -> Product:
             return solution()(stage)

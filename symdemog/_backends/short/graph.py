@@ -34,8 +34,10 @@ def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array
     def derivative(value: Array, names: Sequence[str]) -> Array:
         column = {name: k for k, name in enumerate(names)}
         probes, copies = {}, dict[Array, Array]()
-        for node in in_order([value], lambda x: () if x.op == "named" else x.args):
-            if node.op not in ("parameter", "named"):
+        for node in in_order([value], lambda x: () if x.op == "named" and not x.shape else x.args):
+            if node.op == "named" and node.shape:
+                copies[node] = copies[node.args[0]]
+            elif node.op not in ("parameter", "named"):
                 args = tuple(copies[arg] for arg in node.args)
                 copies[node] = Array(node.op, args, node.shape, node.attr)
             elif column.keys() & uses(node):
@@ -67,8 +69,14 @@ def with_definitions(program: Program, defined: Mapping[int, str]) -> list[Array
 
 
 def _goes_backwards(value: Array, count: int) -> bool:
-    nodes = in_order([value], lambda x: x.args)
-    sizes = [x.shape[0] for x in nodes if x.op in ("perron_vector", "perron_gradient")]
-    if value.size > 1 or any(x.op == "differentiate" for x in nodes):
-        return False
-    return not sizes or count * max(sizes) > _MOST_LINES
+    """Through eigenvectors, or a sum of sums, that would bring in sums that have no meaning."""
+    sizes, summed = [0], set[Array]()
+    for node in in_order([value], lambda x: x.args):
+        is_nested = node.op == "solve" and node.args[2] in summed
+        if is_nested or node.op in ("perron_vector", "perron_gradient"):
+            sizes.append(node.shape[0])
+        if node.op == "solve" or not summed.isdisjoint(node.args):
+            summed.add(node)
+        if node.op == "differentiate":
+            return False
+    return value.size == 1 and not 0 < count * max(sizes) <= _MOST_LINES

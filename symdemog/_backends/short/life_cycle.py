@@ -5,19 +5,30 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from symdemog._algebra.graph import Graph, members
 from symdemog._backends.closed.marks import ratio
 from symdemog._backends.closed.products import ONE, ZERO, Product
-from symdemog._backends.short.ages import Ages, is_one_step_on
+from symdemog._backends.short.ages import Ages
 from symdemog._backends.short.elimination import Elimination, Namer, Solution, Stages
 from symdemog._backends.short.names import Family, Name, Naming
 
 _SURVIVORSHIP = ("l", "L", "ell")
-# The family of a solution's names, their meaning with {} for the stage, and a second subscript.
-_Kind = tuple[Family, str, str]
+
+
+class Kind(NamedTuple):
+    """The names of a solution: their ``meaning`` with {} for the stage, and a second subscript.
+
+    ``age`` says what the steps to each of its terms are.
+    """
+
+    family: Family
+    meaning: str
+    detail: str = ""
+    age: str = "steps over what lies ahead of {}"
 
 
 class LifeCycle:
@@ -25,17 +36,20 @@ class LifeCycle:
 
     survival: np.ndarray | None = None
     offspring: np.ndarray | None = None
+    # A newborn's time in each stage, discounted by λ, in terms of the stable numbers.
+    stable: Callable[[int], Product] | None = None
 
-    def __init__(self, naming: Naming, stages: Sequence[str]) -> None:
-        self.naming = naming
+    def __init__(
+        self, naming: Naming, stages: Sequence[str], vanishes: Callable[[int], bool]
+    ) -> None:
+        self.naming, self.vanishes = naming, vanishes
         is_numbered = all(stage.isdecimal() and stage.isascii() for stage in stages)
         words = [f"stage {stage}" if is_numbered else stage for stage in stages]
         self.stages = Stages(words, stages if is_numbered else _numbers(len(stages)))
         self._solutions: dict[object, tuple[Product, Solution]] = {}
-        self._meanings: dict[Solution, str] = {}
-        # The multiples of solutions that were asked for, and each with its terms weighted by age.
+        self._ages: dict[Solution, Ages] = {}
+        # The multiples of solutions that were asked for.
         self._totals: dict[tuple[Product, Solution], None] = {}
-        self._weighted: dict[Solution, Solution] = {}
         self._ladders: dict[object, dict[int, tuple[int, Product]]] = {}
         self._times = Family(("N", "n", "tau"))
         self._births = Family(("Q", "r", "q"))
@@ -76,7 +90,7 @@ class LifeCycle:
         return self._ladders[key]
 
     def solve(
-        self, elimination: Elimination, b: Sequence[Product], transposed: bool
+        self, elimination: Elimination, b: Sequence[Product], transposed: bool, known: Kind | None
     ) -> Callable[[int], Product]:
         """Gives each component. Multiples of one right-hand side share their names."""
         p = self.naming.products
@@ -86,14 +100,10 @@ class LifeCycle:
             self._known_sums(elimination)
         for scale, total in self._totals:
             is_alike = total.elimination is elimination and total.transposed == transposed
-            if is_alike and is_one_step_on(b, scale, total):
-                if total not in self._weighted:
-                    b, ages = [p.divide(x, scale) for x in b], Ages(total, self._meanings[total])
-                    self._weighted[total] = Solution(elimination, b, transposed, ages)
-                solution = self._weighted[total]
+            if is_alike and not known and (solution := self._ages[total].solution(b, scale)):
                 break
         else:
-            scale, solution = self._solution(elimination, b, transposed)
+            scale, solution = self._solution(elimination, b, transposed, known)
             self._totals[scale, solution] = None
         return lambda stage: p.multiply(scale, solution[stage])
 
@@ -105,7 +115,7 @@ class LifeCycle:
         elimination: Elimination,
         b: Sequence[Product],
         transposed: bool,
-        known: _Kind | None = None,
+        known: Kind | None = None,
     ) -> tuple[Product, Solution]:
         naming, p = self.naming, self.naming.products
         present = {k: x for k, x in enumerate(b) if x.coefficient}
@@ -125,11 +135,12 @@ class LifeCycle:
             solution = Solution(
                 elimination, b, transposed, self._namer(elimination, b, transposed, known)
             )
-            self._solutions[key], self._meanings[solution] = (b[start], solution), known[1]
+            self._solutions[key] = b[start], solution
+            self._ages[solution] = Ages(solution, (known.meaning, known.age), self.vanishes)
         own, solution = self._solutions[key]
         return p.divide(first, own), solution
 
-    def _described(self, elimination: Elimination, b: Sequence[Product], transposed: bool) -> _Kind:
+    def _described(self, elimination: Elimination, b: Sequence[Product], transposed: bool) -> Kind:
         (words, indices), discount = elimination.stages, elimination.discount
         ends = [k for k, x in enumerate(b) if x.coefficient]
         other = Family(("y", "z", "x") if transposed else ("x", "z", "y"))
@@ -140,14 +151,19 @@ class LifeCycle:
             start = words[ends[0]] if len(ends) == 1 else "a weighted mix of stages"
             meaning = f"time spent in {{}}, starting in {start}{discount}"
             is_plain = len(ends) == 1 and not discount
-            return (self._times, meaning, indices[ends[0]]) if is_plain else (other, meaning, "")
+            age = f"age in {{}}, from 0 in {start}{discount}"
+            return Kind(
+                self._times if is_plain else other, meaning, indices[ends[0]] * is_plain, age
+            )
         if transposed and not discount and self._is_passage(elimination, b, ends):
             goal = " or ".join(words[k] for k in ends) if len(ends) < 3 else "a target stage"
-            return Family(("P", "p", "pi")), f"the chance to get from {{}} to {goal}", ""
+            age = f"time from {{}} to {goal}, for those that get there"
+            return Kind(Family(("P", "p", "pi")), f"the chance to get from {{}} to {goal}", "", age)
+        what = f"what {'lies ahead of' if transposed else 'reaches'} {{}}"
+        age = f"{'steps over' if transposed else 'age of'} {what}{discount}"
         if len(ends) == 1 and not transposed:
-            return other, f"what reaches {{}} from one in {words[ends[0]]}{discount}", ""
-        what = "lies ahead of" if transposed else "reaches"
-        return replace(other, are_vague=True), f"a weighted sum of what {what} {{}}{discount}", ""
+            return Kind(other, f"{what} from one in {words[ends[0]]}{discount}", "", age)
+        return Kind(replace(other, are_vague=True), f"a weighted sum of {what}{discount}", "", age)
 
     def _is_passage(self, elimination: Elimination, b: Sequence[Product], ends: list[int]) -> bool:
         """Whether the matrix is survival that stops at the ``ends``, each of which counts as 1."""
@@ -162,15 +178,20 @@ class LifeCycle:
         )
 
     def _namer(
-        self, elimination: Elimination, b: Sequence[Product], transposed: bool, known: _Kind
+        self, elimination: Elimination, b: Sequence[Product], transposed: bool, known: Kind
     ) -> Namer:
-        (words, indices), (family, meaning, detail) = elimination.stages, known
+        (words, indices), (family, meaning, detail, _) = elimination.stages, known
         is_life, rungs = self._is_life(elimination), {}
+        stable = self.stable if elimination.discount and not transposed else None
         if family is self._times and not (elimination.matrix[start := b.index(ONE)] != 0).any():
             rungs = self.ladder(elimination.matrix, start)
 
         def namer(k: int, definition: Product) -> Product:
-            p = self.naming.products
+            p, mark = self.naming.products, self.naming.mark
+            if stable and mark(stable(k)) == mark(definition):
+                return stable(k)
+            if k in rungs and not elimination.entry(k, k).coefficient:
+                return rungs[k][1]
             if k in rungs:
                 definition = p.divide(rungs[k][1], p.subtract(ONE, elimination.entry(k, k)))
             name = Name(family, meaning.replace("{}", words[k], 1), definition, indices[k], detail)
@@ -189,7 +210,7 @@ class LifeCycle:
     def _sums(self, elimination: Elimination) -> None:
         """Give their names to life expectancy and to lifetime offspring, should they be needed."""
         naming, (words, indices) = self.naming, self.stages
-        life = Family(("e", "E", "eta")), "life expectancy in {}", ""
+        life = Kind(Family(("e", "E", "eta")), "life expectancy in {}")
         if len(words) > 1:
             self._solution(elimination, [ONE] * len(words), True, life)
         if self.offspring is None:
@@ -200,14 +221,15 @@ class LifeCycle:
             if (row != 0).any()
         }
         total = [naming.tidy(naming.products.add(column)) for column in zip(*rows.values())]
-        sums = [(total, "lifetime offspring from {}", "")]
-        sums += [
-            (row, f"lifetime offspring from {{}}, born as {words[k]}", indices[k])
-            for k, row in rows.items()
+        sums = [
+            (total, "", ""),
+            *((x, f", born as {words[k]}", indices[k]) for k, x in rows.items()),
         ]
-        for b, meaning, detail in sums:
+        for b, born, detail in sums:
             if any(x.coefficient for x in b):
-                self._solution(elimination, b, True, (self._births, meaning, detail))
+                meaning, age = "lifetime offspring from {}", "time from {} to having offspring"
+                kind = Kind(self._births, meaning + born, detail, age + born)
+                self._solution(elimination, b, True, kind)
 
 
 def _numbers(count: int) -> list[str]:

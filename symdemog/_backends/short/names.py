@@ -169,7 +169,12 @@ class Naming(Derivation):
         if common.powers:
             return p.multiply(common, self.total(terms))
         # 1 - e + e*v, but b + v - u: what is taken from a plain term stays beside it.
-        terms.sort(key=lambda x: x.coefficient < 0 and self._is_looked_up(x))
+        terms.sort(
+            key=lambda x: (
+                x.coefficient < 0 and self._is_looked_up(x),
+                x.coefficient < 0 or bool(x.powers),
+            )
+        )
         first = next((k for k, x in enumerate(terms) if x.coefficient > 0), 0)
         return p.multiply(common, p.as_written([terms.pop(first), *terms]))
 

@@ -107,7 +107,7 @@ class Shortener:
     def result(self, x: Product, is_alone: bool) -> tuple[Product, bool]:
         """An entry of the answer, and whether it is a sum whose terms have a meaning.
 
-        One that ``is_alone`` and is just a name is given by what that stands for.
+        One that is just a name, and ``is_alone`` or a derivative, is given by what that stands for.
         """
         best = self.shortest(x, is_result=True)
         names = self.naming.names
@@ -122,7 +122,8 @@ class Shortener:
                 total = name.as_sum()
                 total = self.by_terms(self.naming.total([*offset, total]) if offset else total)
                 return total, len(self.products.terms(total)) > 1
-        if is_alone and (name := self.naming.name_of(best)) and not name.family.are_given:
+        name = self.naming.name_of(best)
+        if name and (is_alone or name.of) and not name.family.are_given:
             return self.line(best.powers[0][0]), False
         return best, False
 
@@ -189,9 +190,19 @@ class Shortener:
             args = [self.shortest(arg, is_result and factor.kind != "sum") for arg in factor.args]
             if factor.kind == "function":
                 return naming.applied(factor.name, args)
+            args = self._merged(args)
             return self._gathered(single(number) if (*args,) == factor.args else naming.total(args))
 
         return p.rebuilt(x, inner)
+
+    def _merged(self, terms: list[Product]) -> list[Product]:
+        """Fractions with the same divisor and no names are added up, if that is shorter."""
+        p, alike = self.products, defaultdict(list)
+        for k, x in enumerate(terms):
+            below = tuple(pair for pair in x.powers if pair[1] < 0)
+            alike[below if below and not p.symbols(x) & self._mask else k].append(x)
+        choices = ((x, [self.naming.tidy(p.add(x))] if x[1:] else x) for x in alike.values())
+        return [x for each in choices for x in min(each, key=lambda y: sum(map(self.cost, y)))]
 
     def _gathered(self, x: Product) -> Product:
         """A short sum with the terms that share a factor put in brackets, if that saves much."""

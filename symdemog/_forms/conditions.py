@@ -10,18 +10,12 @@ from functools import partial
 
 from symdemog._algebra.graph import members
 from symdemog._backends.closed.derivation import NOTHING, Bound, Relation
+from symdemog._backends.closed.order import ABOVE, AT_LEAST, NIL, is_strict
 from symdemog._backends.closed.powers import as_power
 from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._errors import TooLargeError
-from symdemog._forms.facts import (
-    ABOVE,
-    AT_LEAST,
-    NIL,
-    Facts,
-    is_strict,
-    taken_as_nonzero,
-)
+from symdemog._forms.facts import Facts
 from symdemog._forms.sheet import Sheet
 from symdemog._forms.signs import Region
 from symdemog._formula.names import natural
@@ -39,8 +33,8 @@ def reduced(sheet: Sheet) -> Sheet:
         return sheet
     reducer = _Reducer(sheet)
     p, facts = reducer.products, reducer.facts
-    present = [x for bound in sheet.bounds if (x := taken_as_nonzero(p, bound)) is not None]
-    others = [bound for bound in sheet.bounds if taken_as_nonzero(p, bound) is None]
+    present = [x for bound in sheet.bounds if (x := bound.nonzero(p)) is not None]
+    others = [bound for bound in sheet.bounds if bound.nonzero(p) is None]
     bounds = reducer.independent(x for bound in dict.fromkeys(others) for x in reducer.split(bound))
     if sheet.meanings:  # elimination meets the stages in any order
         bounds.sort(key=partial(_place, p))

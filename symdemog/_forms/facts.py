@@ -11,9 +11,21 @@ from typing import Self
 
 from symdemog._algebra.graph import members
 from symdemog._algebra.program import Program, in_order
-from symdemog._backends.closed.derivation import NOTHING, Bound, Derivation, NotFiniteError
+from symdemog._backends.closed.derivation import Bound, Derivation, NotFiniteError
 from symdemog._backends.closed.evaluator import ClosedEvaluator
 from symdemog._backends.closed.marks import PRIME, Marks
+from symdemog._backends.closed.order import (
+    ABOVE,
+    ANY,
+    AT_LEAST,
+    BELOW,
+    NIL,
+    NONZERO,
+    is_strict,
+    plus,
+    times,
+)
+from symdemog._backends.closed.order import Possible as Signs
 from symdemog._backends.closed.powers import Combiner, as_power, monomials
 from symdemog._backends.closed.products import (
     ONE,
@@ -28,31 +40,8 @@ from symdemog._errors import NoAnswerError
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.functions import ELEMENTARY
 
-# The signs that a formula may have, among -1, 0 and 1.
-Signs = frozenset[int]
-ABOVE, BELOW, NIL = frozenset({1}), frozenset({-1}), frozenset({0})
-AT_LEAST, NONZERO, ANY = ABOVE | NIL, ABOVE | BELOW, ABOVE | BELOW | NIL
-
 # The facts that are tried on one formula, and the size of a formula that is worth it.
 _MOST_FACTS, _MOST_SIZE = 20, 40
-
-
-def times(a: Signs, b: Signs) -> Signs:
-    return frozenset(x * y for x in a for y in b)
-
-
-def plus(a: Signs, b: Signs) -> Signs:
-    return ANY if -1 in times(a, b) else frozenset(x or y for x in a for y in b)
-
-
-def is_strict(signs: Signs) -> bool:
-    return signs in (ABOVE, BELOW)
-
-
-def taken_as_nonzero(p: Products, bound: Bound) -> Product | None:
-    number = bound.limit.lone
-    is_such = bound.matrix == NOTHING and number is not None and p.is_call(number, "abs")
-    return p.factors[bound.limit.powers[0][0]].args[0] if is_such else None
 
 
 class Opener(Rewriter):
@@ -155,7 +144,7 @@ class Facts:
     def learn_bounds(self, bounds: Iterable[Bound]) -> None:
         p, gaps = self.products, []
         for bound in bounds:
-            if (x := taken_as_nonzero(p, bound)) is not None:
+            if (x := bound.nonzero(p)) is not None:
                 for number, _ in self.plain(x).powers:
                     self.note(number, NONZERO)
             else:

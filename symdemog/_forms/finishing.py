@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from symdemog._backends.closed.derivation import Block, Bound
 from symdemog._backends.closed.powers import Combiner
 from symdemog._backends.closed.products import Product, Rewriter, negative, single
 from symdemog._errors import TooLargeError
 from symdemog._forms.conditions import reduced
 from symdemog._forms.facts import Opener
-from symdemog._forms.sheet import Sheet
-
-Change = Callable[[Product], Product]
+from symdemog._forms.sheet import Change, Sheet
 
 
 def finished(sheet: Sheet) -> Sheet:
@@ -53,30 +49,11 @@ def _upright(sheet: Sheet) -> Sheet:
 
 
 def _rewritten(sheet: Sheet, change: Rewriter, in_matrices: Change) -> Sheet:
-    def block(matrix: Block, change: Change) -> Block:
-        return tuple(tuple(change(x) if x.powers else x for x in row) for row in matrix)
-
-    def bounds(old: tuple[Bound, ...], change: Change) -> tuple[Bound, ...]:
-        return tuple(Bound(block(matrix, change), change(limit)) for matrix, limit in old)
-
-    def equation(x: Product) -> Product:
-        return change(x) if x.coefficient > 0 else negative(change(negative(x)))
-
     moved = {n: change.factor(n).lone for n in (*sheet.defined, *sheet.meanings)}
     kept = {old: new for old, new in moved.items() if new is not None}
     return replace(
-        sheet,
+        sheet.changed(change, in_matrices),
         products=change.products,
-        entries=tuple(change(x) if isinstance(x, Product) else x for x in sheet.entries),
-        known_roots={
-            number: root._replace(
-                polynomial=equation(root.polynomial), matrix=block(root.matrix, in_matrices)
-            )
-            for number, root in sheet.known_roots.items()
-        },
-        bounds=bounds(sheet.bounds, change),
-        guards=bounds(sheet.guards, in_matrices),
-        relations=tuple(x.changed(change) for x in sheet.relations),
         defined={kept[n]: name for n, name in sheet.defined.items() if n in kept},
         meanings={kept[n]: meaning for n, meaning in sheet.meanings.items()},
         summaries=frozenset(kept[n] for n in sheet.summaries),

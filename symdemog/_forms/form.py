@@ -16,7 +16,7 @@ from symdemog._backends.numeric.shown import check_digits, showing
 from symdemog._errors import InputError, MissingValueError, unknown
 from symdemog._forms.export import LANGUAGES, as_code
 from symdemog._forms.latex import as_latex
-from symdemog._forms.printing import Printer, as_text, conditions
+from symdemog._forms.printing import as_text, conditions, in_full
 from symdemog._forms.sheet import Sheet
 from symdemog._forms.signs import signs_of
 from symdemog._forms.steps import Steps
@@ -136,9 +136,7 @@ class Form:
     @property
     def conditions(self) -> list[str]:
         """What the form assumes about the parameters, such as ``"S_a < 1"``."""
-        show = Printer(self._sheet)
-        show.names = self._sheet.always_named
-        return conditions(show)
+        return conditions(in_full(self._sheet))
 
     @property
     def labels(self) -> tuple[pd.Index, ...]:
@@ -226,8 +224,7 @@ class Form:
 
     def _as_data(self) -> dict[str, Any]:
         """For JSON: the formulas written out in full, in the notation of model files."""
-        sheet, show = self._sheet, Printer(self._sheet)
-        show.names = self._sheet.always_named
+        sheet, show = self._sheet, in_full(self._sheet)
         texts = [show(entry) for entry in sheet.entries]
         return {
             "formula": dict(zip(show.labels(), texts)) if sheet.axes else texts[0],

@@ -39,9 +39,9 @@ def guarded(sheet: Sheet) -> Sheet:
 
 def _terms(sheet: Sheet, x: Product) -> tuple[Product, ...]:
     """Of a sum, or of the sum that a name stands for. Anything else has none."""
-    if len(x.powers) != 1 or x != single(x.powers[0][0]):
+    if x.lone is None:
         return ()
-    factor = sheet.products.factors[x.powers[0][0]]
+    factor = sheet.products.factors[x.lone]
     if factor.kind == "named":
         return _terms(sheet, factor.args[0])
     return factor.args if factor.kind == "sum" else ()

@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import chain, count
 
 from symdemog._algebra.program import in_order
-from symdemog._backends.closed.derivation import Block, Bound, ImplicitRoot
-from symdemog._backends.closed.products import Product, Products, single
+from symdemog._backends.closed.derivation import ImplicitRoot
+from symdemog._backends.closed.products import Product, Products
 from symdemog._backends.short.names import Family, Name
 from symdemog._backends.short.shortening import Shortener
 from symdemog._errors import NoAnswerError
@@ -56,26 +56,8 @@ class Copier:
         factors = (p.power(self.known[number], exponent) for number, exponent in powers)
         return p.multiply(Product(x.coefficient), *factors) if powers else x
 
-    def block(self, matrix: Block) -> Block:
-        return tuple(tuple(map(self, row)) for row in matrix)
-
     def sheet(self, sheet: Sheet) -> Sheet:
-        def bounds(old: tuple[Bound, ...]) -> tuple[Bound, ...]:
-            return tuple(Bound(self.block(matrix), self(limit)) for matrix, limit in old)
-
-        return replace(
-            sheet,
-            products=self.target,
-            entries=tuple(self(x) if isinstance(x, Product) else x for x in sheet.entries),
-            known_roots={
-                self(single(n)).powers[0][0]: ImplicitRoot(self(x), self.block(matrix), level)
-                for n, (x, matrix, level) in sheet.known_roots.items()
-            },
-            bounds=bounds(sheet.bounds),
-            relations=tuple(x.changed(self) for x in sheet.relations),
-            guards=bounds(sheet.guards),
-            defined={},
-        )
+        return replace(sheet.changed(self, self), products=self.target, defined={})
 
 
 class _Namer(Copier):

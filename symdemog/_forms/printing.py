@@ -9,7 +9,7 @@ from itertools import groupby, repeat
 from itertools import product as combinations
 from typing import Any, NamedTuple
 
-from symdemog._backends.closed.derivation import NOTHING, Block, Relation
+from symdemog._backends.closed.derivation import NOTHING, Block, Bound, Relation
 from symdemog._backends.closed.products import Product, negative
 from symdemog._backends.closed.ranked import which_root
 from symdemog._forms.legend import family_of, legend
@@ -165,11 +165,16 @@ class Printer(Notation):
         ]
 
 
+def in_full(sheet: Sheet) -> Printer:
+    """With no names but those that have meanings: written out, they could run to any length."""
+    show = Printer(sheet)
+    show.names = {n: show.factors[n].name for n in sheet.meanings}
+    return show
+
+
 def bound_text(show: Printer, matrix: Block, limit: Product) -> str:
-    if matrix == NOTHING and len(limit.powers) == 1:
-        factor = show.factors[limit.powers[0][0]]
-        if (factor.kind, factor.name) == ("function", "abs"):
-            return show(factor.args[0]) + show.infix(show.unequal) + show.number(0)
+    if (x := Bound(matrix, limit).nonzero(show.sheet.products)) is not None:
+        return show(x) + show.infix(show.unequal) + show.number(0)
     if matrix == NOTHING:
         return show(limit) + show.infix(">") + show.number(0)
     radius = show.words("the dominant eigenvalue of ")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
@@ -12,11 +12,12 @@ import pandas as pd
 
 from symdemog._algebra.graph import members
 from symdemog._algebra.program import Program, in_order
-from symdemog._backends.closed.derivation import Bound, ImplicitRoot, Relation
-from symdemog._backends.closed.products import Product, Products, single
+from symdemog._backends.closed.derivation import Block, Bound, ImplicitRoot, Relation
+from symdemog._backends.closed.products import Product, Products, negative, single
 from symdemog._formula.names import natural
 from symdemog._formula.parameters import Parameters
 
+Change = Callable[[Product], Product]
 # Sizes count the names and numbers in print.
 _SHORT_FORM = 60
 _SHORT_PART = 4
@@ -68,10 +69,31 @@ class Sheet:
                 entries = list(self.products.factors[number].args)
         return replace(self, entries=tuple(entries), axes=axes)
 
-    @property
-    def always_named(self) -> dict[int, str]:
-        """The names that cannot be done without: written out, they could run to any length."""
-        return {n: self.products.factors[n].name for n in self.meanings}
+    def changed(self, change: Change, in_matrices: Change) -> Sheet:
+        """With every formula changed. The matrices of roots and the guards are not printed."""
+
+        def block(matrix: Block, change: Change) -> Block:
+            return tuple(tuple(change(x) if x.powers else x for x in row) for row in matrix)
+
+        def bounds(old: tuple[Bound, ...], change: Change) -> tuple[Bound, ...]:
+            return tuple(Bound(block(matrix, change), change(limit)) for matrix, limit in old)
+
+        def equation(x: Product) -> Product:
+            return change(x) if x.coefficient > 0 else negative(change(negative(x)))
+
+        return replace(
+            self,
+            entries=tuple(change(x) if isinstance(x, Product) else x for x in self.entries),
+            known_roots={
+                change(single(n)).powers[0][0]: ImplicitRoot(
+                    equation(x), block(a, in_matrices), level
+                )
+                for n, (x, a, level) in self.known_roots.items()
+            },
+            bounds=bounds(self.bounds, change),
+            relations=tuple(x.changed(change) for x in self.relations),
+            guards=bounds(self.guards, in_matrices),
+        )
 
     def conditions(self, guarded: bool = False) -> Iterator[Product]:
         for matrix, limit in self.bounds + self.guards * guarded:
@@ -139,9 +161,7 @@ class Sheet:
         shown = tops if by_matrix else [*tops, *(root.polynomial for root in self.roots.values())]
         uses = Counter(number for x in (*shown, *inner) for number, _ in x.powers)
         is_long = max(map(p.size, shown), default=0) > _SHORT_FORM and not self.meanings
-        whole = {
-            x.powers[0][0] for x in shown if len(x.powers) == 1 and x == single(x.powers[0][0])
-        }
+        whole = {x.lone for x in shown}
         names: dict[int, str] = {}
         size: dict[int, int] = {}
         depth: dict[int, int] = {}

@@ -19,23 +19,14 @@ from symdemog._backends.closed.calculus import Calculus, Valuation
 from symdemog._backends.closed.derivation import Block, Bound, ImplicitRoot
 from symdemog._backends.closed.expansion import Expansion
 from symdemog._backends.closed.marks import PRIME
+from symdemog._backends.closed.order import ABOVE, ANY, AT_LEAST, BELOW, NIL, is_strict, plus
+from symdemog._backends.closed.order import Possible as Signs
 from symdemog._backends.closed.powers import as_power
 from symdemog._backends.closed.products import MOST_WORK, ONE, Product, negative, single
 from symdemog._backends.closed.signs import Signs as PolynomialSigns
 from symdemog._backends.closed.tidying import Tidier
 from symdemog._errors import TooLargeError
-from symdemog._forms.facts import (
-    ABOVE,
-    ANY,
-    AT_LEAST,
-    BELOW,
-    NIL,
-    Facts,
-    Opener,
-    Signs,
-    is_strict,
-    plus,
-)
+from symdemog._forms.facts import Facts, Opener
 from symdemog._forms.sheet import Sheet
 
 _WORDS = {ABOVE: "positive", BELOW: "negative", NIL: "zero"}

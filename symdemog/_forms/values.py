@@ -18,7 +18,7 @@ from symdemog._backends.numeric.engine import Values, settle
 from symdemog._backends.numeric.evaluator import constant_value
 from symdemog._errors import NoAnswerError
 from symdemog._forms.in_floats import relations
-from symdemog._forms.printing import Printer, bound_text, relation_text
+from symdemog._forms.printing import bound_text, in_full, relation_text
 from symdemog._forms.sheet import Sheet
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import GROWTH_RATE
@@ -100,19 +100,14 @@ def _at_precision(
     def block(matrix: Block) -> np.ndarray:
         return np.array([[value(x) for x in row] for row in matrix], dtype=object)
 
-    def show() -> Printer:
-        printer = Printer(sheet)
-        printer.names = sheet.always_named
-        return printer
-
     # Here a divisor that should be 0 is 0, so the other guards are not needed.
     for matrix, limit in (*sheet.bounds, *(g for g in sheet.guards if g.matrix == NOTHING)):
         if field.factor(value(limit), block(matrix)) is None:
-            raise _broken(bound_text(show(), matrix, limit))
+            raise _broken(bound_text(in_full(sheet), matrix, limit))
     for relation, (left, sign, right) in zip(sheet.relations, relations(sheet)):
         a, b = value(left), value(right)
         if not (abs(a - b) <= 100 * ctx.eps * abs(b) or (sign == "≤" and a < b)):
-            raise _broken(relation_text(show(), relation))
+            raise _broken(relation_text(in_full(sheet), relation))
     return np.array([value(x) for x in sheet.entries], dtype=object)
 
 

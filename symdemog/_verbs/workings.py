@@ -52,8 +52,7 @@ class Workings:
         self.defined: dict[int, str] = {}
         for name, cell in zip(view.parameters.definitions, self.cells[len(arrays) :]):
             with suppress(NotFiniteError):
-                x = self.derivation.value(cell.item())
-                if len(x.powers) == 1 and x == single(number := x.powers[0][0]):
+                if (number := self.derivation.value(cell.item()).lone) is not None:
                     self.defined.setdefault(number, name)
         self._evaluator, self._first = evaluator, program.outputs[0]
         if own is not None:

@@ -54,8 +54,14 @@ class Bound(NamedTuple):
     matrix: Block
     limit: Product
 
+    def nonzero(self, p: Products) -> Product | None:
+        """The x of ``Bound(NOTHING, abs(x))``, which is the assumption that x is not zero."""
+        number = self.limit.lone if self.matrix == NOTHING else None
+        return (
+            p.factors[number].args[0] if number is not None and p.is_call(number, "abs") else None
+        )
 
-# ``Bound(NOTHING, abs(x))`` is the assumption that x is not zero.
+
 NOTHING: Block = ((ZERO,),)
 
 
@@ -166,10 +172,9 @@ class Derivation:
             guess = Fraction(*map(math.isqrt, x.coefficient.as_integer_ratio()))
             if guess**2 == x.coefficient:
                 return Product(guess)
-        if x.coefficient == 1 and len(x.powers) == 1 and x.powers[0][1] == 1:
-            inner = p.factors[x.powers[0][0]]
-            if inner.kind == "function" and {name, inner.name} == {"exp", "log"}:
-                return inner.args[0]
+        inverse = {"exp": "log", "log": "exp"}.get(name, "")
+        if x.lone is not None and p.is_call(x.lone, inverse):
+            return p.factors[x.lone].args[0]
         return self.functions.get(result := p.function(name, x), result)
 
     def differentiate(self, x: Product, name: str) -> Product:

@@ -37,7 +37,7 @@ def raised(signs: Possible, exponent: int) -> Possible:
     return frozenset(x ** abs(exponent) for x in signs if x or exponent > 0)
 
 
-def _is_strict(signs: Possible) -> bool:
+def is_strict(signs: Possible) -> bool:
     return signs in (ABOVE, BELOW)
 
 
@@ -61,10 +61,10 @@ class Order:
         polynomial = x.above if signs == NIL else x.above * x.below
         constant, factors = monic_factors(polynomial) if len(polynomial) else (0, [])
         rest, signs = [], times(signs, ABOVE if constant > 0 else BELOW)
-        if not _is_strict(self.quick_sign(Ratio(x.below, x.below**0))):
+        if not is_strict(self.quick_sign(Ratio(x.below, x.below**0))):
             signs |= NIL  # the value may have a limit where both parts are 0
         for factor, count in factors:
-            if _is_strict(known := self._quickly(self.of_factor, factor)):
+            if is_strict(known := self._quickly(self.of_factor, factor)):
                 signs = times(signs, raised(known, count))
             elif 0 not in signs and count % 2 == 0:
                 self._note(factor, NONZERO)
@@ -113,7 +113,7 @@ class Order:
                 return True
             for slot in slots_of(zero):
                 rest, slope, *higher = coefficients(zero, slot)
-                if not higher and _is_strict(self.quick_sign(Ratio(slope, slope**0))):
+                if not higher and is_strict(self.quick_sign(Ratio(slope, slope**0))):
                     polynomial = at_ratio(coefficients(polynomial, slot), -rest, slope)
                     break
             else:
@@ -154,7 +154,7 @@ class Order:
         lead = ABOVE if constant > 0 else BELOW
         signs = reduce(times, (raised(self.of_factor(f), count) for f, count in factors), lead)
         if len(factors) > 1 and len(signs) > 1:  # a fact may be about several factors together
-            unsure = [(f, k) for f, k in factors if not _is_strict(self.of_factor(f))]
+            unsure = [(f, k) for f, k in factors if not is_strict(self.of_factor(f))]
             together = reduce(lambda a, b: a * b, (f**k for f, k in unsure))
             others = (raised(self.of_factor(f), k) for f, k in factors if (f, k) not in unsure)
             if len(unsure) > 1:
@@ -207,7 +207,7 @@ class Order:
             if polynomial.degrees()[slot] == 2 and len(polynomial) < 40:
                 c, b, a = coefficients(polynomial, slot)
                 gap = self._quickly(self._of, 4 * a * c - b * b)
-                if gap <= AT_LEAST and _is_strict(lead := self._quickly(self._of, a)):
+                if gap <= AT_LEAST and is_strict(lead := self._quickly(self._of, a)):
                     yield times(lead, gap | ABOVE)
         for each in (self._orthant(False), orthant):
             if self._searches < _MOST_SEARCHES and (target := each.moved(polynomial)) is not None:

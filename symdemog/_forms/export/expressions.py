@@ -68,8 +68,8 @@ class Expressions:
     def __call__(self, x: Product | float) -> str:
         if not isinstance(x, Product):
             return self.nan if math.isnan(x) else "-" * (x < 0) + self.infinity
-        if x.coefficient == 1 and len(x.powers) == 1 and x.powers[0][1] == 1:
-            return self.names.get(x.powers[0][0]) or self.body(x.powers[0][0])
+        if x.lone is not None:
+            return self.names.get(x.lone) or self.body(x.lone)
         return "-" + self._size(negative(x)) if x.coefficient < 0 else self._size(x)
 
     def body(self, number: int) -> str:

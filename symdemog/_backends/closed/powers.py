@@ -138,7 +138,8 @@ class Combiner(Rewriter):
             whole = _times_in(rest, base) if base else 0
             if not own.powers or (own.lone is not None and not whole):
                 continue
-            side = -1 if base and not whole and all(e < 0 for _, e in own.powers) else 1
+            is_below = all(e < 0 < exponents[n].coefficient for n, e in own.powers)
+            side = -1 if base and not whole and is_below else 1
             parts = [p.multiply(Product(side * e), exponents[n]) for n, e in own.powers]
             joined = p.power(_raised(p, base, _total(p, [*parts, Product(whole)])), side)
             x = p.multiply(rest, p.power(base or ONE, -whole), joined)

@@ -50,7 +50,7 @@ class Sheet:
     meanings: Mapping[int, str] = field(default_factory=dict)
     # Those among them, such as the generation time, that a reader looks for first.
     summaries: frozenset[int] = frozenset()
-    # Stated in words, but not tested.
+    # Stated in words. The guards may test them.
     premises: tuple[str, ...] = ()
 
     @property

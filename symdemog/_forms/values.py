@@ -103,6 +103,8 @@ def _at_precision(
     # Here a divisor that should be 0 is 0, so the other guards are not needed.
     for matrix, limit in (*sheet.bounds, *(g for g in sheet.guards if g.matrix == NOTHING)):
         if field.factor(value(limit), block(matrix)) is None:
+            if sheet.premises and (matrix, limit) not in sheet.bounds:
+                raise _broken(f"that {sheet.premises[0]}")
             raise _broken(bound_text(in_full(sheet), matrix, limit))
     for relation, (left, sign, right) in zip(sheet.relations, relations(sheet)):
         a, b = value(left), value(right)

@@ -104,7 +104,7 @@ class Choice:
         """Each by its Euler-Lotka equation, unless its polynomial is much plainer."""
         roots, cost = dict(rival.known_roots) if rival else {}, self.shorten.cost
         for number, root in self.naming.roots.items():
-            if root.level:
+            if root.level and not root.rank:
                 root = root._replace(polynomial=self.shorten.by_terms(root.polynomial))
             limit = max(_PLAIN_POLYNOMIAL, 0.6 * cost(root.polynomial))
             if number not in roots or cost(roots[number].polynomial) > limit:

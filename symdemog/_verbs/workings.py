@@ -140,6 +140,7 @@ class Workings:
             (*derivation.bounds, *presence),
             tuple(derivation.relations),
             self.defined,
+            guards=tuple(derivation.guards),
             premises=tuple(derivation.premises),
         )
         formulas = [*sheet.formulas, *(root.polynomial for root in sheet.roots.values())]
@@ -169,7 +170,8 @@ class Workings:
         used, evaluator = set(sheet.order(by_matrix=True)), self._evaluator
         scales = {n for x in evaluator.scales for n, e in x.powers if e > 0 and n in used}
         eigens = [eigen for eigen in evaluator.eigens.values() if eigen.number in used]
-        return (*self._not_zero(scales), *(bound for eigen in eigens for bound in eigen.guard()))
+        bounds = (bound for eigen in eigens for bound in eigen.guard())
+        return (*sheet.guards, *self._not_zero(scales), *bounds)
 
     def in_radicals(self, x: Product) -> Product:
         """A bare root as a square root, or as an n-th root, if its polynomial is that simple."""

@@ -88,6 +88,8 @@ class Derivation:
         self.bounds: dict[Bound, None] = {}
         self.relations: dict[Relation, None] = {}
         self.premises: dict[str, None] = {}
+        # Tests of the premises, which are too long to state.
+        self.guards: list[Bound] = []
         # What to write in place of some calls of functions.
         self.functions: dict[Product, Product] = {}
         self._values: dict[Cell, Product] = {}

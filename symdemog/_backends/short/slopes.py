@@ -72,7 +72,9 @@ class Slopes:
     def _slope(self, number: int) -> Product:
         naming, p = self.naming, self.products
         of: tuple[int, tuple[str, ...]] = number, (self.wrt,)
-        if number in naming.roots:
+        if number in naming.roots and naming.roots[number].rank:
+            slope = naming.differentiate(single(number), self.wrt)
+        elif number in naming.roots:
             slope = self._motion(next(x for x in self.eigens.values() if x.number == number))
         elif name := naming.names.get(number):
             # From name * divisor = numerator, so that the line keeps the shape of its own.

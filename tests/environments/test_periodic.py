@@ -206,3 +206,10 @@ def test_a_season_keeps_the_joint_errors_of_its_census():
     assert half == approx(whole / 2)
     whole, half = (sd.monte_carlo(sd.growth_rate, x, size=9, wrt=[]).draws for x in (summer, year))
     assert half.equals(whole)
+
+
+@pytest.mark.parametrize("factor", [1e-200, 1e200])
+def test_seasons_whose_product_leaves_the_floats_are_warned_of(factor):
+    with pytest.warns(sd.SymdemogWarning, match="powers of ten"):
+        year = sd.PeriodicModel([[[factor]]] * 2 + [[[1 / factor]]] * 2)
+    assert float(sd.evaluate(sd.growth_rate, year, digits=15)) == pytest.approx(1)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial, reduce
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from operator import add
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, place
-from symdemog._errors import InputError, located, unknown
+from symdemog._algebra.array import Array, ones, place, stack
+from symdemog._errors import InputError, SymdemogError, held_warnings, located, unknown, warn
 from symdemog._model.base import PARTS, SPLIT, check_texts
 from symdemog._model.entries import read_entries, read_stages
 from symdemog._model.kinds.changing.reading import Given, Side, by_name, census, pooled
@@ -20,11 +21,16 @@ from symdemog._model.kinds.changing.several import Member, Several, SeveralView
 from symdemog._model.kinds.derived import Matrices
 from symdemog._model.kinds.matrix import Model
 from symdemog._model.protocol import file_fields
+from symdemog._model.quantity import peek
 from symdemog._model.view import view_of
 
 _UNFIT = (
     "Each season must start from the stages that the one before leads to. Give the seasons in "
     'the order in which they act, with columns as "from".'
+)
+_EXTREME = (
+    "Within one cycle the numbers change by more than 150 powers of ten, so floats may give 0 or "
+    "infinity. Use projection_model, whose step is one season, or evaluate(..., digits=15)."
 )
 
 
@@ -92,6 +98,8 @@ class PeriodicModel(Several):
             _members=dict(zip(named, map(Member, models, starts, ends))),
             _parameters=shared,
         )
+        if PeriodicView(self).is_extreme():
+            warn(_EXTREME)
 
     @property
     def seasons(self) -> tuple[str, ...]:
@@ -142,6 +150,14 @@ class PeriodicView(SeveralView):
             result = whole @ result + self.block(name, part) @ alive
             alive = self.block(name, "survival") @ alive
         return result
+
+    def is_extreme(self) -> bool:
+        with suppress(SymdemogError), held_warnings():
+            blocks = (self.block(name, "projection") for name in self.members)
+            numbers = accumulate(blocks, lambda x, block: block @ x, initial=ones((self.size,)))
+            totals = peek(self, stack([x.sum() for x in numbers]))
+            return bool(((totals > 0) & (totals < 1e-150) | (totals > 1e150)).any())
+        return False
 
     def starting(self, season: Any) -> Self:
         self._refuse_probe_of_cycle()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from symdemog._backends.dynamics.branches import KINDS
 from symdemog._backends.dynamics.search import MARGIN, bad_rate, radii
 from symdemog._demography.density import by_density, stability_margins
 from symdemog._forms.form import Form
@@ -90,7 +91,7 @@ class Inequalities(Form):
     @property
     def _sides(self) -> tuple[list[str], list[str | None]]:
         kinds = list(self.labels[0])
-        return ["0 < "] * len(kinds), [None if x.startswith("test") else f"else {x}" for x in kinds]
+        return ["0 < "] * len(kinds), [f"else {x}" if x in KINDS else None for x in kinds]
 
 
 def stability_conditions(model: Any, *, near: Any = None) -> Form:

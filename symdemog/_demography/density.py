@@ -124,7 +124,8 @@ def stability_margins(model: View, *, near: Any = None) -> Array:
     """Jury's (1964) tests, for up to four stages. The equilibrium is stable if all are above 0.
 
     "fold" is ``det(I - J)`` and "flip" is ``det(I + J)``. Stability is lost where one of these, or
-    "Neimark-Sacker", falls to 0. From three stages on there are further tests.
+    "Neimark-Sacker", falls to 0. From three stages on, "determinant" is ``1 - det(J)^2``; four
+    also need the second of Jury's "inner" determinants of order 3.
 
     >>> sd.stability_margins(sd.NonlinearModel([["4/(1 + sum(n))"]])).to_dict()
     {'fold': 0.75, 'flip': 1.25}
@@ -149,9 +150,9 @@ def stability_margins(model: View, *, near: Any = None) -> Array:
         return _determinant([[entry(i, j) for j in range(order)] for i in range(order)])
 
     tests = {"fold": shifted(-1), "flip": shifted(1)}
-    further = {3: [(2, 1)], 4: [(3, 1), (1, -1), (1, 1)]}.get(size, [])
     tests |= {"Neimark-Sacker": inner(size - 1, -1)} if size > 1 else {}
-    tests |= {f"test_{k}": inner(*pair) for k, pair in enumerate(further, 4)}
+    tests |= {"determinant": inner(1, -1) * inner(1, 1)} if size > 2 else {}
+    tests |= {"inner": inner(3, 1)} if size > 3 else {}
     return labelled(stack(list(tests.values())), list(tests))
 
 

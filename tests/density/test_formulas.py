@@ -1,6 +1,7 @@
 """Closed forms of equilibria, against derivations by hand."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -179,5 +180,40 @@ def test_a_formula_says_what_must_be_stable():
         (sd.selection_gradient, RICKER, "equilibrium"),
         (sd.growth_rate, SEXES, "mix of stages"),
     ):
-        assert f"the {what} is stable, which is not tested" in str(sd.derive(quantity, model))
+        assert f"the {what} is stable" in str(sd.derive(quantity, model))
     assert "stable" not in str(sd.derive(sd.equilibrium, RICKER))
+
+
+def test_a_formula_has_no_value_where_its_state_is_unstable():
+    # The cycle of two lasts until r = 1 + √6, and the equilibrium until b = e^3.
+    cycle, gradient = sd.derive(sd.cycle, LOGISTIC), sd.derive(sd.selection_gradient, RICKER)
+    for form, name, edge in ((cycle, "r", 1 + math.sqrt(6)), (gradient, "b", math.exp(3))):
+        before, beyond = form.lambdify()({name: [0.999 * edge, 1.001 * edge]})
+        assert np.isfinite(before).all() and np.isnan(beyond).all()
+        with pytest.raises(sd.NoAnswerError, match="is stable"):
+            form.evaluate({name: 1.001 * edge})
+
+
+def test_forms_are_written_as_an_author_would():
+    conditions = sd.stability_conditions(BEETLE)
+    assert "c_el*n_L" in str(conditions) and "exp" not in str(conditions).split("where")[0]
+    # At equilibrium, det(J) = mu_a (1 - c_ea A).
+    right = 1 - (0.007629 * (1 - 0.01155 * 385.180984)) ** 2
+    assert conditions.lambdify()()[3] == approx(right) == conditions.evaluate()["determinant"]
+    hassell = sd.NonlinearModel([["r*(1 + sum(n))^-d"]], parameters={"r": 5, "d": 3})
+    assert str(sd.derive(sd.equilibrium, hassell)).startswith("1: r^(1/d) - 1")
+
+
+def test_the_equation_of_a_root_is_not_shortened_by_itself():
+    model = two_stages("b*exp(-n[A])", "1/(1 + sum(n))", b=8)
+    young, old = sd.derive(sd.equilibrium, model).lambdify()(b=9)
+    assert (young, old / 2) == approx((9 * old * math.exp(-old), young / (1 + young + old)))
+
+
+def test_a_rate_that_is_undefined_once_the_females_are_gone_is_named():
+    model = sd.NonlinearModel(
+        survival={"z -> m": 0.3, "z -> f": 0.02, "m -> m": 0.9, "f -> f": 0.1},
+        fertility={"f -> z": "1 - exp(-n[m]/n[f])"},
+    )
+    with warnings.catch_warnings(action="ignore"), pytest.raises(sd.InputError, match="at the mix"):
+        sd.growth_rate(model)

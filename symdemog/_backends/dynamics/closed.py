@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from fractions import Fraction
 from functools import cache
 from itertools import chain, count
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from symdemog._algebra.graph import members
 from symdemog._backends.closed.derivation import NOTHING, Bound, ImplicitRoot, NotFiniteError
-from symdemog._backends.closed.products import ONE, ZERO, Product, negative, single
+from symdemog._backends.closed.products import ONE, ZERO, Product, Products, negative, single
 from symdemog._backends.closed.ranked import positive_roots
 from symdemog._backends.dynamics.reduction import Equations, Reduction, number_of
 from symdemog._backends.short.eigen import REPRODUCTIVE_RATE
@@ -25,6 +26,32 @@ from symdemog._formula.tree import GROWTH_RATE
 
 if TYPE_CHECKING:
     from symdemog._backends.closed.evaluator import ClosedEvaluator
+
+# The stages, times the phases, of a state whose stability a form tests.
+_MOST_TESTED = 8
+
+
+def _schur_cohn(p: Products, cells: list[Product], size: int) -> list[Product]:
+    """All are above 0 just if no eigenvalue is beyond 1 + 1e-6. Nothing is multiplied out."""
+
+    def dot(a: Iterable[Product], b: Iterable[Product]) -> Product:
+        return p.as_written(list(map(p.multiply, a, b)))
+
+    # The characteristic polynomial, by Faddeev and LeVerrier.
+    rows = [cells[k * size : (k + 1) * size] for k in range(size)]
+    a, columns = [ONE], [[ZERO] * size for _ in rows]
+    for k in range(1, size + 1):
+        columns = [
+            [dot([*row, row[j]], [*column, a[-1]]) for row in rows]
+            for j, column in enumerate(columns)
+        ]
+        a.append(dot((x[j] for j, x in enumerate(columns)), [Product(Fraction(-1, k))] * size))
+    a, margins = [p.multiply(Product(1 - Fraction(k, 10**6)), x) for k, x in enumerate(a)], []
+    while len(a) > 1:
+        ratio = negative(p.divide(a[-1], a[0]))
+        a = [dot([x, y], [ONE, ratio]) for x, y in zip(a, a[:0:-1])]
+        margins.append(a[0])
+    return margins
 
 
 def fixed_point_cells(evaluator: ClosedEvaluator, branch: Any, theta: np.ndarray) -> np.ndarray:
@@ -58,12 +85,49 @@ class _Solution(Equations):
             )
         for y in (*self.positives, *self._differences()):
             self._assume_positive(self.put(self._with(y, result), self.unknown, value))
+        if self.branch.kind != "equilibrium":
+            self._assume_stable(result)
+        if reduction.scale == ONE:
+            result = self._by_named_stages(result)
         self._use_balance(reduction.row, result)
-        if (kind := self.branch.kind) != "equilibrium":
-            single_phase = "mix of stages" if kind == "mix" else "equilibrium"
-            what = single_phase if len(self.x) == len(self.branch.stages) else "cycle"
-            self.derivation.premises[f"the {what} is stable, which is not tested"] = None
         return result
+
+    def _assume_stable(self, numbers: list[Product]) -> None:
+        size, doubt = len(numbers), ", which is not tested"
+        what = "mix of stages" if self.branch.kind == "mix" else "equilibrium"
+        with suppress(ZeroDivisionError, NotFiniteError):
+            if size <= _MOST_TESTED:
+                slopes = self.rates(self.x, (), self.rule.tangent)[size:]
+                for k in self.present:
+                    substitute = self.derivation.calculus.substitute
+                    slopes = [substitute(y, number_of(self.x[k]), numbers[k]) for y in slopes]
+                margins, doubt = _schur_cohn(self.p, slopes, size), ""
+                self.derivation.guards += [Bound(NOTHING, y) for y in margins]
+        what = what if size == len(self.branch.stages) else "cycle"
+        self.derivation.premises[f"the {what} is stable{doubt}"] = None
+
+    def _by_named_stages(self, numbers: list[Product]) -> list[Product]:
+        """Where a stage that the rates use holds an exponential, it is written for that."""
+        p, rates = self.p, self.rates(self.x)
+        for k in (k for k in self.present if any(self.holds(y, self.x[k]) for y in rates)):
+            for n in [n for n, e in numbers[k].powers if e == 1 and p.is_call(n, "exp")][:1]:
+                ratio = p.divide(self._named(self.x[k], numbers[k], 0.9), numbers[k])
+                numbers = [p.multiply(y, p.power(ratio, dict(y.powers).get(n, 0))) for y in numbers]
+                inverse = p.function("exp", negative(p.factors[n].args[0]))
+                self.derivation.functions[inverse] = p.power(p.multiply(single(n), ratio), -1)
+        return numbers
+
+    @property
+    def _has_names(self) -> bool:
+        return len(self.x) == len(self.branch.stages) > 1 and self.branch.kind != "mix"
+
+    def _named(self, meaning: Product, value: Product, cost: float = 1.5) -> Product:
+        """``value``, or its name in a short form. Below a ``cost`` of 1 it is never rewritten."""
+        if not (isinstance(self.derivation, Naming) and self._has_names):
+            return value
+        letter, words = self._letter(meaning)
+        family = Family((letter, "D", "N_eq"), cost)
+        return self.derivation.define(Name(family, f"{words} at equilibrium", value))
 
     def _differences(self) -> Iterator[Product]:
         """The factors of the rates that the numbers could turn negative."""
@@ -87,9 +151,7 @@ class _Solution(Equations):
 
     def _explicit(self, reduction: Reduction, wanted: float) -> Product | None:
         naming, total = self.derivation, reduction.total
-        is_named = isinstance(naming, Naming) and len(self.x) == len(self.branch.stages) > 1
-        is_named &= self.branch.kind != "mix"
-        if isinstance(naming, Naming) and is_named and reduction.scale != ONE:
+        if isinstance(naming, Naming) and self._has_names and reduction.scale != ONE:
             total = self._with_reproductive_rate(naming, total)
         found = list(peeled := self.solutions(self.p.subtract(total, ONE), self.unknown))
         if self.branch.x:
@@ -100,10 +162,7 @@ class _Solution(Equations):
             return None
         value, (taken, positives) = found[0], peeled[found[0]]
         self.positives += positives
-        if isinstance(naming, Naming) and is_named:
-            letter, words = self._letter(reduction.meaning)
-            family = Family((letter, "D", "N_eq"), 1.5)
-            value = naming.define(Name(family, f"{words} at equilibrium", value))
+        value = self._named(reduction.meaning, value)
         for atom in (atom for atom, y in taken.items() if y in positives):
             there = self.put(single(atom), self.unknown, value)
             if there.lone is not None and self.p.is_call(there.lone, self.p.factors[atom].name):
@@ -130,11 +189,11 @@ class _Solution(Equations):
         return total
 
     def _named_root(self, reduction: Reduction, wanted: float) -> Product:
-        p, total, rank, roots = self.p, reduction.total, 0, list[float]()
+        p, total, rank, roots = self.p, self.plain(reduction.total), 0, list[float]()
         if self.branch.x and not self.branch.is_implicit:
             roots = list(positive_roots(lambda z: self.at_values(total, z) + 0 * z))
             rank = next((k for k, y in enumerate(roots) if abs(y / wanted - 1) < 1e-7), -1)
-        if rank < 0 or isinstance(self.derivation, Naming):
+        if rank < 0 or (isinstance(self.derivation, Naming) and not self._has_names):
             raise self._no_form()
         letter = self._letter(reduction.meaning)[0]
         used = (self.evaluator.taken - {GROWTH_RATE}) | {factor.name for factor in p.factors}

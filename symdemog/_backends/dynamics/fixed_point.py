@@ -18,7 +18,7 @@ from symdemog._algebra.program import Step
 from symdemog._backends.dynamics.choice import equilibrium_among, mix_among
 from symdemog._backends.dynamics.maps import Map, in_arrays, in_cells, in_field, linear_system, run
 from symdemog._backends.dynamics.newton import follow, measured
-from symdemog._backends.dynamics.search import MARGIN, fixed_points, radii
+from symdemog._backends.dynamics.search import MARGIN, fixed_points, radii_at
 from symdemog._backends.dynamics.signed import (
     Pivots,
     eliminated,
@@ -69,7 +69,7 @@ class Branch:
             return x, measured(self.rule, x, theta).magnification
         x, magnification, _ = follow(self.rule, np.array(self.x), np.array(self.theta), theta)
         if self.kind != "equilibrium":
-            x[:, ~(radii(self.rule.linearised(x, theta)[1]) <= 1 + MARGIN)] = np.nan
+            x[:, ~(radii_at(self.rule, x, theta) <= 1 + MARGIN)] = np.nan
         return x, magnification
 
     def chosen(self, theta: np.ndarray) -> np.ndarray:

@@ -54,8 +54,11 @@ class _Peeler(Peeler):
     def _undone(self, atom: int, value: Product, bits: int) -> Product | None:
         """``c N = log(R)``, and not ``-c N = log(1/R)``."""
         p, (_, name, args, *_) = self.products, self.products.factors[atom]
-        if name == "exp" and args[0].coefficient < 0 < value.coefficient:
+        if name == "exp" and args[0].coefficient < 0:
             return p.add([args[0], self.derivation.function("log", 0, p.power(value, -1))])
+        if name == "power" and args[1].coefficient < 0:
+            upright = p.function(name, args[0], negative(args[1]))
+            return super()._undone(number_of(upright), p.power(value, -1), bits)
         return super()._undone(atom, value, bits)
 
 

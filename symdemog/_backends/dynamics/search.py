@@ -40,6 +40,15 @@ def radii(matrices: np.ndarray) -> np.ndarray:
     return np.where(is_finite, np.abs(values).max(1), np.nan)
 
 
+def radii_at(rule: Map, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """The Jacobian's. At an empty stage a slope may be 0/0, as for exp(-m/f), but have a limit."""
+    found = radii(rule.linearised(x, theta)[1])
+    if np.isnan(found[(x == 0).any(0)]).any():
+        beside = np.where(x, x, 1e-20 * x.min(0, initial=1, where=x > 0))
+        return np.where(np.isnan(found), radii(rule.linearised(beside, theta)[1]), found)
+    return found
+
+
 def bad_rate(rule: Map, x: np.ndarray, theta: np.ndarray) -> str:
     """Names a rate that is negative or undefined at the point ``x``, if one is."""
     rates = rule.floats(rule.rates, x[:, None], theta[:, None])[:, 0]
@@ -127,10 +136,7 @@ class _Search:
             if problem := bad_rate(rule, point, self.theta):
                 self.obstacle = problem
             elif not is_singular or sum(other.is_singular for other in self.points) < 3:
-                # At an empty stage a slope may be 0/0, as that of exp(-m/f) is, but have a limit.
-                beside = np.where(point, point, 1e-20 * point[point > 0].min(initial=1))
-                exact, limit = radii(rule.linearised(np.c_[point, beside], theta)[1])
-                radius = limit if np.isnan(exact) else exact
+                (radius,) = radii_at(rule, point[:, None], theta)
                 self.points.append(FixedPoint(point, float(radius), is_singular))
                 self.reaches.append(near if is_singular else min(1e-4, 1e-2 / magnification))
 

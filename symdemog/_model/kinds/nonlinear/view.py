@@ -222,9 +222,8 @@ class NonlinearView(MatrixView):
         point = fixed_point(
             Branch(rule, self.stages, kind, *anchor, self.is_implicit), theta := self.theta
         )
-        there = rates(
-            stack(run(rule.rates, entries(point) + entries(theta), in_arrays)), rule.places
-        )
+        values = stack(run(rule.rates, entries(point) + entries(theta), in_arrays))
+        there = rates(values, [f"{where}, at the {kind}" for where in rule.places])
         return either(require(point, 1 + there, ""), point)
 
     def long_run(self) -> tuple[Array, Array]:

@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from symdemog._algebra.program import schedule
 from symdemog._analyses.shared import Cells, Result, one_number, require_real, tail_of
 from symdemog._backends.closed.products import Product
+from symdemog._backends.numeric.engine import in_floats
 from symdemog._errors import InputError, NoAnswerError, located, warns_once
 from symdemog._forms.form import Form
 from symdemog._forms.sheet import Sheet
+from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import Formula
 from symdemog._formula.values import to_formula
 from symdemog._model.protocol import joint_covariance
@@ -93,13 +96,16 @@ def delta_method(
     )
 
 
-def variance_terms(quantity: Quantity, view: View, covariance: pd.DataFrame) -> np.ndarray:
-    """``g_i C_ij g_j``: a matrix for each entry of the quantity."""
+def variance_terms(
+    quantity: Quantity, view: View, covariance: pd.DataFrame, at: Parameters | None = None
+) -> np.ndarray:
+    """``g_i C_ij g_j``: a matrix for each entry of the quantity, followed to the values ``at``."""
     matrix, names = covariance.to_numpy(), list(covariance.index)
     varies = np.diag(matrix) > 0
     slopes = np.zeros((trace(quantity, view).size, len(names)))
     if used := [name for name, kept in zip(names, varies) if kept]:
-        found = require_real(peek(view, derivative(quantity, view, used)))
+        array = derivative(quantity, view, used)
+        found = require_real(in_floats(schedule([array]), at)[0] if at else peek(view, array))
         slopes[:, varies] = found.reshape(-1, len(used))
     finite = np.isfinite(slopes).all(axis=1)
     if not finite.any():

@@ -272,7 +272,9 @@ def random_ltre(
     offsets = table - table.iloc[0]  # so that a constant column has no variance at all
     with held_warnings(), located("at the mean of the sets"):
         mean = with_parameters(model, parameters_of(model).at(table.iloc[0] + offsets.mean()))
-    cells, terms = trials.cells, variance_terms(quantity, view_of(mean), offsets.cov())
+    # The model's own values choose the equilibrium, as they did for the sets.
+    terms = variance_terms(quantity, view_of(model), offsets.cov(), parameters_of(mean))
+    cells = trials.cells
     parts = terms.sum(axis=2)
     variance, fractions = variance_and_shares(parts)
     observed = outcomes.table.var(skipna=False).to_numpy()

@@ -380,3 +380,9 @@ def test_near_as_a_series_says_nothing_of_the_other_stages():
 
 def test_adults_that_pile_up_for_ever_make_no_equilibrium():
     assert len(sd.equilibria(two_stages("8*exp(-n[A]/100)", staying=1))) == 1
+
+
+def test_a_random_ltre_takes_its_slopes_on_the_branch_of_its_sets():
+    # The upper equilibrium is (b + √(b² - 4))/2. At b = 10 the lower one is nearer to the hint.
+    result = sd.random_ltre(near(2, 2), ALLEE, {"b": [9, 10, 11]})
+    assert result.variance["A"] == approx((1 + 10 / 96**0.5) ** 2 / 4)

@@ -28,7 +28,7 @@ from symdemog._formula.functions import ELEMENTARY, FUNCTIONS, Library
 from symdemog._formula.parameters import Parameters
 from symdemog._formula.tree import exact
 
-_MOST_BITS, _MOST_STEPS = 6000, 2000
+_MOST_BITS, _MOST_STEPS, _FEW_STAGES = 6000, 2000, 6
 UNKNOWN = arb("nan")
 
 
@@ -237,7 +237,8 @@ class _Dominant:
             if not all(entry > 0 for entry in y.entries()):
                 break
             x = y
-        return reduce(arb.union, ratios), group[x.entries().index(max(x.entries()))]
+        root = _exact_if_rational(block, reduce(arb.union, ratios))
+        return root, group[x.entries().index(max(x.entries()))]
 
     @cached_property
     def pivot(self) -> int:
@@ -255,6 +256,15 @@ class _Dominant:
         x = self.reduced(self.matrix[self.pivot] if left else self.matrix[:, self.pivot], left)
         x[self.pivot] = fmpq(1)
         return x
+
+
+def _exact_if_rational(block: np.ndarray, root: Any) -> Any:
+    """A tie can be confirmed only in fractions."""
+    if len(block) > _FEW_STAGES or any(isinstance(x, arb) for x in block.flat):
+        return root
+    polynomial = flint.fmpq_mat(block.tolist()).charpoly()
+    is_alone = not flint.arb_poly(polynomial.derivative().coeffs())(root).contains(0)
+    return next((x for x, _ in polynomial.roots() if is_alone and root.contains(x)), root)
 
 
 def _rough_vector(block: np.ndarray) -> list[float]:

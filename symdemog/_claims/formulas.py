@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -10,22 +11,27 @@ from itertools import product
 from symdemog._claims import typeset
 from symdemog._claims.proof import Proof
 from symdemog._claims.reading import Claim
-from symdemog._claims.refutation import nodes_of, refuted, through_at
+from symdemog._claims.refutation import refuted, through_at
 from symdemog._claims.scene import Models, Scene, has_size, models_of
+from symdemog._claims.slips import Judge
 from symdemog._claims.symbols import KINDS
-from symdemog._claims.trial import DIGITS, Trial
+from symdemog._claims.trial import DIGITS, Counterexample, Trial
 from symdemog._claims.verdict import Verdict
+from symdemog._errors import SymdemogError
 from symdemog._formula.names import quoted
+from symdemog._formula.tree import Formula
 from symdemog._language.whole import DISPUTED, OutOfRangeError
 from symdemog._model.kinds.kernel.model import KernelModel
 
 _FIRST_LOOK = {"small": 3, "near": 1, "general": 2, "extreme": 4}
 _AT_EACH_SIZE = {"small": 1, "general": 1, "extreme": 1}
 _HARD_LOOK = {"small": 10, "general": 15, "extreme": 40, "remote": 8}
-_FOR_DOMAIN = {"extreme": 10, "remote": 10}
-_FOR_SYMPY = {"general": 4}
+_FOR_DOMAIN = {"extreme": 10, "remote": 10, "typed": 6}
+_FOR_SYMPY = {"general": 2, "typed": 6}
 _FOR_TIES = {"even": 20}
-_MANY_DIGITS = 400
+_AT_LANDMARKS = {"typed": 20, "beside": 40}
+_DESCENT = {"descent": 1}
+_MANY_DIGITS, _FAR_SIZES = 400, (7, 12)
 _ON_A_MESH = (
     "A kernel is computed on a mesh, which only approximates its integrals, so a formula about it "
     "is neither proved nor refuted. Check numbers with quantity and printed."
@@ -60,20 +66,15 @@ def judge_formula(
     general = _in_general(trial) if sized or trial.equations is None else None
     is_general, proofs = bool(general and general.holds), list[Proof]()
     each = [(size, trial) for size in claim.sizes for trial in trials.get(size, ())]
+    if general and is_general and any("λ" in text for text in general.conditions):
+        # The formula takes one group to grow fastest, which a proof has to show.
+        is_general = all(_proof(trial).holds for _, trial in each)
     for size, trial in [(max(trials), last)] if is_general else each:
         proofs.append(proof := general if general and is_general else _proof(trial))
         reason = None if proof.holds else proof.reason
         if reason is None and not trial.remainder_is_small():
             reason = "a small finite step does not bear the expansion out"
-        doubtful = proof.restricted or reason or trial.scene.limits.whole
-        found = trial.search(_HARD_LOOK if reason else _FOR_DOMAIN) if doubtful else None
-        if not found and any("SymPy" in note for note in trial.scene.limits.notes):
-            found = trial.search(_FOR_SYMPY)
-        if reason and not found and (claim.kind == "inequality" or "sign" in claim.used):
-            found = trial.search(_FOR_TIES)
-        if reason and not found:
-            found = trial.search({"small": 1, "general": 1}, _MANY_DIGITS)
-        if found:
+        if found := _second_look(trial, proof, bool(reason)):
             yield from refuted(blank, trial, found, judge)
             return
         if any(x.is_disputed for some in trials.values() for x in some):
@@ -81,13 +82,14 @@ def judge_formula(
         if reason:
             failed = f" No proof was found{f' at size {size}' * sized}: {reason.rstrip('.')}."
             yield replace(blank, reason=_tested(claim, trials, blank) + failed)
+            yield from _far_out(last.scene, models, blank, judge) if sized else ()
             return
         if sized and not is_general and trial is trials[size][-1]:
             tested = tuple(other for other in blank.tested_sizes if other != size)
             blank = replace(blank, proved_sizes=(*blank.proved_sizes, size), tested_sizes=tested)
             yield replace(blank, reason=_tested(claim, trials, blank))
     finite = "both sides are defined"
-    if ("inf" in claim.used and "sum" in claim.used) or any(proof.series for proof in proofs):
+    if _has_series(claim) or any(proof.series for proof in proofs):
         finite = f"every series converges and {finite}"
     narrowed = (x for proof in proofs for x in proof.conditions)
     yield replace(
@@ -97,6 +99,42 @@ def judge_formula(
         conditions=tuple(dict.fromkeys((*blank.conditions, *narrowed, finite))),
         tested_sizes=blank.tested_sizes if blank.proved_sizes else (),
     )
+    if blank.proved_sizes:
+        yield from _far_out(last.scene, models, blank, judge)
+
+
+def _second_look(trial: Trial, proof: Proof, failed: bool) -> Counterexample | None:
+    """For a counterexample, where the proof has ``failed`` or leaves room for one."""
+    claim, limits = trial.scene.claim, trial.scene.limits
+    is_inequality = claim.kind == "inequality"
+    looks = [
+        (_HARD_LOOK, failed),
+        (_FOR_DOMAIN, not failed and (proof.restricted or proof.conditions or limits.whole)),
+        (_FOR_SYMPY, limits.has_sympy),
+        (_FOR_TIES, failed and (is_inequality or "sign" in claim.used)),
+        (_AT_LANDMARKS, failed),
+        (_DESCENT, failed and is_inequality and not limits.has_sympy),
+    ]
+    found = next(filter(None, (trial.search(counts) for counts, due in looks if due)), None)
+    return found or (trial.search({"small": 1, "general": 1}, _MANY_DIGITS) if failed else None)
+
+
+def _far_out(
+    scene: Scene, models: Models, blank: Verdict, judge: Judge | None
+) -> Iterator[Verdict]:
+    """What holds at a few sizes may fail at a far larger one. Matrices would be too slow."""
+    claim = scene.whole_claim
+    if scene.has_matrices or len(scene.indices) > 1 or claim.tested_sizes != Claim.tested_sizes:
+        return
+    for size in _FAR_SIZES:
+        with suppress(SymdemogError):
+            trial = Trial(Scene(claim, models, size, dict.fromkeys(claim.free_sizes, size)))
+            found = trial.search(_AT_EACH_SIZE)
+            if not found and trial.agreed and claim.kind == "inequality":
+                found = trial.search(_DESCENT)
+            if found:
+                yield from refuted(blank, trial, found, judge)
+                return
 
 
 def _trials(claim: Claim, models: Models) -> Iterator[tuple[int, Trial]]:
@@ -153,10 +191,18 @@ def _tested(claim: Claim, trials: dict[int, list[Trial]], verdict: Verdict) -> s
     return f"{proved}{holds} at {points}{at}, which is no proof."
 
 
+def _calls(claim: Claim, name: str) -> list[Formula]:
+    return [x for x in claim.nodes if x.kind == "call" and x.value == name]
+
+
+def _has_series(claim: Claim) -> bool:
+    return any("inf" in x.parts[-1].names for x in _calls(claim, "sum"))
+
+
 def _proved(claim: Claim, verdict: Verdict, restricted: bool) -> str:
     limits = ["its roots and logarithms are real"] * restricted
-    sums = [x for x in nodes_of(claim) if x.kind == "call" and x.value == "sum"]
-    limits += ["its series converge"] * any("inf" in x.parts[-1].names for x in sums)
+    limits += ["its series converge"] * _has_series(claim)
+    limits += [f"its {x}s exist" for x in ("integral", "limit") if _calls(claim, x)]
     real = f", wherever {' and '.join(limits)}" * bool(limits)
     order = f" to order {claim.order[1]} in {claim.order[0]}" if claim.order else ""
     if not verdict.proved_sizes:

@@ -258,7 +258,7 @@ class _Problem:
         sides, positive, zero, weak = ([*map(bridge.array, x)] for x in case)
         pairs = zip(sides[::2], sides[1::2], self.relations)
         equations = [Equation(a, b, (), None, relation) for a, b, relation in pairs]
-        own = trial.region.limits if trial.scene.is_by_index else trial.region.positive
+        own = trial.region.limits if trial.scene.varies_with_size else trial.region.positive
         region, given = joined([own, *signed]), Given([*self.limits.whole], weak, zero)
         return prove(equations, region, positive, trial.agreed[0], given)
 

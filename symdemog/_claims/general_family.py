@@ -138,7 +138,7 @@ class OfFamily(General):
                 self._equations[root.name] = self._graph(equation, unknowns)
                 self.zeros.append(self._equations[root.name])
         for text in form.conditions:
-            self._take(text, letters)
+            self._take(text, letters | unknowns)
         return self._graph(expression, letters | unknowns)
 
     def _row(

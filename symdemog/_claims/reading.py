@@ -104,6 +104,13 @@ class Claim:
         return mentioned(self.trees, self.definitions)
 
     @property
+    def nodes(self) -> list[Formula]:
+        """Of the sides, and of the definitions that they use."""
+        used = self.used
+        bodies = (each.body for name, each in self.definitions.items() if name in used)
+        return [node for tree in (*self.sides, *bodies) for node in tree.walk()]
+
+    @property
     def keys(self) -> tuple[str, ...]:
         """Where each side stands in the file."""
         return ("holds",) * len(self.sides) if self.is_one_text else _OWN[str(self.kind)][:2]

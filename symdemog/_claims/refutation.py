@@ -14,7 +14,6 @@ import numpy as np
 from symdemog._algebra.array import take
 from symdemog._claims import typeset
 from symdemog._claims.equations import equations_of
-from symdemog._claims.reading import Claim
 from symdemog._claims.scene import Point, Scene, has_size
 from symdemog._claims.slips import Judge, slip
 from symdemog._claims.symbols import SIZED
@@ -25,19 +24,13 @@ from symdemog._forms.form import Form
 from symdemog._formula.names import quoted
 from symdemog._formula.parser import parse
 from symdemog._formula.printing import decimal_text
-from symdemog._formula.tree import Formula, number
+from symdemog._formula.tree import number
 from symdemog._language.labels import spelled
 from symdemog._verbs.derive import closed_form
 
 _DERIVATIVES = ("sensitivity", "elasticity", "derivatives")
 _LONGEST_FORM = 400
 _HEADINGS = [("left side", "right minus left"), ("right formula", "formula minus quantity")]
-
-
-def nodes_of(claim: Claim) -> list[Formula]:
-    used = claim.used
-    bodies = (each.body for name, each in claim.definitions.items() if name in used)
-    return [node for tree in (*claim.sides, *bodies) for node in tree.walk()]
 
 
 def through_at(scene: Scene) -> str:
@@ -51,7 +44,7 @@ def through_at(scene: Scene) -> str:
 
 def _entrywise(scene: Scene) -> str:
     """Papers write AB and 1 - A for what is A @ B and I - A here."""
-    nodes = nodes_of(scene.claim)
+    nodes = scene.claim.nodes
     for node in nodes:
         matrices = sum(scene.dimensions.get(part) == 2 for part in node.parts)
         if node.kind == "multiply" and matrices > 1 and all(x.kind != "matmul" for x in nodes):

@@ -12,6 +12,7 @@ import random
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from itertools import chain, product
 
 import mpmath
 import numpy as np
@@ -35,7 +36,7 @@ from symdemog._model.protocol import parameters_of
 from symdemog._model.view import View
 
 _MARGIN = 1e-12
-_TRIES = 12
+_TRIES, _MOST_WHOLE, _NUDGE = 12, 120, Fraction(1, 10**7)
 _SHARES = [
     Fraction(x)
     for x in ["1/2", "1/3", "2/3", "1/4", "3/4", "1/5", "2/5", "3/5", "4/5", "1/6", "1/8", "1/10"]
@@ -141,10 +142,11 @@ class Region:
         """What the models admit, as inequalities. Those that change with a size are left out."""
         products, hidden = self.products, self.scene.entries
         show = Printer(Sheet(products, (), (), "", self.scene.parameters))
-        groups: dict[tuple, list[str]] = {}
+        groups: dict[tuple, dict[str, None]] = {}
         for name in self.names:
-            if name not in (*self.scene.free_symbols, *hidden):
-                groups.setdefault(self.ranges[name], []).append(quoted(name))
+            if name not in self.scene.free_symbols:
+                text = f"{quoted(name.rpartition('_')[0])}[i]" if name in hidden else quoted(name)
+                groups.setdefault(self.ranges[name], {})[text] = None
         texts = []
         for (lower, upper), names in groups.items():
             listed = ", ".join(names)
@@ -154,10 +156,10 @@ class Region:
                 texts.append(f"{listed} > {show.number(lower)}")
             else:
                 texts.append(f"{show.number(lower)} < {listed} < {show.number(upper)}")
-        if self.scene.is_by_index:
-            return [*texts, "every rate is positive, and survival is below 1"]
-        own = [x for x, of_model in self.constraints.items() if of_model]
-        return texts + inequalities(products, own, self.scene.parameters)
+        if not self.scene.varies_with_size:
+            own = [x for x, of_model in self.constraints.items() if of_model]
+            texts += inequalities(products, own, self.scene.parameters)
+        return texts + ["every rate is positive, and survival is below 1"] * bool(self.scene.sizes)
 
     def points(self, style: str) -> Iterator[Point | None]:
         """A walk that redraws one value at a time; None while it is outside the region.
@@ -178,13 +180,36 @@ class Region:
                         break
             yield None if self._violation(point, list(self.constraints)) else point
 
+    def landmarks(self, start: Point, is_near: bool) -> Iterator[Point]:
+        """``start`` with one value at a number that the claim names, or else near to one."""
+        typed = (x.value for x in self.scene.claim.nodes if x.kind == "number")
+        marks = list(dict.fromkeys([*map(Fraction, (0, 1)), *typed]))
+        if is_near:
+            nearby = (
+                (x * (1 + _NUDGE), x * (1 - _NUDGE), x + 1, x - 1, x * 2, x / 2) for x in marks
+            )
+            marks = [*chain(*zip(*nearby)), Fraction(_MOST_WHOLE)]
+        for mark, name in product(dict.fromkeys([*marks, *(-x for x in marks)]), self.names):
+            is_whole = name in self.scene.limits.whole
+            if not is_whole or (mark.denominator == 1 and 0 <= mark <= _MOST_WHOLE):
+                yield from self._moved(start, name, [mark])
+
+    def neighbours(self, point: Point, draws: random.Random) -> Iterator[Point]:
+        """``point`` with one value redrawn, or nudged. Whole numbers stay."""
+        if names := [name for name in self.names if name not in self.scene.limits.whole]:
+            name, step = draws.choice(names), draws.uniform(-1, 1) / 10 ** draws.randint(0, 5)
+            value = self._draw(name, draws.choice(("general", "extreme")), draws, 0)
+            value = draws.choice((value, Fraction(f"{point[name] * (1 + step):.9g}")))
+            yield from self._moved(point, name, [value])
+
     def simpler(self, point: Point, name: str) -> Iterator[Point]:
         """``point`` with one value as a simpler fraction nearby, where that is admissible."""
         values = (point[name].limit_denominator(most) for most in (1, 2, 4, 10, 100))
-        for value in dict.fromkeys(values):
-            trial = {**point, name: value}
-            if value not in (0, point[name]) and not self._violation(trial, self._touching[name]):
-                yield trial
+        return self._moved(point, name, [x for x in dict.fromkeys(values) if x])
+
+    def _moved(self, point: Point, name: str, values: list[Fraction]) -> Iterator[Point]:
+        trials = ({**point, name: x} for x in values if x != point[name])
+        return (x for x in trials if not self._violation(x, self._touching[name]))
 
     def _draw(self, name: str, style: str, draws: random.Random, attempt: int) -> Fraction:
         (lower, upper), own = self.ranges[name], self.scene.parameters.numbers.get(name)
@@ -192,6 +217,11 @@ class Region:
             most = {"small": 4, "even": 2, "extreme": 40}.get(style, 12)
             least = 1 if name in self.scene.limits.counted else 0
             return Fraction(draws.randint(least, most) + max(math.floor(lower or 0), 0))
+        if any(ends := self.scene.assumed_ends(name)):
+            lows, highs = [lower, self.scene.above(name)], [upper, *ends[1]]
+            highs += [Fraction(1)] * self.scene.is_probability(name)
+            lower = max((x for x in lows if x is not None), default=None)
+            upper = min((x for x in highs if x is not None), default=None)
         if own and (style == "near" or attempt >= _TRIES - 2):
             return Fraction(own) * Fraction(draws.randint(9500, 10500), 10007)
         if style == "even":

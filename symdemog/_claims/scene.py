@@ -204,8 +204,13 @@ class Scene(Scope):
         )
         bounds = (parameters_of(model).bounds(name)[0] for model in self.models.values())
         lows += [Fraction(low) for low in bounds if math.isfinite(low)]
-        assumed = (constant(x.smaller, {}) for x in self.claim.assume if x.larger == named(name))
-        return max([*lows, *(low for low in assumed if low is not None)], default=None)
+        return max([*lows, *self.assumed_ends(name)[0]], default=None)
+
+    def assumed_ends(self, name: str) -> list[list[Fraction]]:
+        """The numbers that ``assume`` puts below a name, and those above it."""
+        pairs = [x for x in self.claim.assume if x.strict]
+        ends = ((constant(x[k], {}) for x in pairs if x[1 - k] == named(name)) for k in (0, 1))
+        return [[x for x in side if x is not None] for side in ends]
 
     def in_a_size(self, builder: Builder, name: str, parts: tuple[Formula, ...]) -> Array | None:
         last = parts[-1].parts[0] if parts[-1].kind == "keyword" else parts[-1]
@@ -218,14 +223,13 @@ class Scene(Scope):
         )
 
     @property
-    def is_by_index(self) -> bool:
-        """Whether the model is a family that has other rates at other sizes."""
-        return bool(self.family and self.sizes and not self.family.closes)
+    def varies_with_size(self) -> bool:
+        return bool(self.family and self.sizes and self.family.varies)
 
     @property
     def entries(self) -> set[str]:
         """The parameters of that family that belong to a vector."""
-        names = self.parameters.values if self.is_by_index else ()
+        names = self.parameters.values if self.varies_with_size else ()
         return {x for x in names if x.rpartition("_")[0] in self.sequences}
 
     def is_sized(self, name: str) -> bool:
@@ -239,8 +243,7 @@ class Scene(Scope):
 
     def is_probability(self, name: str) -> bool:
         bounds = [parameters_of(model).bounds(name) for model in self.models.values()]
-        highs = (constant(x.larger, {}) for x in self.claim.assume if x.smaller == named(name))
-        if self.is_positive(name) and any(high is not None and high <= 1 for high in highs):
+        if self.is_positive(name) and min(self.assumed_ends(name)[1], default=2) <= 1:
             return True
         return self.kinds.get(name) == "probability" or (0, 1) in map(tuple, bounds)
 

@@ -26,13 +26,13 @@ from symdemog._errors import SymdemogError
 from symdemog._formula.names import name_parts, quoted
 from symdemog._formula.tree import GROWTH_RATE, Formula, name, number
 from symdemog._language.builder import Builder
-from symdemog._language.grammar import mentioned
+from symdemog._language.grammar import mentioned, renamed
 from symdemog._language.labels import given_axes, with_axes
 from symdemog._language.roots import depending
 from symdemog._language.whole import Limits, fixed
 
 # The work is counted in nodes of graphs, so that the same slips are found on every machine.
-_MOST_WORK, _WORK_EACH = 20_000, 10
+_MOST_WORK, _WORK_EACH, _WORK_OF_A_RANGE = 20_000, 10, 100
 _MOST_JUDGED, _MOST_NODES = 6, 300
 _SIGN, _INDEX, _EXPONENT, _SWAP, _FACTOR, _NAME = range(6)
 
@@ -112,6 +112,7 @@ def _leads(scene: Scene, found: Counterexample) -> Iterator[tuple[Claim, str]]:
             right = _in_floats(scene, found.point, term).flat[found.position]
             if abs(right - complex(found.left)) <= 1e-7 * (abs(right) + 1e-6):
                 yield replace(claim, at=scene.whole_claim.at), words
+        work += _WORK_OF_A_RANGE * (len(changed.limits.ranges) + 4 * changed.limits.has_sympy)
         if work > _MOST_WORK:
             return
 
@@ -166,7 +167,7 @@ class _Changes:
         yield from self._within(tree)
         for a, b in combinations([x for x in tree.names if x in self.names], 2):
             words = f"{quoted(a)} and {quoted(b)} swapped"
-            yield _Change(_SWAP, _renamed(tree, {a: b, b: a}), tree, tree, words)
+            yield _Change(_SWAP, renamed(tree, {a: name(b), b: name(a)}), tree, tree, words)
         for factor in self._factors():
             words = "divisor" if factor.kind == "invert" else "factor"
             words = (
@@ -274,13 +275,3 @@ def _moved(x: Formula, step: int) -> Formula:
         *[_negated(number(-step)) if step < 0 else number(step)] * bool(step or not rest),
     ]
     return Formula("add", tuple(terms)) if terms[1:] else terms[0]
-
-
-def _renamed(x: Formula, names: dict[str, str]) -> Formula:
-    if x.kind == "name":
-        return name(names.get(x.value, x.value))
-    return (
-        replace(x, parts=tuple(_renamed(part, names) for part in x.parts), text=None)
-        if x.parts
-        else x
-    )

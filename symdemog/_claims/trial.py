@@ -6,7 +6,8 @@ Digits can mislead where terms cancel, so a point counts only once balls have co
 from __future__ import annotations
 
 import random
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ import numpy as np
 from symdemog._algebra.array import Array, take, zeros
 from symdemog._algebra.program import Program, in_order, schedule
 from symdemog._backends.numeric.engine import in_digits
+from symdemog._backends.numeric.evaluator import NumberEvaluator
+from symdemog._backends.numeric.floats import Floats
 from symdemog._backends.numeric.sampled import estimators_in
 from symdemog._claims.confirmation import Sides, compared, enclosures, surely_holds
 from symdemog._claims.equations import Equation, assumptions_of, equations_of, relations_of
@@ -29,7 +32,7 @@ from symdemog._language.whole import DISPUTED, UnclosedError, as_graph
 
 DIGITS = 40
 _STYLES = ("small", "near", "general", "extreme", "remote", "even")
-_PATIENCE = 12
+_PATIENCE, _STEPS_OF_DESCENT = 12, 300
 _PLAIN = ("add", "negate", "multiply", "divide")
 _MOST_SIMPLIFIED, _MOST_SUSPECTS = 20, 4
 
@@ -64,13 +67,14 @@ class Trial:
         self._walks = {style: self.region.points(style) for style in _STYLES}
         self.equations: list[Equation] | None = None
         self._asked: set[tuple[int, int]] = set()
-        self.is_disputed = False
+        self.is_disputed = self._is_by_value = False
         self._graphs: dict[Any, _Graph] = {}
         try:
-            view = scene.view({})
+            self._view = view = scene.view({})
             self.assumed = assumptions_of(scene, view)
             self.equations = equations_of(scene, view)
         except MissingValueError:
+            self._is_by_value = True
             self.unwritten = (
                 "the quantity's shape depends on the values. A table over age needs max_age"
             )
@@ -83,28 +87,53 @@ class Trial:
         """Whole numbers are put in, so that it does not share the closed forms of sums."""
         scene = self.scene
         key = tuple(point.get(name) for name in scene.limits.whole)
-        if self.equations is None:
-            view = scene.view(point)
-            return _graph(equations_of(scene, view, point), assumptions_of(scene, view, point))
-        if key not in self._graphs and key:
-            view = scene.view({})
-            self._graphs[key] = _graph(
-                equations_of(scene, view, point), assumptions_of(scene, view, point)
-            )
-        elif key not in self._graphs:
-            self._graphs[key] = _graph(self.equations, self.assumed)
+        if self._is_by_value or key not in self._graphs:
+            if key or self._is_by_value:
+                view = scene.view(point) if self._is_by_value else self._view
+                parts = equations_of(scene, view, point), assumptions_of(scene, view, point)
+            else:
+                parts = self.equations or [], self.assumed
+            self._graphs[key] = _graph(*parts)
         return self._graphs[key]
 
     def search(self, counts: Mapping[str, int], digits: int = DIGITS) -> Counterexample | None:
         """Try so many further points of each style."""
         for style, count in counts.items():
             wanted = len(self.agreed) + count
-            for point in islice(self._walks[style], count * _PATIENCE):
+            for point in islice(self._walk(style), count * _PATIENCE):
                 if point is not None and (found := self._tried(point, digits)):
                     return self._simplified(found, digits)
                 if len(self.agreed) == wanted or not self.region.names:
                     break
         return None
+
+    def _walk(self, style: str) -> Iterator[Point | None]:
+        """The region's styles; and three that start from a point at which the claim holds."""
+        if style in self._walks:
+            return self._walks[style]
+        if style == "descent":
+            return self._descent()
+        return self.region.landmarks(self.agreed[-1], is_near=style == "beside")
+
+    def _descent(self) -> Iterator[Point]:
+        """Where an inequality is nearest to failing, by random steps that narrow its margin."""
+        draws, best = random.Random(0), min(self.agreed, key=self._margin)
+        least = self._margin(best)
+        for _ in range(_STEPS_OF_DESCENT):
+            for point in self.region.neighbours(best, draws) if least > -1e-9 else ():
+                if (margin := self._margin(point)) < least:
+                    best, least = point, margin
+        yield best
+
+    def _margin(self, point: Point) -> float:
+        with suppress(SymdemogError), np.errstate(all="ignore"):
+            evaluator = NumberEvaluator(Floats(), self.scene.parameters, point)
+            assumed, *sides = evaluator.run(self._graph(point).program)
+            left, right = (np.concatenate([x.real.ravel() for x in sides[k::2]]) for k in (0, 1))
+            margins = (left - right) / np.where(left * right, abs(left) + abs(right), 1)
+            if (assumed > 0).all():
+                return float(margins[np.isfinite(margins)].min(initial=np.inf))
+        return np.inf
 
     def _simplified(self, found: Counterexample, digits: int) -> Counterexample:
         awkward = [name for name, x in found.point.items() if x.denominator > 10]
@@ -122,7 +151,10 @@ class Trial:
                 return None
             _, *values = in_digits(graph.program, self.scene.parameters, digits, point)
         except MissingValueError:
-            raise
+            if self._is_by_value:
+                raise
+            self._is_by_value = True  # a sum that could not be closed had hidden that
+            return self._tried(point, digits)
         except SymdemogError as error:
             self.obstacle = str(error).rstrip(".")
             self.is_disputed |= str(error) == DISPUTED

@@ -216,6 +216,8 @@ class _Latex(Walker):
             return self.over_range(name, *parts), TERM
         if name == "abs":
             return self.show.function(name, self(parts[0])), ATOM
+        if name in ("gamma", "factorial"):
+            return (rf"\Gamma{inside}" if name == "gamma" else f"{self(parts[0], ATOM)}!"), POWER
         if name == "binomial":
             return rf"\binom{{{self(parts[0])}}}{{{self(parts[1])}}}", ATOM
         if name == "kron":

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import copy
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import reduce
 from operator import add, mul, truediv
@@ -19,7 +18,7 @@ from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.parser import MOST_EXPONENT
 from symdemog._formula.signs import unlowered
 from symdemog._formula.tree import GROWTH_RATE, Formula
-from symdemog._language import matrices, ranges, sums
+from symdemog._language import matrices, quantities, ranges, sums
 from symdemog._language.grammar import constant, expression, literal
 from symdemog._language.labels import (
     elementwise,
@@ -31,17 +30,16 @@ from symdemog._language.labels import (
     with_axes,
 )
 from symdemog._language.matrices import MATRIX_FUNCTIONS, matrix_function
-from symdemog._language.rows import beside, is_row
+from symdemog._language.quantities import names_in
+from symdemog._language.rows import beside, is_row, require_one_reading
 from symdemog._language.scope import Scope
 from symdemog._language.special import NUMBER_FUNCTIONS, number_function
 from symdemog._language.whole import OutOfRangeError, UnclosedError, fixed, linear
-from symdemog._model.general import GeneralView
 from symdemog._model.quantity import Quantity, quantity
 from symdemog._model.view import View
 
 # In a claim about the characteristic polynomial, lambda is its variable, under a name of its own.
 POLYNOMIAL, VARIABLE = "characteristic_polynomial", "λ"
-_BY_STAGE = ("start", "population", "mean_ages")
 _OF_ARRAYS = (*MATRIX_FUNCTIONS, *NUMBER_FUNCTIONS, "blocks")
 
 
@@ -85,6 +83,8 @@ class Builder:
     def array(self, node: Formula) -> Array:
         result = self.built(node)
         self.scope.dimensions[node] = result.ndim
+        if (node.text or "").startswith("$"):
+            require_one_reading(self, node)
         return result
 
     def built(self, node: Formula) -> Array:
@@ -145,8 +145,8 @@ class Builder:
     def entry_name(self, base: Formula, *keys: Formula) -> str:
         """``P[2]`` is the parameter ``P_2``."""
         name = "_".join([base.value, *(str(self.key(key)) for key in keys)])
-        if name not in _parameters(self.main):
-            raise OutOfRangeError(f"there is no parameter {name} at this size.")
+        if name not in names_in(self.main):
+            raise OutOfRangeError(f"there is no parameter {name} at this size. Give sizes.")
         return name
 
     def power(self, spelling: str, base_node: Formula, exponent_node: Formula) -> Array:
@@ -206,7 +206,7 @@ class Builder:
             cells = list(map(self.main.formula, entries.flat))
             return stack(cells).reshape(*entries.shape) if entries.shape else cells[0]
         for view in (self.view, self.main):
-            if name in _parameters(view):
+            if name in names_in(view):
                 if name in scope.vocabulary and name not in scope.warned:
                     scope.warned.add(name)
                     warn(f"Here {name} is the parameter. Write {name}() for the quantity.")
@@ -215,7 +215,7 @@ class Builder:
             return self.named(VARIABLE)
         if name in (GROWTH_RATE, POLYNOMIAL, *self.view.parts, *scope.vocabulary):
             return self.array(Formula("call", (), "growth_rate" if name == GROWTH_RATE else name))
-        known = [*_parameters(self.view), *scope.symbols, *scope.definitions]
+        known = [*names_in(self.view), *scope.symbols, *scope.definitions]
         if (plain := unlowered(name)) in known:
             return self.named(plain)
         if not scope.has_model and not known:
@@ -269,111 +269,24 @@ class Builder:
             raise InputError(f"{name} takes a term and a named range: {name}(term, x={end}).")
         if name in self.scope.vocabulary:
             return self.of_model(name, parts)
-        view, rest = self.subject(parts)
+        view, rest = quantities.subject(self, parts)
         if name in (POLYNOMIAL, *view.parts):
             if rest:
                 raise InputError(f"{name} takes one model, as in {name}(markov_chain).")
-            self.require_model(view, name)
+            quantities.require_model(self, view, name)
             if name != POLYNOMIAL:
                 return labelled(view.matrix(name), *view.axes(name))
             if VARIABLE not in self.scope.symbols:
                 raise InputError(f"{name} has a free variable, so no value. Give it to derive.")
             shift = self.named(VARIABLE) * identity(view.size)
             return matrices.determinant(shift - view.projection)
-        if name in (*_parameters(self.view), *self.scope.symbols):
+        if name in (*names_in(self.view), *self.scope.symbols):
             raise InputError(f"{name} is not a function. Write * to multiply.")
         known = [*FUNCTIONS, *_OF_ARRAYS, *ranges.OVER_RANGE, *sums.POWERS, *view.parts]
         raise _unknown("function", name, [*known, *self.scope.definitions, *self.scope.vocabulary])
 
     def of_model(self, name: str, parts: tuple[Formula, ...]) -> Any:
-        positional = [part for part in parts if part.kind != "keyword"]
-        keywords = {
-            p.value: self.argument(p.value, p.parts[0]) for p in parts if p.kind == "keyword"
-        }
-        if len(positional) + len(keywords) < len(parts):
-            raise InputError(f"{name}: an argument is given twice.")
-        function = self.scope.vocabulary[name]
-        signature = inspect.signature(function)
-        is_verb = next(iter(signature.parameters)) == "quantity"
-        if is_verb and not positional:
-            raise InputError(f"{name} takes a quantity first, as in {name}(growth_rate).")
-        if is_verb and (slope := self.scope.in_a_size(self, name, parts)) is not None:
-            return slope
-        view, rest = self.subject(positional[is_verb:])
-        if not is_verb:
-            self.require_model(view, name)
-        args: list[Any] = [self.as_quantity(positional[0], view), view] if is_verb else [view]
-        order = [*list(signature.parameters)[len(args) :], *[""] * len(rest)]
-        args += map(self.argument, order, rest)
-        try:
-            bound = signature.bind(*args, **keywords)
-        except TypeError as error:
-            words = [word for word in signature.parameters if word != "model"]
-            raise InputError(f"{name}({', '.join(words)}): {error}.") from None
-        # A claim's view has parameters beyond the model's own, which must not lengthen the result.
-        unsaid = "wrt" in signature.parameters and not {"wrt", "along"} & set(bound.arguments)
-        if unsaid and signature.parameters["wrt"].default is None:
-            if (own := self.scope.own_parameters(view)) == []:
-                raise InputError(f"{name}: the model has no parameters. Give wrt='projection'.")
-            bound.arguments["wrt"] = own
-        with located(name):
-            return function(*bound.args, **bound.kwargs)
-
-    def argument(self, word: str, node: Formula) -> Any:
-        """Where numbers by stage are expected, they may be a quantity, as in ``stable_stage``."""
-        is_quantity = node.kind == "call" or (
-            node.kind == "name"
-            and node.value in self.scope.vocabulary
-            and node.value not in self.view.stages
-        )
-        if word in _BY_STAGE and is_quantity:
-            return self.array(node)
-        if node.kind == "index" and node.parts[0].value in self.scope.ranges:
-            if (stage := self.key(node)) not in self.view.stages:
-                raise OutOfRangeError(f"there is no stage {stage} at this size.")
-            return stage
-        if word == "wrt" and node.kind == "name" and node.value in self.counters:
-            raise InputError(f"{node.value} is a whole number, so there is no derivative in it.")
-        if word == "wrt" and node.kind == "index" and node.parts[0].kind == "name":
-            if isinstance(self.view, GeneralView) and len(node.parts) == 2:
-                return f"{node.parts[0].value}[{node.parts[1]}]"
-            return self.entry_name(*node.parts)
-        return literal(node, self.counters)
-
-    def as_quantity(self, tree: Formula, subject: View) -> Any:
-        """``tree`` as a function of the view that a verb will differentiate."""
-
-        def formula(view: View) -> Array:
-            inner = copy.copy(self)
-            inner.view, inner.known = view, {}
-            inner.main = view if subject is self.main else self.main
-            if self.implicit and subject is not self.main:
-                raise InputError("with a root in at, a derivative must be of the model itself.")
-            return inner.solving(self.implicit).shown(tree)
-
-        # These were built on the view outside, so the derivative would pass them by.
-        for name in set(tree.names) & {*self.local, *self.series}:
-            raise InputError(f"{name} is an argument, so a derivative cannot look inside it.")
-        return quantity(formula)
-
-    def require_model(self, view: View, name: str) -> None:
-        if not self.scope.has_model and view.model is self.main.model:
-            raise InputError(f'{name} needs a model. Add model = "..." to the claim.')
-
-    def subject(self, parts: Sequence[Formula]) -> tuple[View, Sequence[Formula]]:
-        """The model that the first argument names, or else the one in force; and the rest."""
-        name = parts[0].value if parts and parts[0].kind in ("name", "call") else ""
-        is_transformed = hasattr(self.scope.vocabulary.get(name), "transformation")
-        if name in self.scope.others and (parts[0].kind == "name" or is_transformed):
-            if self.view is not self.main:
-                raise InputError(f"the model {name} cannot be named inside another model.")
-            return self.scope.other_view(name, self.main), parts[1:]
-        if is_transformed:
-            return self.of_model(name, parts[0].parts), parts[1:]
-        # As in Python, and in the remedies that errors give: mean_model(model).
-        if name == "model" and name not in (*_parameters(self.view), *self.view.stages):
-            return self.view, parts[1:]
-        return self.view, parts
+        return quantities.called(self, name, parts)
 
     def of_matrices(self, name: str, parts: tuple[Formula, ...]) -> Array:
         if name == "blocks":
@@ -409,10 +322,6 @@ class Builder:
         inner.local.pop(name, None)
         inner.counters.pop(name, None)
         return inner
-
-
-def _parameters(view: View) -> list[str]:
-    return [*view.parameters.values, *view.parameters.definitions]
 
 
 def _unknown(kind: str, name: str, known: list[str]) -> InputError:

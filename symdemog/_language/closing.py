@@ -82,6 +82,8 @@ class Closer:
 
     def _within(self, term: Any, steps: list[Any], i: Any, first: Any, last: Any) -> Any:
         """The sum over those i at which none of ``steps`` is negative."""
+        if not steps and last is not sympy.oo and (top := _top_of_binomial(term, i)) is not None:
+            return _binomial_sum(term, i, first, last, top)
         if not steps:
             total = self._antidifference(term, i, last is sympy.oo)
             return (0 if last is sympy.oo else total(last)) - total(first - 1)
@@ -285,6 +287,34 @@ def _in_partial_fractions(x: Any) -> Iterator[Term]:
     scale, weight = term.weight.as_independent(_I, as_Add=False)
     for piece in sympy.Add.make_args(sympy.apart(weight * term.rest, _I)):
         yield _split(scale * term.growth * piece)
+
+
+def _top_of_binomial(term: Any, i: Any) -> Any:
+    """The n of a term that divides by ``i! (n - i)!``."""
+    args = [sympy.expand(x.args[0]) for x in term.atoms(sympy.gamma) if x.has(i)]
+    others = [x + i - 1 for x in args if x != i + 1]
+    is_pair = len(args) == 2 and len(others) == 1
+    return others[0] if is_pair and not others[0].has(i) and others[0].is_integer else None
+
+
+def _binomial_sum(term: Any, i: Any, first: Any, last: Any, top: Any) -> Any:
+    """By the binomial theorem, for a polynomial times powers, less the terms that are left out."""
+    term = term.replace(sympy.gamma, lambda x: sympy.gamma(sympy.expand(x)))
+    plain = term * sympy.gamma(i + 1) * sympy.gamma(sympy.expand(top - i + 1))
+    ends, total = (first, sympy.expand(top - last)), sympy.S.Zero
+    is_near = all(x.is_Integer and 0 <= x <= _MOST_SHIFT for x in ends)
+    if not is_near or not (any(ends) or top.is_nonnegative):  # the theorem fails for n = -1
+        raise UnclosedError("this sum cannot be worked out.")
+    for piece in _distributed(sympy.factor_terms(plain).subs(i, _I), _I):
+        weight, _, ratio, rest = _split(piece)
+        if rest != 1 or (base := sympy.factor(1 + ratio)) == 0:
+            raise UnclosedError("this sum cannot be worked out.")
+        for k in range(sympy.degree(weight, _I) + 1):
+            scale = sympy.ff(top, k) * ratio**k / sympy.factorial(k) / sympy.gamma(top + 1)
+            total += weight.subs(_I, 0) * scale * base ** (top - k)
+            weight = sympy.expand(weight.subs(_I, _I + 1) - weight)
+    missing = [*range(ends[0]), *(top - k for k in range(ends[1]))]
+    return total - sympy.Add(*(term.subs(i, k) for k in missing))
 
 
 def _geometric(weight: Any, growth: Any, ratio: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 from symdemog._formula.from_latex import CLOSING, WORD, Translator, bracketed
@@ -23,7 +23,7 @@ _RELATIONS |= {
 _ENDS = ("", ",", "|", r"\rangle", *CLOSING.values(), *_RELATIONS)
 _CALLS = {name: name for name in (*FUNCTIONS, "sinh", "cosh", "tanh", "min", "max", "vec", "diag")}
 _CALLS |= {"ln": "log", "det": "determinant", "tr": "trace", "Tr": "trace", "trace": "trace"}
-_CALLS |= {"sgn": "sign", "sign": "sign"}
+_CALLS |= {"sgn": "sign", "sign": "sign", "Gamma": "gamma"}
 del _CALLS["sqrt"]
 _BOLD = r"\\(?:mathbf|boldsymbol|bm|mathbb)\s*(?:\{\s*(\\?[A-Za-z]+)\s*\}|(\\[A-Za-z]+|[A-Za-z]))"
 _GROUP = r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}"
@@ -36,6 +36,15 @@ _BELOW = (
     r"\s*(?:\^\s*\{?(?P<n>\d)\}?)?\s*"
 )
 _BIG = {r"\sum": "sum", "∑": "sum", r"\prod": "product", "∏": "product"}
+# What only lays a formula out. A line break counts as such where the next line goes on with it.
+_LAYOUT = re.compile(
+    r"\\(?:begin|end)\s*\{(?:equation|align|aligned|split)\*?\}|\\(?:label|tag)\{[^{}]*\}"
+    r"|\\(?:nonumber|notag)(?![A-Za-z])|\\(?:left|right)\."
+)
+_ALIGNMENT = re.compile(
+    r"(\\begin.*?\\end)|(?:\\\\\s*)?&(?=(?:\s|\\q?quad)*(?:[-+=<>]|\\(?:[lg]eq?|times|cdot)\b))",
+    re.DOTALL,
+)
 _MATRIX = re.compile(r"\s*\{([pb]?matrix)\}(.*?)\\end\s*\{\1\}", re.DOTALL)
 
 
@@ -45,7 +54,8 @@ def printed_text(latex: str, known: Known) -> str:
     >>> printed_text(r"\sum_{x=1}^\infty l_x e^{-r x}", {"l": "vector", "r": "number"})
     'sum(l[x]*exp(-r*x), x=[1, inf])'
     """
-    reader = _Reader(re.sub(r"(?:[.,;]|\\(?:label|tag)\{[^{}]*\}|\s)*$", "", latex[:20_000]), known)
+    latex = _ALIGNMENT.sub(lambda match: match[1] or " ", _LAYOUT.sub(" ", latex[:20_000]))
+    reader = _Reader(latex.rstrip(".,; \t\n\r"), known)
     text = reader.sum(("", *_RELATIONS))
     while sign := reader.take():
         sign = _RELATIONS[sign] + (reader.take() if reader.peek() == "=" else "")
@@ -100,6 +110,14 @@ class _Reader(Translator):
     def times(self, before: str, factor: str) -> str:
         return BESIDE if self.may_be_array(before) and self.may_be_array(factor) else "*"
 
+    def factors(self, stops: Collection[str]) -> list[str]:
+        before, found = self.rest, super().factors(stops)
+        signs = [x[0] for x in found[1:] if self.may_be_array(x)]
+        has_ring = re.search(r"\\circ|\\odot|∘", before[: len(before) - len(self.rest)])
+        if has_ring and BESIDE in signs and "*" in signs:
+            self.two_ways("the product entry by entry first", "the matrix product first")
+        return found
+
     def check_beside(self, found: list[str], token: str, factor: str) -> None:
         if token not in self.signs:
             super().check_beside(found, token, factor)
@@ -117,17 +135,23 @@ class _Reader(Translator):
     def with_scripts(self) -> str:
         """A base with its subscript, its argument and its superscripts."""
         base = self.atom()
-        power = self.script("^")
+        power, has_index = self.script("^"), self.peek() == "_"
+        name, is_early = base, power is not None
         if re.fullmatch(IDENTIFIER, base):
             base = self.completed(base)
-        elif self.peek() == "_":
+        elif has_index:
             base = f"({base})[{self.indices(self.script('_') or '', 'any')}]"
         marks = [power if power is not None else self.script("^")]
+        is_entry = has_index and re.search(r"\[[^\[\]]*,[^\[\]]*\]$", base)
+        if is_entry and marks[0] is not None and (is_early or not marks[0].strip().isdecimal()):
+            self.two_ways(f"a power of the entry {base}", f"an entry of a power of {name}")
         while self.peek() == "'" and self.take():
             marks.append(r"\prime")
         for mark in marks:
             base = base if mark is None else self.to_power(base, mark)
-        return base
+        if self.cut(r"\s*!(?![!=])"):
+            return f"factorial({base})"
+        return "exp(1)" if base == "e" and "e" not in self.kinds else base
 
     def completed(self, base: str) -> str:
         if self.peek() == "_":
@@ -177,6 +201,9 @@ class _Reader(Translator):
             if latex.strip() == "T" and self.kinds.get("T") == "whole":
                 self.two_ways(f"transpose({base})", f"{base}^T", r"Write \top to transpose.")
             return f"transpose({base})"
+        is_turned = latex.strip()[:1] == "-" and _TRANSPOSE.fullmatch(latex.strip()[1:])
+        if is_turned and self.may_be_array(base) and "T" not in self.kinds:
+            return f"transpose(inverse({base}))"
         power = self.read(latex)
         if base == "e" and self.kinds.get("e") in ("number", "any") and _names(power):
             self.two_ways(f"exp({power})", f"the name e to the power {power}", r"Write \exp(...).")
@@ -195,6 +222,9 @@ class _Reader(Translator):
             self.fail(f"{word} with a subscript is not understood.")
         if self.peek() in CLOSING:
             inside = self.arguments()
+            if name in ("log", "trace") and (outer := self.script("^")) is not None:
+                outer = bracketed(self.read(outer))
+                self.two_ways(f"{name}({inside})^{outer}", f"{name}(({inside})^{outer})")
         else:
             inside = self.factor()
             following = self.peek()
@@ -210,6 +240,9 @@ class _Reader(Translator):
         token = self.peek()
         if text := self.derivative():
             return text
+        if match := re.fullmatch(r"([\d.]+)e([-+].*)", token):
+            remedy = r"Write \times 10^{...}, or put a space before the e."
+            self.two_ways(f"the number {token}", f"{match[1]}*e {match[2]}", remedy)
         if token[1:] in _CALLS and token[0] == "\\" and token != r"\vec":
             return self.named(self.take()[1:])
         method = {r"\int": self.integral, r"\lim": self.limit, r"\begin": self.matrix}.get(token)
@@ -307,7 +340,11 @@ class _Reader(Translator):
         if not match or not top or not re.fullmatch(f"(?:{_BELOW})+", match[2]):
             return ""
         self.rest = self.rest[match.end() :]
-        text = self.read(top[3]) if top[3].strip() else "".join(self.term())
+        is_bracketed = self.peek() in ("(", "[")
+        factors = [self.read(top[3])] if top[3].strip() else self.term()
+        text = "".join(factors)
+        if factors[1:] and is_bracketed and not top[3].strip():
+            self.two_ways(f"the derivative of {text}", f"that of {factors[0]} alone")
         count = 0
         for part in re.finditer(_BELOW, match[2]):
             name = self.read(part[2])

@@ -179,6 +179,12 @@ def mentioned(trees: list[Formula], definitions: Mapping[str, Definition]) -> di
     return found
 
 
+def renamed(x: Formula, names: Mapping[str, Formula]) -> Formula:
+    if not x.parts:
+        return names.get(x.value, x) if x.kind == "name" else x
+    return replace(x, parts=tuple(renamed(part, names) for part in x.parts), text=None)
+
+
 def constant(node: Formula, known: Mapping[str, Fraction]) -> Fraction | None:
     """The value of plain arithmetic on numbers and ``known`` names."""
     if any(part.kind not in _ARITHMETIC for part in node.walk()) or set(node.names) - set(known):

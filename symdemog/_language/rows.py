@@ -11,6 +11,15 @@ from symdemog._language.labels import elementwise, matmul
 from symdemog._language.matrices import matrix_function
 from symdemog._language.sums import Builder
 
+_TWO_WAYS = {
+    "abs": (
+        1,
+        "bars around an array may be read as abs of each entry or as a norm or the determinant",
+    ),
+    "exp": (2, "the exponential of a matrix may be read as exp of each entry or as expm"),
+    "invert": (2, "division by a matrix may be read as division by each entry or as its inverse"),
+}
+
 
 def is_row(builder: Builder, node: Formula) -> bool:
     """Whether a vector was written as a row: transposed, or to the left of a matrix."""
@@ -25,6 +34,16 @@ def is_row(builder: Builder, node: Formula) -> bool:
         return is_row(builder, node.parts[0]) == (node.value == "kron")
     vectors = (x for x in node.parts if builder.scope.dimensions.get(x) == 1)
     return node.kind not in ("call", "index") and any(is_row(builder, x) for x in vectors)
+
+
+def require_one_reading(builder: Builder, pasted: Formula) -> None:
+    """What print leaves open about an array, once its shape is known."""
+    for node in pasted.walk():
+        kind = node.value if node.kind == "call" else node.kind
+        if kind in _TWO_WAYS and node.parts:
+            least, readings = _TWO_WAYS[kind]
+            if builder.scope.dimensions.get(node.parts[0], 0) >= least:
+                raise InputError(f"{readings}. Write this formula without LaTeX.")
 
 
 def beside(builder: Builder, node: Formula) -> Array:

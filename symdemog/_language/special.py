@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.array import Array, place, stack
+from symdemog._algebra.array import Array, as_array, place, stack
 from symdemog._algebra.derivatives import Pullback, probe, shifted
 from symdemog._algebra.primitives import Primitive, exp, log, spectrum, unit, values_only
 from symdemog._errors import InputError, NoAnswerError
@@ -104,7 +104,7 @@ def _real_part(z: Any) -> Any:
 
 
 SIGN = primitive("sign", _sign, _no_slope)
-RECIPROCAL_GAMMA = primitive("binomial", _reciprocal_gamma)
+RECIPROCAL_GAMMA = primitive("the gamma function", _reciprocal_gamma)
 EXPM = primitive("expm", _expm, _of_matrix_rule)
 POWER = primitive("the power of a matrix", _power, _of_matrix_rule)
 RADIUS = primitive("spectral_radius", partial(_largest, abs), _radius_rule)
@@ -130,10 +130,12 @@ def _extreme(sign: int, *operands: Array) -> Array:
     """Of several, entry by entry; or of the entries of one."""
     if len(operands) == 1:
         operands = tuple(operands[0].reshape(operands[0].size)[k] for k in range(operands[0].size))
+    if None not in (values := [fixed(x) for x in operands]):  # it may be the limit of a sum
+        return as_array(sign * max(sign * x for x in values if x is not None))
     return reduce(partial(elementwise, lambda a, b: (a + b + sign * abs(a - b)) / 2), operands)
 
 
-_ELEMENTWISE: dict[str, Callable[..., Array]] = {
+ELEMENTWISE: dict[str, Callable[..., Array]] = {
     "abs": abs,
     "sign": lambda x: SIGN(x, shape=x.shape),
     "ln": log,
@@ -141,8 +143,10 @@ _ELEMENTWISE: dict[str, Callable[..., Array]] = {
     "cosh": partial(_hyperbolic, 1),
     "tanh": lambda x: truediv(_hyperbolic(-1, x), _hyperbolic(1, x)),
     "binomial": _binomial,
+    "gamma": lambda x: 1 / reciprocal_gamma(x),
+    "factorial": lambda x: 1 / reciprocal_gamma(x + 1),
 }
-NUMBER_FUNCTIONS = (*_ELEMENTWISE, "min", "max")
+NUMBER_FUNCTIONS = (*ELEMENTWISE, "min", "max")
 
 
 def number_function(name: str, operands: list[Array]) -> Array:
@@ -150,4 +154,4 @@ def number_function(name: str, operands: list[Array]) -> Array:
         return _extreme(1 if name == "max" else -1, *operands)
     if len(operands) != 1 + (name == "binomial"):
         raise InputError(f"expected {'two arguments' if name == 'binomial' else 'one argument'}.")
-    return elementwise(_ELEMENTWISE[name], *operands)
+    return elementwise(ELEMENTWISE[name], *operands)

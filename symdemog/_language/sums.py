@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial, reduce
 from operator import add, mul
@@ -13,9 +14,9 @@ from symdemog._algebra.array import Array, as_array
 from symdemog._algebra.primitives import exp
 from symdemog._formula.tree import Formula, number
 from symdemog._language import matrices
-from symdemog._language.grammar import constant
+from symdemog._language.grammar import constant, renamed
 from symdemog._language.labels import elementwise, given_axes, with_axes
-from symdemog._language.whole import UnclosedError, fixed
+from symdemog._language.whole import FADING, UnclosedError, fixed
 
 # The builder calls this module, so it cannot be imported here.
 Builder = Any
@@ -100,12 +101,42 @@ def not_summable(counter: str) -> UnclosedError:
     )
 
 
+def _written_out(builder: Builder, node: Formula, counter: str, within: tuple[str, ...]) -> Formula:
+    """Without the definitions that take the counter, or factors that cancel."""
+    if counter not in node.names:
+        return node
+    if node.kind == "beside":
+        builder.array(node)
+        node = builder.scope.products[node]
+    definitions = builder.scope.definitions
+    if any(part.kind == "keyword" for part in node.parts):  # its counter could catch a name
+        if any(x.kind == "call" and x.value in definitions for x in node.walk()):
+            raise not_summable(counter)
+        return node
+    parts = tuple(_written_out(builder, part, counter, within) for part in node.parts)
+    if node.kind == "call" and node.value in definitions:
+        arguments, body = definitions[node.value]
+        hidden = {*builder.local, *builder.counters} - set(builder.fixed) | {counter}
+        bound = {x.value for x in body.walk() if x.kind == "keyword"}
+        clashes = (hidden - set(arguments)) & set(body.names) or bound & {*node.names, *arguments}
+        if clashes or len(parts) != len(arguments) or node.value in within:
+            raise not_summable(counter)
+        body = renamed(body, dict(zip(arguments, parts)))
+        return _written_out(builder, body, counter, (*within, node.value))
+    if node.kind != "multiply":
+        return replace(node, parts=parts)
+    factors = [y for x in parts for y in (x.parts if x.kind == "multiply" else (x,))]
+    for divisor in [x for x in factors if x.kind == "invert" and counter in x.names]:
+        if divisor.parts[0] in factors and not builder.array(divisor.parts[0]).shape:
+            factors.remove(divisor)
+            factors.remove(divisor.parts[0])
+    return Formula("multiply", (number(1), *factors))
+
+
 def series(builder: Builder, term: Formula, counter: str, first: Value, formal: bool) -> Array:
     """From ``first`` on for ever. A ``formal`` sum is the closed form, converge or not."""
     known = {name: value for name, value in builder.counters.items() if name != counter}
-    own = (n for n in term.walk() if n.kind == "call" and n.value in builder.scope.definitions)
-    if any(counter in node.names for node in own):
-        raise not_summable(counter)
+    term = _written_out(builder.scoped({counter: first}), term, counter, ())
 
     def at(node: Formula, step: int) -> Array:
         return builder.scoped({counter: first + step}).array(node)
@@ -126,7 +157,8 @@ def series(builder: Builder, term: Formula, counter: str, first: Value, formal: 
         raise not_summable(counter)
     start = as_array(1)
     for node, way in growing:
-        slope = (at(node.parts[-1], 1) - at(node.parts[-1], 0)) * way
+        low, high = (builder.scoped({counter: Fraction(k)}).array(node.parts[-1]) for k in (0, 1))
+        slope = (high - low) * way
         slope = slope if (value := fixed(slope)) is None else as_array(value)
         ratio = exp(slope) if node.kind == "exp" else at(node.parts[0], 0) ** slope
         base, start = base * ratio, start * at(node, 0) ** way
@@ -138,6 +170,8 @@ def series(builder: Builder, term: Formula, counter: str, first: Value, formal: 
         inner.series[counter] = (first, total)
         return inner.array(rest)
 
+    if not formal:
+        builder.scope.limits.notes[FADING] = None
     every = matrices.binomial_series(base, degree, formal)
     pieces = (difference(partial(weighted, x), k) for k, x in enumerate(every))
     return with_axes(start * reduce(add, pieces), given_axes(weighted(every[0], 0)))

@@ -24,20 +24,14 @@ from symdemog._formula.tree import exact
 from symdemog._language.closing import Closer
 from symdemog._language.roots import depending, same_parameter
 from symdemog._language.scope import Scope
-from symdemog._language.special import RECIPROCAL_GAMMA, reciprocal_gamma
-from symdemog._language.whole import DISPUTED, UnclosedError
+from symdemog._language.special import ELEMENTWISE, RECIPROCAL_GAMMA
+from symdemog._language.whole import DISPUTED, FADING, UnclosedError
 
 _ARITHMETIC = ("number", "zeros", "add", "negate", "multiply", "divide", "power")
 _FUNCTIONS = ("exp", "log", "sqrt", "logistic", "abs")
-_ON_ARRAYS = {
-    "exp": exp,
-    "log": log,
-    "Abs": abs,
-    "gamma": lambda x: 1 / reciprocal_gamma(x),
-    "factorial": lambda x: 1 / reciprocal_gamma(x + 1),
-}
+_ON_ARRAYS = {**ELEMENTWISE, "exp": exp, "log": log, "Abs": abs}
 _TOLERANCE = 1e-7
-_MOST_DIGITS = 50
+_MOST_DIGITS, _DIRECT_TERMS = 50, 150
 
 
 class _InSympy(Evaluator):
@@ -148,12 +142,20 @@ class Bridge:
 def folded(x: Any, known: Mapping[Any, Any], number: Any, functions: Mapping[str, Any]) -> Any:
     """An expression of SymPy in another arithmetic, from the ``known`` values of its atoms."""
 
-    @cache
+    values = dict(known)
+
     def visit(y: Any) -> Any:
-        if y in known:
-            return known[y]
-        if y.is_Rational or y is sympy.E:
-            return number(Fraction(y.p, y.q)) if y.is_Rational else functions["exp"](number(1))
+        if y not in values:
+            values[y] = computed(y)
+        return values[y]
+
+    def computed(y: Any) -> Any:
+        if y.is_Rational:
+            return number(y.p if y.q == 1 else Fraction(y.p, y.q))
+        if y is sympy.E:
+            return functions["exp"](number(1))
+        if y is sympy.pi:
+            return functions["gamma"](number(Fraction(1, 2))) ** 2
         if y.is_Add or y.is_Mul:
             return reduce(add if y.is_Add else mul, map(visit, y.args))
         if y.is_Pow:
@@ -198,6 +200,7 @@ def closed(scope: Scope, word: str, term: Array, x: Array, ends: Sequence[Array 
             found = _by_sympy(bridge, lambda y, a: sympy.summation(y, (i, a, last)), cell, first)
             return _confirmed(bridge, "series", found, _added_up, cell, i, first)
         for ratio in closer.ratios:
+            scope.limits.notes[FADING] = None
             result = _guarded(result, 1 - bridge.array(ratio) ** 2, "A series does not converge.")
         return result
 
@@ -263,7 +266,9 @@ def _where_it_exists(first: Any, *rest: Any) -> Any:
 
 def _confirmed(bridge: Bridge, word: str, found: Any, method: Any, *problem: Any) -> Array:
     """SymPy's formula, which is refused wherever a numerical ``method`` gives another value."""
-    bridge.scope.limits.notes[f"each {word} exists, and is as SymPy gives it"] = None
+    limits = bridge.scope.limits
+    limits.notes[f"each {word} exists, and is as SymPy gives it for all but special values"] = None
+    limits.has_sympy = True
     result = bridge.array(found)
     estimate = _numerically(bridge, word, method, *problem, digits=18)
     slack = _TOLERANCE**2 * result**2 + 1e-30 - (estimate - result) ** 2
@@ -278,11 +283,14 @@ def _numerically(
     @cache
     def compute(places: int, *values: Any) -> Any:
         ctx = context(places)
-        functions = {"exp": ctx.exp, "log": ctx.log, "Abs": abs, "gamma": ctx.gamma}
-        known = {**dict(zip(symbols, map(ctx.convert, values))), sympy.oo: ctx.inf}
+        functions = {"log": ctx.log, "Abs": abs, "gamma": ctx.gamma, "factorial": ctx.factorial}
+        # Beyond these bounds mpmath would spend unbounded time on the exponent alone.
+        functions["exp"] = lambda y: ctx.exp(y if abs(y) < 1e100 else ctx.sign(y) * ctx.inf)
+        known = dict(zip(symbols, map(ctx.convert, values)))
+        known |= {sympy.oo: ctx.inf, -sympy.oo: -ctx.inf}
 
         def at(y: Any, value: Any = 0) -> Any:
-            return folded(y, {**known, x: value, -sympy.oo: -ctx.inf}, ctx.convert, functions)
+            return folded(y, {**known, x: value}, ctx.convert, functions)
 
         try:
             result = method(ctx, lambda value: at(term, value), *map(at, ends))
@@ -315,6 +323,9 @@ def _added_up(ctx: Any, f: Callable[[Any], Any], first: Any) -> Any:
     early, late = (abs(f(first + k)) * k ** (2 / 3) for k in (10**4, 10**8))
     if not late <= early / 10:
         return ctx.nan
+    total = ctx.fsum(f(first + k) for k in range(_DIRECT_TERMS))
+    if max(early, *(abs(f(first + _DIRECT_TERMS + k)) for k in (0, 1, 1000))) < 1e-15 * abs(total):
+        return total
     total, rest = (ctx.nsum(f, [first + k, ctx.inf]) for k in (0, 40))
     gap = total - rest - ctx.fsum(f(first + k) for k in range(40))
     return total if abs(gap) <= 1e-11 * abs(total) else ctx.nan

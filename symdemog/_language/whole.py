@@ -14,6 +14,8 @@ from symdemog._formula.names import quoted
 Linear = dict[str, Fraction]
 # How a point is refused at which a numerical method has a value, and it is not SymPy's.
 DISPUTED = "SymPy's formula for an integral, a limit or a series is not borne out by the numbers."
+# Its terms may vanish, and so converge, at a value where its closed form does not hold.
+FADING = "the powers in a series tend to 0"
 
 
 class UnclosedError(InputError):
@@ -75,6 +77,7 @@ class Limits:
         # None of these is negative.
         self.gaps: list[Linear] = []
         self.notes: dict[str, None] = {}
+        self.has_sympy = False
         self.ranges: dict[str, tuple[Linear | None, Linear | None]] = {}
 
     def counter(self, name: str, first: Array | Fraction, last: Array | Fraction | None) -> Array:

@@ -29,6 +29,7 @@ PAIRS = [
     ("root(a*exp(-z) - p, z=[0, inf])", "ln(a/p)", "ln(p/a)"),
     ("sensitivity(R, a)", "1/(1 + exp(R))", "exp(-R)"),
     ("integral(t*exp(-a*t), t=[0, inf])", "1/a^2", "1/a"),
+    ("integral(a*exp(b*t - a/b*(exp(b*t) - 1)), t=[0, inf])", "1", "a/b"),  # Gompertz
     ("limit(sum(p^t, t=[0, L - 1])/L, L=inf)", "0", "p"),
     ("limit((a^h - 1)/h, h=0)", "log(a)", "a - 1"),
     ("tanh(x)", "sinh(2*x)/(1 + cosh(2*x))", "sinh(x)"),
@@ -102,6 +103,13 @@ def test_new_function_takes_no_name_away(judged):
     assert judged(model, holds="lambda = abs(abs)*sign + root").verdict == "proved"
     own = {"definitions": {"max(x)": "2*x"}, "holds": "max(f) = 2*f"}
     assert judged(BIRD, **own).verdict == "proved"
+
+
+@pytest.mark.parametrize("weight", ["x", "(a - 0.37)"])
+def test_limit_that_differs_at_one_value_is_not_proved(judged, weight):
+    """Where the weight is 0, the limit is 1/2."""
+    found = judged(holds=f"limit(({weight}*h + 1)/({weight}*h + 2), h=inf) = 1", **SMALL)
+    assert (found.verdict, "not borne out" in found.reason) == ("undecided", True)
 
 
 def test_numbers_overrule_sympy(judged, monkeypatch):

@@ -47,6 +47,7 @@ def test_number_that_cancels_heavily(judged):
         ("sum(1, i=[4, n]) = n - 3", {"3 ≤ n"}),
         ("sum(1, i=[1, n/2]) = n/2", {"each limit of a sum or product is whole"}),
         ("[[1, 1], [0, 1]]^x = [[1, x], [0, 1]]", {"x is whole"}),
+        ("sum(x*(1 - x)^t, t=[0, inf]) = 1", {"the powers in a series tend to 0"}),
     ],
 )
 def test_what_narrows_a_proof_is_listed(judged, text, conditions):
@@ -84,6 +85,23 @@ def test_balls_are_narrow_and_hold_the_precise_value(name, quantity):
         for x, y in zip(map(balls.ball, found.flat), precise.flat):
             assert abs(x - balls.ball(y)) * 10**40 < 1
             assert mpmath.isfinite(balls.middle(x, context(20)))
+
+
+@pytest.mark.parametrize("scale", [1, 10**30, 10**400])
+def test_dominant_eigenvalue_of_a_badly_scaled_cycle_is_enclosed(scale):
+    """The product of the three arcs is 2."""
+    matrix = np.diag([balls.fmpq(scale), balls.fmpq(1, scale)], -1)
+    matrix[0, 2] = 2
+    with balls.precision(60):
+        assert abs(balls._Dominant(matrix).value ** 3 - 2) * 10**45 < 1
+
+
+def test_tie_at_a_rational_growth_rate_is_confirmed(judged):
+    text = "dominant_eigenvalue([[0, 1/3], [a/3, 0]]) > 1/3"
+    assert judged(holds=text, assume="0.9999999999 < a < 2", **SMALL).verdict == "refuted"
+    with balls.precision(30):
+        matrix = np.array([[0, balls.fmpq(1, 3)], [balls.fmpq(1, 3), 0]])
+        assert balls._Dominant(matrix).value == balls.fmpq(1, 3)
 
 
 def test_balls_do_not_sum_a_divergent_series():

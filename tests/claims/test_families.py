@@ -54,6 +54,40 @@ def test_what_holds_only_at_the_sizes_tried_says_so(judged):
     assert judged(LESLIE, holds=text, definitions=NAMES).counterexample["n"] == 4
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "life_expectancy(start=age[1]) < 5.5",
+        "net_reproductive_rate = sum(l(x)*F[x], x=[1, min(n, 6)])",
+    ],
+)
+def test_what_fails_beyond_the_tested_sizes_is_refuted(judged, text):
+    assert judged(LESLIE, holds=text, definitions=NAMES, whole=True).counterexample["n"] == 7
+
+
+def by_age(survival, **more):
+    arcs = {"age[i] -> age[i+1]": survival, **more}
+    stages = ["age[1..n]", *["old"] * bool(more)]
+    return sd.ModelFamily(stages=stages, survival=arcs, fertility={"age[i] -> age[1]": "b"})
+
+
+def test_signs_of_the_vectors_are_among_the_conditions(judged):
+    assert "s, b, h[i] > 0" in judged(by_age("s*(1 - h[i])"), holds="h[k] > 0").conditions
+
+
+def test_what_one_size_admits_is_not_taken_for_all(judged):
+    """At n = 2, s may be as large as 2.5."""
+    assert judged(by_age("s*n/5"), holds="s < 1").counterexample["s"] >= 1
+
+
+def test_old_that_outlast_the_breeders_must_be_ruled_out(judged):
+    model = by_age("s", **{"age[n] -> old": "g", "old -> old": "q"})
+    claim = {"holds": "sum(b*s^(x - 1)*lambda^-x, x=[1, n]) = 1", **SIZES}
+    found = judged(model, assume="lambda > q", **claim)
+    assert (found.verdict, found.proved_sizes) == ("proved", ())
+    assert judged(model, assume="q < 1.00000001*b", **claim).verdict != "proved"
+
+
 def test_at_fixes_a_size(judged):
     found = judged(LESLIE, holds="net_reproductive_rate = F[1] + P[1]*F[n]", at={"n": 2})
     assert found.verdict == "proved"

@@ -136,7 +136,7 @@ def test_algebra_alone_does_not_prove_a_false_formula(is_proved, model, quantity
 
 
 def test_failure_that_no_point_finds_is_undecided_and_not_proved(judged):
-    found = judged(MODELS["one"], quantity="growth_rate", formula="s + 1e9 - sqrt((f - 1e9)^2)")
+    found = judged(MODELS["one"], quantity="growth_rate", formula="s + 9^11 - sqrt((f - 9^11)^2)")
     assert found.verdict == "undecided"
     assert "no proof" in found.reason
 

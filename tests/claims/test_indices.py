@@ -3,6 +3,9 @@
 import pytest
 
 import symdemog as sd
+from symdemog._claims.reading import read_paper
+from symdemog._claims.scene import Scene
+from symdemog._claims.trial import Trial
 from tests.claims.table import BIRD, SMALL
 
 LIFE = {"l(x)": "product(P[h], h=[1, x - 1])", "E(z)": "sum(l(t), t=[z, s + 1])/l(z)"}
@@ -14,6 +17,8 @@ FOR_ALL = [
     "product(1 - 1/i^2, i=[2, n]) = (n + 1)/(2*n)",
     "product(exp(-a*exp(b*i)), i=[0, n - 1]) = exp(-a*(exp(b*n) - 1)/(exp(b) - 1))",
     "binomial(n + 1, m) = binomial(n, m) + binomial(n, m - 1)",
+    "sum(i^2*binomial(n, i)*p^i*(1 - p)^(n - i), i=[0, n]) = n*p*(1 - p) + (n*p)^2",
+    "sum(x^i/(factorial(i)*factorial(n - i)), i=[1, n - 1]) = ((1 + x)^n - 1 - x^n)/gamma(n + 1)",
     # Crouse et al. 1987, the chance of staying in a stage; Lande 1988, the generation time.
     "p*sum(p^i, i=[0, n - 2])/sum(p^i, i=[0, n - 1]) = p*(1 - p^(n - 1))/(1 - p^n)",
     "sum(t*(a + p)^-t*p^(t - n), t=[n, inf])*(a + p)^(n - 1)*a = n + p/a",
@@ -73,6 +78,32 @@ def test_counterexample_is_whole_and_names_its_indices(judged):
     assert judged(holds="sum(i, i=[1, a]) = a^2", **SMALL).counterexample["a"].denominator == 1
     point = judged(holds="A[j, k] = A[k, j]", **SMALL).counterexample
     assert {point["j"], point["k"]} == {1, 2}
+
+
+def test_binomial_theorem_is_not_used_for_an_empty_sum(judged):
+    """At n = 999 the left side is 0, and the right side 1/2."""
+    text = "sum(binomial(n - 1000, i), i=[0, n - 1000]) = 2^(n - 1000)"
+    scene = Scene(read_paper({"claim": [{"holds": text, **SMALL}]}).claims[0], {})
+    assert "cannot be worked out" in Trial(scene).unwritten
+
+
+@pytest.mark.parametrize(
+    ("survivors", "births", "total"),
+    [
+        ("sum([[p, 0], [a, q]]^x @ [1, 0])", "([[p, 0], [a, q]]^x)[1, 1]/l(x)", "p^n/(1 - p)"),
+        ("exp(-a*x)", "sum(l(h), h=[x, inf])/l(x)", "exp(-a*n)/(1 - exp(-a))^2"),
+    ],
+)
+def test_series_of_definitions(judged, survivors, births, total):
+    claim = {"definitions": {"l(x)": survivors, "f(x)": births}, **SMALL}
+    left = r"$\sum_{t=0}^\infty l(n + t) f(n + t)$"
+    assert judged(left=left, right=total, **claim).verdict == "proved"
+    assert judged(left=left, right=f"p*{total}", **claim).verdict == "refuted"
+
+
+def test_counter_of_a_series_catches_no_name_in_a_definition(judged):
+    claim = {"definitions": {"g(z)": "a*p^z"}, **SMALL}
+    assert judged(holds="sum(g(a), a=[0, inf]) = a/(1 - p)", **claim).verdict == "proved"
 
 
 def test_sum_over_the_ages_of_a_model(judged):

@@ -70,10 +70,25 @@ def test_false_inequality_is_refuted(judged, case):
 
 @pytest.mark.parametrize(
     "text",
-    ["(a - 1234.5)^2 > 0", "(a - 1234.5)^2 > 1e-9", "sign(a^2 - 7)^2 = 1", "sqrt((n - 999)^2) > 0"],
+    ["(7*a - 1234.5)^2 > 0", "sign(a^2 - 7)^2 = 1", "sqrt((n - 999)^2) > 0"],
 )
 def test_failure_that_no_point_finds_is_not_proved(judged, text):
     assert judged(holds=text, **SMALL).verdict == "undecided"
+
+
+@pytest.mark.parametrize(
+    ("text", "assume", "name", "low", "high"),
+    [
+        ("(a - 1234.5)^2 > 0", [], "a", 1234.5, 1234.5),
+        ("(7*a - 8.6415)^2 > 1e-6", [], "a", 1.2343, 1.2347),
+        ("min(a, 1e20) = a", [], "a", 1e20, 1e30),
+        ("product(1 - i/60, i=[1, n]) > 0", [], "n", 60, 1000),
+        ("spectral_radius([[1, -a], [1, 0]]) < 1", "a < 1.0001", "a", 1, 1.0001),
+        ("log(a) < a^0.01", "a > 1e6", "a", 1e6, 1e200),
+    ],
+)
+def test_failure_on_a_small_or_remote_region_is_found(judged, text, assume, name, low, high):
+    assert low <= float(judged(holds=text, assume=assume, **SMALL).counterexample[name]) <= high
 
 
 def test_refutation_names_the_link_of_a_chain(judged):

@@ -44,6 +44,12 @@ READINGS = [
         "sensitivity(sensitivity(x*y^2, x), y) = sensitivity(y^2, y)",
     ),
     (r"\frac{\partial \ln a^3}{\partial \ln a} = 3", "a*sensitivity(log(a^3), a) = 3"),
+    (r"n! = n \, \Gamma(n)", "factorial(n) = n*gamma(n)"),
+    (r"A^{-T} = (A^\top)^{-1}", "transpose(inverse(A)) = transpose(A)^(-1)"),
+    (
+        r"\begin{align} (a + b)^2 &= a^2 + 2ab \nonumber \\ &\quad + b^2, \label{x} \end{align}",
+        "(a + b)^2 = a^2 + 2*a*b + b^2",
+    ),
 ]
 
 
@@ -77,10 +83,20 @@ def test_latex_stands_wherever_a_formula_may(judged):
         ("e^a", "exp(a)", "the name e"),
         (r"\frac{da}{db}", "sensitivity(a, b)", "d*a/(d*b)"),
         ("ad", "the name ad", "a*d"),
+        ("2e-1", "the number 2e-1", "2*e -1"),
+        (r"\ln(a + b)^n", "log(a + b)^n", "log((a + b)^n)"),
+        (r"\frac{\partial}{\partial a}(a + b) a", "the derivative of (a + b)*a", "that of (a + b)"),
+        ("A^2_{1,2}", "a power of the entry A[1, 2]", "an entry of a power"),
+        ("A_{1,2}^{-1}", "a power of the entry A[1, 2]", "an entry of a power"),
+        (r"A \circ A A", "the product entry by entry first", "the matrix product first"),
+        (r"\exp(A)", "exp of each entry", "expm"),
+        ("|A|", "abs of each entry", "a norm or the determinant"),
+        (r"\frac{1}{A}", "division by each entry", "its inverse"),
     ],
 )
 def test_two_readings_are_both_given(latex, first, second):
     symbols = dict.fromkeys(["a", "b", "c", "d", "e", "ad"], "positive") | {"n": "integer"}
+    symbols["A"] = "matrix"
     claims = {"claim": [{"left": f"${latex}$", "right": "1", "symbols": symbols}]}
     error = sd.check(claims)[0].error
     assert f"read as {first} or as {second}" in error
@@ -97,6 +113,7 @@ def test_two_readings_are_both_given(latex, first, second):
         "\frac{a}{b}",
         "{" * 500,
         r"\input{x}",
+        r"\begin{aligned} a \\ -b \end{aligned}",
     ],
 )
 def test_bad_latex_is_an_error_of_its_claim(latex):

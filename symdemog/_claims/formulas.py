@@ -126,15 +126,16 @@ def _far_out(
     claim = scene.whole_claim
     if scene.has_matrices or len(scene.indices) > 1 or claim.tested_sizes != Claim.tested_sizes:
         return
+    found = None
     for size in _FAR_SIZES:
         with suppress(SymdemogError):
             trial = Trial(Scene(claim, models, size, dict.fromkeys(claim.free_sizes, size)))
             found = trial.search(_AT_EACH_SIZE)
             if not found and trial.agreed and claim.kind == "inequality":
                 found = trial.search(_DESCENT)
-            if found:
-                yield from refuted(blank, trial, found, judge)
-                return
+        if found:
+            yield from refuted(blank, trial, found, judge)
+            return
 
 
 def _trials(claim: Claim, models: Models) -> Iterator[tuple[int, Trial]]:

@@ -208,7 +208,7 @@ class Scene(Scope):
 
     def assumed_ends(self, name: str) -> list[list[Fraction]]:
         """The numbers that ``assume`` puts below a name, and those above it."""
-        pairs = [x for x in self.claim.assume if x.strict]
+        pairs = [(x.smaller, x.larger) for x in self.claim.assume if x.strict]
         ends = ((constant(x[k], {}) for x in pairs if x[1 - k] == named(name)) for k in (0, 1))
         return [[x for x in side if x is not None] for side in ends]
 

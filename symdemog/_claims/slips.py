@@ -56,9 +56,10 @@ def slip(scene: Scene, found: Counterexample, judge: Judge) -> str | None:
     searches = [(scene, found, ""), (turned, found._replace(left=found.right), ", on the left")]
     for each, point, side in searches[: 1 + (scene.claim.kind == "identity")]:
         for claim, words in islice(_leads(each, point), _MOST_JUDGED):
-            last = next((x for x in judge(claim) if x.verdict != "undecided"), None)
-            if last is not None and last.verdict == "proved":
-                return f"True {words}{side}."
+            with suppress(SymdemogError):  # the changed claim may have no meaning at other sizes
+                last = next((x for x in judge(claim) if x.verdict != "undecided"), None)
+                if last is not None and last.verdict == "proved":
+                    return f"True {words}{side}."
     return None
 
 

@@ -182,7 +182,8 @@ class LifeCycle:
     ) -> Namer:
         (words, indices), (family, meaning, detail, _) = elimination.stages, known
         is_life, rungs = self._is_life(elimination), {}
-        stable = self.stable if elimination.discount and not transposed else None
+        is_ahead = elimination.stages is self.stages and not transposed
+        stable = self.stable if is_ahead and elimination.discount else None
         if family is self._times and not (elimination.matrix[start := b.index(ONE)] != 0).any():
             rungs = self.ladder(elimination.matrix, start)
 

@@ -245,7 +245,7 @@ def models():
         "density": sd.example("tribolium"),
         "kernel": sd.KernelModel(
             size=(0, 12),
-            mesh=6,
+            mesh=12,
             rule="gauss-legendre",
             eviction="rescale",
             discrete=["seed"],

@@ -27,10 +27,13 @@ class Solver(Peeler):
         derivation, (formula, taken) = self.derivation, solution
         roots = {number: x for number, x in taken.items() if number in derivation.roots}
 
-        def solved(x: Product) -> Product:
+        def put(x: Product) -> Product:
             for variable, value in (*roots.items(), (self.unknown, formula)):
                 x = derivation.calculus.substitute(x, variable, value)
-            return derivation.tidy(x)
+            return x
+
+        def solved(x: Product) -> Product:
+            return derivation.tidy(put(x))
 
         bounds = [*sheet.bounds, *(Bound(NOTHING, x) for x in self.positives(taken))]
         for number, value in roots.items():
@@ -46,6 +49,7 @@ class Solver(Peeler):
         symbols = self.products.symbols
         changed = (solved(x) for x in rates if symbols(x) >> self.unknown & 1)
         relations += [Relation(ZERO, "≤", x) for x in changed if not symbols(x) & self.moving]
+        sheet = replace(sheet, guards=tuple(Bound(NOTHING, put(x.limit)) for x in sheet.guards))
         return replace(sheet, bounds=tuple(dict.fromkeys(kept)), relations=tuple(relations))
 
     def _rest(self, matrix: Block) -> list[Block]:

@@ -69,7 +69,9 @@ def derive_target(
         else:
             known = target(quantity, model, name, goal, bounds=bounds)
             with held_warnings():  # another group of stages may grow fastest there
-                view = view_of(with_parameters(model, view.parameters.at({name: known})))
+                home = view.parameters
+                view = view_of(with_parameters(model, home.at({name: known})))
+                view.home = home
     with within_limits():
         level = view.formula(to_formula(0) if wanted.names else wanted)  # type: ignore[arg-type]
         work = Workings(view, [trace(quantity, view), level])

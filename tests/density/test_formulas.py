@@ -194,6 +194,21 @@ def test_a_formula_has_no_value_where_its_state_is_unstable():
             form.evaluate({name: 1.001 * edge})
 
 
+def test_a_target_has_no_value_where_its_state_is_unstable():
+    # The gradient is 1/(3b), and the equilibrium is stable until b = e^3.
+    form = sd.derive_target(lambda m: sd.selection_gradient(m)["b"], RICKER, "b", "G")
+    assert form.evaluate(G=1 / 60) == approx(20)
+    with pytest.raises(sd.NoAnswerError, match="is stable"):
+        form.evaluate(G=1 / 61)
+
+
+def test_a_target_stays_on_the_equilibrium_that_was_chosen():
+    # A is 2/c or 1/(2c). Where the first is 10, the second is the nearer to 1.8.
+    model = two_stages("5/2*c*n[A]/(1 + (c*n[A])^2)", c=1)
+    form = sd.derive_target(lambda m: near(3.6, 1.8)(m)["A"], model, "c", 10)
+    assert form.evaluate() == approx(0.2)
+
+
 def test_forms_are_written_as_an_author_would():
     conditions = sd.stability_conditions(BEETLE)
     assert "c_el*n_L" in str(conditions) and "exp" not in str(conditions).split("where")[0]

@@ -285,6 +285,14 @@ def test_quasi_extinction_is_exact_over_all_paths():
     assert sd.quasi_extinction_probability(CHAIN, [1], 0.9, 0).tolist() == [0]
 
 
+@pytest.mark.parametrize("unit", [1e-280, 1e280])
+def test_quasi_extinction_does_not_depend_on_the_unit(unit):
+    # Below 30 after two more halvings than doublings.
+    years = sd.StochasticModel([[[2]], [[0.5]]])
+    risk = sd.quasi_extinction_probability(years, [100 * unit], 30 * unit, 4)
+    assert risk.tolist() == [0, 0, 1 / 4, 1 / 4, 3 / 8]
+
+
 def test_quasi_extinction_is_simulated_beyond_them():
     risk = partial(
         sd.quasi_extinction_probability,

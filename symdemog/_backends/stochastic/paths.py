@@ -31,7 +31,7 @@ class _Paths(NamedTuple):
 
 
 def _capped(x: np.ndarray) -> np.ndarray:
-    """Infinity times a rate of 0 would be NaN."""
+    """Infinity times a rate of 0 would be NaN. The unit is the threshold."""
     return np.minimum(x, 1e250, out=x)
 
 
@@ -47,8 +47,8 @@ def quasi_extinction(
     seed: int,
 ) -> Sampled:
     """Exact while every path can be followed. Those that are left are then sampled."""
-    process, least = whole_process(matrices, chain), threshold * _SHORT
-    if start @ counted < least:
+    process, start = whole_process(matrices, chain), _capped(start / threshold)
+    if start @ counted < _SHORT:
         return Sampled.exact(np.ones(steps + 1))
     chance, states = process.shares, np.arange(len(process.shares))
     left, lost = _Paths(np.tile(start, (len(states), 1)), states), [0.0]
@@ -61,7 +61,7 @@ def quasi_extinction(
         for source, target, which, share in zip(*process[1:5]):
             own = slice(None) if len(states) == 1 else left.state == source
             x, reached = left.x[own], chance[own] * share
-            lives = x @ (counted @ matrices[which]) >= least
+            lives = x @ (counted @ matrices[which]) >= _SHORT
             loss += reached[~lives].sum()
             if not is_last:
                 x = _capped(x[lives] @ matrices[which].T)
@@ -83,7 +83,7 @@ def quasi_extinction(
             some = _Paths(left.x[drawn], left.state[drawn])
             for time in range(more):
                 some = some.next(process, edges, random)
-                if not (lives := _capped(some.x) @ counted >= least).all():
+                if not (lives := _capped(some.x) @ counted >= _SHORT).all():
                     deaths[time] += len(lives) - lives.sum()
                     some = _Paths(some.x[lives], some.state[lives])
                 bar.update(size)

@@ -177,6 +177,10 @@ def as_array(value: Any) -> Array:
     return stack([as_array(item) for item in values.flat]).reshape(*values.shape)
 
 
+def parameter(name: Any, shape: Shape = ()) -> Array:
+    return Array("parameter", (), shape, name)
+
+
 def zeros(shape: Shape) -> Array:
     return Array("zeros", (), shape)
 

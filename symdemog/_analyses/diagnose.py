@@ -149,7 +149,7 @@ def _blank(model: Any) -> Iterator[Finding]:
 def _unused(model: Any) -> Iterator[Finding]:
     parameters = parameters_of(model)
     used = reached(names_used(model), parameters.definitions)
-    if idle := tuple(n for n in (*parameters.values, *parameters.definitions) if n not in used):
+    if idle := tuple(n for n in parameters.names if n not in used):
         yield Finding(
             "unused_parameter",
             f"No rate depends on {listing(idle)}, so every sensitivity to "

@@ -55,7 +55,7 @@ def derive_target(
         wanted = to_formula(goal)
         if wanted is None or (wanted.names and wanted.kind != "name"):
             raise InputError(f"expected a number or a new name, not {goal!r}.")
-        if {*wanted.names} & {*view.parameters.values, *view.parameters.definitions, GROWTH_RATE}:
+        if {*wanted.names} & {*view.parameters.names, GROWTH_RATE}:
             raise InputError(f"{goal!r} already has a meaning. Choose a new name, such as 'goal'.")
     if trace(quantity, view).shape:
         raise InputError("A target is for a single number. Pick one entry of the quantity.")

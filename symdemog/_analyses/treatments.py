@@ -101,12 +101,10 @@ def _merged(models: Sequence[Model], values: list[dict[str, Formula | None]]) ->
                 f"{parameters_of(models[0]).place(every[key].place)}: the models have different "
                 f"formulas here, or the rate is missing in one. {_REMEDY}"
             )
-        label = re.sub(r" \(row \d+, column \d+\)$", "", every[key].place)
-        label = (
-            label
-            if isinstance(models[0], Several)
-            else f"{key[0]}: {arc(models[0].stages, key[1])}"
-        )
+        if isinstance(models[0], Several):
+            label = re.sub(r" \(row \d+, column \d+\)$", "", every[key].place)
+        else:
+            label = f"{key[0]}: {arc(models[0].stages, key[1])}"
         changes[key] = name(label)
         for own, rate in zip(values, rates):
             own[label] = rate

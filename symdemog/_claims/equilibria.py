@@ -9,7 +9,7 @@ from typing import Any
 import flint
 import numpy as np
 
-from symdemog._algebra.array import Array, ones, stack
+from symdemog._algebra.array import Array, ones, parameter, stack
 from symdemog._algebra.program import in_order, schedule
 from symdemog._backends import balls
 from symdemog._backends.arrays import each
@@ -77,7 +77,7 @@ def _enclosed(branch: Branch, b: Any, theta: np.ndarray) -> np.ndarray:
     """Krawczyk's test: a box that Newton's step maps into itself holds a fixed point."""
     field = Digits(flint.ctx.dps)
     centre = each(balls.ball, branch(field, each(lambda y: balls.middle(y, field.ctx), theta)))
-    names = Array("parameter", (), centre.shape, "x"), Array("parameter", (), theta.shape, "theta")
+    names = parameter("x", centre.shape), parameter("theta", theta.shape)
     program = schedule([image(branch, *names), jacobian_at(branch.rule, *names)])
     present = [k for k, y in enumerate(centre) if not balls.is_zero(y)]
     reach = flint.arb(0, flint.arb(10) ** (-flint.ctx.dps // 2))

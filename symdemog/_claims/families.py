@@ -9,8 +9,7 @@ from typing import Any
 
 from symdemog._errors import InputError, located
 from symdemog._formula.indexed import is_indexed
-from symdemog._formula.tree import Formula, number
-from symdemog._language.grammar import Definition, mentioned
+from symdemog._formula.tree import Formula, number, reached
 from symdemog._language.whole import OutOfRangeError
 from symdemog._model.kinds.family.model import ModelFamily
 from symdemog._model.kinds.family.view import General
@@ -29,8 +28,8 @@ class Family:
         self.sequences = [*own.shape.vectors, *(x.name for x in own.shape.local if x.letter)]
         self.ranges = [x for x in own.shape.ranges if x.ends]
         # Whether the rates, and so the admissible values, are others at another size.
-        named = mentioned([x.rate for x in own.shape.arcs], _as_definitions(own.own.definitions))
-        self.varies = not self.closes or not named.keys().isdisjoint(self.free)
+        used = reached((name for x in own.shape.arcs for name in x.rate.names), own.own.definitions)
+        self.varies = not self.closes or not used.isdisjoint(self.free)
         self._defined = {k: x for k, x in own.own.definitions.items() if k in own.sizes}
 
     def steady_rates(self, known: Collection[str]) -> list[Formula]:
@@ -77,10 +76,6 @@ class Family:
     def positions(self, sizes: Mapping[str, Fraction]) -> range:
         ends = (x.ends[1].value_at(sizes.__getitem__) for x in self.ranges)
         return range(self.lowest, int(max(ends, default=0)) + 1)
-
-
-def _as_definitions(formulas: Mapping[str, Formula]) -> dict[str, Definition]:
-    return {name: Definition((), x) for name, x in formulas.items()}
 
 
 def family_of(claim: Any, models: Mapping[str, Any]) -> Family | None:

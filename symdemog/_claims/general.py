@@ -12,7 +12,7 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symdemog._algebra.array import Array, as_array
+from symdemog._algebra.array import Array, as_array, parameter
 from symdemog._claims.equations import Equation, equation_at, gaps_of
 from symdemog._claims.proof import Given, Proof, prove
 from symdemog._claims.region import joined
@@ -23,23 +23,19 @@ from symdemog._formula.tree import Formula
 from symdemog._language import ranges
 from symdemog._language.builder import Builder
 from symdemog._language.closing import Closer, Step
-from symdemog._language.roots import depending, rewritten
+from symdemog._language.roots import depending, rewritten, same_parameter
 from symdemog._language.special import NUMBER_FUNCTIONS
 from symdemog._language.symbolic import Bridge
 from symdemog._language.whole import Limits, Linear, UnclosedError, as_graph, combined, linear
 
-# The last ends the name of a parameter that stands for a positive root.
-ROW, _SIZE, ROOT = "row#", "size#", "#root"
+ROW, _SIZE = "row#", "size#"
+_is_row = same_parameter(parameter(ROW))
 _MOST_CASES = 64
 
 
 def symbolic(function: Callable[..., Any], *args: Array) -> Array:
     """A number that only SymPy can hold: ``function`` of the expressions of ``args``."""
     return Array("symbolic", args, (), function)
-
-
-def parameter(name: str) -> Array:
-    return Array("parameter", (), (), name)
 
 
 class General(Builder):
@@ -161,10 +157,6 @@ class General(Builder):
         if not (x.is_Symbol or isinstance(x, AppliedUndef)):
             raise UnclosedError("a derivative must be in a parameter")
         return derivative(y, x)
-
-
-def _is_row(node: Array) -> bool:
-    return node.op == "parameter" and node.attr == ROW
 
 
 def _over(kind: Any, term: Any, *limits: Any) -> Any:

@@ -8,10 +8,10 @@ from typing import Any
 
 import sympy
 
-from symdemog._algebra.array import Array, as_array
+from symdemog._algebra.array import Array, as_array, parameter
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS
-from symdemog._claims.general import ROOT, ROW, General, derivative, parameter, symbolic
-from symdemog._claims.scene import Scene
+from symdemog._claims.general import ROW, General, derivative, symbolic
+from symdemog._claims.scene import ROOT, Scene
 from symdemog._errors import InputError, SymdemogError
 from symdemog._formula.tree import GROWTH_RATE, Formula
 from symdemog._language.builder import Builder

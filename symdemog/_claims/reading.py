@@ -277,9 +277,7 @@ def _letters(claim: Claim, family: Family) -> list[str]:
 def _names_in(model: Any) -> dict[str, str]:
     if not isinstance(model, BaseModel):
         return {}
-    return dict.fromkeys(
-        [*parameters_of(model).values, *parameters_of(model).definitions], "number"
-    )
+    return dict.fromkeys(parameters_of(model).names, "number")
 
 
 def _fill_sides(claim: Claim, fields: Mapping[str, Any], known: Known) -> None:

@@ -54,7 +54,7 @@ class Region:
     def __init__(self, scene: Scene) -> None:
         self.scene, self.names = scene, scene.free
         view, views = scene.view({}), scene.views()
-        known = [*view.parameters.values, *view.parameters.definitions]
+        known = view.parameters.names
         steady = list(map(view.formula, scene.family.steady_rates(known) if scene.family else ()))
         self.ranges = self._ranges([*steady, *(x for each in views for x in rates_at(each, 1)[1])])
         pairs = [rates_at(each, 0) for each in views]

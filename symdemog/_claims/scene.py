@@ -31,6 +31,8 @@ Models = Mapping[str, Any]
 
 # The name of an input that the model itself left as a bare number starts with this.
 LIFTED = "input "
+# It ends the name of a parameter that stands for a positive root.
+ROOT = "#root"
 # Loaded here, so that its imports are not charged to a claim.
 _VOCABULARY = vocabulary()
 
@@ -48,7 +50,7 @@ def models_of(claim: Claim, models: Models) -> list[str]:
     taken = {*claim.symbols, *claim.definitions}
     if own and isinstance(main := models[own[0]], BaseModel):
         family = family_of(claim, models)
-        taken |= {*(family.names if family else main.stages), *_names(main)}
+        taken |= {*(family.names if family else main.stages), *parameters_of(main).names}
     used = [name for name in claim.used if name not in taken]
     names = list(dict.fromkeys([*own, *(name for name in used if name in models)]))
     for name in names:
@@ -86,7 +88,7 @@ class Scene(Scope):
         ]
         main = self.models[claim.model] if claim.model is not None else Model([[1]])
         used = claim.used
-        taken = {name for model in self.models.values() for name in _names(model)}
+        taken = {name for model in self.models.values() for name in parameters_of(model).names}
         self.others = {k: m for k, m in self.models.items() if k not in (*taken, *main.stages)}
         size = len(main.stages) if self.has_model else size
         self.kinds = {name: kind for name, kind in claim.symbols.items() if name in used}
@@ -111,7 +113,7 @@ class Scene(Scope):
                 raise InputError(f"{name!r} stands for two things. Choose another name.")
             taken.add(name)
         self.fixed = self._fixed(free)
-        values, own = dict(parameters_of(main).values), set(_names(main))
+        values, own = dict(parameters_of(main).values), set(parameters_of(main).names)
         for model in self.models.values():
             values |= {k: x for k, x in parameters_of(model).values.items() if k not in own}
         values |= dict.fromkeys(free) | self.fixed
@@ -131,7 +133,7 @@ class Scene(Scope):
         for model in self.models.values():
             values = parameters_of(model).values
             fixed |= {name: x for name in claim.at if (x := values.get(name)) is not None}
-        known = [name for model in self.models.values() for name in _names(model)]
+        known = [name for model in self.models.values() for name in parameters_of(model).names]
         for name in {*claim.at, *claim.implicit}.difference(known):
             hint = "Use a definition for a symbol." if name in free else ""
             raise InputError(f"at: {unknown('parameter', name, known)} {hint}".strip())
@@ -198,7 +200,7 @@ class Scene(Scope):
         return [name for name in names if not name.startswith(LIFTED)]
 
     def above(self, name: str) -> Fraction | None:
-        is_root = name.endswith("#root")
+        is_root = name.endswith(ROOT)
         lows = (
             [Fraction(0)] if is_root or self.kinds.get(name) in ("positive", "probability") else []
         )
@@ -254,20 +256,18 @@ class Scene(Scope):
         return self.new_builder(self, view, self.counters | whole).solving(self.claim.implicit)
 
 
-def _names(model: BaseModel) -> list[str]:
-    return [*parameters_of(model).values, *parameters_of(model).definitions]
-
-
 def _placed(claim: Claim, models: Models) -> dict[str, Any]:
     """Each model with the part of ``at`` that concerns it."""
     placed = {}
     for label, model in models.items():
         with located("at"):
-            changes = {name: x for name, x in claim.at.items() if name in _names(model)}
+            changes = {
+                name: x for name, x in claim.at.items() if name in parameters_of(model).names
+            }
             # A formula may bring in new parameters, which at may fix in turn.
             while changes:
                 trial = parameters_of(model).at(changes)
-                known = [*trial.values, *trial.definitions]
+                known = trial.names
                 if not (more := [k for k in claim.at if k in known and k not in changes]):
                     break
                 changes |= {name: claim.at[name] for name in more}

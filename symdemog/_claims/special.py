@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, stack, zeros
+from symdemog._algebra.array import Array, as_array, parameter, stack, zeros
 from symdemog._algebra.primitives import Primitive, Root, identity, values_only
 from symdemog._algebra.program import Step, in_order, schedule
 from symdemog._backends.closed.eigen import minors_of
@@ -63,9 +63,9 @@ def prepared(outputs: Sequence[Array], solved: bool = False) -> list[Array]:
         name = f"root#{positions.index(positions[-1])}"
         if branch:
             present = enumerate(branch.x or [1] * node.size)
-            x = stack([Array("parameter", (), (), f"{name}#{k}") if y else 0 for k, y in present])
+            x = stack([parameter(f"{name}#{k}") if y else 0 for k, y in present])
             return _FIXED_POINT(x, image(branch, x, *args), shape=node.shape)
-        x = Array("parameter", (), (), name)
+        x = parameter(name)
         term = rewritten([node.attr.value.at(x, args[2:])], change)[0]
         return _ZERO_OF(x, term, *args[:2], shape=())
 

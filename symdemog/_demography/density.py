@@ -17,7 +17,6 @@ from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
     Root,
     diagonal,
-    either,
     labelled,
     log,
     perron_root,
@@ -108,7 +107,7 @@ def jacobian_radius(model: View, *, near: Any = None) -> Array:
     matrix = jacobian(model, near=near)
     if model.size == 1:
         return abs(matrix[0, 0])
-    return either(abs(spectrum(matrix)[0]), Array("refusal", (), (), _NO_RADIUS))
+    return no_closed_form(abs(spectrum(matrix)[0]), _NO_RADIUS)
 
 
 def _determinant(rows: Sequence[Sequence[Array]]) -> Array:
@@ -243,7 +242,7 @@ def _exponent(resident: NonlinearView, steps: list[Array], kept: tuple[int, ...]
 
 def known_names(model: View, given: Any, word: str, hints: Sequence[str] = ()) -> list[str]:
     """The parameters or definitions that are ``given`` as the argument ``word``."""
-    known = [*model.parameters.values, *model.parameters.definitions]
+    known = model.parameters.names
     with located(word):
         if not (names := list(map(check_name, given))) or len(set(names)) < len(names):
             raise InputError("name at least one parameter, and each only once.")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.array import Array, stack
+from symdemog._algebra.array import Array, parameter, stack
 from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import either, nonzero, perron_root, perron_vector, require
 from symdemog._algebra.program import schedule
@@ -92,6 +92,6 @@ def same_structure(model: View, x: Array, doubt: Array) -> Array:
         return x
     own = parameters_of(model.model).numbers
     if own.keys() >= set(names) and np.any(at_values(model, doubt) != 0):
-        shares = [(Array("parameter", (), (), k) - own[k]) / (own[k] or 1) for k in names]
+        shares = [(parameter(k) - own[k]) / (own[k] or 1) for k in names]
         doubt = doubt * abs(snapped(stack(shares))).sum()
     return either(require(x, 1 - nonzero(doubt), OTHER_STRUCTURE), x)

@@ -80,7 +80,7 @@ class _Steps:
         if root := self.sheet.known_roots.get(number):
             if root.rank:
                 search = partial(ranked_root, self.sheet.products, number, root)
-                return self._call(search, *map(self, root.matrix[0][2:]))
+                return self._call(search, *map(self, root.symbols))
             return self._of_matrix(largest_eigenvalue, root.matrix)
         factor = self.sheet.products.factors[number]
         args = [*map(self, factor.args)]

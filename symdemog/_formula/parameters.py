@@ -81,7 +81,7 @@ class Parameters:
         """
         changes, estimates = self._split(changes, "")
         formulas = self._formulas(changes, "")
-        known = dict.fromkeys((*self.values, *self.definitions))
+        known = dict.fromkeys(self.names)
         for formula in formulas.values():
             known |= dict.fromkeys(formula.names if formula else ())
         for name, formula in formulas.items():
@@ -233,6 +233,11 @@ class Parameters:
             if formula is not None and all(used in known for used in formula.names):
                 known[name] = formula.value_at(lambda used: known.get(used, nan))
         return known
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the parameters, and then those of the definitions."""
+        return [*self.values, *self.definitions]
 
     @cached_property
     def floats(self) -> dict[str, float]:

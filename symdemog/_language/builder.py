@@ -30,7 +30,6 @@ from symdemog._language.labels import (
     with_axes,
 )
 from symdemog._language.matrices import MATRIX_FUNCTIONS, matrix_function
-from symdemog._language.quantities import names_in
 from symdemog._language.rows import beside, is_row, require_one_reading
 from symdemog._language.scope import Scope
 from symdemog._language.special import NUMBER_FUNCTIONS, number_function
@@ -145,7 +144,7 @@ class Builder:
     def entry_name(self, base: Formula, *keys: Formula) -> str:
         """``P[2]`` is the parameter ``P_2``."""
         name = "_".join([base.value, *(str(self.key(key)) for key in keys)])
-        if name not in names_in(self.main):
+        if name not in self.main.parameters.names:
             raise OutOfRangeError(f"there is no parameter {name} at this size. Give sizes.")
         return name
 
@@ -206,7 +205,7 @@ class Builder:
             cells = list(map(self.main.formula, entries.flat))
             return stack(cells).reshape(*entries.shape) if entries.shape else cells[0]
         for view in (self.view, self.main):
-            if name in names_in(view):
+            if name in view.parameters.names:
                 if name in scope.vocabulary and name not in scope.warned:
                     scope.warned.add(name)
                     warn(f"Here {name} is the parameter. Write {name}() for the quantity.")
@@ -215,7 +214,7 @@ class Builder:
             return self.named(VARIABLE)
         if name in (GROWTH_RATE, POLYNOMIAL, *self.view.parts, *scope.vocabulary):
             return self.array(Formula("call", (), "growth_rate" if name == GROWTH_RATE else name))
-        known = [*names_in(self.view), *scope.symbols, *scope.definitions]
+        known = [*self.view.parameters.names, *scope.symbols, *scope.definitions]
         if (plain := unlowered(name)) in known:
             return self.named(plain)
         if not scope.has_model and not known:
@@ -280,7 +279,7 @@ class Builder:
                 raise InputError(f"{name} has a free variable, so no value. Give it to derive.")
             shift = self.named(VARIABLE) * identity(view.size)
             return matrices.determinant(shift - view.projection)
-        if name in (*names_in(self.view), *self.scope.symbols):
+        if name in (*self.view.parameters.names, *self.scope.symbols):
             raise InputError(f"{name} is not a function. Write * to multiply.")
         known = [*FUNCTIONS, *_OF_ARRAYS, *ranges.OVER_RANGE, *sums.POWERS, *view.parts]
         raise _unknown("function", name, [*known, *self.scope.definitions, *self.scope.vocabulary])

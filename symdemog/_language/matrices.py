@@ -9,7 +9,7 @@ from operator import add
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, place, stack, take
+from symdemog._algebra.array import Array, as_array, parameter, place, stack, take
 from symdemog._algebra.pattern import pattern_of
 from symdemog._algebra.primitives import (
     Root,
@@ -109,7 +109,7 @@ def symbolic_power(x: Array, form: Linear) -> Array:
     result = power(x, int(sum(form.values())))
     for name, count in form.items():
         if name:
-            less_one = Array("parameter", (), (), name) - 1
+            less_one = parameter(name) - 1
             factor = x**less_one if x.size == 1 else POWER(x, less_one, shape=x.shape)
             result = times(result, power(factor, int(count)))
     return result

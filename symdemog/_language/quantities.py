@@ -111,10 +111,6 @@ def subject(builder: Builder, parts: Sequence[Formula]) -> tuple[View, Sequence[
     if is_transformed:
         return builder.of_model(name, parts[0].parts), parts[1:]
     # As in Python, and in the remedies that errors give: mean_model(model).
-    if name == "model" and name not in (*names_in(builder.view), *builder.view.stages):
+    if name == "model" and name not in (*builder.view.parameters.names, *builder.view.stages):
         return builder.view, parts[1:]
     return builder.view, parts
-
-
-def names_in(view: View) -> list[str]:
-    return [*view.parameters.values, *view.parameters.definitions]

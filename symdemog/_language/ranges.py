@@ -11,7 +11,7 @@ from importlib import import_module
 from operator import add, mul
 from typing import Any
 
-from symdemog._algebra.array import Array, as_array, ones, zeros
+from symdemog._algebra.array import Array, as_array, ones, parameter, zeros
 from symdemog._errors import InputError
 from symdemog._formula.tree import Formula, name
 from symdemog._language import roots, sums
@@ -106,7 +106,7 @@ def _term_by_term(word: str, at: Callable[[int], Builder], term: Formula, count:
 
 def _variable(builder: Builder, counter: str) -> Array:
     """Not a whole number. Its name differs from those of the variables around it."""
-    return Array("parameter", (), (), f"{counter}@{next(builder.scope.serial)}")
+    return parameter(f"{counter}@{next(builder.scope.serial)}")
 
 
 def _integral(builder: Builder, term: Formula, counter: str, given: Formula) -> Array:

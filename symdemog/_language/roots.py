@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from symdemog._algebra.array import Array, as_array, zeros
+from symdemog._algebra.array import Array, as_array, parameter, zeros
 from symdemog._algebra.derivatives import Pullback, probe, shifted
 from symdemog._algebra.primitives import Primitive
 from symdemog._algebra.program import Program, in_order, schedule
@@ -67,8 +67,8 @@ class Zero(InBalls):
 
     @cached_property
     def program(self) -> Program:
-        inputs = [Array("parameter", (), x.shape, str(k)) for k, x in enumerate(self.inputs)]
-        return schedule([self.at(Array("parameter", (), (), "x"), inputs)])
+        inputs = [parameter(str(k), x.shape) for k, x in enumerate(self.inputs)]
+        return schedule([self.at(parameter("x"), inputs)])
 
     @cached_property
     def _key(self) -> Any:
@@ -81,8 +81,8 @@ class Zero(InBalls):
         """So that a root which is written twice is one step."""
         if not isinstance(other, Zero) or self._key != other._key:
             return False
-        x = Array("parameter", (), (), "x")
-        inputs = [Array("parameter", (), y.shape, str(k)) for k, y in enumerate(self.inputs)]
+        x = parameter("x")
+        inputs = [parameter(str(k), y.shape) for k, y in enumerate(self.inputs)]
         return len(set(schedule([self.at(x, inputs), other.at(x, inputs)]).outputs)) == 1
 
     def _found(self, b: Any, low: Any, high: Any, *inputs: Any) -> Any:

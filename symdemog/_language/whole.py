@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 
-from symdemog._algebra.array import Array, as_array
+from symdemog._algebra.array import Array, as_array, parameter
 from symdemog._algebra.program import schedule
 from symdemog._errors import InputError, UnknownNameError
 from symdemog._formula.names import quoted
@@ -58,7 +58,7 @@ _SCALING = {"multiply": 1, "divide": -1}
 
 
 def as_graph(form: Linear) -> Array:
-    terms = (c * (Array("parameter", (), (), name) if name else 1) for name, c in form.items())
+    terms = (c * (parameter(name) if name else 1) for name, c in form.items())
     return as_array(sum(terms))
 
 
@@ -86,7 +86,7 @@ class Limits:
             linear(first),
             None if last is None else linear(last),
         )
-        return Array("parameter", (), (), name)
+        return parameter(name)
 
     def lowest(self, form: Linear | None) -> Linear | None:
         """With each counter at the end of its range that makes ``form`` least."""

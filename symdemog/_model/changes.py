@@ -34,7 +34,7 @@ def read_number(model: View, value: Any, *, fixed: bool = False) -> Formula:
         raise InputError("a value is missing. Write 0 for none.")
     if fixed and (formula.names or not math.isfinite(formula.value_at(float))):
         raise InputError(f"expected a number, not {value!r}.")
-    known = [*model.parameters.values, *model.parameters.definitions]
+    known = model.parameters.names
     for name in sorted(set(formula.names).difference(known)):
         raise unknown("parameter", name, known)
     return formula

@@ -144,7 +144,7 @@ def _check_jumps(formulas: list[Formula], named: Parameters, varying: set[str]) 
 
 
 def check_not_varying(parameters: Parameters, varying: set[str], with_what: str) -> None:
-    for each in sorted(varying & {*parameters.values, *parameters.definitions}):
+    for each in sorted(varying & set(parameters.names)):
         raise InputError(
             f"{parameters.place(each)} varies with {with_what}, so it cannot be a parameter "
             "or be used by one. Put it in the rates or the definitions of a new model."

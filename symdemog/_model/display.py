@@ -37,7 +37,7 @@ def rates_html(model: Any, part: str, definitions: bool, block: Any = None) -> s
     ``block`` lists the rows and the columns to show.
     """
     named = model._parameters
-    show = MathML([*named.values, *named.definitions])
+    show = MathML(named.names)
     cells = pd.DataFrame("0", model._stage_index, model._stage_index, dtype=object)
     for cell, terms in model._terms(part).items():
         parts = [show.words("NA") if x is None else show.formula(x) for x in terms]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import singledispatch
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from symdemog._algebra.array import Array
+from symdemog._algebra.array import Array, parameter
 from symdemog._errors import UnknownNameError
 from symdemog._model.base import BaseModel
 from symdemog._model.view import View
@@ -54,7 +54,7 @@ class GeneralView(View):
         return self.derivation.slope(self.derivation.table_of(value), wrt, proportional).array
 
     def named(self, name: str) -> Array:
-        return Array("parameter", (), (), name)
+        return parameter(name)
 
     def _refuse(self, *args: Any, **options: Any) -> NoReturn:
         self.derivation.refuse("this quantity is not among those that have one")

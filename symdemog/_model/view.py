@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from symdemog._algebra.array import Array, as_array, zeros
+from symdemog._algebra.array import Array, as_array, parameter, zeros
 from symdemog._algebra.derivatives import probe, shifted
 from symdemog._algebra.primitives import (
     FORMULA_FUNCTIONS,
@@ -193,11 +193,11 @@ class View:
             changes: dict[str, list[Array]] = {}
             for probed, change in self.probes:
                 changes.setdefault(probed, []).append(change)
-            for each in (*self.parameters.values, *self.parameters.definitions):
+            for each in self.parameters.names:
                 if each in self.parameters.definitions:
                     value = self.formula(self.parameters.definitions[each])
                 else:
-                    value = self.bound.get(each, Array("parameter", (), (), each))
+                    value = self.bound.get(each, parameter(each))
                 value = reduce(shifted, changes.get(each, ()), value)
                 self._names[each] = value + self.offsets[each] if each in self.offsets else value
         return self._names[name]

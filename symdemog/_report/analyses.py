@@ -83,6 +83,7 @@ class Plan:
     part = arcs = "projection"
     # The key of the followed quantity, which is given even if the model is too large for more.
     headline = "growth_rate"
+    most_stages = _MOST_STAGES
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -100,7 +101,7 @@ class Plan:
     def sizes(self) -> dict[str, tuple[int, int]]:
         """What the work grows with: each count, and its limit."""
         return {
-            "stages": (len(self.model.stages), _MOST_STAGES),
+            "stages": (len(self.model.stages), self.most_stages),
             "parameters": (len(self.model.parameters), _MOST_PARAMETERS),
         }
 

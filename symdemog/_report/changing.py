@@ -24,7 +24,7 @@ from symdemog._report.analyses import Jobs, Plan, SurvivalPlan, plan_for
 from symdemog._report.blocks import Graph, Plot
 from symdemog._verbs.sensitivity import elasticity, sensitivity
 
-_MOST_SHOWN, _MOST_STAGES = 12, 200
+_MOST_SHOWN = 12
 _ELASTICITIES = {"mean": "its mean", "sd": "its standard deviation"}
 _STEPS = 50
 # An error below this does not reach the digits that are printed.
@@ -77,12 +77,10 @@ def _each(tables: Any) -> list[Any]:
 class YearsPlan(Plan):
     """Each result that has an error keeps only the decimals that it has earned."""
 
+    most_stages = 200
     headline = "stochastic_growth_rate"
     words = "λs"
     followed = property(lambda self: random_years.stochastic_growth_rate)
-
-    def sizes(self) -> dict[str, tuple[int, int]]:
-        return super().sizes() | {"stages": (len(self.model.stages), _MOST_STAGES)}
 
     def results(self) -> dict[str, Any]:
         self.errors: dict[str, float] = {}

@@ -24,7 +24,7 @@ from symdemog._report.outline import _columns, _rates
 from symdemog._verbs.derive import derive
 from symdemog._verbs.validate import validate
 
-_MOST_STAGES, _MOST_FOR_FORMS = 100, 12
+_MOST_FOR_FORMS = 12
 
 
 @quantity
@@ -41,10 +41,8 @@ def _quietly(job: Any, *args: Any, **more: Any) -> Any:
 class MixPlan(Plan):
     """Where the rates depend on proportions alone."""
 
+    most_stages = 100
     near: Any = None
-
-    def sizes(self) -> dict[str, tuple[int, int]]:
-        return super().sizes() | {"stages": (len(self.model.stages), _MOST_STAGES)}
 
     def matrix(self) -> Any:
         return _quietly(lambda: density.at_equilibrium(self.model, near=self.near).projection)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from symdemog._algebra.array import Array, take
+from symdemog._algebra.array import Array, parameter, take
 from symdemog._algebra.primitives import outer, solve, unit
 from symdemog._backends.closed.calculus import Calculus
 from symdemog._backends.closed.eigen import minors_of, note_self_loops
@@ -109,7 +109,7 @@ def euler_lotka(model: Any, stage: str | None = None) -> Form:
     view = view_of(model)
     with within_limits():
         newborn, births = _births(view, stage)
-        rate = Array("parameter", (), (), GROWTH_RATE)
+        rate = parameter(GROWTH_RATE)
         rest = view.projection - outer(unit(view.size, newborn), births)
         terms = births * solve(rate, rest, unit(view.size, newborn))
         work = Workings(view, [terms])

@@ -112,7 +112,7 @@ class _Inputs(NamedTuple):
 
     @classmethod
     def read(cls, view: View, wrt: Any) -> _Inputs:
-        known = [*view.parameters.values, *view.parameters.definitions]
+        known = view.parameters.names
         if isinstance(wrt, str) and (part := wrt.removesuffix(" matrix")) in view.parts:
             if wrt in known:
                 raise InputError(

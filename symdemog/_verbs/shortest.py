@@ -65,7 +65,7 @@ class Choice:
 
     def __init__(self, array: Array, view: View, title: str, explicit: Sheet | None) -> None:
         self.work = work = NamedWorkings(view, array)
-        self.taken = {*view.parameters.values, *view.parameters.definitions}
+        self.taken = set(view.parameters.names)
         self.naming, self.shorten, self.has_terms = work.derivation, work.shorten, False
         self.built = built = work.entries(0)
         if not array.shape and isinstance(built[0], Product):

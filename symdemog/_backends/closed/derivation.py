@@ -47,6 +47,11 @@ class ImplicitRoot(NamedTuple):
         is_ranked = len(self.matrix) == 1 and rest
         return (int(first.coefficient), int(rest[0].coefficient)) if is_ranked else None
 
+    @property
+    def symbols(self) -> tuple[Product, ...]:
+        """Those that a ranked root needs."""
+        return self.matrix[0][2:]
+
 
 class Bound(NamedTuple):
     """The assumption that the dominant eigenvalue of ``matrix`` is below ``limit``."""

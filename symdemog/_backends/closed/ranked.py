@@ -64,7 +64,7 @@ def positive_roots(total: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
 
 def ranked_root(products: Products, number: int, root: ImplicitRoot, *values: Any) -> np.ndarray:
     """For values of its symbols, which broadcast. NaN where it has another number of fellows."""
-    (position, count), symbols = root.rank or (0, 1), [x.lone for x in root.matrix[0][2:]]
+    (position, count), symbols = root.rank or (0, 1), [x.lone for x in root.symbols]
 
     def one(*point: float) -> float:
         known: dict[Any, Any] = dict(zip(symbols, map(np.float64, point)))
@@ -75,7 +75,7 @@ def ranked_root(products: Products, number: int, root: ImplicitRoot, *values: An
 
 
 def ranked_root_in_digits(valuation: Valuation, number: int, root: ImplicitRoot) -> Any:
-    ctx, values = valuation.ctx, (float(valuation(x)) for x in root.matrix[0][2:])
+    ctx, values = valuation.ctx, (float(valuation(x)) for x in root.symbols)
     if np.isnan(start := float(ranked_root(valuation.products, number, root, *values))):
         raise NoAnswerError(
             "The closed form does not hold at these values: its equation has more or fewer "

@@ -43,7 +43,7 @@ from symdemog._backends.numeric.numbers import (
     Numbers,
 )
 from symdemog._backends.numeric.sampled import estimators_in
-from symdemog._backends.numeric.stacked import obstacle
+from symdemog._backends.numeric.stacked import can_stack
 from symdemog._errors import InputError, NoAnswerError, SymdemogError, warns_once
 from symdemog._extras import MissingExtraError
 from symdemog._formula.parameters import Parameters
@@ -98,7 +98,7 @@ class Batch:
         self.searches = Searches(program, lambda part: Batch(part, 1, parameters))
         self.is_complex = complex_steps(program)[program.outputs[0]]
         self.backend = backend
-        self.judge = None if obstacle(program) else Judge(program, outputs)
+        self.judge = Judge(program, outputs) if can_stack(program) else None
         self.code: Code | None = None
         self.may_unroll = not program.has_kernel
         # On arrays each parameter takes some calls of its own, so many of them favour unrolling.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, zeros
+from symdemog._algebra.array import Array, as_array, parameter, zeros
 from symdemog._algebra.derivatives import Pullback, probe, shifted
 from symdemog._algebra.program import Program, Step, schedule
 from symdemog._algebra.tolerances import ROUNDING
@@ -113,7 +113,7 @@ class Map:
     ) -> None:
         self.size, self.count, self.cells = size, count, list(cells)
         self.places, self.births = list(places), list(births)
-        inputs = [Array("parameter", (), (), k) for k in range(size + count)]
+        inputs = [parameter(k) for k in range(size + count)]
         probes = [probe() for _ in range(size)]
         x = list(map(shifted, inputs, probes))
         values, image = list(rates(x, inputs[size:])), [zeros(())] * size

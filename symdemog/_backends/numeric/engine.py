@@ -25,7 +25,7 @@ from symdemog._backends.numeric.numbers import (
     Numbers,
 )
 from symdemog._backends.numeric.sampled import Estimates, estimators_in, with_errors
-from symdemog._backends.numeric.stacked import obstacle
+from symdemog._backends.numeric.stacked import can_stack
 from symdemog._errors import NoAnswerError, warn
 from symdemog._formula.functions import ELEMENTARY
 from symdemog._formula.parameters import Parameters
@@ -96,7 +96,7 @@ def _in_wider_numbers(
     program: Program, evaluator: NumberEvaluator, affordable: bool
 ) -> list[np.ndarray] | None:
     """A kernel has too many cells for mpmath, so what cancels in it is redone as whole arrays."""
-    if obstacle(program):
+    if not can_stack(program):
         return None
     judge = Judge(program, len(program.outputs), has_slopes=False)
     steps = (step for step in program.steps if step.op == "parameter")

@@ -25,14 +25,12 @@ from symdemog._errors import SymdemogError
 _NUDGE = 1e-11
 
 
-def obstacle(program: Program) -> str:
-    """Why the program cannot run on arrays of draws, or "" if it can."""
-    for step in program.steps:
-        if step.op == "primitive" and step.attr.batched is None:
-            return f"{step.attr.name} has no fast route"
-        if not hasattr(Stacked, step.op):
-            return "it needs the lesser eigenvalues"
-    return ""
+def can_stack(program: Program) -> bool:
+    """Whether the program can run on arrays of draws. The lesser eigenvalues cannot."""
+    return all(
+        step.attr.batched is not None if step.op == "primitive" else hasattr(Stacked, step.op)
+        for step in program.steps
+    )
 
 
 def draw_by_draw(value: Callable[..., Any], *args: np.ndarray) -> np.ndarray:

@@ -143,6 +143,11 @@ class Booklet:
         cases = [case for entry in self.entries for case in entry.cases]
         return self.reached([*formulas_of(cases), *limits])
 
+    @cached_property
+    def needed(self) -> frozenset[str]:
+        """The names that the entries and the guards need."""
+        return frozenset(self.used | self.reached(formulas_of((), self.guards)))
+
 
 def formulas_of(cases: Iterable[Case], tests: Iterable[Relation] = ()) -> Iterator[Formula]:
     for formula, own in [*cases, Case(None, tuple(tests))]:

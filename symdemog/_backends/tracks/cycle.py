@@ -13,6 +13,7 @@ from typing import NamedTuple, NoReturn
 import sympy
 from sympy import Dummy, S
 
+from symdemog._algebra.program import in_order
 from symdemog._backends.tracks.facts import Cell, Expr, Facts
 from symdemog._backends.tracks.nodes import When
 from symdemog._backends.tracks.outline import Arc, End, Outline
@@ -99,9 +100,7 @@ class Link:
 
     def limits(self, facts: Facts) -> tuple[list[Expr], list[Expr]]:
         """What may be the first, and the last, value of ``LETTER``."""
-        lows = [LETTER - x for x in self.conditions if x.coeff(LETTER) > 0]
-        highs = [LETTER + x for x in self.conditions if x.coeff(LETTER) < 0]
-        return facts.greatest(lows), facts.greatest(highs, -1)
+        return facts.limits(LETTER, self.conditions)
 
 
 class Cycle:
@@ -131,6 +130,7 @@ class Cycle:
             if not self.facts.given(*link.conditions).is_possible:
                 self._need([S.NegativeOne], link)
         self.births = [link for link in self.links if link.arc.table != "survival"]
+        self.survivals = [link for link in self.links if link.arc.table == "survival"]
         self.refusal, self.ends = "", cache(self._ends)
         try:
             self._classify()
@@ -164,7 +164,7 @@ class Cycle:
         for link in self.births:
             if link.target.at.has(LETTER):
                 uncovered(f"{link.arc.place} gives birth into a whole range of stages")
-        for link in (x for x in self.links if x not in self.births):
+        for link in self.survivals:
             track, step = link.target.track, link.target.at - link.source.at
             if link.source.track is not track:
                 track.sources.append(link)
@@ -207,13 +207,8 @@ class Cycle:
         self, starts: list[Track], ends: Callable[[Link], tuple[Point, Point]]
     ) -> list[Track]:
         """The tracks that survivors reach from ``starts``, taking each arc by its ``ends``."""
-        found = list(starts)
-        for track in found:
-            pairs = (ends(link) for other in self.tracks.values() for link in other.sources)
-            found += dict.fromkeys(
-                b.track for a, b in pairs if a.track is track and b.track not in found
-            )
-        return found
+        pairs = [ends(link) for track in self.tracks.values() for link in track.sources]
+        return in_order(starts, lambda track: [b.track for a, b in pairs if a.track is track])
 
     def uses(self, name: str) -> Iterator[tuple[Expr, list[Expr]]]:
         """Each index at which a vector or a definition is used, with the conditions on it."""

@@ -39,6 +39,12 @@ class Facts(frozenset[Expr]):
                 kept.remove(x)
         return kept
 
+    def limits(self, index: Expr, conditions: list[Expr]) -> tuple[list[Expr], list[Expr]]:
+        """What may be the first, and the last, value of ``index``."""
+        lows = [index - x for x in conditions if x.coeff(index) > 0]
+        highs = [index + x for x in conditions if x.coeff(index) < 0]
+        return self.greatest(lows), self.greatest(highs, -1)
+
 
 @lru_cache(4096)
 def _row(x: Expr) -> dict[Expr, int]:

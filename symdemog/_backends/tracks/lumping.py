@@ -29,7 +29,7 @@ def lumped(cycle: Cycle, rate: Callable[[Arc], Expr]) -> tuple[Cycle, Callable[[
 
 def _merged(cycle: Cycle, a: Track, b: Track, rate: Callable[[Arc], Expr]) -> Cycle | None:
     name = dict.fromkeys((a.name, b.name), f"{a.name} or {b.name}")
-    links = [x for x in cycle.links if x not in cycle.births]
+    links = cycle.survivals
     arcs = defaultdict[Track, dict[Any, Arc]](dict)
 
     def add(link: Link) -> None:

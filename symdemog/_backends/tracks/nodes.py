@@ -14,6 +14,7 @@ from sympy import Add, Dummy, Mul, S
 
 from symdemog._backends.closed.polynomials import lowest_terms
 from symdemog._backends.tracks.facts import Expr
+from symdemog._formula.functions import SYMPY_FUNCTIONS
 
 Powers = Mapping[Expr, Expr]
 # Beyond these terms when it is multiplied out, the factors of a sum are not worth the time.
@@ -37,6 +38,10 @@ class When(sympy.Function):
 class Logistic(sympy.Function):
     def fdiff(self, argindex: int = 1) -> Expr:
         return self * (1 - self)
+
+
+def elementary(name: str) -> Any:
+    return Logistic if name == "logistic" else SYMPY_FUNCTIONS[name]
 
 
 class Exprel(sympy.Function):

@@ -20,23 +20,21 @@ from symdemog._backends.tracks.lumping import lumped
 from symdemog._backends.tracks.nodes import (
     Chain,
     Element,
-    Logistic,
     Total,
     Ways,
     When,
+    elementary,
     length,
     neat,
 )
 from symdemog._backends.tracks.outline import Arc
 from symdemog._backends.tracks.workbook import INDEX, Bound, Name, Variable, Workbook
 from symdemog._errors import NoAnswerError
-from symdemog._formula.functions import SYMPY_FUNCTIONS
 from symdemog._formula.tree import Formula
 
 # Something of each stage, from its track and its index.
 Vector = Callable[[Track, Expr], Expr]
 Solution = Callable[..., Expr]
-_FUNCTIONS = {"logistic": Logistic}
 # A component without a sum is written out where it is used, up to this length.
 _SHORT = 8
 
@@ -89,7 +87,7 @@ class Paths(Workbook):
                 return (Add if node.kind == "add" else sympy.Mul)(*map(visit, node.parts))
             case "negate" | "invert":
                 return -visit(node.parts[0]) if node.kind == "negate" else 1 / visit(node.parts[0])
-        return _FUNCTIONS.get(node.kind, SYMPY_FUNCTIONS[node.kind])(*map(visit, node.parts))
+        return elementary(node.kind)(*map(visit, node.parts))
 
     def _named(self, name: str) -> Expr:
         """A parameter or a definition, at ``INDEX`` if it has one."""

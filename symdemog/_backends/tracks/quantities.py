@@ -249,8 +249,7 @@ class FamilyDerivation(Derivation):
     def _ends(self, span: tuple[Expr, Expr], conditions: tuple[Expr, ...]) -> tuple[Expr, Expr]:
         """The first and the last ``INDEX`` of one case."""
         inside = [*Free(INDEX, *span).conditions, *conditions]
-        lows = self.book.base.greatest([INDEX - x for x in inside if x.coeff(INDEX) > 0])
-        highs = self.book.base.greatest([INDEX + x for x in inside if x.coeff(INDEX) < 0], -1)
+        lows, highs = self.book.base.limits(INDEX, inside)
         if lows[1:] or highs[1:] or not all(x.has(INDEX) for x in conditions):
             uncovered("which rates make a stage mature depends on the sizes")
         return lows[0], highs[0]

@@ -8,6 +8,7 @@ from functools import cache, cached_property, partial
 import sympy
 from sympy import Add, Dummy, S
 
+from symdemog._algebra.program import in_order
 from symdemog._backends.tracks.cycle import Link, Point, Track, uncovered
 from symdemog._backends.tracks.facts import Expr
 from symdemog._backends.tracks.nodes import Only, Total, When, length, neat
@@ -41,14 +42,11 @@ class Renewal:
             raise NoAnswerError("No loop of births is complete. Check for a missing arc.")
 
     def _returns(self, point: Point) -> bool:
-        reached = [point]
-        for each in reached:
+        def born(each: Point) -> list[Point]:
             lived = self.cycle.onward([each.track], lambda link: (link.source, link.target))
-            born = [link.target for link in self.cycle.births if link.source.track in lived]
-            if point in born:
-                return True
-            reached += [x for x in born if x not in reached]
-        return False
+            return [link.target for link in self.cycle.births if link.source.track in lived]
+
+        return point in in_order(born(point), born)
 
     def births(self, worth: dict[Point, Expr]) -> Vector:
         """The offspring of each stage, each counted by the ``worth`` of its type."""
@@ -209,8 +207,8 @@ class Renewal:
                 yield z * paths.log_slope(self.equation, wrt, z) / time
             if not slope.has(Total) and (wrt.node.is_Symbol or length(slope) < 12):
                 return
-        w, survival = self.cohort(z), [x for x in self.cycle.links if x not in self.cycle.births]
-        moved = paths.flow(survival, lambda a, b: w(*a) * self.values(*b), wrt)
+        w = self.cohort(z)
+        moved = paths.flow(self.cycle.survivals, lambda a, b: w(*a) * self.values(*b), wrt)
         born = paths.flow(self.cycle.births, lambda a, b: w(*a) * self.worth[b], wrt)
         yield z * (moved + born) / (time * self._births_in_value)
 

@@ -17,10 +17,10 @@ from symdemog._algebra.program import in_order
 from symdemog._backends.tracks.booklet import Definition
 from symdemog._backends.tracks.cycle import uncovered
 from symdemog._backends.tracks.facts import Cell, Expr
-from symdemog._backends.tracks.nodes import Logistic, Only
+from symdemog._backends.tracks.nodes import Only, elementary
 from symdemog._backends.tracks.workbook import Free, Variable, Workbook
 from symdemog._errors import InputError, located
-from symdemog._formula.functions import FUNCTIONS, SYMPY_FUNCTIONS
+from symdemog._formula.functions import FUNCTIONS
 from symdemog._formula.values import is_sympy
 
 _ARITHMETIC: dict[str, Any] = {
@@ -150,7 +150,7 @@ class Derivation:
         elif node.op in _ARITHMETIC:
             x = _ARITHMETIC[node.op](*args)
         elif node.op == "function" and node.attr[0] in FUNCTIONS:
-            x = (Logistic if node.attr[0] == "logistic" else SYMPY_FUNCTIONS[node.attr[0]])(*args)
+            x = elementary(node.attr[0])(*args)
         else:
             self.refuse("this quantity needs the matrices")
         return Table({free[0] if free else (): x})

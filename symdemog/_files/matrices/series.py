@@ -104,16 +104,13 @@ def _by_column(block: Block) -> Iterator[Block]:
     if j is None:
         yield block
         return
+
+    def rest(row: Row) -> Row:
+        return Row(row.line, row.cells[:j] + row.cells[j + 1 :])
+
     lists: dict[str, list[Row]] = {}
-    for row in (header, *rows):
-        name, rest = (
-            "".join(row.cells[j : j + 1]),
-            Row(row.line, row.cells[:j] + row.cells[j + 1 :]),
-        )
-        if not name:
+    for row in rows:
+        if not (name := "".join(row.cells[j : j + 1])):
             raise InputError(f"{block.origin}, line {row.line}: the {keys[j]} is missing.")
-        if row is header:
-            top = rest
-        else:
-            lists.setdefault(name, [top]).append(rest)
+        lists.setdefault(name, [rest(header)]).append(rest(row))
     yield from (replace(block, rows=own, name="", group=name) for name, own in lists.items())

@@ -67,7 +67,7 @@ class _Writer(Walker):
     def __init__(self, booklet: Booklet, language: str) -> None:
         super().__init__(_Code(language))
         self.booklet, self.language, self.dialect = booklet, language, LANGUAGES[language]
-        self.used = booklet.used | booklet.reached(formulas_of((), booklet.guards))
+        self.used = set(booklet.needed)
         self.definitions = [x for x in booklet.definitions.values() if x.name in self.used]
         # A derivative is needed at the same indices as what it is of.
         like = {x.name: x.of[0] for x in self.definitions if x.of}

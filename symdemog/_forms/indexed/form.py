@@ -14,7 +14,7 @@ import pandas as pd
 
 from symdemog._arguments import whole_number
 from symdemog._backends.numeric.shown import check_digits, showing
-from symdemog._backends.tracks.booklet import Booklet, Definition, Entry, Span, formulas_of
+from symdemog._backends.tracks.booklet import Booklet, Definition, Entry, Span
 from symdemog._backends.tracks.values import Calculator, FailedError
 from symdemog._errors import InputError, MissingValueError, NoAnswerError, SymdemogError, unknown
 from symdemog._forms.form import Form
@@ -176,8 +176,7 @@ class IndexedForm(Form):
             raise MissingValueError('λ is free here. Give it, as in evaluate({"lambda": 1.1}).')
         model = self._model.at(given)
         sizes = model.size_values()
-        needed = booklet.used | booklet.reached(formulas_of((), booklet.guards))
-        for size in sorted(needed.intersection(booklet.sizes) - sizes.keys()):
+        for size in sorted(booklet.needed.intersection(booklet.sizes) - sizes.keys()):
             raise MissingValueError(f"{size!r} has no value. Give it, as in evaluate({size}=5).")
         cells = list(itertools.islice(_cells(booklet, letters, sizes, ages), _MOST_VALUES + 1))
         if len(cells) > _MOST_VALUES:

@@ -254,7 +254,7 @@ def _with_own_definitions_written_out(models: Mapping[str, Any]) -> dict[str, An
     tables = [model._parameters for model in models.values()]
     meanings: dict[str, set[Formula | None]] = {}
     for table in tables:
-        for name in (*table.values, *table.definitions):
+        for name in table.names:
             if name in table.definitions or table.values[name] is not None:
                 meanings.setdefault(name, set()).add(table.definitions.get(name))
     differing = {name for name, found in meanings.items() if len(found) > 1}

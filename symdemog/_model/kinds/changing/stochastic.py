@@ -112,7 +112,7 @@ class StochasticModel(Several):
         with located(_origin):
             if environments is not None:
                 told = Parameters.read(parameters, definitions, {})
-                known = [*each[0].parameters, *each[0].definitions, *told.values, *told.definitions]
+                known = [*each[0].parameters, *each[0].definitions, *told.names]
                 with located("environments"):
                     names, columns = chances.read_table(environments, known)
             if by_moments:
@@ -153,7 +153,7 @@ class StochasticModel(Several):
         named = self._parameters
         for name in set(self._varying).difference(named.values, named.definitions):
             with located(named.place("variances")):
-                raise unknown("parameter", name, [*named.values, *named.definitions])
+                raise unknown("parameter", name, named.names)
         if self._varying:
             chances.check_moments(self._given, self._varying, named)
         else:

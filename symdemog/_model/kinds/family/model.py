@@ -270,7 +270,7 @@ class ModelFamily(Model):
                 x for x in own.values if x.rpartition("_")[0] == vector and self._is_element(x, own)
             ]
             own = replace(own, values={**own.values, **dict.fromkeys(stale)})
-        known = [*own.values, *own.definitions]
+        known = own.names
         fresh = [x for x in changes if x not in known and self._is_element(x, own)]
         own = replace(own, values={**own.values, **dict.fromkeys(fresh)})
         used = {name for x in changes.values() for name in _names_in(x)}

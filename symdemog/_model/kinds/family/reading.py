@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from symdemog._algebra.program import in_order
 from symdemog._backends.tracks.outline import Arc, End, Local, Outline, Range
 from symdemog._errors import InputError, located, unknown
 from symdemog._formula.indexed import (
@@ -40,16 +41,15 @@ def read_outline(
     arcs = tuple(arc for item in tables.items() for arc in _arcs(*item, ranges, declared))
     letters = {*(x.letter for x in arcs), *(x.letter for x in local)} - declared
     vectors: dict[str, None] = {}
-    for place, letter, formulas in _formulas(arcs, local):
+    for place, letter, formula in _formulas(arcs, local):
         with located(place):
-            for formula in formulas:
-                sizes |= dict.fromkeys(_sizes_in(formula, {letter}, declared))
-                vectors |= {x.value: None for x in formula.walk() if x.kind == "element"}
-                for stray in sorted(free_names(formula).keys() & (letters - {letter})):
-                    raise InputError(
-                        f"{stray} is an index elsewhere, but not here. Write the index out, or "
-                        f"list {stray} among the parameters."
-                    )
+            sizes |= dict.fromkeys(_sizes_in(formula, {letter}, declared))
+            vectors |= {x.value: None for x in formula.walk() if x.kind == "element"}
+            for stray in sorted(free_names(formula).keys() & (letters - {letter})):
+                raise InputError(
+                    f"{stray} is an index elsewhere, but not here. Write the index out, or "
+                    f"list {stray} among the parameters."
+                )
     for arc in arcs:
         for end in filter(None, (arc.source.at, arc.target.at)):
             sizes |= dict.fromkeys(name for name in end.names if name != arc.letter)
@@ -141,9 +141,9 @@ def _end(text: str, ranges: Mapping[str, Range]) -> End:
 
 def _formulas(
     arcs: tuple[Arc, ...], local: tuple[Local, ...]
-) -> Iterator[tuple[str, str | None, list[Formula]]]:
-    yield from ((x.place, x.letter, [x.rate]) for x in arcs)
-    yield from ((f"definitions, {x.key}", x.letter, [x.formula]) for x in local)
+) -> Iterator[tuple[str, str | None, Formula]]:
+    yield from ((x.place, x.letter, x.rate) for x in arcs)
+    yield from ((f"definitions, {x.key}", x.letter, x.formula) for x in local)
 
 
 def _sizes_in(node: Formula, letters: set[str | None], declared: set[str]) -> Iterator[str]:
@@ -185,12 +185,12 @@ def _check_names(outline: Outline, plain: Mapping[str, Formula]) -> None:
             "lambda is the growth rate, so a model cannot use it. Choose another name."
         )
     uses = {**plain, **{x.name: x.formula for x in outline.local}}
+
+    def used(name: str) -> set[str]:
+        return uses.keys() & {x.value for x in uses[name].walk() if x.kind in ("name", "element")}
+
     for name in uses:
-        reached = [name]
-        for each in reached:
-            used = {x.value for x in uses[each].walk() if x.kind in ("name", "element")}
-            if name in used:
-                raise InputError(
-                    f"definitions: {name} is defined in terms of itself. Use product or sum."
-                )
-            reached += [x for x in used if x in uses and x not in reached]
+        if name in in_order(used(name), used):
+            raise InputError(
+                f"definitions: {name} is defined in terms of itself. Use product or sum."
+            )

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from symdemog._algebra.array import Array, as_array, stack, zeros
+from symdemog._algebra.array import Array, as_array, parameter, stack, zeros
 from symdemog._algebra.derivatives import shifted
 from symdemog._algebra.primitives import FORMULA_FUNCTIONS, either, rates, require
 from symdemog._backends.dynamics.choice import cycle_among, equilibrium_among, mix_among
@@ -46,7 +46,7 @@ class NonlinearView(MatrixView):
         if not is_number(name):
             return super().named(name)
         if self.numbers is None:
-            return Array("parameter", (), (), name)
+            return parameter(name)
         return self.numbers.sum() if name == TOTAL else self.numbers[self.position(name[2:-1])]
 
     def given(self, part: str) -> Array:
@@ -85,7 +85,7 @@ class NonlinearView(MatrixView):
     def inputs(self) -> list[str]:
         """What the map's parameters stand for: a parameter, or what is added to a definition."""
         used = self.behind(name for *_, formula in self.terms for name in formula.names)
-        return [x for x in (*self.parameters.values, *self.parameters.definitions) if x in used]
+        return [x for x in self.parameters.names if x in used]
 
     @property
     def theta(self) -> Array:

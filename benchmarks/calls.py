@@ -10,7 +10,7 @@ import numpy as np
 import symdemog as sd
 from benchmarks.models import SPARSE, draws, lefkovitch, named
 from benchmarks.peers import stacked_eig
-from benchmarks.timing import least_cpu_time, print_table
+from benchmarks.timing import least_cpu_time, once, print_table
 
 COUNT = 200
 
@@ -40,9 +40,7 @@ def one_at_a_time(name):
         np.testing.assert_allclose(slopes(result), precise(rows[-1]), rtol=1e-9)
         return seconds
 
-    start = time.process_time()
-    direct(short[0])
-    first = time.process_time() - start
+    first, _ = once(lambda: direct(short[0]))
     arrays = [{name: x[k : k + 1] for name, x in columns.items()} for k in range(COUNT)]
     theirs, (_, slopes) = each_call(stacked_eig(model), arrays)
     np.testing.assert_allclose(slopes[:, 0], precise(rows[-1]), rtol=1e-8, atol=1e-11)

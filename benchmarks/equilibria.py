@@ -35,11 +35,11 @@ def by_fsolve(columns, start):
     return np.array(values), np.reshape(slopes, (len(values), len(columns), -1)).swapaxes(0, 1)
 
 
-def compared(count, some, backend="numpy"):
+def compared(count, some):
     """The seconds for each draw of the baseline and of symdemog, whose results must agree."""
     model = sd.example("tribolium")
     columns, start = draws(model, count), sd.equilibrium(model).to_numpy()
-    fast = sd.compile(sd.equilibrium, model, backend=backend, threads=1)
+    fast = sd.compile(sd.equilibrium, model, backend="numpy", threads=1)
     ours, result = least_cpu_time(lambda: fast(columns))
     theirs, (values, slopes) = least_cpu_time(lambda: by_fsolve(first(columns, some), start))
     assert result.ok.all()

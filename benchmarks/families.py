@@ -1,12 +1,10 @@
 """Formulas for any number of ages, from the life cycle to the printed text."""
 
-import time
-
 import numpy as np
 from sympy.core.cache import clear_cache
 
 import symdemog as sd
-from benchmarks.timing import print_table
+from benchmarks.timing import once, print_table
 from symdemog._backends.tracks import facts, nodes
 
 COLE = {"survival": {"age[i] -> age[i+1]": 1}, "fertility": {"age[i] -> age[1]": "b"}}
@@ -30,9 +28,7 @@ def seconds(job):
     clear_cache()
     for x in (*vars(nodes).values(), *vars(facts).values()):
         getattr(x, "cache_clear", lambda: None)()
-    start = time.process_time()
-    str(job())
-    return time.process_time() - start
+    return once(lambda: str(job()))[0]
 
 
 def main():

@@ -1,6 +1,5 @@
 """The Soay sheep's kernel: λ and its 11 sensitivities, against differences of ``eigvals``."""
 
-import time
 import tracemalloc
 from functools import partial
 from operator import itemgetter
@@ -10,7 +9,7 @@ from scipy.special import expit
 
 import symdemog as sd
 from benchmarks.models import draws
-from benchmarks.timing import print_table
+from benchmarks.timing import once, print_table
 
 VALUES = dict(sd.example("soay-sheep").parameters)
 
@@ -48,12 +47,6 @@ def built(mesh):
 def from_formulas(mesh):
     model = built(mesh)
     return [sd.growth_rate(model), *sd.sensitivity(sd.growth_rate, model)]
-
-
-def once(task):
-    start = time.process_time()
-    result = task()
-    return time.process_time() - start, result
 
 
 def row(job, theirs, ours, rounds, count=1):

@@ -10,13 +10,19 @@ def first(draws, count):
     return {name: column[:count] for name, column in draws.items()}
 
 
+def once(task):
+    """Seconds of CPU time, and the result."""
+    start = time.process_time()
+    result = task()
+    return time.process_time() - start, result
+
+
 def least_cpu_time(task):
-    """Seconds of CPU time in the quickest of five runs, and the result."""
+    """As ``once``, for the quickest of five runs."""
     times = []
     for _ in range(5):
-        start = time.process_time()
-        result = task()
-        times.append(time.process_time() - start)
+        seconds, result = once(task)
+        times.append(seconds)
     return min(times), result
 
 

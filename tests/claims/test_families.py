@@ -3,12 +3,8 @@
 import pytest
 
 import symdemog as sd
+from tests.families.cases import LESLIE
 
-LESLIE = sd.ModelFamily(
-    stages=["age[1..n]"],
-    survival={"age[i] -> age[i+1]": "P[i]"},
-    fertility={"age[i] -> age[1]": "F[i]"},
-)
 OWL = sd.ModelFamily(
     stages=["young[1..alpha-1]", "adult"],
     survival={"young[i] -> young[i+1]": "s", "young[alpha-1] -> adult": "s", "adult -> adult": "s"},

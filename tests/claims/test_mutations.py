@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import symdemog as sd
-from tests.claims.table import SYMBOLS
+from tests.claims.table import SMALL
 
 RATES = [
     ["S_o*a_1*B_1", "S_a*B_2", "S_a*a_2*B_2"],
@@ -202,11 +202,10 @@ def test_altered_sums_products_and_inequalities(judged, claim):
         point |= {name: draws.choice((1, draws.uniform(-3, 3))) for name in "xy"}
         point |= {f"P_{i + 1}": draws.random() for i in range(k % 7 + 1)}
         points.append(point | {"p": draws.uniform(0.01, 0.99), "n": k % 8 + 1})
-    sizes = {"sizes": [1, 2], "tested_sizes": [3]}
     for text in mutants(claim, claim, each=1 if "integral" in claim else 2):
         if "P" in text and {fails_at(text, point) for point in points[1:3]} == {None}:
             continue  # an index beyond the last entry
-        found = judged(holds=text.replace("==", "="), symbols=SYMBOLS, **sizes)
+        found = judged(holds=text.replace("==", "="), **SMALL)
         tally[found.verdict] += 1
         if found.verdict == "proved":
             assert {fails_at(text, point) for point in points} - {None} == {False}, text

@@ -1,6 +1,5 @@
 """The exported functions, in the real languages, against the numeric engine."""
 
-import shutil
 import subprocess
 from functools import cache, partial
 
@@ -11,6 +10,8 @@ from pytest import approx
 import symdemog as sd
 from tests.families import cases
 from tests.families.cases import BY_STATE, MATURING, OLD_AGE, OWL, PARTIAL, SEED_BANK
+from tests.forms.test_export import defined, run
+from tests.forms.test_layout import pdflatex
 
 RATE = sd.growth_rate
 RECRUITS = {
@@ -98,18 +99,8 @@ def title(source):
     return next(word.partition("(")[0] for word in source.split() if word.startswith("d_"))
 
 
-def run(program, *arguments, folder):
-    if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
-    done = subprocess.run([program, *arguments], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr + done.stdout
-    return done.stdout
-
-
 def in_python(source, name=None):
-    names = {}
-    exec(source, names)  # noqa: S102
-    return names[name or title(source)]
+    return defined(source)[name or title(source)]
 
 
 @pytest.mark.parametrize("name", [*NAMES, "die"])
@@ -219,7 +210,5 @@ def test_c(compiler, tmp_path):
 def test_latex_fits_the_page(tmp_path):
     forms = [job(name)[0] for name in NAMES]
     body = "\n".join(f"\\[{form.code('latex')}\\]\\newpage" for form in forms)
-    page = r"\documentclass{article}\usepackage{amsmath}\begin{document}" + body + r"\end{document}"
-    (tmp_path / "forms.tex").write_text(page, encoding="utf-8")
-    assert "Overfull \\hbox" not in run("pdflatex", "-halt-on-error", "forms.tex", folder=tmp_path)
+    assert "Overfull \\hbox" not in pdflatex(tmp_path, body)
     assert max(len(line) for form in forms for line in str(form).splitlines()) <= 100

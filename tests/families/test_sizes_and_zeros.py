@@ -9,6 +9,7 @@ from pytest import approx
 
 import symdemog as sd
 from tests.families.cases import LESLIE, OWL, PARTIAL
+from tests.forms.test_export import defined
 
 RATE, R0 = sd.growth_rate, sd.net_reproductive_rate
 
@@ -80,8 +81,7 @@ def test_a_name_that_defines_a_size_is_a_size():
     form = sd.derive(R0, PARTIAL.at(omega="alpha + d", d="2*e", e=2), "e")
     assert form.evaluate() == approx(-2 * 1.1 * 0.36 * 0.8**5 * float(sympy.log(0.8)) / 0.2)
     assert sd.derive(R0, LESLIE.at(n="2*c")).evaluate(c=1.5, P=0.5, F=1) == 1.75
-    space = {}
-    exec(sd.derive(R0, PARTIAL.at(omega="alpha + d")).code("python"), space)  # noqa: S102
+    space = defined(sd.derive(R0, PARTIAL.at(omega="alpha + d")).code("python"))
     assert space["net_reproductive_rate"](alpha=2, d=1, f=2, s=0.5, s_j=0.5) == approx(1.5)
 
 

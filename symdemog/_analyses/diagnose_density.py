@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any
 
-from symdemog._analyses.equilibria import equilibria
 from symdemog._analyses.findings import Examiner
 from symdemog._backends.dynamics.choice import equilibrium_among, mix_among, shown
-from symdemog._backends.dynamics.search import MARGIN, Found
+from symdemog._backends.dynamics.search import MARGIN, Found, radius_at_zero
 from symdemog._demography.density import at_equilibrium
 from symdemog._errors import NoAnswerError, SymdemogError, held_warnings
 from symdemog._model.kinds.nonlinear.view import nonlinear
 from symdemog._model.protocol import Finding, names_used
+from symdemog._model.quantity import peek
 from symdemog._model.view import view_of
 
 
@@ -58,7 +58,7 @@ class DensityExaminer(Examiner):
             yield each._replace(message=where + each.message)
 
     def _equilibria(self, found: Found) -> Iterator[Finding]:
-        points, low = found.points, equilibria(self.model).table.iloc[0, -2]
+        points, low = found.points, radius_at_zero(self.view.rule, peek(self.view, self.view.theta))
         if len(points) > 1:
             yield Finding(
                 "several_equilibria",

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from symdemog._backends.dynamics.branches import KINDS
-from symdemog._backends.dynamics.search import MARGIN, bad_rate, radii
+from symdemog._backends.dynamics.search import MARGIN, radius_at_zero
 from symdemog._demography.density import by_density, stability_margins
 from symdemog._forms.form import Form
 from symdemog._model.quantity import peek
@@ -66,10 +66,8 @@ def equilibria(model: Any) -> Equilibria:
     The list is complete.
     """
     view = by_density(view_of(model))
-    found, rule, theta, none = view.found(), view.rule, peek(view, view.theta), np.zeros(view.size)
-    with np.errstate(all="ignore"):
-        low = radii(rule.matrices_at(none[:, None], theta))[0]
-        sizes = [np.nan if bad_rate(rule, none, theta) else low, *(x.radius for x in found.points)]
+    found, none = view.found(), np.zeros(view.size)
+    sizes = [radius_at_zero(view.rule, peek(view, view.theta)), *(x.radius for x in found.points)]
     words = [_stability(radius, False) for radius in sizes[:1]]
     words += [_stability(x.radius, x.is_singular) for x in found.points]
     numbers = pd.DataFrame([none, *(x.x for x in found.points)], columns=list(view.stages))

@@ -352,7 +352,8 @@ class Balls(Evaluator):
 
     def perron_vector(self, step: Step, matrix: np.ndarray) -> np.ndarray:
         x = self._dominant(step, matrix).vector(step.attr[1])
-        return each(lambda y: 0 if is_zero(y) else _divided(y, x.sum()), x)
+        total = x.sum()
+        return each(lambda y: 0 if is_zero(y) else _divided(y, total), x)
 
     def perron_gradient(self, step: Step, matrix: np.ndarray) -> np.ndarray:
         v, w = map(self._dominant(step, matrix).vector, (True, False))

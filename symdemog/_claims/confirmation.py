@@ -51,16 +51,13 @@ class Enclosure(NamedTuple):
 def routes(outputs: list[Array]) -> Iterator[tuple[Program, Any]]:
     """By the closed formulas, which cut no series off, and then as numbers are computed."""
     outputs = for_balls(outputs)
-    readable, stable = schedule(outputs, readable=True), schedule(outputs)
-    nodes = in_order(outputs, lambda node: node.args)
-    for program in (readable, stable)[: 1 + any(node.op == "either" for node in nodes)]:
-        ops = {step.op for step in program.steps}
-        if not ops & {"refusal", "differentiate"}:
-            is_endless = program is stable and any(node.op == "refusal" for node in nodes)
+    ops = {node.op for node in in_order(outputs, lambda node: node.args)}
+    for readable in (True, False)[: 1 + ("either" in ops)]:
+        program = schedule(outputs, readable=readable)
+        if not any(step.op in ("refusal", "differentiate") for step in program.steps):
+            is_endless = not readable and "refusal" in ops
+            is_cut = is_endless or (len(program.steps) > 50 and "either" in ops)
             places = _ENDLESS_DIGITS if is_endless else _TAIL_DIGITS
-            is_cut = is_endless or (
-                len(program.steps) > 50 and any(x.op == "either" for x in nodes)
-            )
             yield program, fmpq(int(is_cut), 10**places)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 from symdemog._claims import typeset
@@ -65,12 +65,13 @@ def judge_formula(
     blank = replace(blank, conditions=_conditions(trial))
     general = _in_general(trial) if sized or trial.equations is None else None
     is_general, proofs = bool(general and general.holds), list[Proof]()
+    proof_of = cache(_proof)
     each = [(size, trial) for size in claim.sizes for trial in trials.get(size, ())]
     if general and is_general and any("λ" in text for text in general.conditions):
         # The formula takes one group to grow fastest, which a proof has to show.
-        is_general = all(_proof(trial).holds for _, trial in each)
+        is_general = all(proof_of(trial).holds for _, trial in each)
     for size, trial in [(max(trials), last)] if is_general else each:
-        proofs.append(proof := general if general and is_general else _proof(trial))
+        proofs.append(proof := general if general and is_general else proof_of(trial))
         reason = None if proof.holds else proof.reason
         if reason is None and not trial.remainder_is_small():
             reason = "a small finite step does not bear the expansion out"

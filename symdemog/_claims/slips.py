@@ -125,8 +125,9 @@ def _candidates(scene: Scene) -> Iterator[tuple[Claim, str, str]]:
     own = set(mentioned([right], definitions)) - set(mentioned(others, definitions))
     trees = {"": right} | {k: x.body for k, x in definitions.items() if k in own}
     names = [*scene.symbols, *(k for k in scene.parameters.values if k not in scene.free_symbols)]
-    names += [k for k, x in definitions.items() if k in claim.used and not x.arguments]
-    names = [x for x in names if x not in scene.entries] + [*scene.sizes]
+    used, entries = claim.used, scene.entries
+    names += [k for k, x in definitions.items() if k in used and not x.arguments]
+    names = [x for x in names if x not in entries] + [*scene.sizes]
     names += [GROWTH_RATE] * scene.has_model
     changes, seen = [], set()
     for key, typed in trees.items():

@@ -228,10 +228,12 @@ def _rare_steps(resident: NonlinearView, mutant: Any, near: Any, on: str) -> lis
     return [mutant.at_numbers(table[k]).projection for k in range(table.shape[0])]
 
 
-def _own_stages(resident: NonlinearView, steps: list[Array], names: Any) -> tuple[int, ...]:
-    """The stages whose rates differ, and all that lead to them. Other species are no part of it."""
-    own = [cell[1] for _, cell, x in resident.terms if resident.behind(x.names) & {*names}]
-    return tuple(Graph(pattern_of(steps[0])).ancestors(own) or range(resident.size))
+def _own_stages(resident: NonlinearView, step: Array, *changes: list[str]) -> list[tuple[int, ...]]:
+    """For each change, the stages whose rates differ and all that lead to them: its species."""
+    graph = Graph(pattern_of(step))
+    uses = [(cell[1], resident.behind(x.names)) for _, cell, x in resident.terms]
+    own = ([k for k, used in uses if used.intersection(names)] for names in changes)
+    return [tuple(graph.ancestors(stages) or range(resident.size)) for stages in own]
 
 
 def _exponent(resident: NonlinearView, steps: list[Array], kept: tuple[int, ...]) -> Array:
@@ -268,7 +270,7 @@ def invasion_exponent(model: View, mutant: Any, *, near: Any = None, on: str = "
     with located("mutant"):
         changes = {name: read_change(view, x) for name, (_, x) in zip(names, mutant.items())}
     steps = _rare_steps(view, view.at(changes), near, on)
-    return _exponent(view, steps, _own_stages(view, steps, names))
+    return _exponent(view, steps, *_own_stages(view, steps[0], names))
 
 
 @quantity
@@ -288,7 +290,8 @@ def selection_gradient(
     mutant, probes = view.probing(names := known_names(model, given, "wrt"))
     steps = _rare_steps(view, mutant, near, on)
     slopes = cache(lambda kept: slopes_of(_exponent(view, steps, kept), probes))
-    found = [slopes(_own_stages(view, steps, [name]))[0, k] for k, name in enumerate(names)]
+    own = _own_stages(view, steps[0], *([name] for name in names))
+    found = [slopes(kept)[0, k] for k, kept in enumerate(own)]
     return found[0] if is_one else labelled(stack(found), names)
 
 

@@ -7,10 +7,10 @@ logarithms of the numbers, and the logit of the parameter's position within its 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from symdemog._algebra.graph import Graph
@@ -77,11 +77,9 @@ class Diagram:
 
     def _search(self, most_period: int) -> None:
         rule, seeds = self.rule, [*self._where(self.theta[[self.position]]), *_SEEDS]
+        points = cache(lambda where: fixed_points(rule, self.at(where)).points)
         for where in seeds:
-            for x in [
-                np.zeros(rule.size),
-                *(p.x for p in fixed_points(rule, self.at(where)).points),
-            ]:
+            for x in [np.zeros(rule.size), *(p.x for p in points(where))]:
                 self._add(x, where, 1)
         width, tried = self.bounds[1] - self.bounds[0], 0
         while most_period > 1 and (seeds or tried < len(self.events)):
@@ -94,7 +92,7 @@ class Diagram:
             tried = len(self.events)
             while seeds:
                 theta = self.at(where := seeds.pop())
-                starts = starts_around(fixed_points(rule, theta).points, rule.size)
+                starts = starts_around(points(where), rule.size)
                 for cycle in fates(rule, theta, starts[:, ::4], 800).cycles:
                     if len(cycle) <= most_period:
                         self._add(cycle.ravel(), where, len(cycle))
@@ -217,6 +215,8 @@ class _Curve:
 
     def _note_events(self, here: Place, there: Place, stride: float) -> None:
         """Find where each modulus that passes 1 does so."""
+        from scipy.optimize import brentq
+
         seen = {0.0: here, stride: there}
 
         def excess(length: float, k: int, level: float) -> float:

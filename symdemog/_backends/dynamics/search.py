@@ -49,6 +49,14 @@ def radii_at(rule: Map, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
     return found
 
 
+@np.errstate(all="ignore")
+def radius_at_zero(rule: Map, theta: np.ndarray) -> float:
+    """The growth rate of a small population; NaN if a rate is not admitted there."""
+    none = np.zeros(rule.size)
+    low = radii(rule.matrices_at(none[:, None], theta))[0]
+    return np.nan if bad_rate(rule, none, theta) else low
+
+
 def bad_rate(rule: Map, x: np.ndarray, theta: np.ndarray) -> str:
     """Names a rate that is negative or undefined at the point ``x``, if one is."""
     rates = rule.floats(rule.rates, x[:, None], theta[:, None])[:, 0]

@@ -66,7 +66,7 @@ class Calculator:
                 with flint.ctx.workdps(2 * (digits + 20 + closeness * (2 + 2**attempt))):
                     run = Run(self, lookup, sizes, closeness)
                     try:
-                        balls = {k: run.entry(*x) for k, x in enumerate(wanted) if k not in found}
+                        balls = run.entries({k: x for k, x in enumerate(wanted) if k not in found})
                     except FailedError:
                         if attempt:
                             raise
@@ -184,11 +184,13 @@ class Run:
     def __call__(self, formula: Formula, letters: Letters) -> Any:
         return self.calculator.step(formula)(self, letters)
 
-    def entry(self, position: int, letters: Letters) -> Any:
-        for guard in self.booklet.guards:
+    def entries(self, wanted: Mapping[int, tuple[int, Letters]]) -> dict[int, Any]:
+        """Each by its position and its free indices."""
+        for guard in self.booklet.guards if wanted else ():
             if not self.holds(guard, {}):
                 raise FailedError(guard)
-        return self.chosen(self.booklet.entries[position].cases, letters)
+        entries = self.booklet.entries
+        return {k: self.chosen(entries[at].cases, letters) for k, (at, letters) in wanted.items()}
 
     def chosen(self, cases: Sequence[Case], letters: Letters) -> Any:
         for formula, tests in cases:

@@ -31,7 +31,10 @@ class StochasticAccuracy(Result):
         with np.errstate(divide="ignore"):
             places = np.clip(-np.floor(np.log10(errors)), -300, 400).astype(int)
         each = np.vectorize(lambda x, k: round(float(x), int(k)) + 0.0, otypes=[float])
-        numbers = each(np.asarray(self.value), places)
+        values = np.asarray(self.value)
+        numbers = each(values.real, places)
+        if np.iscomplexobj(values):
+            numbers = numbers + 1j * each(values.imag, places)
         return type(self.value)(numbers, *self.value.axes) if numbers.ndim else numbers.item()
 
 

@@ -56,6 +56,10 @@ LIVES: tuple[Any, ...] = (*LIFESPANS, passage.maturity_probability, lifetime_off
 Jobs = dict[str, Callable[[], Any]]
 
 
+def is_of_digits(warning: str) -> bool:
+    return "correct digits" in warning
+
+
 def attempt(job: Callable[[], Any]) -> Any:
     """A page is read without its warnings, so a number that is in doubt is left out."""
     try:
@@ -64,7 +68,7 @@ def attempt(job: Callable[[], Any]) -> Any:
     except SymdemogError as error:
         return error
     for doubt in doubts:
-        if "correct digits" in doubt:
+        if is_of_digits(doubt):
             return NoAnswerError(doubt)
         warn(doubt)
     return result

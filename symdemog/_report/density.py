@@ -11,14 +11,14 @@ from symdemog._algebra.array import Array
 from symdemog._analyses.equilibria import Equilibria, equilibria, stability_conditions
 from symdemog._demography import density
 from symdemog._demography.growth import growth_rate, net_reproductive_rate, stable_stage
-from symdemog._errors import SymdemogError, TooLargeError, held_warnings
+from symdemog._errors import SymdemogError, TooLargeError, held_warnings, warn
 from symdemog._model.kinds.nonlinear.model import NonlinearModel
 from symdemog._model.kinds.nonlinear.view import nonlinear
 from symdemog._model.quantity import quantity
 from symdemog._model.view import View, view_of
 from symdemog._plots.sensitivities import plot_sensitivity
 from symdemog._report import outline
-from symdemog._report.analyses import LIVES, Jobs, Plan, _printable, attempt, plan_for
+from symdemog._report.analyses import LIVES, Jobs, Plan, _printable, attempt, is_of_digits, plan_for
 from symdemog._report.blocks import Graph, Plot
 from symdemog._report.outline import _columns, _rates
 from symdemog._verbs.derive import derive
@@ -33,9 +33,12 @@ def total_at_equilibrium(model: View, near: Any = None) -> Array:
 
 
 def _quietly(job: Any, *args: Any, **more: Any) -> Any:
-    """The diagnosis says what the warnings would."""
-    with held_warnings():
-        return job(*args, **more)
+    """The diagnosis says what the warnings would, but for those that put a number in doubt."""
+    with held_warnings() as doubts:
+        result = job(*args, **more)
+    for doubt in filter(is_of_digits, doubts):
+        warn(doubt)
+    return result
 
 
 class MixPlan(Plan):

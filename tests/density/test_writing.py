@@ -8,6 +8,7 @@ from pytest import approx
 
 import symdemog as sd
 from symdemog._cli.main import main
+from symdemog._errors import warn
 from tests.density.crowded import ALLEE, BEETLE, CYCLING, RICKER, SEXES, two_stages
 
 
@@ -112,3 +113,13 @@ def test_a_claim_keeps_to_the_equilibrium_that_was_chosen():
     claim = {"quantity": "equilibrium(near=[2])[1]", "formula": "(b + sqrt(b^2 - 4))/2"}
     (found,) = sd.check({"models": {"allee": model}, "claim": [claim]})
     assert found.verdict == "proved"
+
+
+def test_a_report_leaves_out_a_number_that_is_in_doubt(monkeypatch):
+    def doubtful(model, near):
+        warn("It may have no correct digits.")
+        return 0.123
+
+    monkeypatch.setattr("symdemog._demography.density.jacobian_radius", doubtful)
+    text = str(sd.report(RICKER))
+    assert "no correct digits" in text and "0.123" not in text

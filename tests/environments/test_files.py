@@ -124,3 +124,8 @@ def test_a_selection_of_compadre():
     mixed = sd.Database(records, metadata.assign(MatrixComposite=["Individual", "Mean"]), {})
     with pytest.warns(sd.SymdemogWarning, match="differ in MatrixComposite"):
         sd.StochasticModel(mixed)
+
+
+def test_one_saved_matrix_is_no_series():
+    with pytest.raises(sd.InputError, match="several matrices"):
+        sd.load(TESTS / "files/saved/matrix.rds", kind="environments")

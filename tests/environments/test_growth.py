@@ -326,3 +326,15 @@ def test_a_long_run_shows_progress_and_keeps_its_memory(monkeypatch):
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0] and errors[1] < errors[0] / 2
     assert "Simulating" in sys.stderr.getvalue()
+
+
+def test_a_complex_estimate_is_rounded_in_both_parts():
+    def product(model):
+        return sd.stochastic_growth_rate(model) * sd.eigenvalues(sd.mean_model(model))
+
+    # One matrix is twice the other, so λs is √2 times its λ.
+    leslie = np.array([[0.5, 1, 2], [0.5, 0, 0], [0, 0.5, 0]])
+    years, own = sd.StochasticModel([leslie, 2 * leslie]), np.linalg.eigvals(leslie)
+    values = 2**0.5 * abs(own).max() * 1.5 * own
+    found = sd.stochastic_accuracy(years, product).rounded
+    assert np.sort_complex(found) == approx(np.sort_complex(values), abs=1e-9)

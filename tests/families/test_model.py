@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 import pytest
+import sympy
 from pytest import approx
 
 import symdemog as sd
@@ -222,3 +223,10 @@ def test_analyses_take_a_family():
     terms = sd.chain_rule(sd.growth_rate, OWL, "s").table["product"]
     assert terms.sum() == approx(sd.sensitivity(sd.growth_rate, OWL, "s"))
     assert sd.compare_models(OWL, OWL.fix(alpha=3)).identical
+
+
+def test_sympy_symbols_in_arcs_come_back_at_given_sizes():
+    x, f = sympy.Symbol("x", positive=True), sympy.Symbol("f")
+    arcs = {"survival": {"a[i] -> a[i+1]": x}, "fertility": {"a[n] -> a[1]": "f"}}
+    family = sd.ModelFamily(stages=["a[1..n]"], **arcs)
+    assert sd.derive(sd.net_reproductive_rate, family.fix(n=2)).expr == f * x

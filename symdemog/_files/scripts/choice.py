@@ -139,7 +139,7 @@ def series_of(
     listed = [x for x in found if len(x.path) > 1]
     left_out = left_out + [x.title for x in found if listed and len(x.path) < 2]
     found = listed or found
-    owners = [x.path[:-1] if x.part or x.path[-1] == "T" else x.path for x in found]
+    owners = [x.path[:-1] if x.part or x.path[-1:] == ("T",) else x.path for x in found]
     if not all(owners) or len(set(owners)) == 1:
         owners = [x.path for x in found]
     if len(lists := list(dict.fromkeys(_title(owner[:-1]) for owner in owners))) > 1:
@@ -151,7 +151,7 @@ def series_of(
     blocks: list[Block] = []
     for number, owner in enumerate(dict.fromkeys(owners), 1):
         own = one_model([x for x, its in zip(found, owners) if its == owner], origin)
-        name = str(number) if owner[-1].startswith(NAMELESS) else owner[-1]
+        name = str(number) if not owner or owner[-1].startswith(NAMELESS) else owner[-1]
         for block in blocks_of(own, origin, spell, None, left_out * (number == 1)):
             blocks.append(
                 replace(block, name=block.name * (owner not in [x.path for x in found]), group=name)

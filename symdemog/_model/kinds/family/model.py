@@ -101,7 +101,8 @@ class ModelFamily(Model):
             *((f"the definition of {x.key}", x.letter, x.formula) for x in shape.local),
         ]:
             places |= {x: place for x in free_names(formula) if x != letter and x not in places}
-        own = Parameters.read(given, plain, places, _origin)
+        rates = [*(x.rate for x in shape.arcs), *(x.formula for x in shape.local)]
+        own = Parameters.read(given, plain, places, _origin, rates)
         self.__dict__.update(
             name=name, source=source, description=description, _shape=shape, _tables=tuple(tables)
         )

@@ -6,9 +6,6 @@ letter as ``value``, and as ``parts`` its term and its two limits.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
-
 from symdemog._errors import InputError
 from symdemog._formula.parser import Parser, Token, canonical_name
 from symdemog._formula.tree import Formula
@@ -64,14 +61,6 @@ def free_names(node: Formula) -> dict[str, None]:
     if node.kind in SERIES:
         found[0].pop(node.value, None)
     return {name: None for names in found for name in names}
-
-
-def substituted(node: Formula, values: Mapping[str, Formula]) -> Formula:
-    """With names replaced. ``values`` must not hold a letter that is summed over."""
-    if node.kind == "name":
-        return values.get(node.value, node)
-    parts = tuple(substituted(part, values) for part in node.parts)
-    return node if parts == node.parts else replace(node, parts=parts, text=None)
 
 
 def linear(node: Formula) -> Linear:
